@@ -1,0 +1,3 @@
+from survcca.cli import main
+
+raise SystemExit(main())

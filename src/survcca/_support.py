@@ -1,0 +1,83 @@
+"""Array types, the kernel decorator and small helpers that every layer uses."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+T = TypeVar("T")
+U = TypeVar("U")
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Weights are counts, so a sum of them below this is what rounding left of zero.
+EMPTY = 1e-9
+
+
+def kernel(function: F) -> F:
+    """Compile a function of arrays and scalars: cached on disk, and free of the GIL."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def vector_kernel(function: F) -> F:
+    """A `kernel` whose sums may be reordered, which lets the compiler vectorise them."""
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
+    return cast(F, compile_(function))
+
+
+if TYPE_CHECKING:
+    from functools import cached_property
+
+    lazy = cached_property
+else:
+
+    class lazy:
+        """`cached_property` without the lock that, before Python 3.12, all instances share."""
+
+        def __init__(self, function):
+            self.function = function
+            self.__doc__ = function.__doc__
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            value = instance.__dict__[self.function.__name__] = self.function(instance)
+            return value
+
+
+def ratio(numerator: Floats | float, denominator: Floats, floor: float = 0.0) -> Floats:
+    """`numerator / denominator`, and zero where the denominator is not above `floor`."""
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=out, where=denominator > floor)
+
+
+def suffix_sums(values: Floats, axis: int = 0) -> Floats:
+    """The sum of each entry and all that follow it."""
+    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+
+
+def core_count() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_map(function: Callable[[T], U], items: Iterable[T], *, parallel: bool) -> list[U]:
+    """Map in order, on every core if `parallel`."""
+    if not parallel or core_count() == 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

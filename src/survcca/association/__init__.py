@@ -1,0 +1,1 @@
+"""Pair measures, their matrices, the latent scale and the repair."""

@@ -1,0 +1,125 @@
+"""The classical correlations of variables with nothing censored: whole matrices, and pairs.
+
+A matrix holds NaN for a variable that is constant under the weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from survcca._support import EMPTY, Floats, Ints, lazy, thread_map
+from survcca.association import signs
+from survcca.association.dominance import sums_above, sums_below
+from survcca.association.estimate import Estimate, no_spread
+from survcca.association.pearson import centre, is_rounding
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Axis
+
+# Bits cost n² / 128 word operations a pair and the tree about 10 n log₂ n, but bits take room.
+_MOST_ROWS_AS_BITS = 2500
+_MOST_BIT_WORDS = 4e6
+_WORTH_THREADS = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Uncensored axes, stacked one to a row when a kernel first asks."""
+
+    axes: Sequence[Axis]
+
+    @lazy
+    def _ranked(self) -> tuple[Ints, Ints]:
+        values = np.stack([axis.values for axis in self.axes])
+        order = np.argsort(values, axis=1)
+        ordered = np.take_along_axis(values, order, axis=1)
+        dense = np.zeros(values.shape, np.int64)
+        np.cumsum(ordered[:, 1:] != ordered[:, :-1], axis=1, out=dense[:, 1:])
+        levels = np.empty_like(dense)
+        np.put_along_axis(levels, order, dense, axis=1)
+        return levels, order
+
+    @property
+    def levels(self) -> Ints:
+        return self._ranked[0]
+
+    @property
+    def orders(self) -> Ints:
+        return self._ranked[1]
+
+
+def _normalise(products: Floats, constant: Floats | None = None) -> Floats:
+    squares = np.diag(products)
+    constant = squares <= EMPTY if constant is None else constant
+    root = np.sqrt(np.where(constant, np.nan, squares))
+    return products / root / root[:, None]
+
+
+def _gram(rows: Floats, weights: Floats) -> Floats:
+    if (weights != 1).any():
+        rows *= np.sqrt(weights)
+    return rows @ rows.T
+
+
+def pearson_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
+    values = np.stack([axis.values for axis in columns.axes])
+    means, _ = centre(values, weights)
+    products = _gram(values, weights)
+    return _normalise(products, is_rounding(np.sqrt(np.diag(products) / weights.sum()), means))
+
+
+def spearman_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
+    scores = np.stack([_rank_scores(level, weights) for level in columns.levels])
+    return _normalise(_gram(scores, weights))
+
+
+def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
+    levels, (size, n) = columns.levels, columns.levels.shape
+    counts = weights.astype(np.int64)
+    total = int(counts.sum())
+    small = total <= min(_MOST_ROWS_AS_BITS, 2 * n) and size * total**2 / 64 <= _MOST_BIT_WORDS
+    if small and size > 2 and (counts == weights).all():
+        return _normalise(signs.products_by_bits(np.repeat(levels, counts, axis=1)))
+    products = np.zeros((size, size))
+    fill_row = partial(signs.products_by_tree, levels, columns.orders, weights, products)
+    thread_map(fill_row, range(size), parallel=parallel and size * size * n > _WORTH_THREADS)
+    return _normalise(products)
+
+
+def _rank_scores(level: Ints, weights: Floats) -> Floats:
+    """Twice the centred mid-ranks: the weight below each row less the weight above it."""
+    return sums_below(level, weights) - sums_above(level, weights)
+
+
+def _normalised_estimate(pair: Pair, cross: float, squares: Sequence[float]) -> tuple[float, float]:
+    for square, margin in zip(squares, (pair.x, pair.y), strict=True):
+        if square <= EMPTY:
+            raise no_spread(margin)
+    scale = float(1 / np.sqrt(squares[0] * squares[1]))
+    return scale * cross, scale
+
+
+def spearman_pair(pair: Pair) -> Estimate:
+    weights, a, b = pair.weights, pair.x.axis.level, pair.y.axis.level
+    r, s = _rank_scores(a, weights), _rank_scores(b, weights)
+    rr, ss = float(weights @ r**2), float(weights @ s**2)
+    rho, scale = _normalised_estimate(pair, float(weights @ (r * s)), (rr, ss))
+
+    def gradient() -> Floats:
+        by_r, by_s = scale * s - rho * r / rr, scale * r - rho * s / ss
+        direct = (r * by_r + s * by_s) / 2
+        return direct - _rank_scores(a, weights * by_r) - _rank_scores(b, weights * by_s)
+
+    return Estimate(rho, gradient)
+
+
+def kendall_pair(pair: Pair) -> Estimate:
+    weights, x, y = pair.weights, pair.x.axis, pair.y.axis
+    agreement = signs.agreement(x.level, x.order, y.level, weights)
+    untied = [weights.sum() - np.bincount(axis.level, weights)[axis.level] for axis in (x, y)]
+    xx, yy = (float(weights @ part) for part in untied)
+    tau, scale = _normalised_estimate(pair, float(weights @ agreement), (xx, yy))
+    return Estimate(tau, lambda: 2 * scale * agreement - tau * (untied[0] / xx + untied[1] / yy))

@@ -1,0 +1,110 @@
+"""Rank correlations by inverse probability of censoring weighting, in O(n log n) time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survcca._support import EMPTY, Floats
+from survcca.association.dominance import Dominance, sums_above, sums_below
+from survcca.association.estimate import Estimate
+from survcca.errors import UndefinedError
+from survcca.survival.censoring import InverseWeights, Pair
+
+
+class _PairSum:
+    """A sum over the pairs (i, j) of a `Dominance`, of wᵢ wⱼ (firstᵢ secondⱼ)²."""
+
+    def __init__(
+        self, pairs: Dominance, weights: Floats, first: InverseWeights, second: InverseWeights
+    ) -> None:
+        self._pairs, self._weights, self._first, self._second = pairs, weights, first, second
+        self._as_first = first.values**2 * pairs.forward(weights * second.values**2)
+        self.value = float(weights @ self._as_first)
+
+    def gradient(self) -> Floats:
+        weights, first, second = self._weights, self._first, self._second
+        as_second = second.values**2 * self._pairs.backward(weights * first.values**2)
+        return (
+            self._as_first
+            + as_second
+            + first.log_gradient(2 * weights * self._as_first)
+            + second.log_gradient(2 * weights * as_second)
+        )
+
+
+def _anyone(pair: Pair) -> InverseWeights:
+    return InverseWeights(np.ones(len(pair.weights), bool))
+
+
+def ipcw_kendall(pair: Pair) -> Estimate:
+    """Lakhal, Rivest and Beaudoin's (2009) tau, normalised like tau-b.
+
+    A pair of subjects is orderable if its smaller x and its smaller y are both events. It is
+    weighted by the inverse chance that both subjects were followed to those two times.
+    """
+    weights = pair.weights
+    kx, ky = (pair.x.axis.key, pair.y.axis.key) if pair.clock is None else pair.clock.keys
+    for_x, for_y, for_both = pair.inverse_weights()
+    # Concordant pairs; those and the ones tied only in x; those and the ones tied only in y.
+    concordant, or_tied_x, or_tied_y = (
+        _PairSum(Dominance(kx, ky, kx - tie_x, ky - tie_y), weights, for_both, _anyone(pair))
+        for tie_x, tie_y in ((0, 0), (1, 0), (0, 1))
+    )
+    if pair.clock is None:
+        discordant = [_PairSum(Dominance(kx, -ky, kx, -ky), weights, for_x, for_y)]
+    else:
+        # The weight comes from the later of the two smaller times: the x first, then the y.
+        seen_x, seen_y = InverseWeights(pair.x.axis.known), InverseWeights(pair.y.axis.known)
+        discordant = [
+            _PairSum(Dominance(kx, -ky, kx, -np.minimum(ky, kx + 1)), weights, for_x, seen_y),
+            _PairSum(Dominance(ky, -kx, ky, -np.minimum(kx, ky)), weights, for_y, seen_x),
+        ]
+    against = sum(part.value for part in discordant)
+    untied_y, untied_x = or_tied_x.value + against, or_tied_y.value + against
+    if min(untied_x, untied_y) <= EMPTY:
+        raise UndefinedError(
+            "no two subjects can be ordered on both variables", 'Try estimator="dabrowska".'
+        )
+    scale = 1 / np.sqrt(untied_x * untied_y)
+    tau = float(scale * (concordant.value - against))
+
+    def gradient() -> Floats:
+        d_against = sum(part.gradient() for part in discordant)
+        d_log_x = (or_tied_y.gradient() + d_against) / untied_x
+        d_log_y = (or_tied_x.gradient() + d_against) / untied_y
+        return scale * (concordant.gradient() - d_against) - tau * (d_log_x + d_log_y) / 2
+
+    return Estimate(tau, gradient)
+
+
+def rrcca_kendall(pair: Pair) -> Estimate:
+    """He, Zhou and Zou's tau (section 3.2) as printed, with G taken just before each time."""
+    kx, ky, n = pair.x.axis.key, pair.y.axis.key, pair.weights.sum()
+    for_both = pair.inverse_weights()[2]
+    concordant = _PairSum(Dominance(kx, ky, kx, ky), pair.weights, for_both, _anyone(pair))
+    scale = 4 / (n * (n - 1))
+
+    def gradient() -> Floats:
+        return scale * (concordant.gradient() - concordant.value * (1 / n + 1 / (n - 1)))
+
+    return Estimate(float(scale * concordant.value - 1), gradient)
+
+
+def rrcca_spearman(pair: Pair) -> Estimate:
+    """He, Zhou and Zou's rho (section 7) as printed, with G taken just before each time."""
+    weights, kx, ky = pair.weights, pair.x.axis.key, pair.y.axis.key
+    n, for_both = weights.sum(), pair.inverse_weights()[2]
+    later_x, later_y, inverse = sums_above(kx, weights), sums_above(ky, weights), for_both.values**2
+    terms = inverse * later_x * later_y
+    total, scale = weights @ terms, 12 / (n * (n**2 - 1))
+
+    def gradient() -> Floats:
+        d_total = (
+            terms
+            + sums_below(kx, weights * inverse * later_y)
+            + sums_below(ky, weights * inverse * later_x)
+            + for_both.log_gradient(2 * weights * terms)
+        )
+        return scale * (d_total - total * (1 / n + 2 * n / (n**2 - 1))) - 6 / (n + 1) ** 2
+
+    return Estimate(float(scale * total - 3 * (n - 1) / (n + 1)), gradient)

@@ -1,0 +1,208 @@
+"""Read one column of a frame as floats, or say what is wrong with it. Missing values are NaN."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Bools, Floats
+from survcca.data.surv import Surv
+from survcca.errors import DataError, listed, quoted
+
+DAY = pd.Timedelta(days=1)
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+def require_frame(data: Any) -> pd.DataFrame:
+    """`data`, if it is a DataFrame with rows."""
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"data must be a pandas DataFrame, not {type(data).__name__}; build one with "
+            "pd.DataFrame(...) and name its columns."
+        )
+    if len(data) == 0:
+        raise DataError("The frame has no rows. Check the filter or the file that produced it.")
+    return data
+
+
+def unknown_name(name: Hashable, known: Any, kind: str = "column") -> DataError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    spellings = {str(other).strip().casefold(): other for other in known}
+    near = difflib.get_close_matches(str(name).strip().casefold(), spellings, n=1)
+    hint = f"Did you mean {quoted(spellings[near[0]])}?" if near else f"There are: {listed(known)}."
+    return DataError(f"There is no {kind} {quoted(name)}. {hint}")
+
+
+def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
+    """The one column called `name`."""
+    if name not in data.columns:
+        raise unknown_name(name, data.columns)
+    column = data[name]
+    if isinstance(column, pd.DataFrame):
+        raise DataError(
+            f"The frame has {column.shape[1]} columns named {quoted(name)}; rename or drop all "
+            "but one."
+        )
+    return column
+
+
+def refuse_rows(column: pd.Series, bad: Bools, fault: str, way_out: str) -> None:
+    """Raise an error that names the first row where `bad` holds, if there is one."""
+    if bad.any():
+        first, count = int(bad.argmax()), int(bad.sum())
+        others = f" and in {count - 1} more" if count > 1 else ""
+        raise DataError(
+            f"Column {quoted(column.name)} has {fault} ({quoted(column.iloc[first])}) in row "
+            f"{quoted(column.index[first])}{others}. {way_out}"
+        )
+
+
+def distinct_values(column: pd.Series) -> list[Any]:
+    """The values that a column holds, in order where they have one."""
+    try:
+        values = list(column.dropna().unique())
+    except TypeError:
+        values = list(column.dropna().astype(str).unique())
+    with suppress(TypeError):
+        values.sort()
+    return values
+
+
+def content(column: pd.Series) -> str:
+    """What a column holds: "number", "duration", "date", "ordered" or "other"."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return "ordered" if dtype.ordered else "other"
+    if dtype.kind in "biuf":
+        return "number"
+    if dtype.kind in "mM":
+        return "duration" if dtype.kind == "m" else "date"
+    inferred = pd.api.types.infer_dtype(column.dropna().astype(object))
+    if inferred in _NUMBERS:
+        return "number"
+    return {"timedelta": "duration", "date": "date", "datetime": "date"}.get(inferred, "other")
+
+
+def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats:
+    """A fully observed column, as a new array.
+
+    Durations and dates are in days. Ordered categories count from 0, in their own order or in
+    that of `categories`.
+    """
+    kind = content(column)
+    if categories is not None or kind == "ordered":
+        levels = column.cat.categories if categories is None else categories
+        codes = levels.get_indexer(column.astype(object))
+        unseen = (codes < 0) & column.notna().to_numpy()
+        refuse_rows(column, unseen, "a category the fit never saw", f"It knows {listed(levels)}.")
+        return np.where(codes < 0, np.nan, codes)
+    if kind == "other":
+        raise _not_ordered(column)
+    if kind == "duration":
+        column = pd.to_timedelta(column) / DAY
+    elif kind == "date":
+        dates = pd.to_datetime(column.astype(object), utc=True)
+        column = (dates - pd.Timestamp(0, tz="UTC")) / DAY
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+        values = np.array(column.to_numpy(), dtype=np.float64)
+    elif column.dtype.kind == "O":
+        values = column.astype(object).where(column.notna(), np.nan).to_numpy(np.float64, copy=True)
+    else:
+        values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
+    refuse_rows(column, np.isinf(values), "an infinite value", "Correct it or make it missing.")
+    return values
+
+
+def _not_ordered(column: pd.Series) -> DataError:
+    values = distinct_values(column)
+    parsed = pd.to_numeric(pd.Series([str(value) for value in values]), errors="coerce")
+    words = [value for value, number in zip(values, parsed, strict=True) if pd.isna(number)]
+    if isinstance(column.dtype, pd.CategoricalDtype) or len(words) == len(values):
+        fault = f"holds values with no order ({listed(values, 5)})"
+        way_out = "Make it an ordered Categorical, code it as 0/1 columns, or leave it out."
+    elif words:
+        fault = f"mixes numbers with text ({listed(words, 5)})"
+        way_out = "Correct those entries or make them missing, then use pd.to_numeric."
+    else:
+        fault, way_out = "holds numbers stored as text", "Convert it with pd.to_numeric."
+    return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
+
+
+def read_times(data: pd.DataFrame, surv: Surv) -> Floats:
+    """The times of a censored variable."""
+    column = get_column(data, surv.time)
+    if content(column) in ("date", "ordered"):
+        raise DataError(
+            f"Column {quoted(surv.time)} holds dates or categories, but a Surv needs the time "
+            "elapsed. Subtract each subject's start date, or give numbers."
+        )
+    times = read_values(column)
+    if not surv.allow_negative:
+        way_out = "Correct it, or pass Surv(..., allow_negative=True) if these are log times."
+        refuse_rows(column, times < 0, "a negative time", way_out)
+    return times
+
+
+def read_events(data: pd.DataFrame, surv: Surv) -> Floats:
+    """1 for an event, 0 for a censored time, NaN where the status is missing."""
+    column = get_column(data, surv.status)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if surv.event_value is not None:
+        return _match_events(column, surv.event_value)
+    flags = read_values(column) if content(column) == "number" else None
+    if surv.censor is not None:
+        if flags is None or (flags < 0).any():
+            raise DataError(
+                f"Censoring flag {quoted(column.name)} holds {listed(distinct_values(column))}; "
+                "it must be 0 for the event and positive for a censored time. For another coding, "
+                "pass it as the event column with event_value=."
+            )
+        return np.where(np.isnan(flags), np.nan, flags == 0)
+    if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
+        raise DataError(
+            f"Event column {quoted(column.name)} holds {listed(distinct_values(column))}, not 0/1 "
+            f"or booleans. Say which value is the event with Surv({quoted(surv.time)}, "
+            f"{quoted(column.name)}, event_value=...), or use censor= if 0 is the event."
+        )
+    return flags
+
+
+def _match_events(column: pd.Series, event_value: Any) -> Floats:
+    wanted = event_value if isinstance(event_value, tuple) else (event_value,)
+    if content(column) == "number":
+        column = pd.Series(read_values(column), name=column.name)
+    missing = column.isna().to_numpy()
+    events = column.astype(object).isin(wanted).to_numpy()
+    if not events.any() and len(column):
+        # New data may rightly hold no event, but never in a coding of another type.
+        held = distinct_values(column)
+        if held and all(isinstance(v, str) != isinstance(held[0], str) for v in wanted):
+            raise DataError(
+                f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
+                f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
+            )
+    return np.where(missing, np.nan, events)
+
+
+def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
+    """How many subjects each row stands for."""
+    if not pd.api.types.is_hashable(name):
+        raise DataError("weights= takes the name of a column of row counts, not the values.")
+    column = get_column(data, name)
+    if content(column) != "number":
+        raise DataError(f"Column {quoted(name)} must hold row counts to serve as weights=.")
+    counts = read_values(column)
+    refuse_rows(
+        column,
+        (counts < 0) | (counts > np.floor(counts)),
+        "a weight that is not a count",
+        "weights= says how many subjects each row stands for, so give whole numbers from 0 up; "
+        "sampling weights are not supported.",
+    )
+    return counts

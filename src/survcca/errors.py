@@ -1,0 +1,84 @@
+"""Errors and warnings, and the checks of plain options."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class DataError(ValueError):
+    """The input cannot be analysed. The message names the fault and the way out."""
+
+
+class UndefinedError(DataError):
+    """An estimate does not exist on these rows. Resampling counts such cases by `cause`."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(cause, advice)
+        self.cause = cause
+        self.advice = advice
+
+    def __str__(self) -> str:
+        return f"{self.cause[:1].upper()}{self.cause[1:]}. {self.advice}".strip()
+
+
+class EstimationWarning(UserWarning):
+    """An estimate was computed, but there is a reason to doubt it."""
+
+
+class SlowJobWarning(UserWarning):
+    """The job that is starting will take minutes."""
+
+
+def warn(message: str, category: type[Warning] = EstimationWarning) -> None:
+    """Warn at the line of the caller's own code."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def quoted(value: object) -> str:
+    """A name or value as the user would type it."""
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return repr(value)
+
+
+def listed(values: Iterable[object], most: int = 8) -> str:
+    """Quoted values, separated by commas and cut short after `most`."""
+    items = list(values)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """`value`, if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name}={quoted(value)} is not known; choose from {listed(choices, 20)}.")
+    return value
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """`value`, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number, {least} or more; got {quoted(value)}.")
+    return int(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    """`alpha`, if it can be one minus a confidence level."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise DataError(
+            f"alpha must lie between 0 and 1 (0.05 gives a 95% interval); got {quoted(alpha)}."
+        )
+    return float(alpha)

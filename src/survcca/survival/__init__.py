@@ -1,0 +1,1 @@
+"""Marginal curves, censoring weights and bivariate survival surfaces."""

@@ -1,0 +1,111 @@
+"""Two margins together, and the inverse probabilities that their values escape censoring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcca._support import Bools, Floats, Ints, lazy, ratio
+from survcca.data.variable import Variable
+from survcca.survival.curve import Curve, Steps
+from survcca.survival.margin import Axis, Margin
+
+CENSORING_MODELS = ("auto", "independent", "shared")
+
+
+def against_one_clock(x: Variable, y: Variable) -> Bools:
+    """The rows that one shared censoring time cannot explain: a time runs past the other's end."""
+    return (~x.observed & (y.values > x.values)) | (~y.observed & (x.values > y.values))
+
+
+def looks_shared(x: Variable, y: Variable) -> bool:
+    """Whether two times are consistent with one censoring time per subject."""
+    return x.is_time and y.is_time and not against_one_clock(x, y).any()
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Two axes that share a censoring time, which is seen unless both values are known."""
+
+    x: Axis
+    y: Axis
+
+    @lazy
+    def steps(self) -> Steps:
+        later = np.maximum(self.x.values, self.y.values)
+        return Steps.of_censoring(later, ~(self.x.known & self.y.known))
+
+    @lazy
+    def positions(self) -> tuple[Ints, Ints]:
+        """How many censoring times lie strictly before each x, and before each y."""
+        times = self.steps.times
+        return np.searchsorted(times, self.x.values), np.searchsorted(times, self.y.values)
+
+    @lazy
+    def keys(self) -> tuple[Ints, Ints]:
+        """`Axis.key` of both axes, on one scale."""
+        level = np.unique(np.concatenate([self.x.values, self.y.values]), return_inverse=True)[1]
+        n = len(self.x.values)
+        return 2 * level[:n] + ~self.x.known, 2 * level[n:] + ~self.y.known
+
+
+class InverseWeights:
+    """Per row, one over a product of censoring curves, and zero where the value is censored."""
+
+    def __init__(self, known: Bools, *factors: tuple[Curve, Ints]) -> None:
+        self._factors = factors
+        chance = known.astype(np.float64)
+        for curve, positions in factors:
+            chance *= curve.survival[positions]
+        self.values = ratio(1.0, chance)
+
+    @classmethod
+    def of(cls, margin: Margin) -> InverseWeights:
+        """The weights of one variable, from its own censoring curve just before each time."""
+        if not margin.axis.censored:
+            return cls(margin.axis.known)
+        return cls(margin.axis.known, (margin.censoring, margin.censoring.steps.code))
+
+    def times(self, other: InverseWeights) -> InverseWeights:
+        """The weights for both values under independent censoring times."""
+        known = (self.values > 0) & (other.values > 0)
+        return InverseWeights(known, *self._factors, *other._factors)
+
+    def log_gradient(self, coefficients: Floats) -> Floats:
+        """The derivative of ``coefficients @ log(values)`` in each row's weight."""
+        gradient = np.zeros(len(coefficients))
+        for curve, positions in self._factors:
+            gradient -= curve.log_gradient_at(positions, coefficients)
+        return gradient
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Two margins under the same weights. Without a `clock`, they are censored independently."""
+
+    x: Margin
+    y: Margin
+    clock: Clock | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return self.x.weights
+
+    @lazy
+    def shared_curve(self) -> Curve:
+        assert self.clock is not None
+        return Curve(self.clock.steps, self.weights, self.x.original)
+
+    def inverse_weights(self) -> tuple[InverseWeights, InverseWeights, InverseWeights]:
+        """The weights for seeing x, for seeing y, and for seeing both."""
+        if self.clock is None:
+            x, y = InverseWeights.of(self.x), InverseWeights.of(self.y)
+            return x, y, x.times(y)
+        curve, (at_x, at_y) = self.shared_curve, self.clock.positions
+        known_x, known_y = self.x.axis.known, self.y.axis.known
+        return (
+            InverseWeights(known_x, (curve, at_x)),
+            InverseWeights(known_y, (curve, at_y)),
+            InverseWeights(known_x & known_y, (curve, np.maximum(at_x, at_y))),
+        )

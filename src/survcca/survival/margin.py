@@ -1,0 +1,105 @@
+"""One variable prepared for the kernels: sorted once, then weighted any number of times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.data.variable import SAME_TIME, Variable
+from survcca.survival.curve import Curve, Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A variable cut at a horizon, with everything about it that weights do not change.
+
+    A missing entry stands in as a copy of the first present one; it must get weight zero.
+    """
+
+    variable: Variable
+    horizon: float = np.inf
+
+    @lazy
+    def _filled(self) -> Variable:
+        present = self.variable.present
+        if present.all():
+            return self.variable
+        return self.variable.take(np.where(present, np.arange(len(present)), present.argmax()))
+
+    def reaches_horizon(self, values: Floats) -> Bools:
+        """Which of `values` are at the horizon, up to rounding, or past it."""
+        return values >= self.horizon * (1 - np.copysign(SAME_TIME, self.horizon))
+
+    @lazy
+    def beyond(self) -> Bools:
+        return self.reaches_horizon(self._filled.values)
+
+    @lazy
+    def values(self) -> Floats:
+        """The smaller of each value and the horizon."""
+        values = self._filled.values
+        return values if self.horizon == np.inf else np.where(self.beyond, self.horizon, values)
+
+    @lazy
+    def known(self) -> Bools:
+        """Which of `values` are not censored."""
+        observed = self._filled.observed
+        return observed if self.horizon == np.inf else observed | self.beyond
+
+    @lazy
+    def censored(self) -> bool:
+        return not self.known.all()
+
+    @lazy
+    def level(self) -> Ints:
+        """Dense ranks from 0."""
+        return np.unique(self.values, return_inverse=True)[1]
+
+    @lazy
+    def order(self) -> Ints:
+        """The rows by increasing value."""
+        return np.argsort(self.level)
+
+    @lazy
+    def key(self) -> Ints:
+        """Ranks that put a censored time just after the events that it ties with."""
+        return 2 * self.level + ~self.known
+
+    @lazy
+    def steps(self) -> Steps:
+        """The event times below the horizon."""
+        return Steps.of_events(self.values, self.known & ~self.beyond)
+
+    @lazy
+    def censoring_steps(self) -> Steps:
+        return Steps.of_censoring(self.values, ~self.known)
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """An axis under case weights.
+
+    `counts` are the sample's own, and `weights` are those or a resample's. `original` marks the
+    fit itself, whose curves come from lifelines.
+    """
+
+    axis: Axis
+    weights: Floats
+    counts: Floats
+    original: bool = False
+
+    @lazy
+    def curve(self) -> Curve:
+        """The Kaplan–Meier curve of the variable."""
+        return Curve(self.axis.steps, self.weights, self.original and self.axis.censored)
+
+    @lazy
+    def censoring(self) -> Curve:
+        """The Kaplan–Meier curve of its censoring time."""
+        return Curve(self.axis.censoring_steps, self.weights, self.original)
+
+    def within(self, rows: Bools) -> Margin:
+        """The margin on some of the rows."""
+        return Margin(self.axis, self.weights * rows, self.counts * rows)

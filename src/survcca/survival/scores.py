@@ -1,0 +1,50 @@
+"""Place any value, censored or not, on the scale of a fitted margin."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+
+from survcca._support import Floats, ratio, suffix_sums
+from survcca.data.variable import SAME_TIME, Variable
+from survcca.survival.margin import Margin
+
+
+def normal_density(z: Floats) -> Floats:
+    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+
+
+def normal_scores(margin: Margin, variable: Variable) -> Floats:
+    """Normal scores of `variable` under the margin's curve; NaN where it is missing.
+
+    A value scores Φ⁻¹ of the middle of its step. A censored time, or one past the horizon,
+    scores the mean of a standard normal above the point that it is known to have reached.
+    """
+    values, curve = variable.values, margin.curve
+    slack = SAME_TIME * np.abs(values) * variable.is_time
+    before = curve.survival[np.searchsorted(curve.steps.times, values - slack, side="left")]
+    after = curve.survival[np.searchsorted(curve.steps.times, values + slack, side="right")]
+    # Values outside the training range score as its extremes do.
+    edge = 0.5 / margin.weights.sum()
+    exact = -ndtri(np.clip((before + after) / 2, edge, 1 - edge))
+    tail = np.maximum(after, edge)
+    above = normal_density(ndtri(tail)) / tail
+    censored = ~variable.observed | margin.axis.reaches_horizon(values)
+    return np.where(variable.present, np.where(censored, above, exact), np.nan)
+
+
+def expected_values(margin: Margin, variable: Variable) -> Floats:
+    """The values, cut at the horizon, with each censored time replaced by its mean beyond it.
+
+    What the curve leaves over is put at the end of follow-up, so the means are restricted ones.
+    """
+    values = np.minimum(variable.values, margin.axis.horizon)
+    if variable.observed.all():
+        return values
+    curve = margin.curve
+    end = margin.axis.values[margin.weights > 0].max()
+    totals = suffix_sums(curve.masses * np.append(curve.steps.times, end))
+    position = np.searchsorted(curve.steps.times, values, side="right")
+    tail = curve.survival[position]
+    mean_beyond = np.where(tail > 0, ratio(totals[position], tail), values)
+    return np.where(variable.observed, values, np.maximum(values, mean_beyond))
