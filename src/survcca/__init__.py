@@ -1,0 +1,1 @@
+"""Correlation and canonical correlation analysis for right-censored times."""

@@ -1,0 +1,1 @@
+"""Resampling, intervals and test results, for any statistic of the case weights."""

@@ -1,0 +1,95 @@
+"""Run numbered tasks on threads, or on whichever backend joblib has been told to use."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+from survcca._support import core_count
+from survcca.errors import DataError, quoted
+from survcca.limits import announce_if_slow
+
+T = TypeVar("T")
+
+# A batch is short, so that Ctrl-C need not wait, yet long enough to hide the cost of sending it.
+_BATCH_SECONDS = 0.1
+# Quicker tasks spend most of their time in Python, where threads only get in each other's way.
+_WORTH_THREADS = 1.5e-3
+_PROGRESS_DELAY = 0.5
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS sums in an order that depends on its thread count; one thread gives one answer."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+def _run_batch(task: Callable[[int], T], numbers: range, home: int) -> list[T]:
+    with nullcontext() if os.getpid() == home else _one_blas_thread():
+        return [task(number) for number in numbers]
+
+
+def _progress(total: int, what: str) -> Any:
+    from tqdm import tqdm
+
+    shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return tqdm(total=total, desc=what, disable=not shown, delay=_PROGRESS_DELAY, leave=False)
+
+
+def _batches(
+    task: Callable[[int], T], numbers: range, seconds: float, n_jobs: int | None, what: str
+) -> Iterator[list[T]]:
+    from joblib import Parallel, delayed, parallel
+
+    backend, configured = parallel.get_active_backend(prefer="threads")
+    if n_jobs is None and isinstance(backend, parallel.ThreadingBackend):
+        chosen = configured not in (None, 1)
+        n_jobs = configured if chosen else core_count() if seconds > _WORTH_THREADS else 1
+    n_jobs = n_jobs or configured or -1
+    workers = max(1, backend.effective_n_jobs(n_jobs))
+    announce_if_slow(
+        seconds * len(numbers) / workers,
+        f"{what} ({len(numbers) + 2:,} runs)",
+        'Ask for fewer, use a cheaper estimator such as "ipcw", or run it on a Dask cluster.',
+    )
+    size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))
+    yield from Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)(
+        delayed(_run_batch)(task, numbers[start : start + size], os.getpid())
+        for start in range(0, len(numbers), size)
+    )
+
+
+def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str) -> list[T]:
+    """``[task(0), ..., task(count - 1)]``, with a progress bar on a terminal or in a notebook.
+
+    The first two run here: one to fill caches, one to be timed. For a cluster, `task` must
+    pickle.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
+    results: list[T] = []
+    with _one_blas_thread(), _progress(count, what) as bar:
+        for number in range(min(2, count)):
+            started = time.perf_counter()
+            results.append(task(number))
+            seconds = time.perf_counter() - started
+            bar.update()
+        if count > 2:
+            batches: Any = _batches(task, range(2, count), seconds, n_jobs, what)
+            with closing(batches):
+                for batch in batches:
+                    results += batch
+                    bar.update(len(batch))
+    return results

@@ -1,0 +1,85 @@
+"""What a summary says, apart from the format that it is written in."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MOST_ROWS = 60
+_MOST_COLUMNS = 14
+
+
+def number(value: Any) -> str:
+    """A cell as text: counts in full, other numbers to four decimals or three digits."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if not isinstance(value, Real):
+        return "" if value is None or value is pd.NA else str(value)
+    value = float(value)
+    if np.isnan(value):
+        return "NaN"
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value + 0.0:.4f}"
+    return f"{value:.2e}"
+
+
+def pvalue_text(value: float) -> str:
+    """A p-value, never rounded to zero."""
+    return "<0.0001" if value < 1e-4 else "NaN" if np.isnan(value) else f"{value:.4f}"
+
+
+def level_text(alpha: float) -> str:
+    """The confidence level that goes with `alpha`, such as "95%"."""
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled frame. Columns whose name ends in "pvalue" or "qvalue" print as p-values."""
+
+    title: str
+    frame: pd.DataFrame
+    pvalues: bool = False
+
+    @property
+    def caption(self) -> str:
+        """The title, and what was left out of a table too large to read."""
+        sizes = zip(self.frame.shape, (_MOST_ROWS, _MOST_COLUMNS), ("rows", "columns"), strict=True)
+        cut = [f"{most} of {size:,} {what}" for size, most, what in sizes if size > most]
+        return self.title + (f" (first {' and '.join(cut)}; see to_frame())" if cut else "")
+
+    def cells(self) -> tuple[list[list[str]], int]:
+        """The header and the rows as text, and how many leading columns are labels."""
+        frame = self.frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+        index = frame.index
+        header = ["" if name is None else str(name) for name in index.names]
+        columns = [list(map(str, index.get_level_values(k))) for k in range(index.nlevels)]
+        for name, column in frame.items():
+            is_p = self.pvalues or str(name).endswith(("pvalue", "qvalue"))
+            text = pvalue_text if is_p and column.dtype.kind == "f" else number
+            header.append(str(name))
+            columns.append([text(value) for value in column.to_list()])
+        return [header, *map(list, zip(*columns, strict=True))], index.nlevels
+
+
+@dataclass(frozen=True)
+class Report:
+    """A title, (name, value) facts, tables, then notes and warnings as whole sentences."""
+
+    title: str
+    facts: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    @property
+    def remarks(self) -> list[tuple[str, str]]:
+        """The notes and warnings, each after the word that introduces it."""
+        return [("Note", note) for note in self.notes] + [("Warning", w) for w in self.warnings]

@@ -1,0 +1,42 @@
+"""A report as a statsmodels `Summary`. Importing this module loads statsmodels."""
+
+from __future__ import annotations
+
+from statsmodels.iolib.summary import Summary as StatsmodelsSummary
+from statsmodels.iolib.table import SimpleTable
+
+from survcca.report import formats
+from survcca.report.content import Report
+
+
+class Summary(StatsmodelsSummary):
+    """statsmodels' summary, with writers that escape the user's names, as its own do not."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self._report = report
+        facts = [list(fact) for fact in report.facts]
+        self.tables = [SimpleTable(facts, title=report.title)]
+        for table in report.tables:
+            (header, *rows), _ = table.cells()
+            self.tables.append(SimpleTable(rows, headers=header, title=table.caption))
+        self.extra_txt = "\n".join(f"{word}: {remark}" for word, remark in report.remarks)
+
+    def as_text(self) -> str:
+        return formats.as_text(self._report)
+
+    def as_html(self) -> str:
+        return formats.as_html(self._report)
+
+    def as_latex(self) -> str:
+        return formats.as_latex(self._report)
+
+    def as_csv(self) -> str:
+        """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+        return formats.as_csv(self._report)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def __reduce__(self) -> tuple[type[Summary], tuple[Report]]:
+        return Summary, (self._report,)
