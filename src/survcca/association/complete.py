@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, lazy, thread_map
+from survcca._support import EMPTY, Bools, Floats, Ints, lazy, thread_map
 from survcca.association import signs
 from survcca.association.dominance import sums_above, sums_below
 from survcca.association.estimate import Estimate, no_spread
@@ -51,11 +51,11 @@ class Columns:
         return self._ranked[1]
 
 
-def _normalise(products: Floats, constant: Floats | None = None) -> Floats:
+def _normalise(products: Floats, constant: Bools | None = None) -> Floats:
     squares = np.diag(products)
     constant = squares <= EMPTY if constant is None else constant
     root = np.sqrt(np.where(constant, np.nan, squares))
-    return products / root / root[:, None]
+    return products / np.outer(root, root)
 
 
 def _gram(rows: Floats, weights: Floats) -> Floats:

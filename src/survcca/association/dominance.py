@@ -17,7 +17,7 @@ def sums_above(key: Ints, values: Floats) -> Floats:
 
 def sums_below(key: Ints, values: Floats) -> Floats:
     """For each row, the sum of `values` over the rows with a strictly smaller key."""
-    totals = np.bincount(key, values)
+    totals = np.asarray(np.bincount(key, values), dtype=np.float64)
     return (np.cumsum(totals) - totals)[key]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from survcca._support import Floats
+from survcca._support import Bools, Floats
 from survcca.association.estimate import Estimate, no_spread
 from survcca.data.variable import SAME_TIME
 from survcca.errors import UndefinedError, quoted
@@ -28,7 +28,7 @@ def centre(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return means, unit
 
 
-def is_rounding(spread: Floats, means: Floats) -> Floats:
+def is_rounding(spread: Floats, means: Floats) -> Bools:
     """Whether a standard deviation is only the rounding error of a constant's mean."""
     return spread <= SAME_TIME * np.abs(means)
 

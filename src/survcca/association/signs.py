@@ -71,7 +71,7 @@ def _compare(below: Ints, untied: Ints, products: Floats) -> None:
 
 @kernel
 def _sweep(a: Ints, order: Ints, b: Ints, weights: Floats, out: Floats) -> None:
-    """Set ``out[i]`` to Σ wⱼ sign(bᵢ − bⱼ) over the rows j that `order` puts before i's tie in a."""
+    """Set ``out[i]`` to Σ wⱼ sign(bᵢ − bⱼ) over the j that `order` puts before i's tie in a."""
     n, top = len(order), 0
     for i in range(n):
         top = max(top, b[i])
@@ -98,9 +98,7 @@ def _sweep(a: Ints, order: Ints, b: Ints, weights: Floats, out: Floats) -> None:
         start = stop
 
 
-def products_by_tree(
-    levels: Ints, orders: Ints, weights: Floats, products: Floats, a: int
-) -> None:
+def products_by_tree(levels: Ints, orders: Ints, weights: Floats, products: Floats, a: int) -> None:
     """Fill in the sums over unordered pairs for variable `a` with itself and each earlier one."""
     out = np.empty(len(weights))
     for b in range(a):

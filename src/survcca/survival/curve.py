@@ -75,7 +75,9 @@ class Curve:
         self.weights = weights
         table = np.zeros((3, len(steps.times) + 1))
         _product_limit(steps.code, steps.event, weights, table)
-        self.at_risk, self.failing, self.survival = table
+        self.at_risk: Floats = table[0]
+        self.failing: Floats = table[1]
+        self.survival: Floats = table[2]
         if original and steps.event.any() and not steps.event.all():
             self.survival = self._from_lifelines()
 
@@ -110,7 +112,8 @@ class Curve:
 
     def log_gradient_at(self, positions: Ints, coefficients: Floats) -> Floats:
         """The derivative of ``coefficients @ log(survival[positions])``."""
-        return self.log_gradient(np.bincount(positions, coefficients, len(self.survival)))
+        totals = np.bincount(positions, coefficients, len(self.survival))
+        return self.log_gradient(np.asarray(totals, dtype=np.float64))
 
 
 def fit_kaplan_meier(times: Floats, events: Bools, counts: Floats, **options: Any) -> Any:

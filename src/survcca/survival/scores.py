@@ -14,14 +14,18 @@ def normal_density(z: Floats) -> Floats:
     return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
 
 
+def _slack(variable: Variable) -> Floats:
+    """How far a time may lie from a fitted one and still be equal to it."""
+    return SAME_TIME * np.abs(variable.values) * variable.is_time
+
+
 def normal_scores(margin: Margin, variable: Variable) -> Floats:
     """Normal scores of `variable` under the margin's curve; NaN where it is missing.
 
     A value scores Φ⁻¹ of the middle of its step. A censored time, or one past the horizon,
     scores the mean of a standard normal above the point that it is known to have reached.
     """
-    values, curve = variable.values, margin.curve
-    slack = SAME_TIME * np.abs(values) * variable.is_time
+    values, curve, slack = variable.values, margin.curve, _slack(variable)
     before = curve.survival[np.searchsorted(curve.steps.times, values - slack, side="left")]
     after = curve.survival[np.searchsorted(curve.steps.times, values + slack, side="right")]
     # Values outside the training range score as its extremes do.
@@ -44,7 +48,7 @@ def expected_values(margin: Margin, variable: Variable) -> Floats:
     curve = margin.curve
     end = margin.axis.values[margin.weights > 0].max()
     totals = suffix_sums(curve.masses * np.append(curve.steps.times, end))
-    position = np.searchsorted(curve.steps.times, values, side="right")
+    position = np.searchsorted(curve.steps.times, values + _slack(variable), side="right")
     tail = curve.survival[position]
     mean_beyond = np.where(tail > 0, ratio(totals[position], tail), values)
     return np.where(variable.observed, values, np.maximum(values, mean_beyond))

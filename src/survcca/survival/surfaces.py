@@ -182,8 +182,13 @@ def _just_before(censoring: Curve, curve: Curve) -> Floats:
     return np.append(1.0, censoring.survival[positions])
 
 
+def _last_event(curve: Curve) -> Ints:
+    """For each step, the latest one with weight: a time whose events weigh nothing is no step."""
+    return np.maximum.accumulate(np.arange(len(curve.failing)) * (curve.failing > 0))
+
+
 def lin_ying(pair: Pair) -> Stored:
-    """Lin and Ying (1993): the share seen to outlast (s, t), over the chance to be followed so far."""
+    """Lin and Ying (1993): the share seen to outlast (s, t), over the chance of such follow-up."""
     shape, x, y = _require_room(pair, copies=6), pair.x.curve, pair.y.curve
     seen = suffix_sums(suffix_sums(_table(shape, _outlasted(x), _outlasted(y), pair.weights)), 1)
     if pair.clock is None:
@@ -191,7 +196,8 @@ def lin_ying(pair: Pair) -> Stored:
     else:
         shared = pair.shared_curve
         followed = np.minimum.outer(_just_before(shared, x), _just_before(shared, y))
-    return Stored(ratio(seen, followed * pair.weights.sum()))
+    values = ratio(seen, followed * pair.weights.sum())
+    return Stored(values[np.ix_(_last_event(x), _last_event(y))])
 
 
 def campbell(pair: Pair) -> Stored:
@@ -199,7 +205,8 @@ def campbell(pair: Pair) -> Stored:
     shape, x, y = _require_room(pair, copies=7), pair.x.curve, pair.y.curve
     at_risk = suffix_sums(suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights)), 1)
     failing = suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights * y.steps.event))
-    return Stored(x.survival[:, None] * np.cumprod(1 - ratio(failing, at_risk, EMPTY), axis=1))
+    given_x = np.cumprod(1 - ratio(failing, at_risk, EMPTY), axis=1)
+    return Stored(x.survival[:, None] * given_x[_last_event(x)])
 
 
 def prentice_cai(pair: Pair) -> Stored:
