@@ -62,7 +62,7 @@ def seed_of(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**48))
     except (TypeError, ValueError):
         raise DataError(
-            f"rng must be a seed (a whole number, 0 or more) or a numpy Generator; got {quoted(rng)}."
+            f"rng must be a seed (a whole number from 0) or a numpy Generator; got {quoted(rng)}."
         ) from None
 
 

@@ -1,0 +1,1 @@
+"""Speed and fidelity: `python -m benchmarks.speed` and `python -m benchmarks.fidelity`."""
