@@ -1,1 +1,19 @@
 """Correlation and canonical correlation analysis for right-censored times."""
+
+from survcca import datasets
+from survcca._version import __version__
+from survcca.data.read import read_table
+from survcca.data.surv import Surv
+from survcca.data.widen import widen
+from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+
+__all__ = [
+    "DataError",
+    "EstimationWarning",
+    "SlowJobWarning",
+    "Surv",
+    "__version__",
+    "datasets",
+    "read_table",
+    "widen",
+]
