@@ -1,0 +1,56 @@
+"""The two-stage normal-copula correlation."""
+
+import numpy as np
+import oracles
+import pytest
+from kernel_inputs import HORIZONS, assert_gradient, counts_for, draw, pair_of
+from oracles import Times, times
+
+from survcca.association.copula import copula
+from survcca.errors import UndefinedError
+
+CASES = [(0, True), (1, True), (2, True), (3, False), (4, False)]
+
+
+@pytest.mark.parametrize(("seed", "tied"), CASES)
+def test_estimate_equals_the_maximum_found_by_quadrature(seed, tied):
+    (x, y), counts, horizon = draw(seed, tied=tied), counts_for(seed), HORIZONS[seed % 3]
+    # Reaching the horizon is a censoring after every event that counts.
+    rows = (
+        Times(np.minimum(z.values, end), z.events & (z.values < end)).repeat(counts)
+        for z, end in zip((x, y), horizon, strict=True)
+    )
+    value = copula(pair_of(x, y, counts, horizon=horizon)).value
+    assert value == pytest.approx(oracles.copula(*rows), abs=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "tied"), [CASES[1], CASES[3]])
+def test_gradient_equals_finite_differences(seed, tied):
+    x, y = draw(seed, 20, tied=tied)
+    assert_gradient(copula, x, y, counts_for(seed, 20), 1e-6, horizon=HORIZONS[seed % 3])
+
+
+def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
+    # With both splits at the median, the chance of agreeing is 1/2 + arcsin(rho) / pi.
+    pair = pair_of(times([0, 0, 1, 1]), times([0, 1, 0, 1]), [20, 10, 10, 20])
+    assert copula(pair).value == pytest.approx(0.5, abs=1e-10)
+
+
+def test_a_far_outlier_under_strong_dependence_keeps_its_likelihood():
+    x, y = times([0, 1, 2, 0, 1, 1, 2, 0]), times([0, 1, 2, 1, 0, 2, 1, 2])
+    counts = [3000, 4000, 3000, 200, 200, 200, 200, 2]
+    reverse = times(2 - y.values)
+    rho = copula(pair_of(x, y, counts)).value
+    assert 0.97 < rho < 0.999
+    assert copula(pair_of(y, x, counts)).value == pytest.approx(rho, abs=1e-8)
+    assert copula(pair_of(x, reverse, counts)).value == pytest.approx(-rho, abs=1e-8)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_perfect_agreement_reaches_the_bound(sign):
+    assert copula(pair_of(times(range(8)), times(sign * np.arange(8)))).value == sign
+
+
+def test_a_constant_is_named():
+    with pytest.raises(UndefinedError, match="'y' is constant"):
+        copula(pair_of(times([1, 2, 3]), times([1, 1, 2]), [1, 1, 0]))
