@@ -6,6 +6,7 @@ from survcca.data.read import read_table
 from survcca.data.surv import Surv
 from survcca.data.widen import widen
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+from survcca.multivariate.pca import survival_pca
 
 __all__ = [
     "DataError",
@@ -15,5 +16,6 @@ __all__ = [
     "__version__",
     "datasets",
     "read_table",
+    "survival_pca",
     "widen",
 ]

@@ -1,0 +1,193 @@
+"""Check the times that survival PCA is asked for, and look for reasons to doubt a fit."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats
+from survcca.data.columns import DAY, unknown_name
+from survcca.data.sample import Sample
+from survcca.data.variable import Variable
+from survcca.errors import DataError, listed, quoted
+from survcca.multivariate.pca.covariance import Process
+from survcca.multivariate.pca.model import Components, Model
+from survcca.survival.incidence import FirstEvent, just_after
+
+EVENTS, COMPETING = "events", "competing"
+_FEW = 5
+_TOLERATED_SHARE = 0.1
+
+
+def first_events(sample: Sample, variables: Sequence[Variable]) -> tuple[FirstEvent, ...]:
+    """Each event against the competing ones, from the sample's variables or new ones like them."""
+    competing = [variables[k] for k in sample.sets.get(COMPETING, ())]
+    return tuple(FirstEvent.of(variables[k], competing) for k in sample.sets[EVENTS])
+
+
+def check_events(sample: Sample) -> None:
+    labels = sample.set_labels(EVENTS)
+    if len(labels) < 2:
+        raise DataError(
+            f"Survival PCA needs at least 2 events, and got only {listed(labels)}. Give a list "
+            "such as [Surv(time1, event1), Surv(time2, event2)]."
+        )
+    for variable in sample.variables:
+        if variable.categories is not None:
+            raise DataError(
+                f"Column {quoted(variable.label)} holds categories, but survival PCA needs event "
+                "times. Give Surv(time, event), or leave it out."
+            )
+
+
+def one_time(time: Any, name: str = "time") -> float:
+    """A number, or a duration in days."""
+    value = time
+    if isinstance(time, datetime.timedelta | np.timedelta64) and not pd.isna(time):
+        value = pd.Timedelta(time) / DAY
+    elif isinstance(time, bool | np.timedelta64):
+        value = None
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise DataError(
+            f"{name} must be a finite number in the unit of the event times, or a duration; got "
+            f"{quoted(time)}."
+        )
+    return float(value)
+
+
+def is_many(times: Any) -> bool:
+    return isinstance(times, Iterable) and not isinstance(times, str | bytes | set | frozenset)
+
+
+def _by_label(time: Mapping[Hashable, Any], labels: Sequence[Hashable]) -> list[Any]:
+    for name in time:
+        if name not in labels:
+            raise unknown_name(name, labels, "event, named in time=, called")
+    absent = [label for label in labels if label not in time]
+    if absent:
+        raise DataError(f"time= has no entry for {listed(absent)}; give one for every event.")
+    return [time[label] for label in labels]
+
+
+def check_times(time: Any, sample: Sample) -> Floats:
+    """A time for each event, from one time, a list in their order, or a mapping by label."""
+    labels = sample.set_labels(EVENTS)
+    if isinstance(time, np.ndarray) and time.ndim == 0:
+        time = time[()]
+    if isinstance(time, Mapping | pd.Series):
+        time = _by_label(dict(time.items()), labels)
+    given = list(time) if is_many(time) else [time] * len(labels)
+    if len(given) != len(labels):
+        raise DataError(
+            f"time= has {len(given)} values for {len(labels)} events; give one time, or one for "
+            "each event. For a grid of times, use the result's loadings_over()."
+        )
+    times = np.array([one_time(value) for value in given])
+    if COMPETING in sample.sets and times.max() > just_after(times.min()):
+        raise DataError(
+            "With competing=, all events are looked at at one time, but time= holds "
+            f"{listed(np.unique(times))}. Give a single number."
+        )
+    end = max(variable.values.max() for variable in sample.variables)
+    if times.max() > just_after(end):
+        raise DataError(
+            f"The time {quoted(times.max())} is past the end of follow-up, {quoted(end)}. Choose "
+            "an earlier one, in the unit of the event times."
+        )
+    return times
+
+
+def check_grid(times: Any) -> Floats:
+    """Distinct times in increasing order."""
+    grid = [one_time(time, "Each of times") for time in (times if is_many(times) else [times])]
+    if not grid:
+        raise DataError("times is empty; give the times at which to find the loadings.")
+    return np.unique(grid)
+
+
+def doubts(
+    sample: Sample, model: Model, processes: Sequence[Process], components: Components
+) -> list[str]:
+    """The warnings that a fit calls for."""
+    pairs = _against_competing if model.competing else _hidden_competition
+    repaired = [] if components.repair is None else [str(components.repair)]
+    return [*pairs(sample, model), *_thin_or_tied(sample, model, processes), *repaired]
+
+
+def few_at_risk(sample: Sample, model: Model) -> list[Hashable]:
+    """The censored events for which hardly anyone is followed to the time."""
+    thin = []
+    for event, time in zip(model.events, model.times, strict=True):
+        followed = just_after(event.variable.values) >= time
+        if (~followed & ~event.variable.observed).any() and sample.counts @ followed < _FEW:
+            thin.append(event.variable.label)
+    return thin
+
+
+def _thin_or_tied(sample: Sample, model: Model, processes: Sequence[Process]) -> Iterator[str]:
+    thin, tied = few_at_risk(sample, model), []
+    for process in processes:
+        incidence = process.incidence
+        # A step with the hazard h adds its mass times 1 − h to the variance, not its mass.
+        excess = incidence.masses @ (incidence.rates * (incidence.failing > 1))
+        if model.martingale and excess > _TOLERATED_SHARE * process.variance:
+            tied.append(incidence.event.variable.label)
+    if thin:
+        yield (
+            f"Fewer than {_FEW} subjects are still at risk of {listed(thin)} at the chosen "
+            "time, so the estimates are unstable. Choose an earlier time."
+        )
+    if tied:
+        yield (
+            f"The times of {listed(tied)} are heavily tied. The martingale variance assumes "
+            f"continuous times and is here over {_TOLERATED_SHARE:.0%} too large, which shrinks "
+            'the correlations. process="counting" is exact under ties.'
+        )
+
+
+def _hidden_competition(sample: Sample, model: Model) -> Iterator[str]:
+    """An event that often ends the follow-up of others is a competing event."""
+    variables = [event.variable for event in model.events]
+    for stopper in variables:
+        stopped = []
+        for variable, time in zip(variables, model.times, strict=True):
+            ends = stopper.observed & (stopper.values < time)
+            later = ends & (variable.values > stopper.values)
+            there = ends & ~variable.observed & (variable.values == stopper.values)
+            cut, went_on = sample.counts @ there, sample.counts @ later
+            if cut >= _FEW and went_on <= _TOLERATED_SHARE * cut:
+                stopped.append(variable.label)
+        if stopped:
+            yield (
+                f"Follow-up of {listed(stopped)} stops at the event {quoted(stopper.label)}, so "
+                "that censoring is not independent. Pass that event as competing= instead."
+            )
+
+
+def _against_competing(sample: Sample, model: Model) -> Iterator[str]:
+    late = {}
+    for position, event, time in zip(sample.sets[EVENTS], model.events, model.times, strict=True):
+        given = sample.variables[position]
+        lost = given.observed & ~event.own & (given.values <= just_after(time))
+        if lost.any():
+            late[given.label] = int(sample.counts @ lost)
+    if late:
+        yield (
+            f"{sum(late.values()):,} recorded events of {listed(late)} come after the time of "
+            f"{listed(sample.set_labels(COMPETING))} and are not counted: a competing event, or "
+            "its censoring, ends follow-up. Check those times if that is not meant."
+        )
+
+
+def unseen_competing(sample: Sample, model: Model) -> int:
+    """Subjects with a competing event by the time, but censored earlier for some event."""
+    end = just_after(model.times[0])
+    competing = [sample.variables[k] for k in sample.sets[COMPETING]]
+    happened = np.any([v.observed & (v.values <= end) for v in competing], axis=0)
+    censored = np.any([~event.variable.observed for event in model.events], axis=0)
+    return int(sample.counts @ (happened & censored))

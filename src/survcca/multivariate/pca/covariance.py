@@ -1,0 +1,89 @@
+"""Covariances of counting processes and of their martingales (Langworthy, section 4.2).
+
+Each `Incidence` here is of an event cut off at the time of the analysis. A counting process is
+N, one once the event has happened; its martingale is N less the hazard run up by then. So both
+are N − H, with H zero for the first, and one formula serves the two.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from survcca._support import Floats, thread_map
+from survcca.survival.censoring import Pair
+from survcca.survival.incidence import Incidence, joint_incidence
+from survcca.survival.surfaces import Dabrowska
+
+_CELLS_WORTH_THREADS = 5e6
+
+
+class Process:
+    """The counting process of one event, or its martingale, at the end of `incidence`."""
+
+    def __init__(self, incidence: Incidence, martingale: bool) -> None:
+        self.incidence = incidence
+        chance = incidence.total
+        self.compensator = incidence.hazard if martingale else np.zeros(len(incidence.hazard))
+        self.mean = 0.0 if martingale else chance
+        # Equations 4.3 and 4.4; with a competing event, 4.13 and 4.14.
+        self.variance = chance if martingale else chance * (1 - chance)
+
+    @property
+    def if_event(self) -> Floats:
+        """The value for a subject whose event comes at each step."""
+        return 1 - self.compensator
+
+    @property
+    def if_none(self) -> float:
+        """The value for a subject who is still at risk."""
+        return -float(self.compensator[-1])
+
+    @property
+    def by_row(self) -> Floats:
+        """The value for each row, when it leaves the risk set."""
+        return self.incidence.event.own - self.compensator[self.incidence.curve.steps.code]
+
+
+def _product_moment(x: Process, y: Process) -> float:
+    """The mean product under Dabrowska's mass: equations 4.1 and 4.2, summed by parts."""
+    f, g = (np.append(p.if_event[1:], p.if_none) for p in (x, y))
+    return float(f @ Dabrowska(Pair(x.incidence.margin, y.incidence.margin)).moments(f, g)[0])
+
+
+def _competing_product_moment(x: Process, y: Process) -> float:
+    """Equations 4.11 and 4.12: both times have ended, or one has in its event, or neither has.
+
+    A competing event ends both, which is why the two must be cut off at one time.
+    """
+    masses, neither = joint_incidence(x.incidence, y.incidence)
+    moment = masses @ (x.by_row * y.by_row) + neither * x.if_none * y.if_none
+    for ended, other in ((x, y), (y, x)):
+        in_all = ended.incidence.masses @ ended.if_event
+        with_other = masses @ (ended.by_row * ended.incidence.event.own)
+        moment += (in_all - with_other) * other.if_none
+    return float(moment)
+
+
+def surface_cells(steps: Sequence[int]) -> float:
+    """The cells swept for all pairs of events with these numbers of distinct times."""
+    sizes = np.asarray(steps, dtype=np.float64)
+    return float(sizes.sum() ** 2 - sizes @ sizes) / 2
+
+
+def covariance_matrix(processes: Sequence[Process], *, competing: bool, threads: bool) -> Floats:
+    """Equation 4.7 or 4.9. With `threads`, a large job uses every core."""
+    moment = _competing_product_moment if competing else _product_moment
+    pairs = list(combinations(processes, 2))
+    cells = surface_cells([len(p.compensator) for p in processes])
+    values = thread_map(
+        lambda pair: moment(*pair) - pair[0].mean * pair[1].mean,
+        pairs,
+        parallel=threads and cells > _CELLS_WORTH_THREADS * len(pairs),
+    )
+    matrix = np.diag([p.variance for p in processes])
+    rows, columns = np.triu_indices(len(processes), 1)
+    matrix[rows, columns] = matrix[columns, rows] = values
+    return matrix

@@ -1,0 +1,136 @@
+"""The entry point of survival PCA."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca.data.sample import check_frame
+from survcca.errors import DataError, check_choice, quoted, warn
+from survcca.limits import announce_if_slow, require_memory
+from survcca.multivariate.pca import checks
+from survcca.multivariate.pca.checks import COMPETING, EVENTS
+from survcca.multivariate.pca.model import Model
+from survcca.multivariate.pca.result import SurvivalPCA
+from survcca.result import call_text
+
+PROCESSES = ("martingale", "counting")
+
+
+def survival_pca(
+    data: pd.DataFrame,
+    events: Any,
+    *,
+    time: Any,
+    process: str = "martingale",
+    competing: Any = None,
+    standardize: bool = True,
+    missing: str = "drop",
+    weights: Hashable | None = None,
+) -> SurvivalPCA:
+    """Principal components of several right-censored event times.
+
+    The covariance of censored times cannot be estimated, but that of what has happened by a
+    fixed time t can. The counting process N(t) is 1 if the event has happened by t. Its
+    martingale, N(t) − Λ(min(t, T)) with Λ the cumulative hazard, also tells how early. Both are
+    higher for an *earlier* event.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row per subject.
+    events : list of Surv
+        Two or more event times. A plain column is a time that is never censored.
+    time : number, duration, list or dict
+        When to look. Without `competing`, each event may have its own time: give a list in the
+        order of `events`, or a dict by label. An event at `time` has happened by then.
+    process : {"martingale", "counting"}
+    competing : Surv or list of Surv, optional
+        An event, such as death, after which the others cannot happen; of several, the first.
+        The processes are then cause-specific.
+    standardize : bool
+        Decompose the correlation matrix; if False, the covariance matrix.
+    missing : {"drop", "raise"}
+        Leave out rows with a missing value, and count them in the summary; or refuse them.
+    weights : column name, optional
+        How many subjects each row stands for.
+
+    Returns
+    -------
+    SurvivalPCA
+
+    Raises
+    ------
+    DataError
+        If an event has not happened to anyone by `time`, or `time` is past follow-up.
+
+    Notes
+    -----
+    Covariances come from Dabrowska's surface, Kaplan–Meier curves and Nelson–Aalen hazards
+    (equations 4.1–4.6) and, with a competing event, from the bivariate cumulative incidence
+    (4.11–4.16). Censoring must be independent of the times. At equal times an event precedes a
+    competing event, and both precede a censoring. A matrix that is not positive semi-definite
+    is repaired, with a warning. In each component the largest loading is positive.
+
+    References
+    ----------
+    Langworthy, dissertation, University of North Carolina at Chapel Hill, chapter 4.
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> names = ["varices", "ascites", "doubling"]
+    >>> events = [sc.Surv(f"{name}_time", name, name=name) for name in names]
+    >>> fit = sc.survival_pca(
+    ...     sc.datasets.load_udca(), events, time=1095, competing=("death_time", "death")
+    ... )
+    >>> fit.explained_variance_ratio.round(2).tolist()
+    [0.41, 0.34, 0.25]
+    """
+    check_choice("process", process, PROCESSES)
+    if not isinstance(standardize, bool | np.bool_):
+        raise DataError(f"standardize must be True or False; got {quoted(standardize)}.")
+    sets: dict[Hashable, Any] = {EVENTS: events}
+    if competing is not None:
+        sets[COMPETING] = competing
+    sample = check_frame(data, sets, weights=weights, missing=missing)
+    checks.check_events(sample)
+    model = Model(
+        events=checks.first_events(sample, sample.variables),
+        times=checks.check_times(time, sample),
+        martingale=process == "martingale",
+        competing=competing is not None,
+        standardize=bool(standardize),
+    )
+    what = f"Survival PCA of {len(model.events):,} events"
+    require_memory(16 * len(model.events) ** 2, what, "Analyse fewer events.")
+    announce_if_slow(model.seconds, what, "Round the times to a coarser unit, or use fewer events.")
+
+    processes = model.processes(sample.counts, original=True)
+    components = model.components(processes, threads=True)
+    doubts = checks.doubts(sample, model, processes, components)
+    for message in doubts:
+        warn(message)
+
+    specs = {name: [sample.variables[k].spec for k in at] for name, at in sample.sets.items()}
+    call = call_text(
+        "survival_pca",
+        specs[EVENTS],
+        time=model.times if np.ptp(model.times) else model.times[0],
+        process=process,
+        competing=specs.get(COMPETING),
+        standardize=None if standardize else False,
+        missing=None if missing == "drop" else missing,
+        weights=weights,
+    )
+    return SurvivalPCA(
+        nobs=sample.nobs,
+        warnings=tuple(doubts),
+        call=call,
+        _sample=sample,
+        _model=model,
+        _components=components,
+    )

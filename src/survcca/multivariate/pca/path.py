@@ -1,0 +1,51 @@
+"""Follow the components of survival PCA along a grid of times."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survcca._support import Floats
+from survcca.data.sample import Sample
+from survcca.errors import listed, warn
+from survcca.limits import announce_if_slow
+from survcca.multivariate.pca.checks import check_times, few_at_risk
+from survcca.multivariate.pca.model import Components, Model
+
+_GRID_SIZE = 25
+
+
+def default_grid(model: Model) -> Floats:
+    """From when every event has happened to someone, to the earliest of the fit's times."""
+    start = max(event.variable.values[event.own].min() for event in model.events)
+    return np.unique(np.linspace(start, max(start, model.times.min()), _GRID_SIZE))
+
+
+def loading_path(
+    sample: Sample, model: Model, fit: Components, grid: Floats, to_fit: bool
+) -> list[Components]:
+    """The components at each time, matched to `fit` or each to its neighbour on the fit's side."""
+    check_times(grid[-1], sample)
+    announce_if_slow(
+        len(grid) * model.at(grid[len(grid) // 2]).seconds,
+        f"Survival PCA at {len(grid):,} times",
+        "Use fewer times, or round the event times to a coarser unit.",
+    )
+    path, thin = [], []
+    for time in grid:
+        then = model.at(time)
+        path.append(then.components(then.processes(sample.counts), threads=True))
+        if few_at_risk(sample, then):
+            thin.append(time)
+    if thin:
+        warn(f"Few subjects are still at risk at times {listed(thin, 3)}; loadings are unstable.")
+    repaired = [time for time, found in zip(grid, path, strict=True) if found.repair]
+    if repaired:
+        warn(f"The matrix was not positive definite, and was repaired, at {listed(repaired, 3)}.")
+
+    start = int(np.abs(grid - model.times.mean()).argmin())
+    path[start] = path[start].like(fit)
+    for k in range(start + 1, len(path)):
+        path[k] = path[k].like(fit if to_fit else path[k - 1])
+    for k in range(start - 1, -1, -1):
+        path[k] = path[k].like(fit if to_fit else path[k + 1])
+    return path
