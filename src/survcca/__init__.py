@@ -7,6 +7,7 @@ from survcca.data.surv import Surv
 from survcca.data.widen import widen
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
 from survcca.multivariate.pca import survival_pca
+from survcca.multivariate.pillai import max_pillai
 
 __all__ = [
     "DataError",
@@ -15,6 +16,7 @@ __all__ = [
     "Surv",
     "__version__",
     "datasets",
+    "max_pillai",
     "read_table",
     "survival_pca",
     "widen",

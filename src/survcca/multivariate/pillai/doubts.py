@@ -1,0 +1,68 @@
+"""The reasons to doubt a `max_pillai` estimate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survcca._support import Floats
+from survcca.errors import listed
+from survcca.multivariate.pillai.inputs import Sets
+from survcca.multivariate.pillai.one_step import first_rows
+from survcca.multivariate.pillai.search import Sparsity
+
+FEW_SUBJECTS = 50
+# Normal data have a kurtosis of 3, and a 0/1 variable that is 1 in a tenth of the rows has 8.
+HEAVY_TAILS = 10.0
+
+
+def set_aside(sets: Sets) -> list[str]:
+    """One sentence for each reason that kept variables out of the search."""
+    by_fault: dict[str, list[object]] = {}
+    for label, fault in sets.not_scored.items():
+        by_fault.setdefault(fault, []).append(label)
+    return [
+        f"Left out of the search because {'it' if len(labels) == 1 else 'each'} {fault}: "
+        f"{listed(labels)}."
+        for fault, labels in by_fault.items()
+    ]
+
+
+def shortfall(wanted: Sparsity, found: Sparsity) -> list[str]:
+    return [
+        f"Only {got} of the {asked} variables asked of {name} could be selected; the others are "
+        "constant, or collinear with these."
+        for name, asked, got in zip("xy", wanted, found, strict=True)
+        if got < asked
+    ]
+
+
+def about_estimates(estimates: Floats, nobs: int, method: str) -> list[str]:
+    """What the orderings' `Estimate`s say against the normal approximation."""
+    _, _, n_scored, kurtosis = estimates.T
+    if not n_scored.any():
+        return [
+            "There is no corrected estimate or p-value: at every selection the chosen variables "
+            "were perfectly correlated, or a set was still constant. Look for a column that is "
+            "copied into both sets, or for columns that vary in only a few rows."
+        ]
+    doubts = []
+    skipped = 1 - n_scored.mean() / (nobs - first_rows(nobs))
+    if skipped > 0:
+        doubts.append(
+            f"{100 * skipped:.3g}% of the later rows were not scored: on the rows before them the "
+            "chosen variables were perfectly correlated, or a set was still constant."
+        )
+    if (typical := np.nanmedian(kurtosis)) > HEAVY_TAILS:
+        ranks = (
+            'Pass method="spearman" for heavy tails, and leave' if method == "pearson" else "Leave"
+        )
+        doubts.append(
+            f"The search picks variables that rest on a few extreme rows (kurtosis {typical:.0f}), "
+            f"so the p-value may be far too small. {ranks} out variables that vary in few rows."
+        )
+    if nobs < FEW_SUBJECTS:
+        doubts.append(
+            f"The interval and p-value are large-sample approximations, and there are only {nobs} "
+            "subjects."
+        )
+    return doubts

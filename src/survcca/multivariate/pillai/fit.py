@@ -1,0 +1,141 @@
+"""`max_pillai`: check, search, estimate, label."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from survcca.errors import check_choice, check_count, warn
+from survcca.inference.resampling import seed_of
+from survcca.multivariate.pillai import doubts
+from survcca.multivariate.pillai.inputs import read_sets
+from survcca.multivariate.pillai.one_step import Orderings, default_step, worth_threads
+from survcca.multivariate.pillai.result import MaxPillaiResult
+from survcca.multivariate.pillai.search import SEARCHES, whole
+from survcca.multivariate.pillai.sparsity import Room, by_tolerance, check_tolerance, sparsity_of
+from survcca.result import call_text
+
+
+def max_pillai(
+    data: pd.DataFrame,
+    x: Any,
+    y: Any,
+    *,
+    sparsity: int | tuple[int, int] | None = None,
+    tol: float | None = None,
+    method: str = "pearson",
+    n_orderings: int = 10,
+    rng: Any = None,
+    search: str = "greedy",
+    step: int | None = None,
+    adjust: Any = None,
+    weights: Hashable | None = None,
+    missing: str = "drop",
+    n_jobs: int | None = None,
+) -> MaxPillaiResult:
+    """Test whether a few of very many x are correlated with a few of very many y.
+
+    The estimand is the largest root-Pillai trace, the square root of the sum of the squared
+    canonical correlations, over subsets of the given sizes. It has no sign, and is zero exactly
+    when no x is correlated with any y. The stabilised one-step estimator scores each row with
+    variables that earlier rows selected, so its test and interval allow for the selection.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row per subject.
+    x, y : list of variables
+        Either set may have more variables than there are rows. Constant ones are left out with
+        a warning. A variable that is collinear with those already selected is passed over, and of
+        equally good ones the first is taken.
+    sparsity : int or (int, int), optional
+        How many variables to select from each set. By default 3, or as many as the set and the
+        rows allow.
+    tol : float, optional
+        In place of `sparsity`: select, on all rows, until a variable would add less than this to
+        the Pillai trace.
+    method : {"pearson", "spearman"}
+        "spearman" works on rank scores, and so takes censored and heavy-tailed variables. Ties
+        get mid-ranks, and an event precedes a censoring at the same time.
+    n_orderings : int
+        The number of random orderings of the rows whose estimates and intervals are averaged.
+    rng : int or Generator, optional
+        A seed gives one answer for any order of the frame's rows and any number of workers.
+    search : {"greedy", "exhaustive"}
+        The exhaustive search compares every pair of subsets, up to a million of them.
+    step : int, optional
+        How many rows are scored before selecting again. By default 20, or with more than 2,000
+        subjects a hundredth of them.
+    adjust : list of variables, optional
+        Covariates to regress out of every variable (for "spearman", scores out of scores).
+    weights : column name, optional
+        How many subjects each row stands for.
+    missing : {"drop", "raise"}
+        Whether to leave out, or refuse, a row with a missing value in any variable.
+    n_jobs : int, optional
+        Workers for the orderings. By default, all cores when the job is large enough.
+
+    Returns
+    -------
+    MaxPillaiResult
+
+    References
+    ----------
+    McKeague, I. W. and Zhang, X. Significance testing for canonical correlation analysis in high
+    dimensions. Algorithm 1 and equations 4, 5, 9 and 10. The rank version is not in the paper.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, survcca as sc
+    >>> data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 600))).add_prefix("v")
+    >>> data["v300"] += data["v7"]
+    >>> fit = sc.max_pillai(data, data.columns[:300], data.columns[300:], sparsity=1, rng=0)
+    >>> fit.x_selected, fit.y_selected, fit.pvalue < 0.001
+    (['v7'], ['v300'], True)
+    """
+    check_choice("method", method, ("pearson", "spearman"))
+    check_choice("search", search, SEARCHES)
+    n_orderings, seed = check_count("n_orderings", n_orderings), seed_of(rng)
+    step = None if step is None else check_count("step", step)
+    tol = None if tol is None else check_tolerance(tol, sparsity)
+    x, y, adjust = (list(v) if isinstance(v, Iterator) else v for v in (x, y, adjust))
+    sets = read_sets(data, x, y, method=method, adjust=adjust, weights=weights, missing=missing)
+    nobs = sets.sample.nobs
+    room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
+    wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
+
+    rows = whole(*sets.values, parallel=n_jobs != 1 and worth_threads(*sets.values))
+    scree, reasons = room.scree(rows), doubts.set_aside(sets)
+    if wanted is None:
+        wanted, unreached = by_tolerance(scree, tol or 0.0, room)
+        room.check(wanted)
+        reasons += unreached
+    path = list(SEARCHES[search](rows, sets.within(wanted)))
+    del rows
+    every = step or default_step(nobs)
+    orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search)
+    (estimates,) = orderings.run([sets.within(wanted)], n_jobs)
+
+    reasons += doubts.shortfall(wanted, sparsity_of(path))
+    reasons += doubts.about_estimates(estimates, nobs, method)
+    for reason in reasons:
+        warn(reason)
+    options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
+    options |= {"n_orderings": n_orderings}
+    options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
+    options |= {"weights": weights, "missing": None if missing == "drop" else missing}
+    return MaxPillaiResult(
+        nobs=nobs,
+        warnings=tuple(reasons),
+        call=call_text("max_pillai", x, y, **options, rng=seed),
+        method=method,
+        tol=tol,
+        _sets=sets,
+        _room=room,
+        _orderings=orderings,
+        _path=tuple(path),
+        _scree=tuple(scree),
+        _estimates=estimates,
+    )
