@@ -94,8 +94,10 @@ def interpret(
 def _numbers(
     texts: list[str], name: Any, stated: str | None, usual: str, elsewhere: Collection[str]
 ) -> pd.Series:
-    if texts and all(re.fullmatch(r"[-+]?\d{1,18}", text) for text in texts):
-        return pd.Series([int(text) for text in texts])
+    if texts and all(re.fullmatch(r"[-+]?\d+", text) for text in texts):
+        # Longer runs of digits are identifiers, which rounding to floats would merge.
+        fits = all(len(text.lstrip("+-")) <= 18 for text in texts)
+        return pd.Series([int(text) for text in texts] if fits else texts)
     possible = [marks_of(text) for text in texts]
     own = {marks for marks in possible if len(marks) == 1}
     values = []
@@ -108,7 +110,10 @@ def _numbers(
 
 def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collection[str]) -> str:
     """The decimal mark of a number such as 1,234: by its column, or else by the whole file."""
-    votes = own or {*elsewhere, *([usual] if usual in text else [])}
+    if own:
+        votes = own | {mark for mark in elsewhere if mark in text}
+    else:
+        votes = {*elsewhere, *([usual] if usual in text else [])}
     if len(votes) == 1:
         return next(iter(votes))
     point, comma = (quoted(to_number(text, mark)) for mark in ".,")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Ints
-from survcca.data.columns import unknown_name
+from survcca.data.columns import UNHASHABLE, unknown_name
 from survcca.errors import DataError, quoted
 
 _MOST_COLUMNS = 64
@@ -40,7 +40,7 @@ class Groupings:
             labels[column.name] = column
         codes = {}
         for name, values in labels.items():
-            with suppress(TypeError, NotImplementedError):  # unhashable cells name no cluster
+            with suppress(*UNHASHABLE):
                 codes[name] = pd.factorize(values)[0].astype(np.int32)
         return cls(data.index, codes)
 

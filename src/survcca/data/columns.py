@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 from collections.abc import Hashable
 from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,11 @@ from survcca._support import Bools, Floats
 from survcca.data.surv import Surv
 from survcca.errors import DataError, listed, quoted
 
-DAY = pd.Timedelta(days=1)
+DAY = pd.Timedelta(days=1).as_unit("s")  # in nanoseconds, it would make long spans overflow
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_CALENDAR = {"timedelta": "duration", "date": "date", "datetime": "date"}
+# What pandas and Arrow raise when asked to compare cells that hold lists.
+UNHASHABLE = (TypeError, NotImplementedError)
 
 
 def require_frame(data: Any) -> pd.DataFrame:
@@ -40,6 +45,8 @@ def unknown_name(name: Hashable, known: Any, kind: str = "column") -> DataError:
 
 def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     """The one column called `name`."""
+    if not pd.api.types.is_hashable(name):
+        raise DataError(f"Give the name of one column, not a {type(name).__name__}.")
     if name not in data.columns:
         raise unknown_name(name, data.columns)
     column = data[name]
@@ -66,8 +73,8 @@ def distinct_values(column: pd.Series) -> list[Any]:
     """The values that a column holds, in order where they have one."""
     try:
         values = list(column.dropna().unique())
-    except TypeError:
-        values = list(column.dropna().astype(str).unique())
+    except UNHASHABLE:
+        values = list(dict.fromkeys(map(str, column.dropna())))
     with suppress(TypeError):
         values.sort()
     return values
@@ -82,10 +89,13 @@ def content(column: pd.Series) -> str:
         return "number"
     if dtype.kind in "mM":
         return "duration" if dtype.kind == "m" else "date"
-    inferred = pd.api.types.infer_dtype(column.dropna().astype(object))
-    if inferred in _NUMBERS:
+    cells = column.dropna().astype(object)
+    inferred = pd.api.types.infer_dtype(cells)
+    if inferred in _CALENDAR:
+        return _CALENDAR[inferred]
+    if inferred in _NUMBERS or all(isinstance(cell, Real | Decimal | np.bool_) for cell in cells):
         return "number"
-    return {"timedelta": "duration", "date": "date", "datetime": "date"}.get(inferred, "other")
+    return "other"
 
 
 def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats:
@@ -97,7 +107,7 @@ def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats
     kind = content(column)
     if categories is not None or kind == "ordered":
         levels = column.cat.categories if categories is None else categories
-        codes = levels.get_indexer(column.astype(object))
+        codes = levels.astype(object).get_indexer(pd.Index(column.astype(object), dtype=object))
         unseen = (codes < 0) & column.notna().to_numpy()
         refuse_rows(column, unseen, "a category the fit never saw", f"It knows {listed(levels)}.")
         return np.where(codes < 0, np.nan, codes)
@@ -106,8 +116,7 @@ def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats
     if kind == "duration":
         column = pd.to_timedelta(column) / DAY
     elif kind == "date":
-        dates = pd.to_datetime(column.astype(object), utc=True)
-        column = (dates - pd.Timestamp(0, tz="UTC")) / DAY
+        column = column.astype(object).map(_days_since_1970, na_action="ignore").astype(object)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
         values = np.array(column.to_numpy(), dtype=np.float64)
     elif column.dtype.kind == "O":
@@ -116,6 +125,11 @@ def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats
         values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
     refuse_rows(column, np.isinf(values), "an infinite value", "Correct it or make it missing.")
     return values
+
+
+def _days_since_1970(date: Any) -> float:
+    """One date at a time, since a column of nanoseconds cannot hold 9999-12-31."""
+    return float(pd.Timestamp(date).timestamp() / DAY.total_seconds())
 
 
 def _not_ordered(column: pd.Series) -> DataError:
@@ -179,15 +193,30 @@ def _match_events(column: pd.Series, event_value: Any) -> Floats:
         column = pd.Series(read_values(column), name=column.name)
     missing = column.isna().to_numpy()
     events = column.astype(object).isin(wanted).to_numpy()
-    if not events.any() and len(column):
-        # New data may rightly hold no event, but never in a coding of another type.
-        held = distinct_values(column)
-        if held and all(isinstance(v, str) != isinstance(held[0], str) for v in wanted):
-            raise DataError(
-                f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
-                f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
-            )
+    held = distinct_values(column)
+    # New data may rightly hold no event, but never in a coding of another type.
+    alike = any(isinstance(v, str) == isinstance(held[0], str) for v in wanted) if held else True
+    if not events.any() and not alike:
+        raise DataError(
+            f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
+            f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
+        )
+    _refuse_doubtful_codes(column, [value for value in held if value not in wanted], wanted)
     return np.where(missing, np.nan, events)
+
+
+def _refuse_doubtful_codes(column: pd.Series, censored: list[Any], wanted: tuple[Any, ...]) -> None:
+    """Neither a blank nor another spelling of an event's code may pass as a censored time."""
+    spellings = {str(value).strip().casefold() for value in wanted}
+    for code in (code for code in censored if isinstance(code, str)):
+        if code.strip().casefold() in spellings:
+            fault = "a near miss of event_value"
+            way_out = "List it in event_value= if it is the event, or recode it."
+        elif not code.strip():
+            fault, way_out = "a blank status", "Make it missing, or give it a code."
+        else:
+            continue
+        refuse_rows(column, column.isin([code]).to_numpy(bool), fault, way_out)
 
 
 def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:

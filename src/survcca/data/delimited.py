@@ -6,7 +6,6 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
@@ -86,10 +85,20 @@ def _find_encoding(raw: bytes) -> str:
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return name
-    with suppress(UnicodeDecodeError):
+    try:
         raw.decode("utf-8")
-        return "utf-8"
-    return "cp1252"
+    except UnicodeDecodeError as error:
+        # Western text rarely forms a UTF-8 letter by chance; many such letters mean a mixture.
+        letters = raw.decode("utf-8", "ignore")
+        n_valid = len(letters) - len(letters.encode("ascii", "ignore"))
+        if n_valid < len(raw) - len(letters.encode()):
+            return "cp1252"
+        line = len(raw[: error.start + 1].splitlines())
+        raise DataError(
+            f"The file is UTF-8 text, but line {line} has a byte that is not. Retype that "
+            "character, or pass encoding= if the whole file has another."
+        ) from None
+    return "utf-8"
 
 
 def _check_separator(sep: object) -> str:

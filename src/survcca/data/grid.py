@@ -20,6 +20,8 @@ LEADING_ROWS = 200
 # Control characters, which no cell holds, to hand cells to pandas with no quoting.
 _CELL_END, _ROW_END = "\x1f", "\x1e"
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
+# These could be a subject's label too, so they mark no summary by themselves.
+_UNDER_SUMMARIES = {"n", "count", "sd", "std", "stdev", "se", "min", "max", "minimum", "maximum"}
 
 
 class Row(NamedTuple):
@@ -102,6 +104,7 @@ def _checked_lines(rows: Iterable[Row], names: list[str], header: int) -> Iterat
     width = len(names)
     named = max(position for position, name in enumerate(names, 1) if name)
     labels: Counter[str] = Counter()
+    closing: list[tuple[int, str]] = []  # the summaries since the last ordinary row
     for line, cells in rows:
         if len(cells) < named or any(cells[width:]):
             raise DataError(
@@ -109,14 +112,19 @@ def _checked_lines(rows: Iterable[Row], names: list[str], header: int) -> Iterat
                 f"line {header} has {width}. Correct or delete that line, or pass sep= or header=."
             )
         label = next(filter(None, cells))
-        if label.rstrip(":").casefold() in _SUMMARIES:
+        word = label.rstrip(":").casefold()
+        if word in _SUMMARIES:
             labels[label] += 1
+            closing.append((line, label))
+        elif word not in _UNDER_SUMMARIES:
+            closing.clear()
         yield _CELL_END.join(cells[:width]) + _CELL_END * (width - len(cells)) + _ROW_END
-    if labels[label] == 1:
-        raise DataError(
-            f"The last line, {line}, starts with {quoted(label)} and would be counted as a "
-            "subject. Delete it, or move it up if it is one."
-        )
+    for line, label in closing:
+        if labels[label] == 1:
+            raise DataError(
+                f"Line {line} starts with {quoted(label)} and would be counted as a subject. "
+                "Delete the summary lines, or move it up if it is a subject."
+            )
 
 
 def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.DataFrame:

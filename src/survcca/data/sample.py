@@ -85,7 +85,9 @@ class Sample:
     def read_like(self, data: Any) -> list[Variable]:
         """The same variables from new data: every row, with ordered categories coded as here."""
         frame = require_frame(data)
-        return merge_close_times([read_variable(frame, v.spec, v.categories) for v in self.variables])
+        return merge_close_times(
+            [read_variable(frame, v.spec, v.categories) for v in self.variables]
+        )
 
 
 def check_frame(

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca.data.columns import get_column, read_events, read_times, refuse_rows, require_frame
+from survcca.data.columns import (
+    UNHASHABLE,
+    get_column,
+    read_events,
+    read_times,
+    refuse_rows,
+    require_frame,
+)
 from survcca.data.surv import Surv
 from survcca.errors import DataError, listed, quoted
 
@@ -50,6 +58,9 @@ def widen(
     """
     long = require_frame(long)
     surv = Surv(time, event, censor=censor, event_value=event_value, allow_negative=allow_negative)
+    for name in (id, endpoint):
+        column = get_column(long, name)
+        refuse_rows(column, column.isna().to_numpy(), "a missing value", "Fill it in or drop it.")
     used = [id, endpoint, time, surv.status]
     if len(set(used)) < 4:
         raise DataError(f"id, endpoint, time and status must be four columns; got {listed(used)}.")
@@ -59,25 +70,23 @@ def widen(
         raise DataError(
             f"Column {quoted(event)} never holds {quoted(event_value)}; correct event_value=."
         )
-    for name in (id, endpoint):
-        column = get_column(long, name)
-        refuse_rows(column, column.isna().to_numpy(), "a missing value", "Fill it in or drop it.")
     subject, subjects = pd.factorize(long[id])
     kind, kinds = pd.factorize(long[endpoint])
     repeated = pd.Index(subject * len(kinds) + kind).duplicated()
     if repeated.any():
         row = int(repeated.argmax())
         raise DataError(
-            f"Subject {quoted(long[id].iloc[row])} in column {quoted(id)} has more than one row for "
-            f"{quoted(endpoint)} = {quoted(long[endpoint].iloc[row])}. Keep one row per subject "
-            "and endpoint."
+            f"Subject {quoted(long[id].iloc[row])} in column {quoted(id)} has more than one row "
+            f"for {quoted(endpoint)} = {quoted(long[endpoint].iloc[row])}. Keep one row per "
+            "subject and endpoint."
         )
 
     wide = {id: pd.Series(subjects)}
     for name in long.columns.difference(used, sort=False):
         groups = get_column(long, name).reset_index(drop=True).groupby(subject)
-        if groups.nunique().max() <= 1:
-            wide[name] = groups.first()
+        with suppress(*UNHASHABLE):
+            if groups.nunique().max() <= 1:
+                wide[name] = groups.first()
     for number, code in enumerate(kinds):
         rows = kind == number
         stem = int(code) if isinstance(code, float) and code.is_integer() else code
