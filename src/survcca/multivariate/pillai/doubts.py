@@ -11,8 +11,9 @@ from survcca.multivariate.pillai.one_step import first_rows
 from survcca.multivariate.pillai.search import Sparsity
 
 FEW_SUBJECTS = 50
-# Normal data have a kurtosis of 3, and a 0/1 variable that is 1 in a tenth of the rows has 8.
-HEAVY_TAILS = 10.0
+# Normal data have a kurtosis of 3, and a 0/1 variable that is 1 in a twentieth of the rows has 18.
+HEAVY_TAILS = 18.0
+OVERFITTED = 1.5
 
 
 def set_aside(sets: Sets) -> list[str]:
@@ -36,9 +37,9 @@ def shortfall(wanted: Sparsity, found: Sparsity) -> list[str]:
     ]
 
 
-def about_estimates(estimates: Floats, nobs: int, method: str) -> list[str]:
+def about_estimates(estimates: Floats, nobs: int, method: str, variance: str) -> list[str]:
     """What the orderings' `Estimate`s say against the normal approximation."""
-    _, _, n_scored, kurtosis = estimates.T
+    _, _, n_scored, excess, kurtosis = estimates.T
     if not n_scored.any():
         return [
             "There is no corrected estimate or p-value: at every selection the chosen variables "
@@ -58,7 +59,14 @@ def about_estimates(estimates: Floats, nobs: int, method: str) -> list[str]:
         )
         doubts.append(
             f"The search picks variables that rest on a few extreme rows (kurtosis {typical:.0f}), "
-            f"so the p-value may be far too small. {ranks} out variables that vary in few rows."
+            f"so the p-value may be too small. {ranks} out variables that vary in few rows."
+        )
+    if (times := np.nanmean(excess)) > OVERFITTED:
+        narrow = ' and its standard error is too small. Pass variance="held-out", and lower'
+        doubts.append(
+            f"The scored rows vary {times:.1f} times as much as the rows that made the selection, "
+            f"so the estimate runs low{narrow if variance == 'fitted' else '. Lower'} the sparsity "
+            "if you can."
         )
     if nobs < FEW_SUBJECTS:
         doubts.append(

@@ -11,7 +11,7 @@ from survcca.errors import check_choice, check_count, warn
 from survcca.inference.resampling import seed_of
 from survcca.multivariate.pillai import doubts
 from survcca.multivariate.pillai.inputs import read_sets
-from survcca.multivariate.pillai.one_step import Orderings, default_step, worth_threads
+from survcca.multivariate.pillai.one_step import VARIANCES, Orderings, default_step, worth_threads
 from survcca.multivariate.pillai.result import MaxPillaiResult
 from survcca.multivariate.pillai.search import SEARCHES, whole
 from survcca.multivariate.pillai.sparsity import Room, by_tolerance, check_tolerance, sparsity_of
@@ -30,6 +30,7 @@ def max_pillai(
     rng: Any = None,
     search: str = "greedy",
     step: int | None = None,
+    variance: str = "fitted",
     adjust: Any = None,
     weights: Hashable | None = None,
     missing: str = "drop",
@@ -68,6 +69,9 @@ def max_pillai(
     step : int, optional
         How many rows are scored before selecting again. By default 20, or with more than 2,000
         subjects a hundredth of them.
+    variance : {"fitted", "held-out"}
+        "fitted" is the paper's standard error, from the rows that made each selection; it is too
+        small in small samples. "held-out" raises it to the spread of the rows that were scored.
     adjust : list of variables, optional
         Covariates to regress out of every variable (for "spearman", scores out of scores).
     weights : column name, optional
@@ -84,7 +88,8 @@ def max_pillai(
     References
     ----------
     McKeague, I. W. and Zhang, X. Significance testing for canonical correlation analysis in high
-    dimensions. Algorithm 1 and equations 4, 5, 9 and 10. The rank version is not in the paper.
+    dimensions. Algorithm 1 and equations 4, 5, 9 and 10. The rank version and the held-out
+    variance are not in the paper.
 
     Examples
     --------
@@ -97,6 +102,7 @@ def max_pillai(
     """
     check_choice("method", method, ("pearson", "spearman"))
     check_choice("search", search, SEARCHES)
+    check_choice("variance", variance, VARIANCES)
     n_orderings, seed = check_count("n_orderings", n_orderings), seed_of(rng)
     step = None if step is None else check_count("step", step)
     tol = None if tol is None else check_tolerance(tol, sparsity)
@@ -115,15 +121,15 @@ def max_pillai(
     path = list(SEARCHES[search](rows, sets.within(wanted)))
     del rows
     every = step or default_step(nobs)
-    orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search)
+    orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search, variance)
     (estimates,) = orderings.run([sets.within(wanted)], n_jobs)
 
     reasons += doubts.shortfall(wanted, sparsity_of(path))
-    reasons += doubts.about_estimates(estimates, nobs, method)
+    reasons += doubts.about_estimates(estimates, nobs, method, variance)
     for reason in reasons:
         warn(reason)
     options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
-    options |= {"n_orderings": n_orderings}
+    options |= {"n_orderings": n_orderings, "variance": None if variance == "fitted" else variance}
     options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
     options |= {"weights": weights, "missing": None if missing == "drop" else missing}
     return MaxPillaiResult(

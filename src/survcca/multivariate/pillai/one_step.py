@@ -18,6 +18,8 @@ from survcca.multivariate.pillai.search import SEARCHES, Sparsity, X, Y, columns
 _NO_SPREAD = 1e-9
 _ZERO_TRACE = 1e-12
 
+VARIANCES = ("fitted", "held-out")
+
 
 class Estimate(NamedTuple):
     """What one ordering gives. With no row scored, the statistic and its error are NaN."""
@@ -25,7 +27,14 @@ class Estimate(NamedTuple):
     statistic: float
     std_error: float
     n_scored: int
+    excess: float  # the spread of the scored rows' terms, over what the earlier rows predicted
     kurtosis: float  # the largest among the selected variables; its median over the selections
+
+
+class _Block(NamedTuple):
+    terms: Floats
+    spread: float
+    kurtosis: float
 
 
 def _whitened(values: Floats, n_fit: int) -> Floats:
@@ -67,14 +76,20 @@ def default_step(n: int) -> int:
     return max(20, -(-n // 100))
 
 
-def _stabilised(blocks: Sequence[tuple[float, int, float, float]]) -> Estimate:
-    """Equations 9 and 10, from each block's sum of terms, rows, spread and kurtosis."""
+def _stabilised(blocks: Sequence[_Block], variance: str) -> Estimate:
+    """Equations 9 and 10."""
     if not blocks:
-        return Estimate(np.nan, np.nan, 0, np.nan)
-    sums, sizes, spreads, kurtoses = np.array(blocks).T
-    precision, count = (sizes / spreads).sum(), sizes.sum()
-    statistic = (sums / spreads).sum() / precision
-    return Estimate(statistic, np.sqrt(count) / precision, int(count), float(np.median(kurtoses)))
+        return Estimate(np.nan, np.nan, 0, np.nan, np.nan)
+    terms = np.concatenate([block.terms for block in blocks])
+    weights = np.concatenate([np.full(len(block.terms), 1 / block.spread) for block in blocks])
+    statistic = float(weights @ terms / weights.sum())
+    std_error = float(np.sqrt(len(terms)) / weights.sum())
+    # Equation 10 takes the weighted terms to have unit variance; this is what they really have.
+    excess = float(np.sqrt(np.sum((weights * (terms - statistic)) ** 2) / max(1, len(terms) - 1)))
+    if variance == "held-out":
+        std_error *= max(1.0, excess)
+    kurtosis = float(np.median([block.kurtosis for block in blocks]))
+    return Estimate(statistic, std_error, len(terms), excess, kurtosis)
 
 
 def one_step(
@@ -85,6 +100,7 @@ def one_step(
     *,
     step: int,
     search: str = "greedy",
+    variance: str = "fitted",
     parallel: bool = False,
 ) -> list[Estimate]:
     """The estimate at each sparsity, with the rows taken in `order`.
@@ -94,7 +110,7 @@ def one_step(
     weight and is not scored; that depends on earlier rows alone, as the weights do.
     """
     stops = list(range(first_rows(len(order)), len(order), step))
-    blocks: list[list[tuple[float, int, float, float]]] = [[] for _ in levels]
+    blocks: list[list[_Block]] = [[] for _ in levels]
     for stop, rows in zip(stops, prefixes(x, y, order, stops, parallel=parallel), strict=True):
         if rows.pair is None:
             continue
@@ -106,8 +122,8 @@ def one_step(
             spread, terms = float(values[:stop].std()), root + values[stop:]
             if spread > _NO_SPREAD:
                 kurtosis = _kurtosis(np.hstack(chosen)[:stop])
-                scored.append((float(terms.sum()), len(terms), spread, kurtosis))
-    return [_stabilised(scored) for scored in blocks]
+                scored.append(_Block(terms, spread, kurtosis))
+    return [_stabilised(scored, variance) for scored in blocks]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +137,7 @@ class Orderings:
     seed: int
     step: int
     search: str
+    variance: str
 
     def run(self, levels: Sequence[Sparsity], n_jobs: int | None) -> Floats:
         """The fields of `Estimate`, by level and ordering."""
@@ -133,7 +150,14 @@ class Orderings:
     def _one(self, levels: Sequence[Sparsity], parallel: bool, number: int) -> list[Estimate]:
         order = stream(self.seed, number).permutation(self.rows)
         return one_step(
-            self.x, self.y, order, levels, step=self.step, search=self.search, parallel=parallel
+            self.x,
+            self.y,
+            order,
+            levels,
+            step=self.step,
+            search=self.search,
+            variance=self.variance,
+            parallel=parallel,
         )
 
 

@@ -149,9 +149,13 @@ class MaxPillaiResult(Result):
 
     @property
     def orderings(self) -> pd.DataFrame:
-        """Each ordering's estimate, 95% interval and p-value, and how many rows it scored."""
-        statistic, std_error, n_scored, _ = self._estimates.T
+        """Each ordering's estimate, 95% interval and p-value, and how many rows it scored.
+
+        `spread_ratio` is how much the scored rows varied, over what the earlier rows predicted.
+        """
+        statistic, std_error, n_scored, excess, _ = self._estimates.T
         table = _inference(statistic, std_error, 0.05) | {"n_scored": n_scored.astype(int)}
+        table["spread_ratio"] = excess
         index = pd.RangeIndex(1, self.n_orderings + 1, name="ordering")
         return pd.DataFrame(table, index=index, copy=True)
 
@@ -208,7 +212,7 @@ class MaxPillaiResult(Result):
             ("Null hypothesis", "no variable of x is correlated with any of y"),
             ("Naive maximum", number(self.naive_statistic)),
             ("Corrected estimate", number(self.statistic)),
-            ("Standard error", number(self.std_error)),
+            ("Standard error", f"{number(self.std_error)} ({orderings.variance} variance)"),
             (f"{level_text(alpha)} interval", f"{number(low)} to {number(high)}"),
             ("P-value (one-sided)", pvalue_text(self.pvalue)),
         ]
