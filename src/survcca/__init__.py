@@ -2,12 +2,18 @@
 
 from survcca import datasets
 from survcca._version import __version__
+from survcca.association.assumptions import assumptions
+from survcca.association.bivariate import bivariate_survival
+from survcca.association.corr import corr
+from survcca.association.pair import kendall, spearman
 from survcca.data.read import read_table
 from survcca.data.surv import Surv
 from survcca.data.widen import widen
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+from survcca.multivariate.cca import cca, cca_from_matrix
 from survcca.multivariate.pca import survival_pca
 from survcca.multivariate.pillai import max_pillai
+from survcca.multivariate.screening import screen
 
 __all__ = [
     "DataError",
@@ -15,9 +21,17 @@ __all__ = [
     "SlowJobWarning",
     "Surv",
     "__version__",
+    "assumptions",
+    "bivariate_survival",
+    "cca",
+    "cca_from_matrix",
+    "corr",
     "datasets",
+    "kendall",
     "max_pillai",
     "read_table",
+    "screen",
+    "spearman",
     "survival_pca",
     "widen",
 ]

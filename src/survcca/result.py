@@ -13,6 +13,7 @@ from survcca.report.content import Report
 from survcca.report.plain import plain
 
 if TYPE_CHECKING:
+    from survcca.inference.resampling import Draws
     from survcca.report.summary import Summary
 
 
@@ -81,6 +82,13 @@ class Result(ABC):
         values = {name: getattr(self, name) for name in ("nobs", *self._exported)}
         values = {name: value() if callable(value) else value for name, value in values.items()}
         return plain(values | {"warnings": self._report(0.05).warnings})
+
+    def _resampled(self, draws: Draws | None, **options: Any) -> str:
+        """The call that bootstraps this result into `draws`."""
+        assert draws is not None
+        fit, found, _ = self.call.rpartition(").bootstrap(")
+        fit = f"{fit})" if found else self.call
+        return call_text(f"{fit}.bootstrap", draws.n_resamples, rng=draws.seed, **options)
 
     def __repr__(self) -> str:
         return formats.as_text(self._report(0.05))

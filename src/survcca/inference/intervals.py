@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from survcca._support import Floats
-from survcca.errors import check_alpha
+from survcca.errors import check_alpha, check_choice
 
 # A correlation this close to ±1 is on the boundary, where Fisher's z does not exist.
 PERFECT = 1 - 1e-12
+_ADJUSTMENTS = ("bonferroni", "holm", "simes-hochberg", "hommel", "fdr_bh", "fdr_by")
 
 
 def normal_quantile(alpha: float) -> float:
@@ -22,6 +23,11 @@ def normal_quantile(alpha: float) -> float:
 def normal_interval(estimate: Any, std_error: Any, alpha: float) -> tuple[Floats, Floats]:
     half = normal_quantile(alpha) * np.asarray(std_error)
     return estimate - half, estimate + half
+
+
+def normal_pvalue(estimate: Any, std_error: Any) -> Floats:
+    """Two-sided, for a value of zero; NaN if the standard error is zero."""
+    return 2 * ndtr(-np.abs(estimate) / np.where(np.asarray(std_error) > 1e-12, std_error, np.nan))
 
 
 def _fisher(r: Any, std_error: Any) -> tuple[Floats, Floats]:
@@ -38,8 +44,7 @@ def fisher_interval(r: Any, std_error: Any, alpha: float) -> tuple[Floats, Float
 
 def fisher_pvalue(r: Any, std_error: Any) -> Floats:
     """Two-sided, for r = 0: below alpha exactly when `fisher_interval` leaves out zero."""
-    z, spread = _fisher(r, std_error)
-    return 2 * ndtr(-np.abs(z) / spread)
+    return normal_pvalue(*_fisher(r, std_error))
 
 
 def percentile_interval(draws: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -68,3 +73,14 @@ def squared_normal_interval(r: Any, draws: Floats, alpha: float) -> tuple[Floats
 def step_down(pvalues: Floats) -> Floats:
     """A later component is not significant unless every earlier one is."""
     return np.maximum.accumulate(pvalues)
+
+
+def adjust_pvalues(pvalues: Floats, method: str) -> Floats:
+    """Adjusted for multiplicity by a method of statsmodels. NaN is no test, and stays NaN."""
+    from statsmodels.stats.multitest import multipletests
+
+    check_choice("method", method, _ADJUSTMENTS)
+    adjusted, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
+    if tested.any():
+        adjusted[tested] = multipletests(pvalues[tested], method=method)[1]
+    return adjusted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import pandas as pd
 
@@ -54,3 +54,12 @@ def label_index(labels: Sequence[object], name: str | None = "variable") -> pd.I
 def component_index(count: int) -> pd.Index:
     """Components are numbered from 1."""
     return pd.RangeIndex(1, count + 1, name="component")
+
+
+def coefficient_index(sets: Mapping[Hashable, Sequence[Hashable]], count: int) -> pd.MultiIndex:
+    """Each component in turn, with every variable of every set."""
+    names = [name for name, labels in sets.items() for _ in labels]
+    variables = [label for labels in sets.values() for label in labels]
+    components = [k + 1 for k in range(count) for _ in names]
+    levels = [components, label_index(names * count), label_index(variables * count)]
+    return pd.MultiIndex.from_arrays(levels, names=["component", "set", "variable"])

@@ -1,0 +1,137 @@
+"""The checks of Langworthy's section 3.4: normal margins, and an elliptical copula."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats
+from survcca.association.design import Design
+from survcca.association.doubts import SHORT_FOLLOW_UP
+from survcca.association.matrix import Association
+from survcca.association.measures import find_measure
+from survcca.data.sample import Sample, check_frame
+from survcca.errors import DataError, listed
+from survcca.inference.intervals import adjust_pvalues, normal_pvalue
+from survcca.report.content import Report, Table
+from survcca.report.sample import sample_facts
+from survcca.result import Result, call_text
+from survcca.survival.margin import Margin
+from survcca.survival.surfaces import Dabrowska
+
+_FEWEST_ROWS = 20  # the kurtosis test's own limit
+_MOST_TIES = 0.1  # the chance that two subjects tie, beyond the 1/n of a subject with itself
+_COLUMNS = ["check", "variable", "other", "estimate", "statistic", "pvalue"]
+
+
+def assumptions(
+    data: pd.DataFrame, variables: Any, *, weights: Hashable | None = None, missing: str = "drop"
+) -> Assumptions:
+    """Check whether variables look normal, and whether their copula looks elliptical.
+
+    Skewness (D'Agostino's test) or excess kurtosis (Anscombe and Glynn's) speaks for a rank
+    method over Pearson. Under an elliptical copula Blomqvist's beta equals Kendall's tau (Jaser,
+    Haug and Min 2017); a difference speaks against reading sin(πτ/2) as a latent correlation.
+
+    Censored variables have no moment checks. Pairs are compared unless a variable has many ties
+    or short follow-up; the summary lists what was left out.
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> table = sc.assumptions(sc.datasets.load_heart(), ["age", "wait"]).to_frame()
+    >>> table.loc[table["check"] == "skewness", "estimate"].round(2).tolist()
+    [-1.16, 3.08]
+    """
+    sample = check_frame(data, {"variables": variables}, weights=weights, missing=missing)
+    specs = [variable.spec for variable in sample.variables]
+    return check_assumptions(sample, call_text("assumptions", specs, weights=weights))
+
+
+def _median_signs(margin: Margin) -> Floats:
+    """For each mass of a curve, −1 below the median and 1 above; the one astride it is shared."""
+    masses = margin.curve.masses
+    return np.clip((2 * np.cumsum(masses) - masses - 1) / np.maximum(masses, 1e-300), -1, 1)
+
+
+def _beta_less_tau(association: Association, i: int, j: int) -> tuple[float, float]:
+    """The difference and its standard error. Under the null, the medians' errors add nothing."""
+    pair, counts = association.pair(i, j), association.weights
+    f, g = _median_signs(pair.x), _median_signs(pair.y)
+    if pair.x.axis.censored or pair.y.axis.censored:
+        surface = Dabrowska(pair)
+        beta, influence = f @ surface.moments(f, g)[0], surface.moment_gradient(f, g)
+    else:
+        products = f[pair.x.axis.level] * g[pair.y.axis.level]
+        beta = counts @ products / counts.sum()
+        influence = (products - beta) / counts.sum()
+    influence = influence - association.influence(i, j)
+    return float(beta - association.matrix[i, j]), float(np.sqrt(counts @ influence**2))
+
+
+def check_assumptions(sample: Sample, call: str) -> Assumptions:
+    from scipy import stats
+
+    if sample.nobs < _FEWEST_ROWS:
+        raise DataError(f"These checks need {_FEWEST_ROWS} rows, and there are {sample.nobs}.")
+    labels = sample.labels
+    rows: list[tuple[Any, ...]] = []
+    complete = [v for v in sample.expanded().variables[: len(labels)] if v.observed.all()]
+    for check, moment, test in (
+        ("skewness", stats.skew, stats.skewtest),
+        ("excess kurtosis", stats.kurtosis, stats.kurtosistest),
+    ):
+        for variable in complete:
+            values = variable.values - variable.values.mean()
+            values /= np.abs(values).max()
+            rows.append((check, variable.label, None, moment(values), *test(values)))
+    association = Association.fit(Design.of(sample, find_measure("kendall", None)))
+    masses = [margin.curve.masses for margin in association.margins[: len(labels)]]
+    ties = _MOST_TIES + 1 / sample.nobs
+    smooth = [k for k, m in enumerate(masses) if m @ m <= ties and m[-1] <= SHORT_FOLLOW_UP]
+    for i, j in combinations(smooth, 2):
+        difference, error = _beta_less_tau(association, i, j)
+        z = difference / error if error > 1e-12 else np.nan
+        pvalue = float(normal_pvalue(difference, error))
+        rows.append(("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
+    skipped = {
+        "No moment checks (censored)": [x for x in labels if all(x != v.label for v in complete)],
+        "No pair checks (ties, or short follow-up)": [
+            label for k, label in enumerate(labels) if k not in smooth
+        ],
+    }
+    facts = sample_facts(sample) + [(why, listed(names)) for why, names in skipped.items() if names]
+    return Assumptions(nobs=sample.nobs, call=call, _rows=tuple(rows), _facts=tuple(facts))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Assumptions(Result):
+    """One table of checks. `statistic` is a z-score; q-values are within each kind of check."""
+
+    _rows: tuple[tuple[Any, ...], ...]
+    _facts: tuple[tuple[str, str], ...]
+
+    _exported = ("checks",)
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(list(self._rows), columns=_COLUMNS).assign(qvalue=np.nan)
+        for _, rows in frame.groupby("check"):
+            frame.loc[rows.index, "qvalue"] = adjust_pvalues(rows["pvalue"].to_numpy(), "fdr_bh")
+        return frame
+
+    checks = property(to_frame)
+
+    def _report(self, alpha: float) -> Report:
+        frame = self.to_frame()
+        frame["other"] = [row[2] if row[2] is not None else "" for row in self._rows]
+        notes = [
+            "Skewness or kurtosis speaks for a rank method over Pearson. A difference between "
+            "Blomqvist's beta and Kendall's tau speaks against the latent correlation scale."
+        ]
+        table = Table("Checks", frame.set_index(_COLUMNS[:3]))
+        return Report("Checks of assumptions", self._facts, [table], notes)

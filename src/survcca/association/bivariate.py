@@ -1,0 +1,172 @@
+"""`bivariate_survival`: the joint survival surface of two variables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, Ints, lazy
+from survcca.association.design import Design
+from survcca.association.doubts import data_doubts, issue
+from survcca.association.matrix import Association
+from survcca.association.measures import find_measure
+from survcca.data.horizons import as_time
+from survcca.data.sample import check_frame
+from survcca.data.surv import Spec
+from survcca.data.variable import SAME_TIME
+from survcca.errors import DataError, check_choice
+from survcca.report import association as words
+from survcca.report.content import Report, Table
+from survcca.report.sample import sample_facts
+from survcca.result import Result, call_text
+from survcca.survival.curve import fit_kaplan_meier
+from survcca.survival.surfaces import SURFACES, mass_of
+
+
+def bivariate_survival(
+    data: pd.DataFrame,
+    x: Spec,
+    y: Spec,
+    *,
+    estimator: str = "dabrowska",
+    censoring: str = "auto",
+    weights: Hashable | None = None,
+    missing: str = "drop",
+) -> BivariateSurvival:
+    """Estimate S(s, t), the chance that x exceeds s and y exceeds t.
+
+    Parameters
+    ----------
+    data, x, y, weights, missing
+        As in `spearman`.
+    estimator : {"dabrowska", "lin-ying", "campbell", "prentice-cai"}
+        Dabrowska's (1988) and Prentice and Cai's (1992) have the Kaplan–Meier curves as margins.
+        Lin and Ying's (1993) weights by the chance of follow-up. Campbell's (1981) conditions on x.
+    censoring : {"auto", "independent", "shared"}
+        For "lin-ying": whether the two times share one censoring time.
+
+    Returns
+    -------
+    BivariateSurvival
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> colon = sc.datasets.load_colon()
+    >>> fit = sc.bivariate_survival(colon, "age", ("death_time", "death"))
+    >>> round(fit.survival(60, 1000), 3)
+    0.35
+    """
+    check_choice("estimator", estimator, SURFACES)
+    sample = check_frame(data, {"x": [x], "y": [y]}, weights=weights, missing=missing)
+    design = Design.of(sample, find_measure("spearman", estimator), censoring=censoring)
+    association = Association(design, sample.counts, original=True)
+    values = SURFACES[estimator](association.pair(0, 1)).values()
+    options = {"estimator": estimator, "censoring": censoring, "weights": weights}
+    return BivariateSurvival(
+        nobs=sample.nobs,
+        warnings=issue(data_doubts(association)),
+        call=call_text("bivariate_survival", *(v.spec for v in sample.variables), **options),
+        estimator=estimator,
+        _association=association,
+        _values=values,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BivariateSurvival(Result):
+    """A joint survival surface, which steps at the event times of x and of y.
+
+    Attributes
+    ----------
+    marginals : two `lifelines.KaplanMeierFitter`
+    negative_mass : float
+        The size of all negative cells of `mass()` together.
+    """
+
+    estimator: str
+    _association: Association
+    _values: Floats
+
+    _exported = ("estimator", "negative_mass", "surface")
+
+    @property
+    def _design(self) -> Design:
+        return self._association.design
+
+    def _positions(self, side: int, times: Any) -> Ints:
+        shape = np.shape(times)
+        values = np.asarray(times)
+        if values.dtype.kind not in "iuf" or np.isnan(values).any():
+            name = "survival()'s " + "st"[side]
+            values = np.reshape([as_time(value, name) for value in values.ravel()], shape)
+        nudged = values * (1 + np.copysign(SAME_TIME, values))
+        return np.searchsorted(self._design.axes[side].steps.times, nudged, side="right")
+
+    def survival(self, s: Any, t: Any) -> Any:
+        """S(s, t), for numbers or for arrays that broadcast. It is flat past the last events."""
+        rows, columns = self._positions(0, s), self._positions(1, t)
+        try:
+            values = self._values[rows, columns]
+        except IndexError:
+            raise DataError(
+                f"s and t have shapes {np.shape(s)} and {np.shape(t)}. Give equal lengths, or "
+                "s[:, None] for a grid."
+            ) from None
+        return float(values) if np.ndim(values) == 0 else values
+
+    def _grid(self, values: Floats, before: list[float], after: list[float]) -> pd.DataFrame:
+        index, columns = (
+            pd.Index(np.r_[before, axis.steps.times, after], name=axis.variable.label)
+            for axis in self._design.axes
+        )
+        return pd.DataFrame(values, index, columns, copy=True)
+
+    def surface(self) -> pd.DataFrame:
+        """The surface as a grid: x's times down, y's across, each starting from −inf."""
+        return self._grid(self._values, [-np.inf], [])
+
+    def mass(self) -> pd.DataFrame:
+        """The probability of each pair of event times. Label inf holds all that lies beyond."""
+        return self._grid(mass_of(self._values), [], [np.inf])
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per pair of event times: s, t and survival."""
+        s, t = (axis.steps.times for axis in self._design.axes)
+        columns = {"s": np.repeat(s, len(t)), "t": np.tile(t, len(s))}
+        return pd.DataFrame(columns | {"survival": self._values[1:, 1:].flatten()})
+
+    @lazy
+    def negative_mass(self) -> float:
+        total = -float(np.minimum(mass_of(self._values), 0).sum())
+        return total if total > 1e-9 else 0.0
+
+    @property
+    def marginals(self) -> tuple[Any, Any]:
+        sample = self._design.sample
+        x, y = (
+            fit_kaplan_meier(v.values, v.observed, sample.counts, label=str(v.label))
+            for v in sample.variables
+        )
+        return x, y
+
+    def _report(self, alpha: float) -> Report:
+        association, (x, y) = self._association, self._design.sample.labels
+        facts = [("Estimate", f"S(s, t), the chance that {x} exceeds s and {y} exceeds t")]
+        facts += [("Censoring", words.censoring_text(association))]
+        facts += sample_facts(self._design.sample)
+        facts += [("Region", "; ".join(words.region_text(m) for m in association.margins))]
+        facts += [("Negative mass", f"{self.negative_mass:.3g}")]
+        s, t = (
+            np.unique(np.quantile(a.values[a.known], [0.25, 0.5, 0.75], method="inverted_cdf"))
+            for a in self._design.axes
+        )
+        index = pd.Index([f"{value:.6g}" for value in s], name="s")
+        grid = pd.DataFrame(self.survival(s[:, None], t), index, [f"t = {v:.6g}" for v in t])
+        tables = [Table("S(s, t) at the quartiles of the event times", grid)]
+        tables += words.association_tables(association)
+        return Report(f"Joint survival of {x} and {y}", facts, tables, (), self.warnings)

@@ -1,0 +1,67 @@
+"""Read the `horizon` option into one number per variable."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca.data.columns import unknown_name
+from survcca.data.sample import Sample
+from survcca.data.surv import Surv
+from survcca.errors import DataError, quoted
+
+
+def as_time(value: Any, name: str) -> float:
+    """A number, or a duration in days. None is no limit."""
+    if value is None:
+        return np.inf
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        value = pd.Timedelta(value) / pd.Timedelta(days=1)
+    if isinstance(value, bool) or not isinstance(value, Real) or np.isnan(float(value)):
+        raise DataError(f"{name} must be a number or a duration; got {quoted(value)}.")
+    return float(value)
+
+
+def read_horizons(horizon: Any, sample: Sample) -> list[float]:
+    """The horizon of each variable, infinite where there is none.
+
+    One number applies to every `Surv`, or to both variables of a pair that has none. A pair
+    gives x's and y's. A dict names the variables.
+    """
+    variables = sample.variables
+    horizons = [np.inf] * len(variables)
+    if isinstance(horizon, Mapping):
+        positions = {variable.label: k for k, variable in enumerate(variables)}
+        for key, value in horizon.items():
+            label = key.label if isinstance(key, Surv) else key
+            if label not in positions:
+                raise DataError(f"horizon: {unknown_name(label, positions, 'variable')}")
+            horizons[positions[label]] = as_time(value, "horizon")
+        return horizons
+    own = np.arange(len(sample.labels))
+    if isinstance(horizon, list | tuple) or np.ndim(horizon) == 1:
+        groups = [own[:1], own[1:]] if len(own) == 2 else list(sample.sets.values())
+        if not len(horizon) == len(groups) == 2:
+            raise DataError(
+                "horizon must be one number, a pair for x and y, or a dict by variable; got "
+                f"{len(horizon)} numbers for {len(own)} variables."
+            )
+        limits = list(zip(groups, horizon, strict=True))
+    else:
+        limits = [(own, horizon)]
+    for group, value in limits:
+        limit = as_time(value, "horizon")
+        chosen = [k for k in group if variables[k].is_time] or (group if len(own) == 2 else [])
+        if limit != np.inf and len(chosen) == 0:
+            raise DataError(
+                "horizon= applies to Surv variables, and there are none here. To cut a plain "
+                "column, name it: horizon={column: value}."
+            )
+        for k in chosen:
+            horizons[k] = limit
+    return horizons

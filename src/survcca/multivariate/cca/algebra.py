@@ -1,0 +1,122 @@
+"""The canonical decomposition of a correlation matrix, and its differential."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcca._support import Floats, lazy, ratio
+from survcca.errors import UndefinedError
+from survcca.multivariate.matching import leading_signs, match_components
+
+KINDS = ("weights", "loadings", "cross_loadings")
+
+
+def whitener(block: Floats) -> Floats:
+    """W with ``W.T @ block @ W`` the identity."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(block)).T
+    except np.linalg.LinAlgError:
+        raise UndefinedError("a set is singular", "Drop a variable, or raise ridge=.") from None
+
+
+def canonical_correlations(matrix: Floats, p: int) -> Floats:
+    """Of the first `p` variables against the rest."""
+    cross = whitener(matrix[:p, :p]).T @ matrix[:p, p:] @ whitener(matrix[p:, p:])
+    return np.minimum(np.linalg.svd(cross, compute_uv=False), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """CCA of the first `p` variables of `matrix` against the rest, with `penalties` on its diagonal.
+
+    `x_basis` and `y_basis` are square: they whiten each penalised block, and make the cross block
+    diagonal. Their first `count` columns are the components that are kept.
+    """
+
+    matrix: Floats
+    p: int
+    penalties: Floats
+    count: int
+    all_correlations: Floats
+    x_basis: Floats
+    y_basis: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats, p: int, penalties: Floats, count: int) -> Decomposition:
+        penalised = matrix + np.diag(penalties)
+        x_white, y_white = whitener(penalised[:p, :p]), whitener(penalised[p:, p:])
+        left, values, right = np.linalg.svd(x_white.T @ matrix[:p, p:] @ y_white)
+        x_basis, y_basis, shared = x_white @ left, y_white @ right.T, len(values)
+        signs = leading_signs(matrix[:p, :p] @ x_basis[:, :shared])
+        x_basis[:, :shared] *= signs
+        y_basis[:, :shared] *= signs
+        return cls(matrix, p, penalties, count, np.minimum(values, 1.0), x_basis, y_basis)
+
+    @property
+    def correlations(self) -> Floats:
+        return self.all_correlations[: self.count]
+
+    @lazy
+    def _all_coefficients(self) -> Floats:
+        p, matrix, shared = self.p, self.matrix, len(self.all_correlations)
+        parts = []
+        for basis, block in ((self.x_basis, matrix[:p, :p]), (self.y_basis, matrix[p:, p:])):
+            weights = basis[:, :shared]
+            if self.penalties.any():
+                variances = np.maximum((weights * (block @ weights)).sum(axis=0), 0)
+                weights = ratio(weights, np.sqrt(variances), 1e-7)
+            parts.append(weights)
+        with_x, with_y = matrix[:, :p] @ parts[0], matrix[:, p:] @ parts[1]
+        rows = [*parts, with_x[:p], with_y[p:], with_y[:p], with_x[p:]]
+        return np.concatenate(rows).reshape(len(KINDS), len(matrix), shared)
+
+    @property
+    def coefficients(self) -> Floats:
+        """For each of `KINDS`, variables × components. Weights give variates of variance one."""
+        return self._all_coefficients[:, :, : self.count]
+
+    def flat(self, reference: Decomposition | None = None) -> Floats:
+        """The correlations, then the coefficients.
+
+        The correlations stay in their own order. The directions are paired with those of
+        `reference` whose variates they most resemble, and given their signs.
+        """
+        coefficients = self.coefficients
+        if reference is not None:
+            similarity = reference.coefficients[1].T @ self._all_coefficients[0]
+            order, signs = match_components(similarity)
+            coefficients = self._all_coefficients[:, :, order] * signs
+        return np.concatenate([self.correlations, coefficients.ravel()])
+
+    def unflatten(self, values: Floats) -> tuple[Floats, Floats]:
+        """Split anything that is laid out like `flat`."""
+        return values[: self.count], values[self.count :].reshape(self.coefficients.shape)
+
+    def differential(self, changes: Floats) -> Floats:
+        """How `flat` moves for each of a stack of small changes in the matrix, without a ridge.
+
+        This is the first-order perturbation of Anderson (1999), as in Langworthy's appendix A.
+        Directions whose correlation is zero, or equal to another's, have no derivative: NaN.
+        """
+        p, k, matrix = self.p, self.count, self.matrix
+        a, b, r = self.x_basis, self.y_basis, self.correlations
+        by_a, by_b = changes[:, :, :p] @ a[:, :k], changes[:, :, p:] @ b[:, :k]
+        within_x, within_y = a.T @ by_a[:, :p], b.T @ by_b[:, p:]
+        size, own = max(len(a), len(b)), np.arange(k)
+        e, f = np.zeros((2, len(changes), size, k))
+        e[:, : len(a)] = a.T @ by_b[:, :p] - r * within_x
+        f[:, : len(b)] = b.T @ by_a[:, p:] - r * within_y
+        others = np.zeros((size, 1))
+        others[: len(self.all_correlations), 0] = self.all_correlations
+        gaps = r**2 - others**2
+        gaps[np.abs(gaps) < 1e-14] = np.nan
+        turn_a, turn_b = (r * e + others * f) / gaps, (r * f + others * e) / gaps
+        turn_a[:, own, own] = -within_x[:, own, own] / 2
+        turn_b[:, own, own] = -within_y[:, own, own] / 2
+        d_a, d_b = a @ turn_a[:, : len(a)], b @ turn_b[:, : len(b)]
+        with_x, with_y = by_a + matrix[:, :p] @ d_a, by_b + matrix[:, p:] @ d_b
+        rows = [d_a, d_b, with_x[:, :p], with_y[:, p:], with_y[:, :p], with_x[:, p:]]
+        d_r = (e[:, own, own] + f[:, own, own]) / 2
+        return np.hstack([d_r, np.concatenate(rows, axis=1).reshape(len(changes), -1)])

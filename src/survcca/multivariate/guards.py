@@ -1,0 +1,96 @@
+"""Refuse sets whose correlations would be an artefact: too wide, or collinear."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from survcca._support import Floats, Ints
+from survcca.association.latent import SINGULAR, Scaled
+from survcca.data.sample import Sample
+from survcca.errors import DataError, UndefinedError, check_count, listed, quoted
+from survcca.inference.intervals import PERFECT
+
+WAYS_OUT = "Pass ridge=, reduce each set with multiset_cca(ranks=), or use max_pillai()."
+
+
+def free_rows(sample: Sample, enough: int) -> int:
+    """The distinct rows less the covariates, or any number above `enough` if there are more."""
+    enough += sample.n_covariates
+    for stop in (4 * enough + 4, None):
+        head = [part[:stop] for v in sample.variables for part in (v.values, v.observed)]
+        distinct = len({row.tobytes() for row in np.array(head).T + 0.0})
+        if distinct > enough:
+            break
+    return distinct - sample.n_covariates
+
+
+def require_narrow(width: int, rows: int, what: str) -> None:
+    """With as many variables as rows, some combination is perfectly correlated by chance."""
+    if width >= rows:
+        raise DataError(
+            f"{what} {width} variables, and the data have only {rows} distinct rows (less one per "
+            f"covariate), so a correlation of 1 would arise by chance alone. {WAYS_OUT}"
+        )
+
+
+def dependent_columns(block: Floats) -> Ints:
+    """The variables in an exact linear dependence; none if there is none."""
+    values, vectors = np.linalg.eigh(block)
+    null = vectors[:, np.abs(values) <= SINGULAR]
+    perfect = (np.abs(block) >= PERFECT).sum(axis=0) > 1
+    return np.flatnonzero((np.abs(null) > 1e-6).any(axis=1) | perfect)
+
+
+def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable]) -> None:
+    """Refuse a set with a redundant variable."""
+    try:
+        if np.diag(np.linalg.cholesky(block)).min() ** 2 > 1e-6:
+            return
+    except np.linalg.LinAlgError:
+        pass
+    involved = dependent_columns(block)
+    if len(involved):
+        raise UndefinedError(
+            f"in set {quoted(name)}, the columns {listed(labels[k] for k in involved)} are collinear",
+            "Drop one of them, or pass ridge=.",
+        )
+
+
+def require_independent_set(scaled: Scaled, name: Hashable) -> None:
+    """`require_independent`, before the latent map or a repair can hide the dependence."""
+    sample = scaled.association.design.sample
+    where, labels = np.ix_(sample.sets[name], sample.sets[name]), sample.set_labels(name)
+    require_independent(scaled.association.defined()[where], name, labels)
+    if scaled.adjusted:
+        require_independent(scaled.unrepaired[where], name, labels)
+
+
+def repair_warnings(scaled: Scaled) -> list[str]:
+    """The repair, if there was one, and any collinear columns that could have called for it."""
+    change, sample = scaled.repaired[1], scaled.association.design.sample
+    if change is None:
+        return []
+    found = [str(change)]
+    for name, positions in sample.sets.items():
+        plain = [sample.variables[k] for k in positions if sample.variables[k].observed.all()]
+        if 1 < len(plain) < len(sample.counts) - 1:
+            values = np.array([v.values / np.abs(v.values).max() for v in plain])
+            involved = [plain[k].label for k in dependent_columns(np.corrcoef(values))]
+            if involved:
+                found.append(
+                    f"In set {quoted(name)}, the values of {listed(involved)} are collinear, which "
+                    "the repair does not cure. Drop one of them."
+                )
+    return found
+
+
+def component_count(n_components: Any, most: int) -> int:
+    """The number of components to keep."""
+    if n_components is None:
+        return most
+    if check_count("n_components", n_components) > most:
+        raise DataError(f"n_components={n_components} is too many: the maximum here is {most}.")
+    return int(n_components)
