@@ -7,6 +7,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -137,6 +138,7 @@ class ParquetTable(WideTable):
         with self._explained():
             if not path.is_file():
                 raise DataError("There is no such file. Check the path.")
+            self._version = path.stat().st_mtime_ns, path.stat().st_size
             self._file = parquet.ParquetFile(
                 arrow.OSFile(str(path)),
                 thrift_string_size_limit=_FOOTER_LIMIT,
@@ -174,8 +176,14 @@ class ParquetTable(WideTable):
     def _surely_ordered(self) -> Bools:
         return self._numeric
 
-    def __reduce__(self) -> tuple[type[ParquetTable], tuple[Path]]:
-        return ParquetTable, (self._path,)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self._path, self._version)
+
+
+@lru_cache(maxsize=1)
+def _reopened(path: Path, version: tuple[int, int]) -> ParquetTable:
+    """A wide file's footer takes longer to parse than a block to read, so a worker does it once."""
+    return ParquetTable(path)
 
 
 def open_wide(data: Any) -> WideTable:

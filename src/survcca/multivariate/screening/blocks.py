@@ -1,0 +1,123 @@
+"""Score the features, and their products, block by block on threads or on a cluster."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from survcca._support import Floats, Ints, core_count
+from survcca.data.wide import BLOCK_CELLS
+from survcca.inference.workers import run_tasks
+from survcca.limits import announce_if_slow
+from survcca.multivariate.screening.inputs import Inputs
+from survcca.multivariate.screening.scores import Fault, Scorer, Scores, blank_scores
+
+# How many of the best products are listed, unless more are to be kept.
+MOST_PRODUCTS = 100_000
+_TILE = 128
+_TASK_SECONDS = 0.5
+
+
+def strength(scores: Scores, field: str) -> Floats:
+    """What features are ranked by. Rounded, so that the order of rows cannot break a tie."""
+    return np.nan_to_num(np.abs(scores[field]).round(11), nan=-1.0)
+
+
+def best_first(scores: Scores, field: str) -> Scores:
+    """Ties stay in the order given, and features without a score come last."""
+    return scores[np.argsort(-strength(scores, field), kind="stable")]
+
+
+def _run(task: Callable[[int], Any], count: int, inputs: Inputs, n_jobs: int | None) -> list[Any]:
+    from joblib import parallel, parallel_config
+
+    # Every batch of tasks would carry the whole frame to its worker, so a frame stays here.
+    threaded = isinstance(parallel.get_active_backend("threads")[0], parallel.ThreadingBackend)
+    stay = inputs.table.in_memory and not threaded
+    with parallel_config(backend="threading", n_jobs=-1) if stay else nullcontext():
+        return run_tasks(task, count, n_jobs=n_jobs, what="Screening")
+
+
+@dataclass(frozen=True, eq=False)
+class _Features:
+    """Task k scores the k-th run of `width` features."""
+
+    inputs: Inputs
+    scorer: Scorer
+    width: int
+
+    def __call__(self, number: int) -> Scores:
+        positions = self.inputs.features[number * self.width :][: self.width]
+        scores = self.scorer(self.inputs.read(positions))
+        scores["first"] = positions
+        return scores
+
+
+def score_features(inputs: Inputs, scorer: Scorer, n_jobs: int | None) -> Scores:
+    """One record for each feature in turn, then for each column of text."""
+    width = max(1, min(BLOCK_CELLS // inputs.table.n_rows, int(_TASK_SECONDS / scorer.seconds)))
+    count = math.ceil(len(inputs.features) / width)
+    unordered = blank_scores(len(inputs.unordered), Fault.UNORDERED)
+    unordered["first"] = inputs.unordered
+    blocks = _run(_Features(inputs, scorer, width), count, inputs, n_jobs)
+    return np.concatenate([*blocks, unordered])
+
+
+@dataclass(frozen=True, eq=False)
+class _Products:
+    """Task k scores the products of two runs of features, and keeps those stronger than `floor`."""
+
+    inputs: Inputs
+    scorer: Scorer
+    factors: Ints
+    width: int
+    field: str
+    floor: float
+    skip: int
+
+    def __call__(self, number: int) -> tuple[Scores, int]:
+        tile = self.skip + number
+        j = (math.isqrt(8 * tile + 1) - 1) // 2
+        i = tile - j * (j + 1) // 2
+        first, second = (self.factors[k * self.width :][: self.width] for k in (i, j))
+        left = self.inputs.read(first)
+        right = left if i == j else self.inputs.read(second)
+        kept, scored = [blank_scores(0)], 0
+        for k in range(len(first) - (i == j)):
+            start = k + 1 if i == j else 0
+            with np.errstate(over="ignore", under="ignore"):
+                scores = self.scorer(left[k] * right[start:])
+            scores["first"], scores["second"] = first[k], second[start:]
+            scored += int((scores["fault"] == Fault.NONE).sum())
+            kept.append(scores[strength(scores, self.field) > self.floor])
+        return np.concatenate(kept), scored
+
+
+def score_products(
+    inputs: Inputs, scorer: Scorer, factors: Ints, field: str, most: int, n_jobs: int | None
+) -> tuple[Scores, int]:
+    """The `most` best products of two different `factors`, and how many products had a score."""
+    n_pairs = math.comb(len(factors), 2)
+    announce_if_slow(
+        n_pairs * scorer.seconds / core_count(),
+        f"Screening {n_pairs:,} products",
+        "Screen the features first and pass the best as features=, or use a Dask cluster.",
+    )
+    quick = math.isqrt(int(_TASK_SECONDS / scorer.seconds))
+    width = max(1, min(_TILE, BLOCK_CELLS // inputs.table.n_rows, quick))
+    n_tiles = math.comb(math.ceil(len(factors) / width) + 1, 2)
+    best, scored, done = blank_scores(0), 0, 0
+    while done < n_tiles:
+        # Each round is as long as all before it, so about `most` of its products pass the floor.
+        count = min(max(done, 32), n_tiles - done)
+        floor = float(strength(best[-1:], field)[0]) if len(best) == most else -1.0
+        task = _Products(inputs, scorer, factors, width, field, floor, done)
+        found, counts = zip(*_run(task, count, inputs, n_jobs), strict=True)
+        best = best_first(np.concatenate([best, *found]), field)[:most].copy()
+        scored, done = scored + sum(counts), done + count
+    return best, scored

@@ -1,0 +1,128 @@
+"""Kendall screening: tau-b with each orderable pair weighted by its inverse chance of being so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from survcca._support import EMPTY, Floats, Ints, kernel, lazy
+from survcca.association.design import Design
+from survcca.association.dominance import sums_above, sums_below
+from survcca.association.latent import Scaled
+from survcca.association.matrix import Association
+from survcca.association.measures import find_measure
+from survcca.data.variable import Variable
+from survcca.errors import UndefinedError
+from survcca.inference.intervals import fisher_pvalue
+from survcca.multivariate.screening.levels import MISSING
+from survcca.multivariate.screening.scores import Fault, Scorer, Scores, level_sizes
+from survcca.survival.censoring import InverseWeights
+from survcca.survival.margin import Axis, Margin
+
+
+@kernel
+def _pair_sums(levels: Ints, counts: Floats, weights: Floats, key: Ints, order: Ints) -> Floats:
+    """Per feature, four sums. `order` lists the rows by falling `key`, the outcome's rank.
+
+    Over orderable pairs, weighted as their earlier member is: concordant less discordant, and
+    those untied in the feature. Then, of the feature's signs aᵢⱼ, Σᵢ (Σⱼ aᵢⱼ)² and Σᵢⱼ aᵢⱼ².
+    """
+    n, total = levels.shape[1], counts.sum()
+    out = np.empty((len(levels), 4))
+    sizes, tree = np.empty(n), np.empty(n + 1)
+    for k in range(len(levels)):
+        level = levels[k]
+        top = level_sizes(level, counts, sizes)
+        below = row_squares = untied_pairs = 0.0
+        for u in range(top):
+            row_squares += sizes[u] * (2 * below + sizes[u] - total) ** 2
+            untied_pairs += sizes[u] * (total - sizes[u])
+            below += sizes[u]
+        # From here `sizes` and the Fenwick `tree` count only the subjects who lasted longer.
+        sizes[:], tree[:] = 0.0, 0.0
+        start, later, agreement, untied = 0, 0.0, 0.0, 0.0
+        while start < len(order):
+            stop = start
+            while stop < len(order) and key[order[stop]] == key[order[start]]:
+                i = order[stop]
+                node, lower = level[i] if weights[i] > 0 else 0, 0.0
+                while node > 0:
+                    lower += tree[node]
+                    node &= node - 1
+                agreement += counts[i] * weights[i] * (later - sizes[level[i]] - 2 * lower)
+                stop += 1
+            for i in order[start:stop]:
+                untied += counts[i] * weights[i] * (later - sizes[level[i]])
+                later += counts[i]
+                sizes[level[i]] += counts[i]
+                node = level[i] + 1
+                while node <= top:
+                    tree[node] += counts[i]
+                    node += node & -node
+            start = stop
+        out[k, 0], out[k, 1], out[k, 2], out[k, 3] = agreement, untied, row_squares, untied_pairs
+    return out
+
+
+@dataclass(frozen=True, eq=False)
+class Kendall(Scorer):
+    """`ipcw_kendall` for many features, with the exact permutation variance (Daniels 1944)."""
+
+    def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
+        outcome, n = self.axes[0], counts.sum()
+        key, weights = outcome.key, InverseWeights.of(Margin(outcome, counts, counts)).values ** 2
+        later = sums_above(key, counts)
+        orderable = (counts * weights) @ later
+        if orderable <= EMPTY:
+            scores["fault"] = Fault.FLAT_OUTCOME
+            return
+        order = self._latest_first[counts[self._latest_first] > 0]
+        agreement, untied, a_rows, a_all = _pair_sums(levels, counts, weights, key, order).T
+        b_rows = counts @ (weights * later - sums_below(key, counts * weights)) ** 2
+        b_all = 2 * (counts * weights**2) @ later
+        variance = ((a_rows - a_all) * (b_rows - b_all) / (n - 2) + a_all * b_all / 2) / (n * n - n)
+        undefined = (untied <= EMPTY) | (variance <= EMPTY)
+        agreement = np.where(undefined, np.nan, agreement)
+        scores["statistic"] = np.clip(agreement / np.sqrt(untied.clip(EMPTY) * orderable), -1, 1)
+        scores["z"] = agreement / np.sqrt(variance.clip(EMPTY))
+        scores["fault"][undefined] = Fault.UNDEFINED
+
+    @lazy
+    def _latest_first(self) -> Ints:
+        return np.argsort(-self.axes[0].key, kind="stable")
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedKendall(Scorer):
+    """The partial tau that `corr` gives, one feature at a time, tested by its influence values."""
+
+    @property
+    def seconds(self) -> float:
+        pairs = (len(self.axes) + 1) * len(self.axes) / 2
+        return pairs * (1e-3 + 2e-6 * len(self.sample.counts))
+
+    def _partial(self, level: Ints, counts: Floats) -> tuple[float, float]:
+        """Tau and its p-value."""
+        values = np.where(level == MISSING, 0.0, level)
+        feature = Variable("feature", values, np.ones(len(level), bool))
+        sample = replace(self.sample, variables=(feature, *self.sample.variables))
+        design = Design(sample, find_measure("kendall", "ipcw"), (Axis(feature), *self.axes))
+        scaled = Scaled(Association(design, counts), latent=False)
+        tau = scaled.unrepaired[0, 1]
+        return float(tau), float(fisher_pvalue(tau, scaled.std_errors[0, 1]))
+
+    def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
+        for k, level in enumerate(levels):
+            try:
+                tau, pvalue = self._partial(level, counts)
+            except UndefinedError as error:
+                determined = error.cause.startswith("variable 'feature' is determined")
+                scores["fault"][k] = Fault.DETERMINED if determined else Fault.UNDEFINED
+                continue
+            if np.isnan(pvalue):
+                scores["fault"][k] = Fault.UNDEFINED
+            else:
+                size = -ndtri(max(pvalue / 2, np.finfo(float).tiny))
+                scores["statistic"][k], scores["z"][k] = tau, np.copysign(size, tau)

@@ -1,0 +1,235 @@
+"""The result of `screen`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, lazy
+from survcca.data.sample import Sample
+from survcca.data.wide import open_wide
+from survcca.errors import check_alpha, listed
+from survcca.inference.intervals import normal_pvalue
+from survcca.multivariate.screening.scores import REASONS, Fault, Scores
+from survcca.report.content import Report, Table
+from survcca.report.sample import LONGER_TIMES, event_tables, label_index, sample_facts
+from survcca.result import Result
+
+_STATISTICS = {
+    "centred": "The statistic is the correlation of a feature's mid-ranks with the outcome's rank, "
+    "imputed where it is censored. It is Spearman's rho for a complete outcome; censoring pulls it "
+    "towards zero.",
+    "srcs": "The statistic is Yan, Tang and Zhao's as printed, about a twelfth of Spearman's rho. "
+    "The p-values are those of the centred statistic.",
+    "ipcw": "The statistic is Kendall's tau-b, with each orderable pair of subjects weighted by "
+    "its inverse chance of being orderable.",
+}
+_SELECTION = (
+    "P-values are two-sided and q-values are Benjamini and Hochberg's. The statistics of the kept "
+    "features are inflated by their selection: judge a model built on them on other subjects."
+)
+_FEWEST_EXPECTED = 5
+
+
+def feature_labels(columns: pd.Index, scores: Scores) -> list[Hashable]:
+    """The name of each feature; a product is "a*b"."""
+    labels = columns[scores["first"]].tolist()
+    products = np.flatnonzero(scores["second"] >= 0)
+    for k, second in zip(products, columns[scores["second"][products]].tolist(), strict=True):
+        labels[k] = f"{labels[k]}*{second}"
+    return labels
+
+
+def doubts(
+    sample: Sample,
+    columns: pd.Index,
+    scores: Scores,
+    keep: int,
+    wanted: int | None,
+    *,
+    printed: bool,
+) -> tuple[str, ...]:
+    """The reasons to doubt a screen whose `scores` are best first."""
+    found, kept, outcome = [], scores[:keep], sample.variables[0]
+    unordered = scores[scores["fault"] == Fault.UNORDERED]
+    if len(unordered):
+        found.append(
+            f"Columns of text were not scored: {listed(feature_labels(columns, unordered))}. Code "
+            "them as numbers, or name the columns to screen with features=."
+        )
+    if wanted is not None and wanted > keep:
+        found.append(f"keep={wanted:,} is more than the {keep:,} features scored; all are kept.")
+    # As in a 2 × 2 table, the normal approximation needs a few subjects in the rarest cell.
+    levels = np.unique(outcome.values[outcome.observed], return_inverse=True)[1]
+    sizes = np.bincount(levels, sample.counts[outcome.observed])
+    informative = min(sizes.sum(), sample.nobs - sizes.max()) / sample.nobs
+    rare = kept[kept["minority"] * informative < _FEWEST_EXPECTED]
+    if len(rare):
+        found.append(
+            f"The p-values of {listed(feature_labels(columns, rare))} are rough, and may be much "
+            "too small: few subjects with an informative outcome differ in these features."
+        )
+    if printed and (tied := kept[kept["minority"] < 0.98 * kept["nobs"] - 1]).size:
+        found.append(
+            f'estimator="srcs" favours features with ties, such as '
+            f"{listed(feature_labels(columns, tied))}. Use the default estimator."
+        )
+    return tuple(found)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScreenResult(Result):
+    """Features ranked by their association with an outcome.
+
+    Attributes
+    ----------
+    method, estimator : str
+    keep : int
+        The number of features selected.
+    n_features : int
+        The number of columns screened, with those that could not be scored.
+    n_products : int or None
+        The number of products scored, if there were interactions.
+    n_tests : int
+        The number of features and products scored, which the q-values allow for.
+    """
+
+    method: str
+    estimator: str
+    keep: int
+    n_features: int
+    n_products: int | None
+    n_tests: int
+    _sample: Sample
+    _columns: pd.Index
+    _scores: Scores
+
+    _exported = (
+        "method",
+        "estimator",
+        "keep",
+        "n_tests",
+        "selected",
+        "statistic",
+        "pvalue",
+        "qvalue",
+        "not_scored",
+    )
+
+    @property
+    def outcome(self) -> Hashable:
+        """The label of the outcome."""
+        return self._sample.labels[0]
+
+    @property
+    def selected(self) -> list[Hashable]:
+        """The names of the `keep` best features, best first."""
+        return feature_labels(self._columns, self._scores[: self.keep])
+
+    @property
+    def statistic(self) -> pd.Series:
+        """The signed statistic of each feature, best first."""
+        return self.to_frame()["statistic"]
+
+    @property
+    def pvalue(self) -> pd.Series:
+        """The two-sided p-value of each feature, best first."""
+        return self.to_frame()["pvalue"]
+
+    @property
+    def qvalue(self) -> pd.Series:
+        """The smallest false discovery rate at which each feature is a discovery, best first."""
+        return self.to_frame()["qvalue"]
+
+    @property
+    def not_scored(self) -> pd.Series:
+        """The reason for each feature that has no statistic."""
+        faulty = self._scores[self._n_listed :]
+        reasons = [REASONS[fault] for fault in faulty["fault"].tolist()]
+        return pd.Series(reasons, self._index(faulty), dtype=object, name="reason")
+
+    @lazy
+    def _n_listed(self) -> int:
+        return int((self._scores["fault"] == Fault.NONE).sum())
+
+    @lazy
+    def _qvalues(self) -> Floats:
+        """Products that are not listed count as tests with a p-value of 1."""
+        from statsmodels.stats.multitest import fdrcorrection
+
+        qvalues, count = np.full(len(self._scores), np.nan), self._n_listed
+        among_listed = fdrcorrection(normal_pvalue(self._scores["z"][:count], 1.0))[1]
+        qvalues[:count] = np.minimum(among_listed * (self.n_tests / count), 1.0)
+        return qvalues
+
+    def _index(self, scores: Scores) -> pd.Index:
+        return label_index(feature_labels(self._columns, scores), "feature")
+
+    def _table(self, count: int | None) -> pd.DataFrame:
+        scores = self._scores[:count]
+        columns = {
+            "statistic": scores["statistic"],
+            "pvalue": normal_pvalue(scores["z"], 1.0),
+            "qvalue": self._qvalues[:count],
+            "nobs": scores["nobs"].astype(np.int64),
+        }
+        return pd.DataFrame(columns, self._index(scores), copy=True)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a feature, best first: `statistic`, `pvalue`, `qvalue`, `nobs`, `selected`.
+
+        The features in `not_scored` come last, with NaN.
+        """
+        return self._table(None).assign(selected=np.arange(len(self._scores)) < self.keep)
+
+    def transform(self, data: Any) -> pd.DataFrame:
+        """The selected features of a frame or Parquet file as floats, with products worked out."""
+        table, kept = open_wide(data), self._scores[: self.keep]
+        products = kept["second"] >= 0
+        first = table.positions(self._columns[kept["first"]].tolist())
+        second = table.positions(self._columns[kept["second"][products]].tolist())
+        needed = np.union1d(first, second)
+        read = table.read(needed)
+        values = read[np.searchsorted(needed, first)]
+        values[products] *= read[np.searchsorted(needed, second)]
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        return pd.DataFrame(values.T, index, label_index(self.selected, None))
+
+    def _report(self, alpha: float) -> Report:
+        sample, not_scored = self._sample, self.not_scored
+        facts = [
+            ("Outcome", str(self.outcome)),
+            ("Method", f"{self.method} ({self.estimator})"),
+            *sample_facts(sample),
+            ("Features", f"{self.n_features:,}"),
+        ]
+        if self.n_products is not None:
+            facts.append(("Products scored", f"{self.n_products:,}"))
+        discoveries = int((self._qvalues <= check_alpha(alpha)).sum())
+        facts += [
+            ("Not scored", f"{len(not_scored):,}"),
+            ("Kept", f"{self.keep:,}"),
+            (f"With q ≤ {alpha:g}", f"{discoveries:,}"),
+        ]
+        tables = [Table("Kept features", self._table(self.keep)), *event_tables(sample)]
+        if len(not_scored):
+            tables.append(Table("Not scored", not_scored.to_frame()))
+        notes = [_STATISTICS[self.estimator], _SELECTION]
+        if sample.variables[0].is_time:
+            notes.insert(1, LONGER_TIMES)
+        scored = self._scores[: self._n_listed]
+        if len(partial := scored[scored["nobs"] < self.nobs]):
+            notes.append(
+                f"Values are missing in {listed(feature_labels(self._columns, partial))}. Each is "
+                f"scored on the subjects who have it: as few as {int(partial['nobs'].min()):,}."
+            )
+        if self._n_listed < self.n_tests:
+            notes.append(
+                f"The {self.n_tests - self._n_listed:,} weakest products are not listed, and the "
+                "q-values are upper bounds."
+            )
+        return Report("Feature screening", facts, tables, notes, self.warnings)
