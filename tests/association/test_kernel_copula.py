@@ -5,6 +5,8 @@ import oracles
 import pytest
 from kernel_inputs import HORIZONS, assert_gradient, counts_for, draw, pair_of
 from oracles import Times, times
+from scipy import integrate, optimize
+from scipy.special import ndtr, ndtri
 
 from survcca.association.copula import copula
 from survcca.errors import UndefinedError
@@ -37,13 +39,27 @@ def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
 
 
 def test_a_far_outlier_under_strong_dependence_keeps_its_likelihood():
-    x, y = times([0, 1, 2, 0, 1, 1, 2, 0]), times([0, 1, 2, 1, 0, 2, 1, 2])
-    counts = [3000, 4000, 3000, 200, 200, 200, 200, 2]
-    reverse = times(2 - y.values)
-    rho = copula(pair_of(x, y, counts)).value
-    assert 0.97 < rho < 0.999
-    assert copula(pair_of(y, x, counts)).value == pytest.approx(rho, abs=1e-8)
-    assert copula(pair_of(x, reverse, counts)).value == pytest.approx(-rho, abs=1e-8)
+    table = np.array([[3000, 200, 2], [200, 4000, 200], [0, 200, 3000]])
+    x_cuts, y_cuts = (
+        ndtri(np.r_[0, table.sum(axis).cumsum()] / table.sum()).clip(-9, 9) for axis in (1, 0)
+    )
+    rows, columns = np.nonzero(table)
+
+    def chance(i, j, rho):
+        def density(z):
+            low, high = (y_cuts[j : j + 2] - rho * z) / np.sqrt(1 - rho**2)
+            between = ndtr(-low) - ndtr(-high) if low > 0 else ndtr(high) - ndtr(low)
+            return between * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+        return integrate.quad(density, *x_cuts[i : i + 2], epsabs=0)[0]
+
+    def loss(rho):
+        return -sum(table[cell] * np.log(chance(*cell, rho)) for cell in np.ndindex(3, 3))
+
+    rho = optimize.minimize_scalar(loss, bounds=(0.9, 0.995), options={"xatol": 1e-9}).x
+    assert chance(0, 2, rho) < 1e-7
+    pair = pair_of(times(rows), times(columns), table[rows, columns])
+    assert copula(pair).value == pytest.approx(rho, abs=1e-7)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

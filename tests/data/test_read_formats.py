@@ -37,6 +37,8 @@ WRITERS = {
 
 
 def assert_same(found, expected):
+    if "entry" in found:  # each format has its own resolution
+        found["entry"] = found["entry"].dt.as_unit(expected["entry"].dt.unit)
     assert_frame_equal(found, expected, check_dtype=False, check_exact=True)
 
 

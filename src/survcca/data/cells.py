@@ -15,6 +15,9 @@ from survcca.errors import DataError, quoted
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null"}
 )
+# The option of read_csv that keeps a float's last digit. From pandas 3.1 it is always kept.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # Spaces and apostrophes group thousands whatever the decimal mark.
 _GAPS = " \u00a0\u2009\u202f'’"
 _BOOLEANS = {"true": True, "false": False}

@@ -100,8 +100,8 @@ def _readstat(function: str, kind: str) -> Callable[[Path, str | None], pd.DataF
         frame, _ = load(str(path), encoding=encoding)
         clocks = [
             name
-            for name, column in frame.select_dtypes(object).items()
-            if pd.api.types.infer_dtype(column.dropna()) == "time"
+            for name, column in frame.items()
+            if column.dtype == object and pd.api.types.infer_dtype(column.dropna()) == "time"
         ]
         if clocks:  # read as times of day, durations would lose their whole days
             seconds, _ = load(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survcca.data.cells import Spelling, interpret, marks_of, marks_shown
+from survcca.data.cells import EXACT_FLOATS, Spelling, interpret, marks_of, marks_shown
 from survcca.errors import DataError, quoted
 from survcca.limits import require_memory
 
@@ -142,8 +142,8 @@ def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.
             keep_default_na=False,
             na_values=[text for text in spelling.missing if not marks_of(text)],
             decimal=usual,
-            float_precision="round_trip",
             low_memory=False,
+            **EXACT_FLOATS,
             **options,
         )
 

@@ -10,12 +10,14 @@ from importlib.resources import files
 
 import pandas as pd
 
+from survcca.data.cells import EXACT_FLOATS
+
 __all__ = ["EXAMPLES", "load_colon", "load_heart", "load_retinopathy", "load_udca"]
 
 
 def _load(name: str) -> pd.DataFrame:
     with (files(__name__) / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file, **EXACT_FLOATS)
 
 
 def load_heart() -> pd.DataFrame:
