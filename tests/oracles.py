@@ -207,7 +207,7 @@ def rrcca_kendall(x, y):
     """He, Zhou and Zou, section 3.2."""
     n, weights = len(x.values), (inverse_weights(x) * inverse_weights(y)) ** 2
     pairs = permutations(range(n), 2)
-    total = sum(weights[j] for i, j in pairs if _order(x, i, j) == _order(y, i, j) == 1)
+    total = sum(weights[j] for i, j in pairs if all(z.values[i] > z.values[j] for z in (x, y)))
     return Fraction(4, n * (n - 1)) * total - 1
 
 
@@ -215,7 +215,7 @@ def rrcca_spearman(x, y):
     """He, Zhou and Zou, section 7."""
     n, weights = len(x.values), (inverse_weights(x) * inverse_weights(y)) ** 2
     total = sum(
-        weights[i] * _count(x.outlasts(x.values[i])) * _count(y.outlasts(y.values[i]))
+        weights[i] * _count(x.values > x.values[i]) * _count(y.values > y.values[i])
         for i in range(n)
     )
     return Fraction(12, n * (n * n - 1)) * total - Fraction(3 * (n - 1), n + 1)

@@ -130,7 +130,9 @@ def test_order_of_rows_variables_and_tied_censorings_does_not_matter(name):
     assert measure(pair_of(y, x, shared=shared)).value == expected
     assert measure(pair_of(x, y, shared=shared, original=True)).value == expected
     order = np.random.default_rng(0).permutation(60)
-    later = (Times((z.values + 0.25 * ~z.events)[order], z.events[order]) for z in (x, y))
+    # The published rank formulas compare the recorded times, whatever their status.
+    delay = 0 if measure in (weighted_ranks.rrcca_kendall, weighted_ranks.rrcca_spearman) else 0.25
+    later = (Times((z.values + delay * ~z.events)[order], z.events[order]) for z in (x, y))
     assert measure(pair_of(*later, shared=shared)).value == expected
 
 

@@ -68,7 +68,7 @@ class Design:
         if self.measure.classical is None:
             return np.zeros(0, np.int64)
         whole = [not axis.censored and axis.variable.present.all() for axis in self.axes]
-        return np.flatnonzero(whole)
+        return np.flatnonzero(np.array(whole))
 
     @lazy
     def columns(self) -> Columns:

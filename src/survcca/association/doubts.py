@@ -82,7 +82,8 @@ def _censored_at_event(x: Axis, y: Axis, counts: Floats) -> tuple[float, float]:
     curve = Curve(Steps.of_events(b.values[b.present], b.observed[b.present]), counts[b.present])
     after = np.searchsorted(curve.steps.times, a.values[exposed], side="right")
     before = np.searchsorted(curve.steps.times, a.values[exposed], side="left")
-    return seen, counts[exposed] @ (ratio(curve.failing, curve.at_risk)[after] * (after > before))
+    hazards = ratio(curve.failing, curve.at_risk)[after] * (after > before)
+    return seen, float(counts[exposed] @ hazards)
 
 
 def _cut_short(association: Association, i: int, j: int) -> Iterator[str]:

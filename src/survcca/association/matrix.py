@@ -95,7 +95,8 @@ class Association:
     @lazy
     def _estimates(self) -> tuple[Floats, dict[tuple[int, int], UndefinedError]]:
         design, plain = self.design, self.design.plain
-        raw, failures = np.eye(len(design.axes)), {}
+        raw: Floats = np.eye(len(design.axes))
+        failures: dict[tuple[int, int], UndefinedError] = {}
         if len(plain) > 1 and design.measure.classical is not None:
             block = design.measure.classical.matrix(design.columns, self.weights, self.original)
             for k in plain[np.isnan(np.diag(block))].tolist():

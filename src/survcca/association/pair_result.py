@@ -187,7 +187,7 @@ class Correlation(Result):
         for limit in (as_time(value, "horizon") for value in horizons):
             rows[limit] = [np.nan] * 3
             if all(axis.steps.times[0] < limit for axis in cut):
-                options = {"horizon": limit, "censoring": design.censoring}
+                options: dict[str, Any] = {"horizon": limit, "censoring": design.censoring}
                 other = Design.of(design.sample, design.measure, **options)
                 scaled = replace(
                     self._entries.scaled, association=Association(other, other.sample.counts)

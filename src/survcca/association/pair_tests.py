@@ -13,7 +13,7 @@ from survcca.association.matrix import Association
 from survcca.association.uncertainty import Entries
 from survcca.errors import DataError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import permutation_pvalues, permute
+from survcca.inference.resampling import Draws, permutation_pvalues, permute
 from survcca.report.association import association_facts
 from survcca.result import Result, call_text
 
@@ -45,6 +45,7 @@ def test_pair(
     scaled.association.defined()
     pair, doubts = scaled.association.names(0, 1), []
     null = f"the {'partial ' if scaled.adjusted else ''}correlation of {pair} is zero"
+    resamples: Draws | None
     if method == "permutation":
         require_exchangeable(scaled, 'test("wald") or test("bootstrap")')
         rows = scaled.association.expanded()

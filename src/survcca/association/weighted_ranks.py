@@ -78,8 +78,11 @@ def ipcw_kendall(pair: Pair) -> Estimate:
 
 
 def rrcca_kendall(pair: Pair) -> Estimate:
-    """He, Zhou and Zou's tau (section 3.2) as printed, with G taken just before each time."""
-    kx, ky, n = pair.x.axis.key, pair.y.axis.key, pair.weights.sum()
+    """He, Zhou and Zou's tau (section 3.2) as printed, with G taken just before each time.
+
+    It compares the recorded times strictly, so a censoring that ties with an event is a tie.
+    """
+    kx, ky, n = pair.x.axis.level, pair.y.axis.level, pair.weights.sum()
     for_both = pair.inverse_weights()[2]
     concordant = _PairSum(Dominance(kx, ky, kx, ky), pair.weights, for_both, _anyone(pair))
     scale = 4 / (n * (n - 1))
@@ -92,7 +95,7 @@ def rrcca_kendall(pair: Pair) -> Estimate:
 
 def rrcca_spearman(pair: Pair) -> Estimate:
     """He, Zhou and Zou's rho (section 7) as printed, with G taken just before each time."""
-    weights, kx, ky = pair.weights, pair.x.axis.key, pair.y.axis.key
+    weights, kx, ky = pair.weights, pair.x.axis.level, pair.y.axis.level
     n, for_both = weights.sum(), pair.inverse_weights()[2]
     later_x, later_y, inverse = sums_above(kx, weights), sums_above(ky, weights), for_both.values**2
     terms = inverse * later_x * later_y

@@ -21,7 +21,7 @@ def free_rows(sample: Sample, enough: int) -> int:
     enough += sample.n_covariates
     for stop in (4 * enough + 4, None):
         head = [part[:stop] for v in sample.variables for part in (v.values, v.observed)]
-        distinct = len({row.tobytes() for row in np.array(head).T + 0.0})
+        distinct = len({row.tobytes() for row in np.array(head, np.float64).T + 0.0})
         if distinct > enough:
             break
     return distinct - sample.n_covariates
@@ -53,8 +53,9 @@ def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable
         pass
     involved = dependent_columns(block)
     if len(involved):
+        names = listed(labels[k] for k in involved)
         raise UndefinedError(
-            f"in set {quoted(name)}, the columns {listed(labels[k] for k in involved)} are collinear",
+            f"in set {quoted(name)}, the columns {names} are collinear",
             "Drop one of them, or pass ridge=.",
         )
 

@@ -61,7 +61,7 @@ def standard_scores(
             for k, (v, axis) in enumerate(zip(variables, association.design.axes, strict=True))
         ]
         means, spreads = moments(association)
-        scores = (np.array(columns).T - means) / spreads
+        scores: Floats = (np.array(columns).T - means) / spreads
     else:
         pairs = zip(association.margins, variables, strict=True)
         scores = np.array([normal_scores(margin, v.take(rows)) for margin, v in pairs]).T

@@ -29,7 +29,7 @@ def canonical_correlations(matrix: Floats, p: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """CCA of the first `p` variables of `matrix` against the rest, with `penalties` on its diagonal.
+    """CCA of the first `p` variables of `matrix` against the rest, with ridge `penalties`.
 
     `x_basis` and `y_basis` are square: they whiten each penalised block, and make the cross block
     diagonal. Their first `count` columns are the components that are kept.

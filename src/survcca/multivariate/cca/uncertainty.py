@@ -108,7 +108,7 @@ class Uncertainty:
             ]
         r, errors = self.estimates[:k], self.std_errors[:k]
         numbers = np.arange(1, k + 1)
-        # Each of the other directions lends a correlation some chance: Lawley's (1959) leading term.
+        # Every other direction adds to a correlation by chance: Lawley's (1959) leading term.
         bias = ratio((len(model.matrix) - 2 * numbers) * errors**2, 2 * r * (1 - r**2))
         weak = r < 2 * errors
         biased = weak | (bias > _TOLERATED_BIAS * errors)
