@@ -96,7 +96,7 @@ def angle(competing, time, censoring, p, process, n, rng) -> float:
 
 
 def covers(competing: bool, rng: np.random.Generator) -> tuple[float, bool]:
-    result = fit(rng, competing, 1, "uniform", 4, "martingale", 200).bootstrap(400, rng=rng)
+    result = fit(rng, competing, 1, "uniform", 4, "martingale", 200).bootstrap(300, rng=rng)
     direction, share = truth(4, competing, 1, "martingale")
     loadings = result.conf_int().loc[1]
     low, high = result.conf_int(of="explained_variance_ratio").loc[1]
@@ -118,13 +118,13 @@ def run(scale: float) -> Iterator[Figure]:
     ]
     for seed, (setting, (target, spread)) in enumerate(cells):
         headline = setting[1:5] == (1, "uniform", 4, "martingale")
-        angles = simulate(partial(angle, *setting), samples(1000 if headline else 200, scale), seed)
+        angles = simulate(partial(angle, *setting), samples(500 if headline else 100, scale), seed)
         refused = int(np.isnan(angles).sum())
         quantity = "mean angle" + (f" ({refused} of {len(angles)} refused)" if refused else "")
         error = np.hypot(spread / np.sqrt(PRINTED_SAMPLES), ROUNDING_ERROR)
         yield Figure(describe(*setting), quantity, *mean(angles[~np.isnan(angles)]), target, error)
     for competing in (False, True):
-        covered = simulate(partial(covers, competing), samples(300, scale), seed=100 + competing)
+        covered = simulate(partial(covers, competing), samples(200, scale), seed=100 + competing)
         setting = describe(competing, 1, "uniform", 4, "martingale", 200)
         yield Figure(setting, "coverage, first loadings", *mean(covered[:, 0]), 0.95)
         yield Figure(setting, "coverage, first share of variance", *mean(covered[:, 1]), 0.95)

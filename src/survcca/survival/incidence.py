@@ -86,7 +86,7 @@ def _joint_masses(s: sweep.Subjects, state: Floats, masses: Floats) -> float:
 
 
 def joint_incidence(x: Incidence, y: Incidence) -> tuple[Floats, float]:
-    """The bivariate cumulative incidence of Cheng, Fine and Kosorok (2007), as point masses.
+    """The bivariate cumulative incidence of Cheng et al. (2007), as point masses.
 
     A row in which both times end in an event, of either kind, at (u, v) has the mass
     S(u−, v−) w / R(u, v): Dabrowska's surface times the row's share of those at risk in both.

@@ -77,7 +77,7 @@ def survival_pca(
 
     References
     ----------
-    Langworthy, dissertation, University of North Carolina at Chapel Hill, chapter 4.
+    Langworthy (2020), dissertation, University of North Carolina at Chapel Hill, chapter 4.
 
     Examples
     --------
