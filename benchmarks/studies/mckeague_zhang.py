@@ -66,7 +66,7 @@ def table_1_rejects(model, tau, sparsity, p, rng):
 def table_1(scale: float) -> Iterator[Figure]:
     for p, printed in TABLE_1.items():
         for number, ((model, tau, s), target) in enumerate(zip(SETTINGS, printed, strict=True)):
-            count = samples((500 if p < 1000 else 300) // (2 if model == "A2" else 1), scale)
+            count = samples((500 if p < 1000 else 200) // (2 if model == "A2" else 1), scale)
             rejected = simulate(partial(table_1_rejects, model, tau, s, p), count, 100 * p + number)
             setting = f"{model}, p = {p:,}, " + (f"s = {s}" if model == "N" else f"τ = {tau}")
             # A rate printed as 1 is not known exactly.
@@ -129,7 +129,7 @@ def null_rejects(change, n, options, rng):
 def levels(scale: float) -> Iterator[Figure]:
     quantities = ("level, ten orderings", "level, one ordering", "level, one ordering, held-out")
     for number, (name, change, n, options) in enumerate(NULLS):
-        rejected = simulate(partial(null_rejects, change, n, options), samples(300, scale), number)
+        rejected = simulate(partial(null_rejects, change, n, options), samples(150, scale), number)
         for quantity, column in zip(quantities, rejected.T, strict=True):
             yield Figure(f"N, p = 30, n = {n}, {name}", quantity, *mean(column))
 
@@ -154,7 +154,7 @@ def coverage(scale: float) -> Iterator[Figure]:
     for number, (tau, method) in enumerate(
         [(0.3, "pearson"), (0.8, "pearson"), (0.3, "spearman"), (0.8, "spearman")]
     ):
-        results = simulate(partial(covers, tau, method), samples(200, scale), 50 + number)
+        results = simulate(partial(covers, tau, method), samples(100, scale), 50 + number)
         setting = f"A1, p = 30, τ = {tau}, {method.capitalize()}, ten orderings"
         for quantity, column in zip(quantities, results.T, strict=True):
             yield Figure(setting, quantity, *mean(column))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survcca.errors import check_choice, check_count, warn
 from survcca.inference.resampling import seed_of
+from survcca.inference.workers import _one_blas_thread
 from survcca.multivariate.pillai import doubts
 from survcca.multivariate.pillai.inputs import read_sets
 from survcca.multivariate.pillai.one_step import VARIANCES, Orderings, default_step, worth_threads
@@ -112,13 +113,15 @@ def max_pillai(
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
-    rows = whole(*sets.values, parallel=n_jobs != 1 and worth_threads(*sets.values))
-    scree, reasons = room.scree(rows), doubts.set_aside(sets)
-    if wanted is None:
-        wanted, unreached = by_tolerance(scree, tol or 0.0, room)
-        room.check(wanted)
-        reasons += unreached
-    path = list(SEARCHES[search](rows, sets.within(wanted)))
+    reasons = doubts.set_aside(sets)
+    with _one_blas_thread():
+        rows = whole(*sets.values, parallel=n_jobs != 1 and worth_threads(*sets.values))
+        scree = room.scree(rows)
+        if wanted is None:
+            wanted, unreached = by_tolerance(scree, tol or 0.0, room)
+            room.check(wanted)
+            reasons += unreached
+        path = list(SEARCHES[search](rows, sets.within(wanted)))
     del rows
     every = step or default_step(nobs)
     orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search, variance)
