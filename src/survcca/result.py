@@ -77,11 +77,13 @@ class Result(ABC):
 
         return Summary(self._report(alpha))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """The main attributes by name, as plain values that `json` can write. NaN is None."""
         values = {name: getattr(self, name) for name in ("nobs", *self._exported)}
-        values = {name: value() if callable(value) else value for name, value in values.items()}
-        return plain(values | {"warnings": self._report(0.05).warnings})
+        for name, value in values.items():
+            if callable(value):
+                values[name] = value(alpha) if name == "conf_int" else value()
+        return plain(values | {"warnings": self._report(alpha).warnings})
 
     def _resampled(self, draws: Draws | None, **options: Any) -> str:
         """The call that bootstraps this result into `draws`."""

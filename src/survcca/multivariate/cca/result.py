@@ -155,10 +155,10 @@ class CCAResult(Result):
             return self.correlations.to_frame()
         return correlation_frame(self._inference, alpha)
 
-    def to_dict(self) -> dict[str, Any]:
-        values = super().to_dict()
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        values = super().to_dict(alpha)
         if self._uncertainty.at_hand:
-            frame = correlation_frame(self._uncertainty, 0.05)
+            frame = correlation_frame(self._uncertainty, alpha)
             values["std_errors"] = plain(frame["std_error"])
             values["conf_int"] = plain(frame[["low", "high"]])
         return values

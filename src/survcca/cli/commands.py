@@ -1,0 +1,206 @@
+"""The subcommands. Each option is a keyword of the function that the subcommand calls."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from survcca.cli.variables import Names
+from survcca.errors import DataError, quoted
+
+
+def _as_typed(names: Names, value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Option:
+    """A flag, its settings for argparse, and how its value becomes an argument."""
+
+    flag: str
+    help: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    read: Callable[[Names, Any], Any] = _as_typed
+    keyword: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.keyword or self.flag.removeprefix("--").replace("-", "_")
+
+
+@dataclass(frozen=True)
+class Command:
+    """A function of `survcca`, and what its result can go on to do."""
+
+    function: str
+    help: str
+    options: tuple[Option, ...]
+    bootstraps: bool = True
+    tests: bool = False
+    seeded: bool = False
+
+
+def _number(text: str) -> Any:
+    if text == "cv":
+        return text
+    try:
+        return int(text) if text.isdigit() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number") from None
+
+
+def _numbers(flag: str, help: str, required: bool = False) -> Option:
+    """One number, or a list of them."""
+    settings = {"required": required, "nargs": "+", "type": _number, "metavar": "N"}
+    return Option(flag, help, settings, lambda _, values: values if values[1:] else values[0])
+
+
+def _count(flag: str, help: str, keyword: str | None = None) -> Option:
+    return Option(flag, help, {"type": int, "metavar": "N"}, keyword=keyword)
+
+
+def _switch(flag: str, help: str) -> Option:
+    return Option(flag, help, {"action": argparse.BooleanOptionalAction})
+
+
+def _variable(flag: str, help: str) -> Option:
+    return Option(flag, help, {"required": True, "metavar": "VAR"}, Names.one)
+
+
+def _variables(flag: str, help: str, required: bool = True) -> Option:
+    settings = {"required": required, "nargs": "+", "action": "extend", "metavar": "VAR"}
+    return Option(flag, help, settings, Names.many)
+
+
+def _read_sets(names: Names, groups: list[list[str]]) -> dict[str, Any]:
+    sets = {name: names.many(members) for name, *members in groups}
+    if len(sets) < len(groups):
+        raise DataError("Two sets have the same name; the first word after --set is its name.")
+    return sets
+
+
+_PAIR = _variable("--x", "the first variable"), _variable("--y", "the second variable")
+_SETS = _variables("--x", "the first set"), _variables("--y", "the second set")
+_ADJUST = _variables("--adjust", "covariates to partial out", required=False)
+_ROWS = (
+    Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, Names.column),
+    Option("--missing", "drop or raise; for corr and screen also pairwise"),
+)
+_CENSORING = (
+    Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or rrcca"),
+    Option("--censoring", "auto, independent or shared"),
+)
+_MEASURE = (*_CENSORING, _numbers("--horizon", "use event times below this"), _ADJUST, *_ROWS)
+_MATRIX = (
+    Option("--method", "kendall, spearman, pearson or copula"),
+    _switch("--latent", "map rank correlations to the correlation scale"),
+    *_MEASURE,
+)
+_COMPONENTS = _count("--components", "how many to keep", "n_components")
+
+COMMANDS = {
+    "spearman": Command(
+        "spearman",
+        "Spearman's correlation of two variables",
+        (*_PAIR, _switch("--restricted", "only within the region below the horizons"), *_MEASURE),
+        tests=True,
+    ),
+    "kendall": Command(
+        "kendall", "Kendall's tau of two variables", (*_PAIR, *_MEASURE), tests=True
+    ),
+    "surface": Command(
+        "bivariate_survival",
+        "the joint survival surface of two variables",
+        (*_PAIR, *_CENSORING, *_ROWS),
+        bootstraps=False,
+    ),
+    "corr": Command(
+        "corr",
+        "a correlation matrix",
+        (_variables("--variables", "by default every column", required=False), *_MATRIX),
+    ),
+    "cca": Command(
+        "cca",
+        "canonical correlation analysis of two sets",
+        (
+            *_SETS,
+            _numbers("--ridge", "one penalty, one for each set, or cv"),
+            _COMPONENTS,
+            *_MATRIX,
+        ),
+        tests=True,
+    ),
+    "assumptions": Command(
+        "assumptions",
+        "checks of normal margins and of an elliptical copula",
+        (_variables("--variables", "the variables to check"), *_ROWS),
+        bootstraps=False,
+    ),
+    "multiset": Command(
+        "multiset_cca",
+        "canonical correlation analysis of several sets",
+        (
+            Option(
+                "--set",
+                "a set's name, then its variables; repeat for each set",
+                {"required": True, "nargs": "+", "action": "append", "metavar": ("NAME", "VAR")},
+                _read_sets,
+                "sets",
+            ),
+            Option("--criterion", "sumcor, ssqcor, maxvar, minvar or genvar"),
+            Option("--constraint", "var, avgvar, norm or avgnorm"),
+            Option("--ranks", "components kept of each set, or cv", {"type": _number}),
+            Option("--ridge", "a penalty for every set", {"type": _number}),
+            _COMPONENTS,
+            *_MATRIX,
+        ),
+        tests=True,
+        seeded=True,
+    ),
+    "pca": Command(
+        "survival_pca",
+        "principal components of several event times",
+        (
+            _variables("--events", "the event times"),
+            _numbers("--time", "when to look: one time, or one for each event", required=True),
+            Option("--process", "martingale or counting"),
+            _variables("--competing", "an event that ends the others", required=False),
+            _switch("--standardize", "decompose the correlation matrix, not the covariance"),
+            *_ROWS,
+        ),
+    ),
+    "screen": Command(
+        "screen",
+        "rank many features against one outcome",
+        (
+            _variable("--outcome", "the outcome"),
+            _variables("--features", "by default every other column", required=False),
+            Option("--method", "spearman or kendall"),
+            Option("--estimator", "centred, or srcs for the published form"),
+            _count("--keep", "how many features to select"),
+            _switch("--interactions", "also screen the product of every two features"),
+            _ADJUST,
+            *_ROWS,
+        ),
+        bootstraps=False,
+    ),
+    "max-pillai": Command(
+        "max_pillai",
+        "test for association between a few of very many x and y",
+        (
+            *_SETS,
+            _numbers("--sparsity", "how many variables to select from each set"),
+            Option("--tol", "or the smallest increment worth adding", {"type": float}),
+            Option("--method", "pearson or spearman"),
+            _count("--orderings", "how many random orderings to average", "n_orderings"),
+            Option("--search", "greedy or exhaustive"),
+            Option("--variance", "fitted or held-out"),
+            _ADJUST,
+            *_ROWS,
+        ),
+        bootstraps=False,
+        seeded=True,
+    ),
+}

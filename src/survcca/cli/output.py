@@ -1,0 +1,89 @@
+"""Write the results of a run as text, JSON, CSV or LaTeX."""
+
+from __future__ import annotations
+
+import inspect
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from survcca.errors import DataError, listed, quoted
+from survcca.report import formats
+from survcca.report.content import Report
+from survcca.result import Result
+
+_SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "text"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One result, what was run on it (by JSON key), and its (column, value) under --by."""
+
+    result: Result
+    extras: Mapping[str, Result]
+    group: tuple[str, str] | None = None
+
+    def reports(self, alpha: float) -> list[Report]:
+        reports = [result._report(alpha) for result in (self.result, *self.extras.values())]
+        if self.group is None:
+            return reports
+        fact = ("Group", " = ".join(self.group))
+        return [replace(report, facts=[fact, *report.facts]) for report in reports]
+
+
+def form_of(form: str | None, output: str | None) -> str:
+    """The format asked for, or else the one that the output file's name implies."""
+    if form is not None or output is None:
+        return form or "text"
+    suffix = Path(output).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise DataError(f"--output {quoted(output)} should end in one of {listed(_SUFFIXES)}.")
+    return _SUFFIXES[suffix]
+
+
+def render(analyses: Sequence[Analysis], form: str, alpha: float) -> str:
+    if form == "json":
+        objects = [_as_object(analysis, alpha) for analysis in analyses]
+        groups = [analysis.group[1] for analysis in analyses if analysis.group]
+        whole = dict(zip(groups, objects, strict=True)) if groups else objects[0]
+        return json.dumps(whole, indent=2, allow_nan=False) + "\n"
+    if form == "csv":
+        return _as_csv(analyses, alpha)
+    write = formats.as_latex if form == "latex" else formats.as_text
+    return "\n\n".join(write(r) for analysis in analyses for r in analysis.reports(alpha)) + "\n"
+
+
+def _as_object(analysis: Analysis, alpha: float) -> dict[str, Any]:
+    extras = {key: result.to_dict(alpha) for key, result in analysis.extras.items()}
+    return analysis.result.to_dict(alpha) | extras
+
+
+def _table(analysis: Analysis, result: Result, alpha: float) -> pd.DataFrame:
+    to_frame: Any = result.to_frame
+    frame = (
+        to_frame(alpha=alpha) if "alpha" in inspect.signature(to_frame).parameters else to_frame()
+    )
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    if analysis.group is not None:
+        frame.insert(0, *analysis.group, allow_duplicates=True)
+    return frame
+
+
+def _as_csv(analyses: Sequence[Analysis], alpha: float) -> str:
+    """The table of estimates; then, after an empty line each, those of a test or a check."""
+    kinds = zip(*([a.result, *a.extras.values()] for a in analyses), strict=True)
+    rows: list[list[str]] = []
+    for results in kinds:
+        frames = [_table(a, result, alpha) for a, result in zip(analyses, results, strict=True)]
+        frame = pd.concat(frames, ignore_index=True)
+        rows += [[], list(map(str, frame.columns))]
+        rows += [
+            ["" if pd.isna(cell) else str(cell) for cell in row]
+            for row in frame.itertuples(index=False)
+        ]
+    return formats.csv_rows(rows[1:]).replace("\r\n", "\n")

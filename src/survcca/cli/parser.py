@@ -1,0 +1,99 @@
+"""The flags that all subcommands share, and the parser."""
+
+from __future__ import annotations
+
+import argparse
+from typing import NoReturn
+
+from survcca._version import __version__
+from survcca.cli.commands import COMMANDS, Command
+from survcca.cli.variables import SYNTAX
+from survcca.datasets import EXAMPLES
+from survcca.errors import DataError
+
+READ_OPTIONS = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "dayfirst")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise DataError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="survcca", description="Correlation and CCA for right-censored times.")
+    parser.add_argument("--version", action="version", version=f"survcca {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        own = commands.add_parser(
+            name,
+            help=command.help,
+            description=command.help[0].upper() + command.help[1:] + ".",
+            epilog=SYNTAX,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            usage=f"survcca {name} (FILE | --example NAME) [options]",
+            prog=f"survcca {name}",
+            allow_abbrev=False,
+        )
+        group = own.add_argument_group("analysis")
+        for option in command.options:
+            group.add_argument(option.flag, help=option.help, dest=option.name, **option.settings)
+        _add_data(own)
+        _add_inference(own, command)
+        _add_output(own)
+    return parser
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, Parquet, SAS, SPSS, Stata or RDS")
+    add("--example", choices=EXAMPLES, help="example data in place of a file")
+    add("--by", metavar="COLUMN", help="analyse each group of rows on its own")
+    add(
+        "--long",
+        nargs=3,
+        metavar=("ID", "ENDPOINT", "TIME:EVENT"),
+        help="the file has one row per subject and endpoint",
+    )
+    add("--allow-negative", action="store_true", help="accept negative times")
+    add("--sep", help="the character between columns, or tab or space")
+    add("--decimal", help="the decimal mark")
+    add("--encoding", help="such as utf-8 or cp1252")
+    add("--header", type=int, metavar="LINE", help="the line that holds the column names")
+    add("--sheet", help="the name of a sheet of a workbook")
+    add("--na-values", nargs="+", metavar="CODE", help="more codes for a missing value")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is in February")
+
+
+def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:
+    parser.set_defaults(
+        bootstrap=None, cluster=None, test=None, resamples=None, seed=None, jobs=None
+    )
+    add = parser.add_argument_group("inference").add_argument
+    add("--alpha", type=float, default=0.05, help="one minus the confidence level (0.05)")
+    if command.bootstraps:
+        add("--bootstrap", nargs="?", const=1000, type=int, metavar="N", help="resample (1000)")
+        add("--cluster", metavar="COLUMN", help="resample whole clusters")
+    if command.tests:
+        add("--test", nargs="?", const="", metavar="METHOD", help="add a test of association")
+        add("--resamples", type=int, metavar="N", help="for the test (1000)")
+    if command.bootstraps or command.seeded:
+        add("--seed", type=int, metavar="N", help="for the same answer every time")
+    if command.bootstraps:
+        add("--jobs", type=int, metavar="N", help="workers for resampling")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    forms = group.add_mutually_exclusive_group()
+    for form, help in (
+        ("json", "print one object, keyed by the result's attribute names"),
+        ("csv", "print the table of estimates"),
+        ("latex", "print the summary as LaTeX"),
+    ):
+        forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=help)
+    add = group.add_argument
+    add("--output", metavar="FILE", help="write to a .json, .csv, .tex or .txt file instead")
+    add("--report", metavar="FILE", help="also write one HTML page with the plots")
+    add(
+        "--check-r", action="store_true", help="compare with R; exit with status 1 unless it agrees"
+    )

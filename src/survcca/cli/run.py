@@ -1,0 +1,163 @@
+"""Read the data, run the analysis, write the results, and turn faults into one line."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import survcca
+from survcca.cli.commands import COMMANDS
+from survcca.cli.output import Analysis, form_of, render
+from survcca.cli.parser import READ_OPTIONS, build_parser
+from survcca.cli.variables import Names
+from survcca.data.surv import Surv
+from survcca.data.wide import open_wide
+from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
+from survcca.result import Result
+
+_HINTS = {
+    "event_value=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
+    "allow_negative=": "Here, that is --allow-negative.",
+}
+_MISSING_GROUP = "(missing)"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 if --check-r fails, or 2 for a fault in the input."""
+    try:
+        arguments = build_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EstimationWarning)  # the output carries them
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            return _run(arguments)
+    except DataError as error:
+        hints = [hint for option, hint in _HINTS.items() if option in str(error)]
+        _say(" ".join([f"error: {error}", *hints]))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        _say(f"error: cannot use {quoted(error.filename)}: {error.strerror}.")
+    except KeyboardInterrupt:
+        return 130
+    return 2
+
+
+def _say(message: str) -> None:
+    print("survcca:", *message.splitlines(), file=sys.stderr)
+
+
+def _run(arguments: Namespace) -> int:
+    alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
+    _check_flags(arguments)
+    data, names = _load(arguments)
+    options = {
+        option.name: option.read(names, value)
+        for option in COMMANDS[arguments.command].options
+        if (value := getattr(arguments, option.name)) is not None
+    }
+    analyses = []
+    for group, rows in _groups(data, names, arguments.by):
+        try:
+            analyses.append(Analysis(*_analyse(rows, names, options, arguments), group))
+        except DataError as error:
+            raise DataError(f"Where {' = '.join(group)}: {error}") if group else error from None
+    text = render(analyses, form, alpha)
+    if arguments.output:
+        Path(arguments.output).write_text(text, encoding="utf-8")
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), end="", flush=True)
+    if form == "csv":
+        for report in (report for analysis in analyses for report in analysis.reports(alpha)):
+            for message in report.warnings:
+                _say(f"warning: {message}")
+    checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
+    return 0 if all(check.passed for check in checks) else 1
+
+
+def _check_flags(arguments: Namespace) -> None:
+    if (arguments.file is None) == (arguments.example is None):
+        raise DataError("Give either a FILE, straight after the command, or --example NAME.")
+    if arguments.cluster is not None and (
+        arguments.bootstrap is None or arguments.test is not None
+    ):
+        raise DataError(
+            "--cluster applies to --bootstrap alone; the tests take rows as independent."
+        )
+    if arguments.resamples is not None and arguments.test is None:
+        raise DataError("--resamples applies to --test; for intervals, write --bootstrap N.")
+    for target in filter(None, (arguments.output, arguments.report)):
+        path = Path(target)
+        if not path.parent.is_dir():
+            raise DataError(f"Cannot write {quoted(target)}: its folder does not exist.")
+        if arguments.file and path.resolve() == Path(arguments.file).resolve():
+            raise DataError(
+                f"Writing {quoted(target)} would overwrite the data; choose another name."
+            )
+
+
+def _load(arguments: Namespace) -> tuple[Any, Names]:
+    """The data, which for screening may stay a Parquet file, and the names in it."""
+    if arguments.example is not None:
+        frame = survcca.datasets.EXAMPLES[arguments.example]()
+    else:
+        streams = arguments.command == "screen" and not (arguments.by or arguments.long)
+        if streams and arguments.file.lower().endswith(".parquet") and not arguments.na_values:
+            return arguments.file, Names(open_wide(arguments.file), arguments.allow_negative)
+        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
+        frame = survcca.read_table(arguments.file, **options)
+    names = Names(open_wide(frame), arguments.allow_negative)
+    if arguments.long is None:
+        return frame, names
+    subject, endpoint = map(names.column, arguments.long[:2])
+    time = names.time(arguments.long[2])
+    status = {name: getattr(time, name) for name in ("time", "event", "censor", "event_value")}
+    negative = arguments.allow_negative
+    wide = survcca.widen(frame, id=subject, endpoint=endpoint, allow_negative=negative, **status)
+    endpoints = {
+        str(name): Surv(f"{name}_time", f"{name}_event", name=str(name), allow_negative=negative)
+        for name in frame[endpoint].dropna().unique()
+    }
+    return wide, Names(open_wide(wide), negative, endpoints)
+
+
+def _groups(
+    data: Any, names: Names, by: str | None
+) -> Iterator[tuple[tuple[str, str] | None, Any]]:
+    if by is None or len(data) == 0:
+        yield None, data
+        return
+    column = names.column(by)
+    for value, rows in data.groupby(column, dropna=False, observed=True):
+        label = (
+            _MISSING_GROUP if pd.isna(value) else value if isinstance(value, str) else quoted(value)
+        )
+        yield (str(column), label), rows.drop(columns=column)
+
+
+def _analyse(
+    data: Any, names: Names, options: dict[str, Any], arguments: Namespace
+) -> tuple[Result, dict[str, Result]]:
+    command = COMMANDS[arguments.command]
+    seed = {"rng": arguments.seed} if command.seeded else {}
+    fit = result = getattr(survcca, command.function)(data, **options, **seed)
+    resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
+    if arguments.bootstrap is not None:
+        cluster = None if arguments.cluster is None else data[names.column(arguments.cluster)]
+        result = fit.bootstrap(arguments.bootstrap, cluster=cluster, **resampling)
+    if arguments.test is not None:
+        count = {} if arguments.resamples is None else {"n_resamples": arguments.resamples}
+        extras["test"] = fit.test(arguments.test or None, **count, **resampling)
+    if arguments.check_r:
+        from survcca.r import check
+
+        extras["r_check"] = check(fit)
+    return result, extras

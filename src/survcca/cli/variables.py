@@ -1,0 +1,88 @@
+"""Turn what is typed on the command line into variables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from survcca.data.read import match_columns
+from survcca.data.surv import Spec, Surv
+from survcca.data.wide import WideTable
+from survcca.errors import DataError, quoted
+
+SYNTAX = """\
+variables:
+  age               a fully observed column; 'gene_*' names all that match
+  os:died           a censored time, whose event column holds 0 and 1
+  os:status=2       the event is this code (or any of 2,3); all else is censored
+  AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
+  PFS               with --long, an endpoint
+"""
+
+
+@dataclass(frozen=True)
+class Names:
+    """A table's columns, and the endpoints that came from long data."""
+
+    table: WideTable
+    allow_negative: bool = False
+    endpoints: Mapping[str, Surv] = field(default_factory=dict)
+
+    def column(self, typed: str) -> Hashable:
+        found = match_columns(typed, self.table.columns)
+        if len(found) > 1:
+            raise DataError(f"{quoted(typed)} matches {len(found)} columns; one is needed here.")
+        return found[0]
+
+    def one(self, typed: str) -> Spec:
+        found = self.many([typed])
+        if len(found) > 1:
+            raise DataError(f"{quoted(typed)} matches {len(found)} variables; one is needed here.")
+        return found[0]
+
+    def many(self, typed: Iterable[str]) -> list[Spec]:
+        found: list[Spec] = []
+        names = [*self.endpoints, *(c for c in self.table.columns if c not in self.endpoints)]
+        for text in typed:
+            if ":" in text and not self._is_name(text):
+                found.append(self.time(text))
+            else:
+                found += [self.endpoints.get(str(c), c) for c in match_columns(text, names)]
+        return found
+
+    def _is_name(self, text: str) -> bool:
+        return text in self.endpoints or text in map(str, self.table.columns)
+
+    def time(self, text: str) -> Surv:
+        """TIME:EVENT, TIME:STATUS=CODE or TIME:~FLAG."""
+        cuts = [k for k, letter in enumerate(text) if letter == ":"]
+        cut = next((k for k in cuts if self._is_name(text[:k])), cuts[-1] if cuts else 0)
+        time, status = text[:cut], text[cut + 1 :]
+        if not time or not status:
+            raise DataError(f"{quoted(text)} should be TIME:EVENT, two column names.")
+        options: dict[str, Any]
+        if self._is_name(status) or not (status.startswith("~") or "=" in status):
+            options = {"event": self.column(status)}
+        elif status.startswith("~"):
+            options = {"censor": self.column(status[1:])}
+        else:
+            name, _, codes = status.rpartition("=")
+            event = self.column(name)
+            options = {"event": event, "event_value": self._codes(event, codes)}
+        return Surv(self.column(time), **options, allow_negative=self.allow_negative)
+
+    def _codes(self, name: Hashable, typed: str) -> list[Any]:
+        column = self.table.frame(self.table.positions([name])).iloc[:, 0]
+        if pd.api.types.is_bool_dtype(column):
+            return [typed.strip().lower() in ("1", "true")]
+        if not pd.api.types.is_numeric_dtype(column):
+            return [typed] if (column == typed).any() else typed.split(",")
+        try:
+            return [float(code) for code in typed.split(",")]
+        except ValueError:
+            raise DataError(
+                f"Column {quoted(name)} holds numbers, so {quoted(typed)} is not one of its codes."
+            ) from None
