@@ -11,6 +11,7 @@ from survcca.data.surv import Surv
 from survcca.data.widen import widen
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
 from survcca.multivariate.cca import cca, cca_from_matrix
+from survcca.multivariate.multiset import multiset_cca
 from survcca.multivariate.pca import survival_pca
 from survcca.multivariate.pillai import max_pillai
 from survcca.multivariate.screening import screen
@@ -29,6 +30,7 @@ __all__ = [
     "datasets",
     "kendall",
     "max_pillai",
+    "multiset_cca",
     "read_table",
     "screen",
     "spearman",

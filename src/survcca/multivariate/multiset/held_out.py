@@ -1,0 +1,67 @@
+"""Repeated cross-validation of the correlations between the variates (Langworthy, table 5.17)."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats
+from survcca.multivariate.multiset.algebra import mean_between, variate_correlations
+from survcca.multivariate.multiset.model import Model
+from survcca.multivariate.multiset.tables import component_position, pair_frame, square_frame
+from survcca.multivariate.multiset.validation import Folds, finite_mean
+from survcca.report.content import Report, Table
+from survcca.report.sample import component_index
+from survcca.result import Result
+
+
+def held_out_correlations(training: Model, held_out: Floats) -> Floats:
+    """The signs come from the training rows alone, so that noise averages to zero."""
+    return variate_correlations(held_out, training.solution.weights, training.edges)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HeldOutCorrelations(Result):
+    """The correlations between the sets' variates in subjects who were not used to fit them.
+
+    Attributes
+    ----------
+    mean_correlations : Series
+        By component, the mean over the pairs of sets.
+    """
+
+    _names: tuple[Hashable, ...]
+    _fitted: Floats
+    _folds: Folds
+    _facts: tuple[tuple[str, str], ...]
+
+    _exported = ("mean_correlations", "to_frame")
+
+    @property
+    def _means(self) -> Floats:
+        return finite_mean(self._folds.values, axis=(0, 1))
+
+    @property
+    def mean_correlations(self) -> pd.Series:
+        index = component_index(len(self._fitted))
+        return pd.Series(mean_between(self._means), index, name="mean_correlation")
+
+    def variate_correlations(self, component: int = 1) -> pd.DataFrame:
+        """Sets × sets, averaged over all the held-out folds."""
+        position = component_position(component, len(self._fitted))
+        return square_frame(self._means[position], self._names)
+
+    def to_frame(self) -> pd.DataFrame:
+        """For each component and pair of sets: ``fitted``, ``held_out`` and ``fold_spread``."""
+        spread = np.nanstd(self._folds.values, axis=(0, 1), ddof=1)
+        columns = {"fitted": self._fitted, "held_out": self._means, "fold_spread": spread}
+        return pair_frame(columns, self._names)
+
+    def _report(self, alpha: float) -> Report:
+        facts = [*self._facts, ("Held out by", self._folds.text)]
+        tables = [Table("Correlations between the variates", self.to_frame())]
+        note = "fold_spread is the standard deviation from fold to fold, not a standard error."
+        return Report("Cross-validated multiset correlations", facts, tables, [note], self.warnings)

@@ -1,0 +1,100 @@
+"""Read the options that can differ from set to set. A dict is matched by name."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca.data.columns import unknown_name
+from survcca.data.sample import Sample
+from survcca.errors import DataError, check_count, listed, quoted
+
+
+def is_cv(value: Any) -> bool:
+    return isinstance(value, str) and value == "cv"
+
+
+def variate_prefix(name: Hashable) -> str:
+    """What goes before the component's number in the name of a variate."""
+    return f"{name}_" if str(name)[-1:].isdigit() else str(name)
+
+
+def check_sets(sets: Any) -> None:
+    if not isinstance(sets, Mapping):
+        raise DataError(
+            'sets must map names to lists of variables, as in {"clinical": ["age", "stage"], '
+            f'"outcome": [Surv("time", "event")]}}; got a {type(sets).__name__}.'
+        )
+    if len(sets) < 2:
+        raise DataError(f"sets must hold at least two sets; got {len(sets)}.")
+    prefixes = [variate_prefix(name) for name in sets]
+    alike = [name for name in sets if prefixes.count(variate_prefix(name)) > 1]
+    if alike:
+        raise DataError(f"The variates of sets {listed(alike)} would share names; rename one set.")
+
+
+def by_name(option: str, value: Any, names: Collection[Hashable]) -> dict[Hashable, Any] | None:
+    """A dict (or Series) whose keys are all sets, or None if `value` is no such thing."""
+    if not isinstance(value, Mapping | pd.Series):
+        return None
+    given = dict(value.items())
+    for key in given:
+        if key not in names:
+            raise DataError(f"{option}: {unknown_name(key, names, 'set')}")
+    return given
+
+
+def read_ranks(ranks: Any, sample: Sample) -> tuple[int, ...]:
+    """One number is the most that any set keeps. A set that a dict leaves out stays whole."""
+    widths = {name: len(positions) for name, positions in sample.sets.items()}
+    given = {} if ranks is None else by_name("ranks", ranks, widths)
+    if given is None:
+        if not isinstance(ranks, Real):
+            raise DataError(
+                f'ranks must be a number, a dict by set name, or "cv"; got {quoted(ranks)}.'
+            )
+        return tuple(min(check_count("ranks", ranks), width) for width in widths.values())
+    for name, rank in given.items():
+        if rank is not None and check_count(f"ranks[{quoted(name)}]", rank) > widths[name]:
+            raise DataError(
+                f"ranks asks for {rank} components of set {quoted(name)}; the maximum is its "
+                f"number of variables, {widths[name]}."
+            )
+    return tuple(int(given.get(name) or width) for name, width in widths.items())
+
+
+def read_ridge(ridge: Any, sample: Sample) -> tuple[float, ...]:
+    """A set that a dict leaves out has no penalty."""
+    given = by_name("ridge", ridge, sample.sets)
+    if given is not None:
+        values = [given.get(name, 0) for name in sample.sets]
+    elif isinstance(ridge, list | tuple) and len(ridge) == len(sample.sets) == 2:
+        values = list(ridge)
+    else:
+        values = [ridge] * len(sample.sets)
+    if not all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in values):
+        raise DataError(
+            f'ridge must be a number from 0, a dict by set name, or "cv"; got {quoted(ridge)}.'
+        )
+    return tuple(map(float, values))
+
+
+def horizon_by_variable(horizon: Any, sample: Sample) -> Any:
+    """A key that names a set stands for each `Surv` of that set that has no key of its own."""
+    if not isinstance(horizon, Mapping):
+        return horizon
+    labels = {variable.label for variable in sample.variables}
+    sets = [key for key in horizon if key in sample.sets and key not in labels]
+    spread: dict[Hashable, Any] = {}
+    for name in sets:
+        times = [
+            sample.variables[k].label for k in sample.sets[name] if sample.variables[k].is_time
+        ]
+        if not times:
+            raise DataError(f"horizon: set {quoted(name)} has no Surv. Name the variable to cut.")
+        spread |= dict.fromkeys(times, horizon[name])
+    return spread | {key: value for key, value in horizon.items() if key not in sets}
