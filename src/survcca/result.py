@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import pandas as pd
 
+from survcca.errors import check_alpha
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.report.plain import plain
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from survcca.inference.resampling import Draws
     from survcca.report.summary import Summary
 
@@ -76,6 +81,60 @@ class Result(ABC):
         from survcca.report.summary import Summary
 
         return Summary(self._report(alpha))
+
+    def plot(
+        self, kind: str | Axes | None = None, *, ax: Axes | None = None, **options: Any
+    ) -> Axes:
+        """Draw the result, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Which plot; by default the result's main one. An unknown kind lists the known ones.
+            Axes in its place are taken as `ax`.
+        ax : matplotlib Axes, optional
+            By default a new pyplot figure, of a size that suits the plot.
+        **options
+            The plot's own, such as ``component``, ``top`` and ``alpha``.
+
+        Examples
+        --------
+        >>> import survcca as sc
+        >>> from matplotlib.figure import Figure
+        >>> fit = sc.spearman(sc.datasets.load_heart(), "age", ("survival", "death"))
+        >>> fit.plot("horizon", ax=Figure().subplots()).get_xlabel()
+        'Horizon'
+        """
+        from survcca.report.plots import plot
+
+        return plot(self, kind, ax, options)
+
+    @overload
+    def to_html(self, path: None = None, *, alpha: float = ...) -> str: ...
+    @overload
+    def to_html(self, path: str | os.PathLike[str], *, alpha: float = ...) -> None: ...
+
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, alpha: float = 0.05
+    ) -> str | None:
+        """One self-contained page: warnings, summary, plots, and the call, seed and versions.
+
+        The page is written to `path` in UTF-8 or, without a path, returned. It has no scripts and
+        fetches nothing. Its scatter plots show individual subjects.
+
+        Examples
+        --------
+        >>> import survcca as sc
+        >>> sc.corr(sc.datasets.load_heart(), ["age", "wait"]).to_html().splitlines()[0]
+        '<!DOCTYPE html>'
+        """
+        from survcca.report.page import page
+
+        text = page([(self, self._report(check_alpha(alpha)))], alpha)
+        if path is None:
+            return text
+        Path(path).expanduser().write_text(text, encoding="utf-8")
+        return None
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """The main attributes by name, as plain values that `json` can write. NaN is None."""

@@ -12,7 +12,7 @@ from survcca._support import Floats, Ints
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
 from survcca.association.pearson import centre
-from survcca.data.sample import check_frame
+from survcca.data.sample import Sample, check_frame
 from survcca.data.variable import Variable
 from survcca.errors import listed, warn
 from survcca.survival.scores import expected_values, normal_scores
@@ -74,10 +74,11 @@ def standard_scores(
 
 
 def variates(
-    scaled: Scaled, data: pd.DataFrame, sets: Sequence[tuple[str, Ints, Floats]]
+    scaled: Scaled, data: pd.DataFrame | Sample, sets: Sequence[tuple[str, Ints, Floats]]
 ) -> pd.DataFrame:
-    """Each set's (prefix, positions, weights) applied to every row of `data`."""
-    variables = scaled.association.design.sample.read_like(data)
+    """Each set's (prefix, positions, weights) applied to every row of `data`, or of a sample."""
+    sample = scaled.association.design.sample
+    variables = data.variables if isinstance(data, Sample) else sample.read_like(data)
     scores = standard_scores(scaled, variables)
     incomplete = int(np.isnan(scores).any(axis=1).sum())
     if incomplete:

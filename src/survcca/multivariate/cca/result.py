@@ -13,6 +13,7 @@ from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.repair import Repair
+from survcca.data.sample import Sample
 from survcca.errors import check_choice
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.multivariate.cca import hypotheses
@@ -169,6 +170,9 @@ class CCAResult(Result):
         Rank methods apply the weights to normal scores. A censored time gets its expected score
         beyond the censoring point.
         """
+        return self._variates(data)
+
+    def _variates(self, data: pd.DataFrame | Sample) -> pd.DataFrame:
         scaled, weights = self._model.data("transform"), self._model.decomposition.coefficients[0]
         sets = scaled.association.design.sample.sets
         return variates(scaled, data, [(side, sets[side], weights[sets[side]]) for side in "xy"])

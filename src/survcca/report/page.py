@@ -1,0 +1,142 @@
+"""Results as one HTML page, with no scripts and nothing to fetch."""
+
+from __future__ import annotations
+
+import ast
+import base64
+import inspect
+import io
+import platform
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from html import escape
+from importlib.metadata import version
+
+from matplotlib.figure import Figure
+
+from survcca._version import __version__
+from survcca.errors import DataError, EstimationWarning, warn
+from survcca.report import formats
+from survcca.report.content import Report
+from survcca.report.plots.kinds import Kind, kinds_of
+from survcca.report.plots.style import new_axes
+from survcca.result import Result
+
+_PACKAGES = ("numpy", "pandas", "scipy", "numba", "lifelines", "statsmodels", "matplotlib")
+_DPI = 144
+_SHOWN_DPI = 90
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.6rem; line-height: 1.25 }
+article + article { margin-top: 4rem; break-before: page }
+h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }
+.survcca { overflow-x: auto }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+caption { text-align: left; font-weight: 600; padding-bottom: .3rem; white-space: nowrap }
+th, td { padding: .15rem .7rem; text-align: right; vertical-align: top }
+th[scope=row] { text-align: left; font-weight: 400 }
+.facts th { color: #555; padding-left: 0 }
+.facts td { text-align: left; overflow-wrap: anywhere }
+.simpletable { border-block: 1px solid #888; font-size: .92em }
+.simpletable tr:nth-child(even) { background: #f4f6f8 }
+.note, figcaption { color: #444; font-size: .92em }
+.warning { background: #fff4e5; border-left: 4px solid #d55e00; padding: .5rem .8rem }
+figure { margin: 1.5rem 0 2.5rem; break-inside: avoid }
+img { max-width: 100%; height: auto }
+pre { background: #f4f6f8; padding: .8rem; white-space: pre-wrap; max-height: 20rem;
+  overflow-y: auto }
+@media print { pre { max-height: none } .survcca { overflow-x: visible } }
+"""
+
+
+def _warnings(messages: Iterable[str]) -> list[str]:
+    return [f'<p class="warning"><strong>Warning:</strong> {escape(m)}</p>' for m in messages]
+
+
+def _image(result: Result, kind: Kind, alpha: float) -> str:
+    figure, picture = Figure(), io.BytesIO()
+    ax = new_axes(figure)
+    kind.draw(result, ax, **({"alpha": alpha} if "alpha" in kind.options else {}))
+    figure.savefig(picture, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    title, width = " ".join(ax.get_title().split()), round(figure.get_figwidth() * _SHOWN_DPI)
+    return f'<img alt="{escape(title)}" width="{width}" src="{source}">'
+
+
+def _figure(result: Result, name: str, kind: Kind, alpha: float, said: Sequence[str]) -> list[str]:
+    """A plot and its caption, with any warning about its estimates that is not yet `said`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EstimationWarning)
+        try:
+            image = _image(result, kind, alpha)
+        except DataError as error:
+            image = f'<p class="warning">This plot cannot be drawn. {escape(str(error))}</p>'
+    issued = dict.fromkeys((str(found.message), found.category) for found in caught)
+    for message, category in issued:
+        warn(message, category)
+    new = [text for text, category in issued if category is EstimationWarning and text not in said]
+    caption = f"{escape(inspect.getdoc(kind.draw) or '')} <code>plot({name!r})</code>"
+    return ["<figure>", image, f"<figcaption>{caption}</figcaption>", *_warnings(new), "</figure>"]
+
+
+def _seeds(call: str) -> str:
+    """The seeds in a call, in its order."""
+    try:
+        nodes = [node for node in ast.walk(ast.parse(call)) if isinstance(node, ast.keyword)]
+    except (SyntaxError, ValueError):
+        return "see the call"
+    seeds = sorted(
+        (node.col_offset, ast.unparse(node.value)) for node in nodes if node.arg == "rng"
+    )
+    return ", ".join(seed for _, seed in seeds) or "none; nothing is random"
+
+
+def _provenance(result: Result) -> list[str]:
+    facts = {"Seed": _seeds(result.call), "survcca": __version__}
+    facts["Python"] = f"{platform.python_version()} on {platform.system()} {platform.machine()}"
+    facts["Packages"] = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    rows = [f'<tr><th scope="row">{k}</th><td>{escape(v)}</td></tr>' for k, v in facts.items()]
+    imports = "import pandas as pd\n" * ("pd." in result.call) + "import survcca as sc\n"
+    return [
+        f"<pre>{imports}\nresult = {escape(result.call)}</pre>",
+        '<table class="facts">',
+        *rows,
+        "</table>",
+    ]
+
+
+def _article(result: Result, report: Report, alpha: float) -> list[str]:
+    """The warnings, the summary, the plots, and what reproduces them."""
+    summary = formats.as_html(replace(report, warnings=()))
+    summary = summary.replace(f"<h3>{escape(report.title)}</h3>", "", 1)
+    figures, others = [], []
+    for name, kind in kinds_of(result).items():
+        if kind.suits(result) and kind.on_page(result):
+            figures += _figure(result, name, kind, alpha, report.warnings)
+        elif kind.suits(result):
+            others.append(f"<code>plot({name!r})</code>")
+    if others:
+        figures.append(f'<p class="note">Not drawn here: {", ".join(others)}.</p>')
+    body = [f"<h1>{escape(report.title)}</h1>"]
+    if report.warnings:
+        body += ["<h2>Warnings</h2>", *_warnings(dict.fromkeys(report.warnings))]
+    body += ["<h2>Summary</h2>", summary, "<h2>Plots</h2>", *figures]
+    return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(result), "</article>"]
+
+
+def page(parts: Sequence[tuple[Result, Report]], alpha: float) -> str:
+    """Some results in turn, each with its report at level 1 − `alpha`."""
+    head = [
+        '<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        f"<title>{escape(parts[0][1].title)}</title>",
+        f"<style>{_STYLE}</style>",
+    ]
+    body = [line for result, report in parts for line in _article(result, report, alpha)]
+    lines = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body]
+    return "\n".join([*lines, "</body>", "</html>", ""])

@@ -1,0 +1,57 @@
+"""Plots of hypothesis tests and of the checks of assumptions."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from survcca.association.assumptions import Assumptions
+from survcca.errors import check_alpha
+from survcca.inference.hypothesis import HypothesisTest
+from survcca.report.content import pvalue_text
+from survcca.report.plots import marks, style
+
+
+def null(test: HypothesisTest, ax: Axes) -> None:
+    """The statistic on each permutation, against the observed one."""
+    draws = test.null_distribution
+    assert draws is not None
+    marks.histogram(ax, draws, test.statistic, ("permuted", "observed"))
+    note = f"p-value {pvalue_text(test.pvalue)}, from {len(draws):,} permutations"
+    style.describe(ax, test._title, "Statistic", "Permutations", note)
+
+
+def pvalues(test: HypothesisTest, ax: Axes, *, alpha: float = 0.05) -> None:
+    """The p-value for each component and all later ones. The dashed line is the level."""
+    values = test.to_frame()["pvalue"].to_numpy()
+    if len(values) == 1:
+        marks.rows(ax, [pvalue_text(values[0])], values)
+        ax.axvline(check_alpha(alpha), color=style.RED, linestyle="--", linewidth=1)
+        ax.set_xlim(-0.02, 1.02)
+        style.describe(ax, test._title, "P-value", note=f"dashes at {alpha:g}")
+        return
+    marks.columns(ax, values)
+    ax.axhline(check_alpha(alpha), color=style.RED, linestyle="--", linewidth=1)
+    ax.set_ylim(0, 1.08)
+    for k, value in enumerate(values if len(values) <= 8 else (), 1):
+        ax.annotate(
+            pvalue_text(value), (k, value), (6, 3), textcoords="offset points", fontsize="small"
+        )
+    style.describe(ax, test._title, "Component", "P-value", f"dashes at {alpha:g}")
+
+
+def assumptions(checks: Assumptions, ax: Axes, *, top: int | None = 30) -> None:
+    """The z-score of each check. About one in twenty passes the dashed lines by chance."""
+    scores = checks.to_frame()["statistic"].to_numpy(np.float64)
+    kept = np.sort(marks.largest(scores, top))
+    found = [checks._rows[k] for k in kept]
+    short = style.short_names([row[side] for side in (1, 2) for row in found], 24)
+    names = [
+        first if row[2] is None else f"{first} and {second}"
+        for row, first, second in zip(found, short, short[len(found) :], strict=False)
+    ]
+    marks.rows(ax, names, scores[kept], groups=[row[0] for row in found])
+    for limit in (-1.96, 1.96):
+        ax.axvline(limit, color=style.GREY, linestyle="--", linewidth=1)
+    note = marks.shown_of(len(kept), len(scores), "checks") if found else "no check applies"
+    style.describe(ax, "Checks of assumptions", "z-score", note=note)
