@@ -1,6 +1,6 @@
 """Correlation and canonical correlation analysis for right-censored times."""
 
-from survcca import datasets
+from survcca import datasets, r
 from survcca._version import __version__
 from survcca.association.assumptions import assumptions
 from survcca.association.bivariate import bivariate_survival
@@ -31,6 +31,7 @@ __all__ = [
     "kendall",
     "max_pillai",
     "multiset_cca",
+    "r",
     "read_table",
     "screen",
     "spearman",

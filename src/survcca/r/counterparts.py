@@ -1,0 +1,156 @@
+"""`check`, and the table of what R can compute. A new counterpart is one entry here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from survcca.association.bivariate import BivariateSurvival
+from survcca.association.corr import CorrelationMatrix
+from survcca.association.pair_result import Correlation
+from survcca.errors import DataError, check_choice
+from survcca.inference.hypothesis import HypothesisTest
+from survcca.multivariate.cca.result import CCAResult
+from survcca.multivariate.pca.result import SurvivalPCA
+from survcca.r import canonical, correlations, pca, ridge, surfaces, transcca
+from survcca.r.bridge import LiveR, R, RCallError, RUnavailableError
+from survcca.r.comparison import Comparison, Quantity
+from survcca.result import Result
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    """For which results an R package has an answer, and how to set it beside ours.
+
+    `compare` yields quantities, and notes as text.
+    """
+
+    kind: type | tuple[type, ...]
+    package: str
+    applies: Callable[[Any], bool]
+    compare: Callable[[R, Any], Iterable[Quantity | str]]
+
+
+_PAIRWISE = (Correlation, CorrelationMatrix)
+
+# The first entry that applies to a result is needed. Later ones run if their package is there.
+COUNTERPARTS = (
+    Counterpart(_PAIRWISE, "stats", correlations.suits_cor, correlations.cor),
+    Counterpart(_PAIRWISE, "pcaPP", correlations.suits_cor_fk, correlations.cor_fk),
+    Counterpart(_PAIRWISE, "survSpearman", correlations.suits_spearman, correlations.spearman),
+    Counterpart(BivariateSurvival, "survSpearman", surfaces.suits, surfaces.dabrowska),
+    Counterpart(BivariateSurvival, "survival", surfaces.suits, surfaces.survfit),
+    Counterpart(CCAResult, "stats", canonical.suits_cancor, canonical.cancor),
+    Counterpart(CCAResult, "CCA", canonical.suits_cc, canonical.cc),
+    Counterpart(CCAResult, "CCA", ridge.suits, ridge.estim_regul),
+    Counterpart(CCAResult, "transCCA", transcca.suits, transcca.transcca),
+    Counterpart(HypothesisTest, "CCP", canonical.suits_ccp, canonical.ccp),
+    Counterpart(SurvivalPCA, "survPCA", pca.suits, pca.survpca),
+)
+PACKAGES = tuple(dict.fromkeys(entry.package for entry in COUNTERPARTS))
+
+_NO_COUNTERPART = (
+    "This result has no R counterpart{among}, so nothing was checked. The R packages cover "
+    "correlations and CCA without censoring, Dabrowska's surface and its Spearman correlation, "
+    "the normal-theory tests of CCA, survival PCA and multiset CCA by Pearson. A censored "
+    "Kendall's tau rests on that surface: check bivariate_survival() of the same variables."
+)
+
+
+def check(result: Result, *, packages: str | Sequence[str] | None = None) -> Comparison:
+    """Run R on the rows that a result used, and set its numbers beside ours.
+
+    Signs and scaling are aligned first. The tolerance is 1e-8 unless a note gives a reason for
+    another. Only numbers go to R, and no R package is ever installed.
+
+    Parameters
+    ----------
+    result : any result of survcca
+        One that R has no counterpart for gives a comparison that says so, and has not `passed`.
+    packages : str or list of str, optional
+        Use these R packages only, and require each that applies. By default the main counterpart
+        is required, and any other runs if it is installed.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    RUnavailableError
+        If R, rpy2 or a required R package is missing.
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> heart = sc.datasets.load_heart()
+    >>> fit = sc.spearman(heart, "age", ("survival", "death"))
+    >>> sc.r.check(fit).passed  # doctest: +SKIP
+    True
+    >>> sc.r.check(sc.corr(heart, ["age", "wait"], method="copula")).status
+    'not checked'
+    """
+    return compare(result, LiveR(), packages)
+
+
+def compare(result: Result, r: R, packages: str | Sequence[str] | None = None) -> Comparison:
+    """`check`, with the answers of any `r`."""
+    if not isinstance(result, Result):
+        raise DataError(
+            f"check() takes a result, such as that of cca(); got a {type(result).__name__}."
+        )
+    named = [packages] if isinstance(packages, str) else packages
+    wanted = PACKAGES if named is None else [check_choice("packages", p, PACKAGES) for p in named]
+    entries = [
+        entry
+        for entry in COUNTERPARTS
+        if entry.package in wanted and isinstance(result, entry.kind) and entry.applies(result)
+    ]
+    among = "" if named is None else " in the packages named"
+    found: list[Quantity | str] = [] if entries else [_NO_COUNTERPART.format(among=among)]
+    versions, warnings = {"R": r.version("R")} if entries else {}, []
+    for entry in entries:
+        required = named is not None or entry is entries[0]
+        noted = _Noting(r)
+        try:
+            noted.version(entry.package)
+            found += list(entry.compare(noted, result))
+            versions |= noted.versions
+        except RUnavailableError as error:
+            if required:
+                raise
+            found.append(f"A second opinion was left out. {error}")
+        except RCallError as error:
+            warnings.append(str(error))
+            if required:
+                found = []
+                break
+    return Comparison(
+        nobs=result.nobs,
+        warnings=tuple(warnings),
+        call=f"sc.r.check({result.call}{'' if named is None else f', packages={wanted!r}'})",
+        notes=tuple(dict.fromkeys(item for item in found if isinstance(item, str))),
+        _checked=result.call,
+        _quantities=tuple(item for item in found if isinstance(item, Quantity) and item.ours.size),
+        _versions=tuple(versions.items()),
+    )
+
+
+class _Noting:
+    """An R that looks for each package before its first use, and notes its version."""
+
+    def __init__(self, r: R) -> None:
+        self._r = r
+        self.versions: dict[str, str] = {}
+
+    def version(self, package: str) -> str:
+        if package not in self.versions:
+            self.versions[package] = self._r.version(package)
+        return self.versions[package]
+
+    def call(self, function: str, *args: Any, **options: Any) -> Any:
+        package = function.partition("::")[0]
+        if package != "base":
+            self.version(package)
+        return self._r.call(function, *args, **options)

@@ -1,0 +1,73 @@
+"""The default `cca` of uncensored data against Langworthy's transCCA."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from survcca._support import Floats
+from survcca.association.latent import Scaled
+from survcca.association.repair import FLOOR
+from survcca.multivariate.cca.result import CCAResult
+from survcca.r import inputs
+from survcca.r.bridge import R
+from survcca.r.canonical import direction_tolerance, signs_like
+from survcca.r.comparison import NOT_JUDGED, Quantity
+from survcca.r.correlations import is_classical
+
+# transCorVar's work grows with the square of rows × variables; this takes it about ten seconds.
+_MOST_VALUES_FOR_VARIANCES = 5_000
+
+
+def suits(fit: CCAResult) -> bool:
+    source = fit._model.source
+    if not isinstance(source, Scaled) or any(fit.ridge):
+        return False
+    return source.method == "kendall" and source.latent and is_classical(source.association.design)
+
+
+def transcca(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
+    rows, p = inputs.columns(fit._model.data("transCCA").association.design), len(fit._model.x)
+    x, y, count, function = rows[:, :p], rows[:, p:], fit._model.count, "transCCA::transCCA"
+    # transCCA raises small positive eigenvalues too, where we repair only if one is negative.
+    floor = 0.0 if fit.repair is None else FLOOR
+    matrix = r.call("transCCA::transcorK", x, y, eigenmin=floor)
+    spreads = np.sqrt(np.diag(matrix))[:, None]
+    yield Quantity.of("matrix", "transCCA::transcorK", fit.matrix, matrix / spreads / spreads.T)
+    answer = r.call(function, x, y, count, eigenmin=floor, keep=["cancor", "xcoef", "ycoef"])
+    yield Quantity.of("correlations", function, fit.correlations, answer["cancor"][:count])
+    tolerance, notes = direction_tolerance(fit)
+    for side, spread in (("x", spreads[:p]), ("y", spreads[p:])):
+        ours = getattr(fit, f"{side}_weights")
+        theirs = answer[f"{side}coef"].reshape(count, len(spread)).T * spread
+        theirs *= signs_like(getattr(fit, f"{side}_loadings"), theirs)
+        wide = tolerance * np.maximum(np.abs(theirs).max(axis=0), 1)
+        yield Quantity.of(f"{side}_weights", function, ours, theirs, tolerance=wide)
+    yield from notes
+    if fit.repair is not None:
+        yield "transCCA's repaired matrix and its weights were rescaled to a unit diagonal."
+    elif fit._uncertainty.draws is None:
+        yield from _std_errors(r, fit, x, y)
+
+
+def _std_errors(r: R, fit: CCAResult, x: Floats, y: Floats) -> Iterator[Quantity | str]:
+    if x.size + y.size > _MOST_VALUES_FOR_VARIANCES:
+        yield "Standard errors were not compared: transCorVar is slow on data of this size."
+        return
+    if any(len(np.unique(column)) < len(column) for column in (*x.T, *y.T)):
+        yield "Standard errors were not compared: transCorVar does not allow for ties."
+        return
+    function, keep = "transCCA::transCorVar", ["corVar", "XCoefVar", "YCoefVar"]
+    answers = [r.call(function, x, y, k, eigenmin=0.0, keep=keep) for k in fit.correlations.index]
+    variances = np.array([np.concatenate([np.diag(a[name]) for name in keep]) for a in answers])
+    theirs = np.sqrt(np.maximum(variances, 0) / len(x))
+    yield Quantity.of("std_errors", function, fit.std_errors, theirs[:, 0])
+    ours = fit.coefficients()["std_error"]
+    labels = [f"{variable}, {component}" for component, _, variable in ours.index]
+    name = "std_error of weights"
+    yield Quantity.of(name, function, ours, theirs[:, 1:], labels, tolerance=NOT_JUDGED)
+    yield (
+        "transCorVar's variances of the weights are not those of the delta method, which ours "
+        "follow, so they are not judged."
+    )
