@@ -11,61 +11,51 @@ from matplotlib.patches import Rectangle
 
 from survcca.errors import DataError
 from survcca.multivariate.cca.result import CCAResult
-from survcca.report.content import level_text
 from survcca.report.plots import marks, style
 from survcca.report.plots.circle import correlation_circle
 
 
-def _with_intervals(fit: CCAResult, title: str, alpha: float) -> str:
-    return f"{title}, with {level_text(alpha)} intervals" if fit._uncertainty.at_hand else title
-
-
 def correlations(fit: CCAResult, ax: Axes, *, alpha: float = 0.05) -> None:
     """The canonical correlations. An interval clear of zero is no test of a component."""
-    ends = fit.conf_int(alpha) if fit._uncertainty.at_hand else None
-    marks.columns(ax, fit.correlations, None if ends is None else (ends["low"], ends["high"]))
+    table = fit.to_frame(alpha) if fit._uncertainty.at_hand else fit.correlations.to_frame()
+    marks.columns(ax, table["correlation"], marks.ends_of(table))
     ax.set_ylim(0, 1.02)
-    title = _with_intervals(fit, "Canonical correlations", alpha)
+    title = style.with_intervals("Canonical correlations", table, alpha)
     style.describe(ax, title, "Component", "Correlation", "penalised" if any(fit.ridge) else "")
 
 
 def _coefficients(
-    fit: CCAResult, ax: Axes, kind: str, meaning: str, component: int, top: int | None, alpha: float
+    fit: CCAResult, ax: Axes, kind: str, component: int, top: int | None, alpha: float
 ) -> None:
-    component = marks.check_component(component, fit._model.count)
-    sets: dict[Any, pd.DataFrame] = {
-        side: fit._table(side, kind)[component].to_frame("estimate") for side in "xy"
-    }
+    model = fit._model
+    component = marks.check_component(component, model.count)
     if fit._uncertainty.at_hand:
         table = fit.coefficients(kind, alpha)
-        table = table[table.index.get_level_values("component") == component]
-        for side, frame in sets.items():
-            own = table.index.get_level_values("set") == side
-            frame[["low", "high"]] = table.loc[own, ["low", "high"]].to_numpy()
-    title = _with_intervals(fit, f"{kind.replace('_', '-')} of component {component}", alpha)
-    style.describe(ax, title, meaning, note=marks.rows_by_set(ax, sets, top))
+    else:
+        values = np.vstack([fit._table(side, kind) for side in "xy"])
+        table = pd.DataFrame({"estimate": values.T.ravel()})
+    marks.coefficients(ax, table, {"x": model.x, "y": model.y}, kind, component, top, alpha)
 
 
 def loadings(
     fit: CCAResult, ax: Axes, *, component: int = 1, top: int | None = 20, alpha: float = 0.05
 ) -> None:
     """The correlation of each variable with its own set's variate."""
-    _coefficients(fit, ax, "loadings", "Correlation with own variate", component, top, alpha)
+    _coefficients(fit, ax, "loadings", component, top, alpha)
 
 
 def cross_loadings(
     fit: CCAResult, ax: Axes, *, component: int = 1, top: int | None = 20, alpha: float = 0.05
 ) -> None:
     """The correlation of each variable with the other set's variate."""
-    meaning = "Correlation with the other set's variate"
-    _coefficients(fit, ax, "cross_loadings", meaning, component, top, alpha)
+    _coefficients(fit, ax, "cross_loadings", component, top, alpha)
 
 
 def weights(
     fit: CCAResult, ax: Axes, *, component: int = 1, top: int | None = 20, alpha: float = 0.05
 ) -> None:
     """The weight of each standardised variable in its set's variate."""
-    _coefficients(fit, ax, "weights", "Standardised weight", component, top, alpha)
+    _coefficients(fit, ax, "weights", component, top, alpha)
 
 
 def circle(fit: CCAResult, ax: Axes, *, components: Any = (1, 2), top: int | None = 15) -> None:
@@ -82,12 +72,7 @@ def scores(fit: CCAResult, ax: Axes, *, component: int = 1) -> None:
     """Each subject's two variates. A censored time enters with its expected score."""
     component = marks.check_component(component, fit._model.count)
     sample = fit._model.data("Plotting scores").association.design.sample
-    x, y = fit._variates(sample)[[f"x{component}", f"y{component}"]].to_numpy().T
-    x_known, y_known = (
-        np.logical_and.reduce([sample.variables[k].observed for k in sample.sets[side]])
-        for side in "xy"
-    )
-    marks.censored_points(ax, x, y, (x_known, y_known), sample.counts, arrows=False)
+    marks.scores(ax, fit._variates(sample)[[f"x{component}", f"y{component}"]], sample, "xy")
     title = f"Scores on component {component}"
     note = f"canonical correlation {fit.correlations[component]:.3f}"
     style.describe(ax, title, f"x{component}", f"y{component}", note)

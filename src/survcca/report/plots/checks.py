@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -34,9 +36,9 @@ def pvalues(test: HypothesisTest, ax: Axes, *, alpha: float = 0.05) -> None:
     ax.axhline(check_alpha(alpha), color=style.RED, linestyle="--", linewidth=1)
     ax.set_ylim(0, 1.08)
     for k, value in enumerate(values if len(values) <= 8 else (), 1):
-        ax.annotate(
-            pvalue_text(value), (k, value), (6, 3), textcoords="offset points", fontsize="small"
-        )
+        box = {"color": "white", "pad": 1}
+        place: dict[str, Any] = {"xy": (k, value), "xytext": (6, 4), "textcoords": "offset points"}
+        ax.annotate(pvalue_text(value), fontsize="small", bbox=box, **place)
     style.describe(ax, test._title, "Component", "P-value", f"dashes at {alpha:g}")
 
 
@@ -45,11 +47,7 @@ def assumptions(checks: Assumptions, ax: Axes, *, top: int | None = 30) -> None:
     scores = checks.to_frame()["statistic"].to_numpy(np.float64)
     kept = np.sort(marks.largest(scores, top))
     found = [checks._rows[k] for k in kept]
-    short = style.short_names([row[side] for side in (1, 2) for row in found], 24)
-    names = [
-        first if row[2] is None else f"{first} and {second}"
-        for row, first, second in zip(found, short, short[len(found) :], strict=False)
-    ]
+    names = style.pair_names((row[1] for row in found), (row[2] for row in found))
     marks.rows(ax, names, scores[kept], groups=[row[0] for row in found])
     for limit in (-1.96, 1.96):
         ax.axvline(limit, color=style.GREY, linestyle="--", linewidth=1)

@@ -47,7 +47,7 @@ def correlation_circle(ax: Axes, sets: Mapping[str, pd.DataFrame], top: int | No
             y, x, _, colour = named[j]
             ax.plot([x, sign * (_RIM - 0.02)], [y, height], color=colour, linewidth=0.5, alpha=0.4)
             ax.text(sign * _RIM, height, names[j], ha=align, va="center", size=8, **style.PLAIN)
-        spare.append(style.inches(names[j] for j in side) / 2)
+        spare.append(style.inches(names[j] for j in side) / 2.3)
     ax.set(xlim=(-_RIM - spare[0], _RIM + spare[1]), ylim=(-_RIM, _RIM), aspect="equal")
     ax.set(xticks=[-1, -0.5, 0, 0.5, 1], yticks=[-1, -0.5, 0, 0.5, 1])
     style.resize(ax, 5.9 + 2 * sum(spare), 5.4)

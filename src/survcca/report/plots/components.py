@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.report.content import level_text
@@ -36,7 +35,7 @@ def scree(fit: SurvivalPCA, ax: Axes, *, alpha: float = 0.05) -> None:
         title, ends = f"{title}, with {level_text(alpha)} intervals", (table["low"], table["high"])
     marks.columns(ax, fit.explained_variance_ratio, ends)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(style.percents())
     style.describe(ax, title, "Component", "Share of the variance")
 
 

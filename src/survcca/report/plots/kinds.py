@@ -14,10 +14,12 @@ from survcca.association.latent import Scaled
 from survcca.association.pair_result import Correlation
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.multivariate.cca.result import CCAResult
+from survcca.multivariate.multiset.held_out import HeldOutCorrelations
+from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.multivariate.pillai.result import MaxPillaiResult
 from survcca.multivariate.screening.result import ScreenResult
-from survcca.report.plots import canonical, checks, components, pairs, selection, surfaces
+from survcca.report.plots import canonical, checks, components, multiset, pairs, selection, surfaces
 
 # A page leaves out the plots whose estimates would take longer than this.
 _QUICK_SECONDS = 10.0
@@ -97,6 +99,18 @@ KINDS: dict[type, dict[str, Kind]] = {
         "tuning": Kind(canonical.tuning, ('ridge="cv"', lambda fit: fit._tuning is not None)),
         "matrix": Kind(canonical.matrix),
     },
+    MultisetResult: {
+        "loadings": Kind(multiset.loadings),
+        "weights": Kind(multiset.weights),
+        "values": Kind(multiset.values),
+        "variates": Kind(multiset.variates),
+        "scores": Kind(multiset.scores),
+        "tuning": Kind(
+            multiset.tuning, ('ranks="cv" or ridge="cv"', lambda fit: fit._tuning is not None)
+        ),
+        "matrix": Kind(multiset.matrix),
+    },
+    HeldOutCorrelations: {"held_out": Kind(multiset.held_out)},
     HypothesisTest: {
         "null": Kind(checks.null, ('test("permutation")', lambda test: test._draws_are_null)),
         "pvalues": Kind(

@@ -1,4 +1,4 @@
-"""The drawings that several families of plots share. They take tables, never results."""
+"""The drawings that several families of plots share. They never see a result."""
 
 from __future__ import annotations
 
@@ -12,12 +12,21 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from survcca._support import Bools, Floats, Ints
-from survcca.errors import DataError, check_count, quoted
+from survcca.data.sample import Sample
+from survcca.errors import DataError, check_count
+from survcca.multivariate.multiset.tables import component_position
 from survcca.report.plots import style
+from survcca.report.sample import label_index
 
 _MOST_NUMBERED_CELLS = 14
 _MOST_NAMED_CELLS = 120
 _MOST_ROWS = 300
+_MEANINGS = {
+    "loadings": "Correlation with own set's variate",
+    "cross_loadings": "Correlation with the other set's variate",
+    "weights": "Standardised weight",
+}
+_NORTH_EAST = [(1, 1), (-1, 0.1), (0.1, -1), (1, 1)]
 
 
 def largest(sizes: Any, top: int | None) -> Ints:
@@ -32,9 +41,11 @@ def shown_of(shown: int, total: int, what: str) -> str:
 
 
 def check_component(component: Any, count: int) -> int:
-    if check_count("component", component) > count:
-        raise DataError(f"component={quoted(component)} is past the last, which is {count}.")
-    return int(component)
+    return component_position(component, count) + 1
+
+
+def ends_of(table: pd.DataFrame) -> tuple[Any, Any] | None:
+    return (table["low"], table["high"]) if "low" in table else None
 
 
 def rows(
@@ -43,8 +54,11 @@ def rows(
     values: Any,
     ends: tuple[Any, Any] | None = None,
     groups: Sequence[str] | None = None,
-) -> None:
-    """One named row for each value: a dot, on its interval or else on a stem from zero."""
+) -> list[tuple[Artist, str]]:
+    """One named row for each value: a dot, on its interval or else on a stem from zero.
+
+    Returns the legend's entries, one for each group.
+    """
     values, count = np.asarray(values, np.float64), len(names)
     if count > _MOST_ROWS:
         raise DataError(f"{count:,} rows are too many to read; pass top={_MOST_ROWS} or fewer.")
@@ -64,6 +78,7 @@ def rows(
     ax.set_ylim(max(count, 1) - 0.4, -0.6)
     if keys:
         style.legend(ax, entries)
+    return entries
 
 
 def rows_by_set(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int | None) -> str:
@@ -76,12 +91,29 @@ def rows_by_set(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int | None
     titles = style.short_names(sets, 20)
     groups = [title for title, frame in zip(titles, kept, strict=True) for _ in frame.index]
     table = pd.concat(kept, ignore_index=True)
-    ends = (table["low"], table["high"]) if "low" in table else None
-    rows(ax, names, table["estimate"], ends, groups if len(sets) > 1 else None)
+    rows(ax, names, table["estimate"], ends_of(table), groups if len(sets) > 1 else None)
     total = sum(map(len, sets.values()))
     if len(sets) > 1 and len(table) < total:
         return f"{len(table):,} of {total:,} variables: at most the {top} largest of each set"
     return shown_of(len(table), total, "variables")
+
+
+def coefficients(
+    ax: Axes,
+    table: pd.DataFrame,
+    sets: Mapping[Hashable, Sequence[Hashable]],
+    kind: str,
+    component: int,
+    top: int | None,
+    alpha: float,
+) -> None:
+    """One component of a table that has, for each component in turn, every variable of `sets`."""
+    start, frames = (component - 1) * sum(map(len, sets.values())), {}
+    for name, labels in sets.items():
+        frames[name] = table.iloc[start : start + len(labels)].set_axis(label_index(labels))
+        start += len(labels)
+    title = style.with_intervals(f"{kind.replace('_', '-')} of component {component}", table, alpha)
+    style.describe(ax, title, _MEANINGS[kind], note=rows_by_set(ax, frames, top))
 
 
 def columns(ax: Axes, values: Any, ends: tuple[Any, Any] | None = None) -> Line2D:
@@ -148,7 +180,13 @@ def correlation_cells(
 
 
 def censored_points(
-    ax: Axes, x: Floats, y: Floats, known: tuple[Bools, Bools], counts: Floats, arrows: bool = True
+    ax: Axes,
+    x: Floats,
+    y: Floats,
+    known: tuple[Bools, Bools],
+    counts: Floats,
+    names: Sequence[str],
+    arrows: bool = True,
 ) -> None:
     """Subjects by what is censored. Area goes with the row's count.
 
@@ -158,9 +196,9 @@ def censored_points(
     alike = counts.min() == counts.max()
     classes = [
         ("observed", True, True, "o", style.BLUE),
-        ("x censored", False, True, ">" if arrows else "s", style.GREEN),
-        ("y censored", True, False, "^" if arrows else "D", style.RED),
-        ("both censored", False, False, (3, 0, -45) if arrows else "P", style.GREY),
+        (f"{names[0]} censored", False, True, ">" if arrows else "s", style.GREEN),
+        (f"{names[1]} censored", True, False, "^" if arrows else "D", style.RED),
+        ("both censored", False, False, _NORTH_EAST if arrows else "P", style.GREY),
     ]
     entries: list[tuple[Artist, str]] = []
     for name, x_known, y_known, marker, colour in classes:
@@ -175,8 +213,18 @@ def censored_points(
         key = Line2D([], [], linestyle="", color=colour, markerfacecolor=face, **look)
         entries.append((key, f"{name} ({int(counts[where].sum()):,})"))
     if not (known[0].all() and known[1].all()):
-        style.resize(ax, 7.2)
+        style.resize(ax, 5.8 + style.inches(label for _, label in entries))
         style.legend(ax, entries)
+
+
+def scores(ax: Axes, pair: pd.DataFrame, sample: Sample, sets: Sequence[Hashable]) -> None:
+    """The variates of two sets. A score counts as censored if any time in its set is."""
+    x_known, y_known = (
+        np.logical_and.reduce([sample.variables[k].observed for k in sample.sets[name]])
+        for name in sets
+    )
+    (x, y), names = pair.to_numpy().T, [f"a time in {n}" for n in style.short_names(sets, 14)]
+    censored_points(ax, x, y, (x_known, y_known), sample.counts, names, arrows=False)
 
 
 def histogram(ax: Axes, draws: Floats, observed: float, names: tuple[str, str]) -> None:

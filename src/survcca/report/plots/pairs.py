@@ -24,7 +24,8 @@ def measure_name(scaled: Scaled) -> str:
 def subjects(ax: Axes, design: Design, title: str) -> None:
     """The first two variables as recorded, with a dashed line at any horizon."""
     x, y = design.sample.variables[:2]
-    marks.censored_points(ax, x.values, y.values, (x.observed, y.observed), design.sample.counts)
+    known, names = (x.observed, y.observed), style.short_names([x.label, y.label], 18)
+    marks.censored_points(ax, x.values, y.values, known, design.sample.counts, names)
     notes = ["the points are not adjusted"] if design.sample.covariates else []
     for axis, side, line in zip(design.axes, "xy", (ax.axvline, ax.axhline), strict=False):
         if axis.beyond.any():
@@ -49,7 +50,9 @@ def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 
     style.zero_line(ax, "y")
     x, y = style.short_names([fit.x, fit.y])
     note = f"with pointwise {level_text(alpha)} large-sample intervals"
-    style.describe(ax, f"{x} and {y}", "Horizon", measure_name(fit._entries.scaled), note)
+    style.describe(
+        ax, f"Correlation of {x} and {y}", "Horizon", measure_name(fit._entries.scaled), note
+    )
 
 
 def resamples(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
@@ -77,8 +80,7 @@ def strongest(
     """The strongest pairs. The intervals allow neither for their number nor for their selection."""
     pairs = fit.to_frame(alpha)
     table = pairs.iloc[marks.largest(pairs["statistic"], top)]
-    short = style.short_names([*table["x"], *table["y"]], 24)
-    names = [f"{x} and {y}" for x, y in zip(short, short[len(table) :], strict=False)]
+    names = style.pair_names(table["x"], table["y"])
     marks.rows(ax, names, table["statistic"], (table["low"], table["high"]))
     title, note = f"Pairs, with {level_text(alpha)} intervals", (len(table), len(pairs), "pairs")
     style.describe(ax, title, measure_name(fit._entries.scaled), note=marks.shown_of(*note))

@@ -97,4 +97,4 @@ def sparsity(fit: MaxPillaiResult, ax: Axes, *, levels: Any = None, alpha: float
 def matrix(fit: MaxPillaiResult, ax: Axes, *, annotate: bool | None = None) -> None:
     """The correlations of the selected variables, which their selection inflates."""
     marks.correlation_cells(ax, fit.selected_correlations, annotate)
-    style.describe(ax, "Correlations of the selected variables", "y", "x")
+    style.describe(ax, "Correlations of the selected variables", "Set y", "Set x")

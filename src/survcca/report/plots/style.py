@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from survcca.report.content import level_text
 
 # Okabe and Ito's colours. Series also differ in marker or line, so that they survive grey print.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
@@ -59,12 +63,41 @@ def _cut(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - tail - 1]}…{text[-tail:]}"
 
 
+def _told_apart(names: list[str], width: int) -> list[str]:
+    """Distinct names, cut to their start and the place where they first differ."""
+    shared = takewhile(lambda pair: pair[0] == pair[1], zip(min(names), max(names), strict=False))
+    head, start = width // 3, len(list(shared)) - width // 4
+    if start <= head:
+        return [_cut(name, width) for name in names]
+    return [f"{name[:head]}…{_cut(name[start:], width - head - 1)}" for name in names]
+
+
 def short_names(labels: Iterable[object], width: int = _NAME_WIDTH) -> list[str]:
     """Names without their middles if they are long, but never so short that two look alike."""
     names = [one_line(label) for label in labels]
-    while len({_cut(name, width) for name in names}) < len(set(names)):
+    while True:
+        alike: dict[str, list[str]] = {}
+        for name in dict.fromkeys(names):
+            alike.setdefault(_cut(name, width), []).append(name)
+        short: dict[str, str] = {}
+        for cut, group in alike.items():
+            cuts = [cut] if len(group) == 1 else _told_apart(group, width)
+            short.update(zip(group, cuts, strict=True))
+        if len(set(short.values())) == len(short):
+            return [short[name] for name in names]
         width += 4
-    return [_cut(name, width) for name in names]
+
+
+def pair_names(firsts: Iterable[object], seconds: Iterable[object]) -> list[str]:
+    """A name for each pair; a second of None leaves the first alone."""
+    pairs = list(zip(firsts, seconds, strict=True))
+    short = iter(short_names((x for pair in pairs for x in pair if x is not None), 24))
+    return [" and ".join(next(short) for x in pair if x is not None) for pair in pairs]
+
+
+def with_intervals(title: str, table: pd.DataFrame, alpha: float) -> str:
+    """A title that states the level of the table's intervals, if it has any."""
+    return f"{title}, with {level_text(alpha)} intervals" if "low" in table else title
 
 
 def inches(names: Iterable[str]) -> float:
@@ -117,9 +150,14 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, beside: bool = Tr
 
 def colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
     """A colour scale that is a child of the axes, so that other axes keep their places."""
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.1, 0.03, 0.8)), **options)
+    width = 0.15 * ax.figure.dpi / ax.get_window_extent().width
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1 + width, 0.1, width, 0.8)), **options)
     bar.set_label(label, fontsize="small", **PLAIN)
     bar.ax.tick_params(labelsize="small")
+
+
+def percents() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
 
 
 def series_style(k: int) -> dict[str, Any]:

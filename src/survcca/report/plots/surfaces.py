@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from survcca._support import Floats, Ints
 from survcca.association.bivariate import BivariateSurvival
@@ -14,6 +14,7 @@ from survcca.report.plots import marks, pairs, style
 from survcca.survival.margin import Axis
 
 _MOST_STEPS = 400
+_NEGATIVE = 1e-3
 _VISIBLE = 1e-9  # smaller masses are rounding
 
 
@@ -75,13 +76,14 @@ def mass(fit: BivariateSurvival, ax: Axes, *, bins: int = 15) -> None:
     later_x, later_y = (bool(np.abs(part).max() > _VISIBLE) for part in (table[:, -1], table[-1]))
     table = table[: len(t) - 1 + later_y, : len(s) - 1 + later_x]
     height, width = table.shape
+    style.resize(ax, 6.8, 5.4)
 
     # Subjects with neither event would otherwise take the whole colour scale.
     corner = later_x and later_y
     top = max(table.ravel()[: table.size - corner].max(), _VISIBLE)
     image = ax.pcolormesh(table, cmap=style.SEQUENTIAL, vmin=0, vmax=top)
     extend = "max" if table.max() > top else "neither"
-    style.colour_bar(ax, image, "Probability", format=PercentFormatter(1), extend=extend)
+    style.colour_bar(ax, image, "Probability", format=style.percents(), extend=extend)
     if corner:
         text, colour = f"{table[-1, -1]:.0%}", marks.ink(image, table[-1, -1])
         ax.text(width - 0.5, height - 0.5, text, ha="center", va="center", size=7, color=colour)
@@ -89,7 +91,7 @@ def mass(fit: BivariateSurvival, ax: Axes, *, bins: int = 15) -> None:
         ax.vlines(width - 1, 0, height, style.GREY, linewidth=0.8)
     if later_y:
         ax.hlines(height - 1, 0, width, style.GREY, linewidth=0.8)
-    j, i = np.nonzero(table < -_VISIBLE)
+    j, i = np.nonzero(table < -_NEGATIVE)
     ax.plot(i + 0.5, j + 0.5, "_", color=style.RED, markersize=5)
 
     by_x, by_y = table.sum(axis=0), table.sum(axis=1)
@@ -102,8 +104,7 @@ def mass(fit: BivariateSurvival, ax: Axes, *, bins: int = 15) -> None:
     ax.set_yticks(*_bin_ticks(t, later_y))
     ax.set(xlim=(0, 1.3 * width), ylim=(0, 1.27 * height))
     ax.grid(False)
-    style.resize(ax, 6.8, 5.4)
-    note = "a dash marks a cell with a negative estimate" if len(i) else ""
+    note = f"a dash marks an estimate below −{_NEGATIVE:.1%}" if len(i) else ""
     style.describe(ax, "Joint probability mass", x.variable.label, y.variable.label, note)
 
 
