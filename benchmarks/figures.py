@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
 from survcca.errors import EstimationWarning
 from survcca.inference.resampling import stream
+from survcca.survival.curve import Curve
 
 
 class Figure(NamedTuple):
@@ -29,9 +31,17 @@ def samples(full: int, scale: float) -> int:
     return max(10, round(full * scale))
 
 
+def _own_values(curve: Curve) -> np.ndarray:
+    return curve.survival
+
+
 def simulate(one: Callable[[np.random.Generator], Any], count: int, seed: int) -> np.ndarray:
-    """The results of `one` on `count` independent random streams, one to a row."""
-    with warnings.catch_warnings():
+    """The results of `one` on `count` independent random streams, one to a row.
+
+    lifelines would take most of a small fit's time, so here each Kaplan–Meier curve keeps the
+    values of the compiled product-limit, which the suite holds equal to lifelines'.
+    """
+    with warnings.catch_warnings(), mock.patch.object(Curve, "_from_lifelines", _own_values):
         warnings.simplefilter("ignore", EstimationWarning)
         return np.array([one(stream(seed, number)) for number in range(count)], dtype=float)
 

@@ -77,10 +77,13 @@ def step_down(pvalues: Floats) -> Floats:
 
 def adjust_pvalues(pvalues: Floats, method: str) -> Floats:
     """Adjusted for multiplicity by a method of statsmodels. NaN is no test, and stays NaN."""
-    from statsmodels.stats.multitest import multipletests
-
     check_choice("method", method, _ADJUSTMENTS)
     adjusted, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
-    if tested.any():
+    if method == "holm":  # statsmodels' version runs the garbage collector on every call
+        order = np.argsort(pvalues)[: tested.sum()]
+        adjusted[order] = np.minimum(1, step_down(pvalues[order] * np.arange(len(order), 0, -1)))
+    elif tested.any():
+        from statsmodels.stats.multitest import multipletests
+
         adjusted[tested] = multipletests(pvalues[tested], method=method)[1]
     return adjusted

@@ -1,0 +1,187 @@
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+from frames import S, T, cohort, numerical_std_errors, with_counts
+from scipy import stats
+
+import survcca as sc
+
+SURFACES = ["dabrowska", "lin-ying", "campbell", "prentice-cai"]
+EVERY = [(sc.spearman, name) for name in [*SURFACES, "rrcca"]]
+EVERY += [(sc.kendall, name) for name in [*SURFACES, "ipcw", "rrcca"]]
+
+
+def as_times(data):
+    return [oracles.times(data[v.time].to_numpy(), data[v.event].to_numpy() == 1) for v in (S, T)]
+
+
+@pytest.mark.parametrize("horizon", [None, (1.5, 2.0)])
+@pytest.mark.parametrize("estimator", SURFACES)
+def test_rank_correlations_equal_their_definitions(estimator, horizon):
+    data = cohort(1, 25, shared=True, decimals=1)
+    surface = oracles.surface(*as_times(data), estimator, horizon or (np.inf, np.inf))
+    cells, options = oracles.mass(surface), {"estimator": estimator, "horizon": horizon}
+    assert sc.kendall(data, S, T, **options).raw_statistic == pytest.approx(oracles.kendall(cells))
+    for restricted in (False, True):
+        fit = sc.spearman(data, S, T, restricted=restricted, **options)
+        assert fit.raw_statistic == pytest.approx(oracles.spearman(cells, restricted))
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_ipcw_chooses_its_censoring_model_and_says_so(shared):
+    data = cohort(2, 40, shared=shared, decimals=1)
+    fit = sc.kendall(data, S, T, estimator="ipcw")
+    assert fit.statistic == pytest.approx(oracles.ipcw_kendall(*as_times(data), shared))
+    assert ("one shared censoring time" in " ".join(str(fit).split())) == shared
+
+
+@pytest.mark.parametrize("estimator", SURFACES)
+def test_nothing_censored_gives_scipy(estimator):
+    data = cohort(decimals=0).assign(s_event=1, t_event=1)
+    rho, tau = (f(data.s, data.t).statistic for f in (stats.spearmanr, stats.kendalltau))
+    assert sc.kendall(data, S, T, estimator=estimator).statistic == pytest.approx(tau)
+    for restricted in (False, True):
+        fit = sc.spearman(data, S, T, estimator=estimator, restricted=restricted)
+        assert fit.statistic == pytest.approx(rho)
+
+
+@pytest.mark.parametrize(("function", "estimator"), EVERY)
+def test_a_count_is_that_many_repeated_rows(function, estimator):
+    counted, repeated = with_counts(cohort(3, 30, decimals=1))
+    a = function(counted, S, T, estimator=estimator, weights="n")
+    b = function(repeated, S, T, estimator=estimator)
+    pd.testing.assert_frame_equal(a.to_frame(), b.to_frame())
+    pd.testing.assert_frame_equal(*(fit.bootstrap(10, rng=1).to_frame() for fit in (a, b)))
+    np.testing.assert_allclose(*(f.test(n_resamples=9, rng=1).null_distribution for f in (a, b)))
+
+
+@pytest.mark.parametrize("adjust", [None, ["a", "b"]])
+@pytest.mark.parametrize("function", [sc.spearman, sc.kendall])
+def test_standard_error_is_the_infinitesimal_jackknife(function, adjust):
+    fit = function(cohort(4, 30, decimals=1), S, T, horizon=3, adjust=adjust)
+    scaled = fit._entries.scaled
+    expected = numerical_std_errors(lambda w: scaled.reweighted(w).unrepaired[0, 1], np.ones(30))
+    assert fit.std_error == pytest.approx(expected, rel=1e-6)
+
+
+def test_other_surfaces_get_the_jackknife():
+    data = cohort(5, 25)
+    left = [sc.spearman(data.drop(k), S, T, estimator="campbell").statistic for k in data.index]
+    fit = sc.spearman(data, S, T, estimator="campbell")
+    assert fit.std_error == pytest.approx(np.sqrt(24 * np.var(left)))
+
+
+def test_interval_is_on_fishers_z_and_agrees_with_the_pvalue():
+    fit = sc.kendall(cohort(), "b", T)
+    z, spread = np.arctanh(fit.statistic), fit.std_error / (1 - fit.statistic**2)
+    assert fit.conf_int(0.1) == pytest.approx(np.tanh(stats.norm.interval(0.9, z, spread)))
+    assert min(map(abs, fit.conf_int(fit.pvalue))) == pytest.approx(0, abs=1e-9)
+
+
+def test_adjusted_spearman_is_the_correlation_of_rank_residuals():
+    data = cohort()
+    ranks = data[["a", "b", "c"]].rank()
+    a, b = (ranks[v] - np.polyval(np.polyfit(ranks.c, ranks[v], 1), ranks.c) for v in "ab")
+    assert sc.spearman(data, "a", "b", adjust=["c"]).statistic == pytest.approx(a.corr(b))
+
+
+def test_bootstrap_intervals_come_from_the_resamples():
+    fit = sc.spearman(cohort(n=150), S, T)
+    percentile, normal = (fit.bootstrap(300, rng=0, interval=i) for i in ("percentile", "normal"))
+    draws = percentile.bootstrap_distribution
+    assert percentile.conf_int() == pytest.approx(np.quantile(draws, [0.025, 0.975]))
+    centre = 2 * fit.statistic - draws.mean()
+    assert normal.conf_int() == pytest.approx(stats.norm.interval(0.95, centre, draws.std(ddof=1)))
+    assert percentile.std_error == pytest.approx(fit.std_error, rel=0.2)
+    assert fit.bootstrap_distribution is None
+
+
+def test_clusters_undo_the_false_precision_of_copied_rows():
+    data = cohort().assign(id=range(60))
+    copies = sc.kendall(pd.concat([data] * 4), "a", S)
+    expected = sc.kendall(data, "a", S).bootstrap(50, rng=0).std_error
+    assert copies.bootstrap(50, rng=0, cluster="id").std_error == pytest.approx(expected)
+    assert copies.bootstrap(50, rng=0).std_error < 0.7 * expected
+
+
+def test_permutation_pvalue_approaches_the_exact_one():
+    data = pd.DataFrame({"x": range(7), "y": [1, 0, 4, 2, 6, 3, 5]})
+    exact = stats.kendalltau(data.x, data.y, method="exact").pvalue
+    test = sc.kendall(data, "x", "y").test(n_resamples=2000, rng=0)
+    assert test.pvalue == pytest.approx(exact, abs=0.025)
+
+
+def test_adjusted_rows_are_not_permuted():
+    fit = sc.kendall(cohort(), S, T, adjust="a")
+    assert fit.test().pvalue == fit.pvalue
+    with pytest.raises(sc.DataError, match="cannot be permuted"):
+        fit.test("permutation")
+
+
+def test_by_horizon_repeats_the_analysis():
+    data = cohort()
+    table = sc.spearman(data, S, T).by_horizon([0.01, 1.5])
+    fit = sc.spearman(data, S, T, horizon=1.5)
+    assert table.loc[1.5].tolist() == pytest.approx([fit.statistic, *fit.conf_int()])
+    assert table.loc[0.01].isna().all()
+
+
+def test_forms_of_a_horizon_agree():
+    data = cohort()
+    expected = sc.kendall(data, "a", S, horizon=(None, 1.0)).statistic
+    assert expected != sc.kendall(data, "a", S).statistic
+    for horizon in (1, {"s": 1}, {S: 1}, pd.Timedelta(hours=24), np.array([np.inf, 1])):
+        assert sc.kendall(data, "a", S, horizon=horizon).statistic == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"horizon": 1e-6}, "no events before the horizon"),
+        ({"horizon": "1"}, "number or a duration"),
+        ({"horizon": (1, 2, 3)}, "3 numbers"),
+        ({"horizon": {"ss": 1}}, "Did you mean 's'"),
+        ({"horizon": 1, "estimator": "rrcca"}, "has no horizon"),
+        ({"restricted": True, "estimator": "rrcca"}, "needs a survival surface"),
+        ({"estimator": "ipcw"}, "choose from 'dabrowska'"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(sc.DataError, match=message):
+        sc.spearman(cohort(), S, T, **options)
+
+
+def test_an_empty_restricted_region_is_nan_with_a_warning():
+    data = pd.DataFrame({"x": [1, 2, 3, 4], "y": [4, 3, 2, 1]})
+    with pytest.warns(sc.EstimationWarning, match="no positive mass"):
+        fit = sc.spearman(data, "x", "y", horizon=2.5, restricted=True)
+    assert np.isnan([fit.statistic, fit.std_error, fit.pvalue, *fit.conf_int()]).all()
+
+
+def test_a_perfect_correlation_has_no_interval_and_says_so():
+    fit = sc.kendall(pd.DataFrame({"x": range(40), "y": range(40)}), "x", "y")
+    with pytest.warns(sc.EstimationWarning, match="±1"):
+        assert np.isnan(fit.conf_int()).all()
+
+
+def test_the_printed_formula_warns_under_shared_censoring_and_is_clipped():
+    data = cohort(n=300, shared=True)
+    data[["s", "t", "s_event", "t_event"]] = data[["s", "s", "s_event", "s_event"]].to_numpy()
+    fit = sc.kendall(data, S, T, estimator="rrcca")
+    assert fit.statistic == 1 < fit.raw_statistic
+    assert all(word in " ".join(fit.warnings) for word in ("clipped", "one shared time"))
+
+
+def test_a_censoring_model_that_the_data_contradict_warns():
+    with pytest.warns(sc.EstimationWarning, match="cannot share"):
+        sc.kendall(cohort(), S, T, estimator="ipcw", censoring="shared")
+    with pytest.warns(sc.EstimationWarning, match="one shared time"):
+        sc.kendall(cohort(shared=True), S, T, estimator="ipcw", censoring="independent")
+
+
+def test_censoring_at_the_other_event_warns_but_chance_ties_do_not():
+    colon = sc.datasets.load_colon()
+    with pytest.warns(sc.EstimationWarning, match="composite endpoint"):
+        sc.kendall(colon, ("recurrence_time", "recurrence"), ("death_time", "death"))
+    assert sc.kendall(cohort(n=2000, shared=True, decimals=0), S, T).warnings == ()

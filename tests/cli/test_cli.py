@@ -1,0 +1,228 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from frames import AWKWARD, S, T, cohort
+
+import survcca as sc
+from survcca.cli import main
+
+PAIR = ["--x", "s:s_event", "--y", "t:t_event"]
+DATA = cohort(decimals=3)
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments, status=0):
+        assert main([str(argument) for argument in arguments]) == status
+        printed = capsys.readouterr()
+        return printed.err if status == 2 else printed.out
+
+    return call
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(frame=DATA):
+        frame.to_csv(tmp_path / "data.csv", index=False)
+        return tmp_path / "data.csv"
+
+    return write
+
+
+def test_the_module_runs_the_readme_example():
+    command = "cca --example heart --x age mismatch --y wait survival:death --json"
+    done = subprocess.run([sys.executable, "-m", "survcca", *command.split()], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert json.loads(done.stdout)["correlations"] == pytest.approx(
+        {"1": 0.397, "2": 0.114}, abs=5e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "call"),
+    [
+        (
+            "spearman --x s:s_event --y t:t_event --restricted --horizon 2 3",
+            lambda: sc.spearman(DATA, S, T, restricted=True, horizon=(2, 3)),
+        ),
+        (
+            "kendall --x a --y t:t_event --estimator ipcw --adjust b --bootstrap 20 --seed 1",
+            lambda: sc.kendall(DATA, "a", T, estimator="ipcw", adjust="b").bootstrap(20, rng=1),
+        ),
+        ("surface --x a --y t:t_event", lambda: sc.bivariate_survival(DATA, "a", T)),
+        (
+            "corr --variables a b s:s_event --latent",
+            lambda: sc.corr(DATA, ["a", "b", S], latent=True),
+        ),
+        (
+            "cca --x a b --y s:s_event t:t_event --no-latent --ridge 0.1 0.2 --components 1",
+            lambda: sc.cca(
+                DATA, ["a", "b"], [S, T], latent=False, ridge=(0.1, 0.2), n_components=1
+            ),
+        ),
+        ("assumptions --variables a b", lambda: sc.assumptions(DATA, ["a", "b"])),
+        (
+            "multiset --set one a b --set two s:s_event --set three c t:t_event --criterion maxvar",
+            lambda: sc.multiset_cca(
+                DATA, {"one": ["a", "b"], "two": [S], "three": ["c", T]}, criterion="maxvar"
+            ),
+        ),
+        (
+            "pca --events s:s_event t:t_event --time 1 --process counting",
+            lambda: sc.survival_pca(DATA, [S, T], time=1, process="counting"),
+        ),
+        (
+            "screen --outcome s:s_event --features a b c --keep 2",
+            lambda: sc.screen(DATA, S, ["a", "b", "c"], keep=2),
+        ),
+        (
+            "max-pillai --x a b c --y s:s_event --method spearman --sparsity 1 --seed 0",
+            lambda: sc.max_pillai(DATA, ["a", "b", "c"], [S], method="spearman", sparsity=1, rng=0),
+        ),
+    ],
+)
+def test_each_command_is_its_function(run, save, command, call):
+    name, *options = command.split()
+    result, printed = call(), json.loads(run(name, save(), *options, "--json"))
+    assert printed == result.to_dict()
+    assert all(hasattr(result, key) for key in printed)
+    assert run(name, save(), *options) == f"{result}\n"
+    assert len(pd.read_csv(io.StringIO(run(name, save(), *options, "--csv")))) == len(
+        result.to_frame()
+    )
+
+
+def test_alpha_and_the_test_reach_the_json(run, save):
+    options = "--alpha", 0.2, "--test", "--resamples", 19, "--seed", 2, "--json"
+    printed, fit = json.loads(run("kendall", save(), *PAIR, *options)), sc.kendall(DATA, S, T)
+    assert printed["conf_int"] == list(fit.conf_int(0.2))
+    assert printed["test"]["pvalue"] == fit.test(n_resamples=19, rng=2).pvalue
+
+
+def test_by_analyses_each_group_and_keeps_the_missing_one(run, save):
+    data = DATA.assign(arm=["A", "B", None] * 20)
+    printed = json.loads(run("kendall", save(data), *PAIR, "--by", "arm", "--json"))
+    expected = [sc.kendall(DATA[k::3], S, T).statistic for k in range(3)]
+    assert list(printed) == ["A", "B", "(missing)"]
+    assert [group["statistic"] for group in printed.values()] == expected
+    table = pd.read_csv(io.StringIO(run("kendall", save(data), *PAIR, "--by", "arm", "--csv")))
+    assert table.statistic.tolist() == pytest.approx(expected)
+    data.loc[data.arm == "B", "s_event"] = 0
+    assert "Where arm = B" in run("kendall", save(data), *PAIR, "--by", "arm", status=2)
+
+
+def test_codings_patterns_and_long_data_give_one_answer(run, save):
+    expected = sc.cca(DATA, ["a", "b"], [S, T]).correlations.tolist()
+
+    def correlations(frame, *options):
+        printed = run("cca", save(frame), "--x", "gene_*", *options, "--json")
+        return list(json.loads(printed)["correlations"].values())
+
+    wide = DATA.rename(columns={"a": "gene_a", "b": "gene_b"}).assign(
+        code=np.where(DATA.s_event, [2, 3] * 30, 1),
+        word=np.where(DATA.s_event, "dead", "alive"),
+        CNSR=2 * (1 - DATA.t_event),
+    )
+    assert correlations(wide, "--y", "s:code=2,3", "t:~cnsr") == expected
+    assert correlations(wide, "--y", "S:word=dead", "t:t_event") == expected
+    long = pd.concat(
+        wide[["gene_a", "gene_b"]].assign(
+            id=DATA.index, PARAMCD=name, AVAL=DATA[v.time], CNSR=1 - DATA[v.event]
+        )
+        for name, v in (("PFS", S), ("OS", T))
+    )
+    assert (
+        correlations(long, "--long", "id", "PARAMCD", "AVAL:~CNSR", "--y", "PFS", "OS") == expected
+    )
+
+
+def _titled(data, path):
+    path.write_text("Trial 7\n\n" + data.to_csv(index=False).replace("\n", "\n\n", 3))
+
+
+def _readstat(writer):
+    return lambda data, path: getattr(pytest.importorskip("pyreadstat"), writer)(data, str(path))
+
+
+FORMS = {
+    "bom.csv": lambda d, p: d.to_csv(p, index=False, encoding="utf-8-sig"),
+    "utf16.txt": lambda d, p: d.to_csv(p, index=False, sep="\t", encoding="utf-16"),
+    "cp1252.csv": lambda d, p: d.assign(note="é").to_csv(p, index=False, encoding="cp1252"),
+    "german.csv": lambda d, p: d.to_csv(p, index=False, sep=";", decimal=","),
+    "title.csv": _titled,
+    "headers.csv": lambda d, p: d.rename(columns=lambda c: f" {c.upper()} ").to_csv(p, index=False),
+    "na.csv": lambda d, p: d.to_csv(p, index=False, na_rep="NA"),
+    "dots.tsv": lambda d, p: d.to_csv(p, index=False, sep="\t", na_rep="."),
+    "book.xlsx": lambda d, p: d.to_excel(p, index=False),
+    "table.parquet": lambda d, p: d.to_parquet(p),
+    "stata.dta": lambda d, p: d.to_stata(p, write_index=False),
+    "spss.sav": _readstat("write_sav"),
+    "sas.xpt": _readstat("write_xport"),
+    "r.rds": lambda d, p: pytest.importorskip("rdata").write_rds(p, d),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_every_form_of_a_file_gives_one_answer(run, tmp_path, name):
+    data = DATA.assign(s=DATA.s.mask(DATA.index == 3))
+    FORMS[name](data, tmp_path / name)
+    printed = json.loads(run("spearman", tmp_path / name, *PAIR, "--json"))
+    assert (printed["statistic"], printed["n_dropped"]) == (sc.spearman(data, S, T).statistic, 1)
+
+
+def test_screening_streams_a_parquet_file(run, tmp_path, monkeypatch):
+    DATA.to_parquet(tmp_path / "wide.parquet")
+    monkeypatch.setattr(sc, "read_table", None)
+    printed = run("screen", tmp_path / "wide.parquet", "--outcome", "s:s_event=1", "--json")
+    assert json.loads(printed)["selected"] == sc.screen(DATA, S).selected
+
+
+def test_output_files_keep_awkward_names_as_text(run, save, tmp_path):
+    source = save(DATA[["a", "b", "c", "s", "t"]].set_axis(AWKWARD, axis=1))
+    for suffix in ("csv", "tex", "json"):
+        assert run("corr", source, "--output", tmp_path / f"out.{suffix}") == ""
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
+    assert {cell for row in rows[1:] for cell in row[:2]} == {*AWKWARD, "'=1+1"} - {"=1+1"}
+    assert r"\$a\textasciicircum{}2\$" in (tmp_path / "out.tex").read_text(encoding="utf-8")
+    assert list(json.loads((tmp_path / "out.json").read_text())["matrix"]) == AWKWARD
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("kendall {file} --x aa --y b", "Did you mean 'a'"),
+        ("kendall {file} --x a", "required: --y"),
+        ("kendall --x a --y b", "either a FILE"),
+        ("kendall {file}.gone --x a --y b", "Cannot read"),
+        ("kendall {folder} --x a --y b", "Cannot read"),
+        ("kendall {file} --x a --y s:t", "TIME:STATUS=CODE"),
+        ("kendall {file} --x a --y s:", "should be TIME:EVENT"),
+        ("kendall {file} --x a --y s:s_event=dead", "holds numbers"),
+        ("kendall {file} --x b --y a:s_event", "--allow-negative"),
+        ("kendall {file} --x *_event --y a", "matches 2 variables"),
+        ("kendall {file} --x a --y b --horizon soon", "not a number"),
+        ("kendall {file} --x a --y b --estimator best", "choose from"),
+        ("kendall {file} --x a --y b --alpha 95", "between 0 and 1"),
+        ("kendall {file} --x a --y b --bootstrap 0", "2 or more"),
+        ("kendall {file} --x a --y b --bootstrap 5 --seed -1", "must be a seed"),
+        ("kendall {file} --x a --y b --cluster c", "applies to --bootstrap"),
+        ("kendall {file} --x a --y b --test wilks", "choose from"),
+        ("kendall {file} --x a --y b --output {file}", "overwrite the data"),
+        ("kendall {file} --x a --y b --output {folder}/no/x.csv", "folder does not exist"),
+        ("kendall {file} --x a --y b --output {folder}/x.doc", "should end in"),
+        ("kendall {file} --x a --y b --json --output {folder}", "cannot use"),
+        ("cca {file} --x a b --y b c", "in both"),
+        ("multiset {file} --set u a --set u b", "same name"),
+        ("anova {file}", "invalid choice"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_two(run, save, tmp_path, command, message):
+    error = run(*command.format(file=save(), folder=tmp_path).split(), status=2)
+    assert error.count("\n") == 1
+    assert message in error

@@ -1,0 +1,68 @@
+"""One seed, one answer: on one worker, on two, and on a Dask cluster of separate processes."""
+
+import os
+import signal
+import time
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from frames import S, T, cohort
+
+import survcca as sc
+from survcca.inference.resampling import bootstrap
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(**options, dashboard_address=None) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def analyses(n_jobs):
+    data, options = cohort().assign(site=np.arange(60) // 2), {"rng": 7, "n_jobs": n_jobs}
+    fit = sc.cca(data, ["a", "b"], [S, T])
+    return [
+        sc.spearman(data, S, T).bootstrap(40, cluster="site", **options).to_frame(),
+        sc.corr(data, ["a", S, T]).bootstrap(40, **options).to_frame(),
+        fit.bootstrap(40, **options).coefficients(),
+        pd.DataFrame(fit.test(n_resamples=40, **options).null_distribution),
+    ]
+
+
+def test_one_seed_gives_one_answer(client):
+    alone, paired = analyses(1), analyses(2)
+    with distributed.get_task_stream() as tasks, joblib.parallel_config(backend="dask"):
+        clustered = analyses(None)
+    assert len(tasks.data) > 4
+    for first, *others in zip(alone, paired, clustered, strict=True):
+        for other in others:
+            pd.testing.assert_frame_equal(first, other, check_exact=True)
+
+
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
+    home, calls, killed = os.getpid(), tmp_path / "calls", tmp_path / "killed"
+    scaled = sc.kendall(cohort(), S, T)._entries.scaled
+
+    def statistic(weights):
+        if os.getpid() != home:
+            with calls.open("a") as log:
+                log.write(".")
+            time.sleep(0.005)
+            if calls.stat().st_size >= 30 and not killed.exists():
+                killed.write_text(str(os.getpid()))
+                os.kill(os.getpid(), signal.SIGKILL)
+        return scaled.reweighted(weights).unrepaired[0, 1:]
+
+    expected = bootstrap(statistic, np.ones(60), 100, rng=0, n_jobs=1)
+    with joblib.parallel_config(backend="dask"):
+        survived = bootstrap(statistic, np.ones(60), 100, rng=0, n_jobs=None)
+    assert int(killed.read_text()) != home
+    np.testing.assert_array_equal(survived.values, expected.values)

@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+from frames import S, T, cohort, normal, numerical_std_errors
+from scipy import stats
+from sklearn.datasets import load_linnerud
+
+import survcca as sc
+
+X, Y = ["a", "b"], ["c", "d", "e"]
+
+
+def two_components(n, seed=0, strengths=(0.8, 0.0)):
+    z = np.random.default_rng(seed).normal(size=(n, 5))
+    for k, r in enumerate(strengths):
+        z[:, 2 + k] = r * z[:, k] + np.sqrt(1 - r * r) * z[:, 2 + k]
+    return pd.DataFrame(z, columns=X + Y)
+
+
+def test_sas_fitness_club_figures():
+    club = load_linnerud(as_frame=True)
+    fit = sc.cca(club.frame, club.target_names, club.feature_names, method="pearson")
+    wilks = fit.test().to_frame()
+    assert wilks.statistic.round(8).tolist() == [0.35039053, 0.95472266, 0.99473355]
+    assert wilks.pvalue.round(4).tolist() == [0.0635, 0.9491, 0.7748]
+    first = wilks.loc[1]
+    assert (round(first.f_value, 2), first.df_num, round(first.df_den, 3)) == (2.05, 9, 34.223)
+    assert round(fit.test("pillai").statistic, 8) == 0.67848151
+    assert round(fit.test("hotelling").statistic, 8) == 1.77194146
+
+
+@pytest.mark.parametrize("method", ["wilks", "pillai", "hotelling", "roy"])
+def test_with_one_y_every_normal_test_is_the_regression_f_test(method):
+    import statsmodels.api as sm
+
+    data = normal(n=20)
+    expected = sm.OLS(data.a, sm.add_constant(data[Y])).fit().f_pvalue
+    for x, y in ((Y, ["a"]), (["a"], Y)):
+        assert sc.cca(data, x, y, method="pearson").test(method).pvalue == pytest.approx(expected)
+
+
+def test_normal_tests_warn_outside_their_model():
+    with pytest.warns(sc.EstimationWarning, match="uncensored normal data"):
+        sc.cca(cohort(), X, [S, T]).test("wilks")
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "options"),
+    [
+        (["a", "b", "c"], [S, T], {}),
+        ([S], ["a", T, "b"], {"adjust": "c", "method": "spearman"}),
+        (X, ["c", S, T], {"method": "pearson", "n_components": 1}),
+        (X, [S, T], {"adjust": "c", "latent": False, "estimator": "ipcw"}),
+    ],
+)
+def test_asymptotic_standard_errors_equal_finite_differences(x, y, options):
+    fit = sc.cca(cohort(2, 50), x, y, **options)
+    model = fit._model
+    expected = numerical_std_errors(lambda w: model.reweighted(w).decomposition.flat(), np.ones(50))
+    correlations, coefficients = model.decomposition.unflatten(expected)
+    np.testing.assert_allclose(fit.std_errors, correlations, rtol=1e-5)
+    for kind, errors in zip(("weights", "loadings", "cross_loadings"), coefficients, strict=True):
+        np.testing.assert_allclose(fit.coefficients(kind).std_error, errors.T.ravel(), 1e-4, 1e-8)
+
+
+def test_normal_theory_errors_agree_with_influence_values_on_normal_data():
+    data = two_components(20000, strengths=(0.8, 0.4))
+    fits = sc.cca(data, X, Y, method="pearson"), sc.cca_from_matrix(data.cov(), X, Y, nobs=20000)
+    np.testing.assert_allclose(*(fit.coefficients().std_error for fit in fits), 0.06, 1e-5)
+
+
+def test_bootstrap_directions_are_aligned_and_agree_with_the_asymptotic_errors():
+    data = two_components(400, strengths=(0.8, 0.5))
+    # Equal and opposite loadings: the sign rule alone would flip half of the resamples.
+    data[X] = np.c_[data.b + data.a, data.b - data.a]
+    fit = sc.cca(data, X, Y, method="spearman")
+    resampled = fit.bootstrap(300, rng=0)
+    np.testing.assert_allclose(
+        resampled.coefficients().std_error, fit.coefficients().std_error, 0.3, 0.01
+    )
+
+
+def test_bootstrap_matches_components_that_change_places():
+    fit = sc.cca(two_components(300, strengths=(0.6, 0.6)), X, Y, method="pearson")
+    table = fit.bootstrap(200, rng=0, interval="percentile")._uncertainty.draws.values
+    weights = np.array([fit._model.decomposition.unflatten(row)[1][0] for row in table])
+    similarity = pd.concat([fit.x_loadings, fit.y_loadings]).to_numpy().T @ weights / 2
+    assert (
+        np.trace(similarity, axis1=1, axis2=2) >= np.abs(similarity[:, [0, 1], [1, 0]]).sum(1)
+    ).all()
+    assert (table[:, 0] >= table[:, 1]).all()
+
+
+def test_langworthys_interval_and_test_are_on_squared_correlations():
+    fit = sc.cca(two_components(100), X, Y)
+    resampled = fit.bootstrap(100, rng=3)
+    squares = resampled._uncertainty.draws.values[:, :2] ** 2
+    centre, spread = 2 * fit.correlations**2 - squares.mean(axis=0), squares.std(axis=0, ddof=1)
+    expected = np.sqrt(np.clip(stats.norm.interval(0.95, centre, spread), 0, 1))
+    np.testing.assert_allclose(resampled.conf_int().T, expected)
+    pvalues = fit.test("bootstrap", n_resamples=100, rng=3).to_frame().pvalue
+    np.testing.assert_allclose(pvalues, stats.norm.sf(centre / spread))
+
+
+def test_jackknife_equals_refitting():
+    data = cohort(n=30)
+    fit = sc.cca(data, X, ["c", S], estimator="ipcw")
+    left = np.array(
+        [sc.cca(data.drop(k), X, ["c", S], estimator="ipcw").correlations for k in data.index]
+    )
+    np.testing.assert_allclose(fit.jackknife().bias, 29 * (left.mean(axis=0) - fit.correlations))
+    np.testing.assert_allclose(fit.jackknife().std_error, np.sqrt(29 * left.var(axis=0)))
+
+
+def test_permutation_moves_a_time_with_its_event():
+    from survcca.inference.resampling import stream
+
+    data, moved = cohort(n=25), ["c", "s", "s_event", "t", "t_event"]
+    null = sc.cca(data, X, ["c", S, T]).test(n_resamples=12, rng=5).null_distribution
+    for number, value in enumerate(null):
+        shuffled = data[moved].iloc[stream(5, number).permutation(25)].reset_index(drop=True)
+        assert value == pytest.approx(
+            sc.cca(data[X].join(shuffled), X, ["c", S, T]).correlations[1]
+        )
+
+
+@pytest.mark.parametrize("method", ["permutation", "bootstrap", "wald"])
+def test_each_test_finds_the_one_true_component(method):
+    test = sc.cca(two_components(150), X, Y).test(method, n_resamples=199, rng=0)
+    assert (test.to_frame().pvalue < 0.05).tolist() == [True, False]
+    assert test.null in str(test)
+
+
+def test_wald_statistic_equals_its_definition():
+    data = normal(n=60)
+    z = ((data - data.mean()) / data.std(ddof=0)).to_numpy()
+    r = np.corrcoef(z.T)
+    pairs = [(i, j) for i in range(2) for j in range(2, 5)]
+    influence = np.array(
+        [z[:, i] * z[:, j] - r[i, j] * (z[:, i] ** 2 + z[:, j] ** 2) / 2 for i, j in pairs]
+    )
+    cross = r[:2, 2:].ravel()
+    expected = cross @ np.linalg.solve(influence @ influence.T / 60**2, cross)
+    test = sc.cca(data, X, Y, method="pearson").test("wald")
+    assert test.statistic == pytest.approx(expected)
+    assert test.pvalue == pytest.approx(stats.f.sf(expected * 54 / 360, 6, 54))
+
+
+def test_an_interval_that_chance_inflates_warns():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 12)))
+    with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):
+        sc.cca(noise, range(6), range(6, 12)).conf_int()
+    assert "Warning" not in str(sc.cca(two_components(500, strengths=(0.8, 0.5)), X, Y))

@@ -1,0 +1,112 @@
+"""Any small frame gives a result within its bounds, NaN with a warning, or a DataError."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from analyses import ANALYSES, numbers
+from frames import S, T
+
+import survcca as sc
+
+CASES = 25
+DTYPES = ["float64", "float32", "Int64", "Float64", "object", "timedelta", "ordered", "string"]
+BOUNDS = {"correlation": (0, 1), "loading": (-1, 1), "pvalue": (0, 1), "qvalue": (0, 1)}
+
+
+def arbitrary_frame(rng):
+    n = int(
+        rng.choice(
+            [0, 1, 2, 3, 4, 6, 9, 14, 30], p=[0.02, 0.02, 0.04, 0.06, 0.06, 0.1, 0.1, 0.2, 0.4]
+        )
+    )
+
+    def gaps(values):
+        return pd.Series(values, dtype="float64").mask(rng.random(n) < rng.choice([0, 0, 0, 0.15]))
+
+    def column():
+        values = gaps(
+            rng.integers(rng.choice([1, 2, 4, 9, 1000], p=[0.03, 0.17, 0.3, 0.3, 0.2]), size=n)
+        )
+        dtype = rng.choice(DTYPES, p=[0.5, 0.1, 0.1, 0.1, 0.08, 0.08, 0.03, 0.01])
+        if dtype == "timedelta":
+            return pd.to_timedelta(values.fillna(0), unit="D").mask(values.isna())
+        return values.astype(pd.CategoricalDtype(ordered=True) if dtype == "ordered" else dtype)
+
+    def status():
+        events = gaps(rng.random(n) < rng.choice([0, 0.3, 0.7, 1], p=[0.04, 0.2, 0.6, 0.16]))
+        return events.astype(rng.choice(["float64", "Int64", "boolean"]))
+
+    frame = pd.DataFrame(
+        {name: column() for name in "abst"} | {"s_event": status(), "t_event": status()}
+    )
+    return frame.set_axis(rng.integers(5, size=n))
+
+
+def any_pair(data, rng):
+    options = {"horizon": rng.choice([None, 1, 3]), "adjust": rng.choice([None, None, "b"])}
+    estimator = str(rng.choice(["dabrowska", "lin-ying", "campbell", "prentice-cai", "rrcca"]))
+    if estimator == "rrcca":
+        return rng.choice([sc.spearman, sc.kendall])(data, S, T, estimator=estimator)
+    return sc.spearman(data, S, T, estimator=estimator, restricted=rng.random() < 0.5, **options)
+
+
+def any_matrix(data, rng):
+    method = str(rng.choice(["kendall", "spearman", "pearson", "copula"]))
+    return sc.corr(data, ["a", S, T], method=method, missing="pairwise", latent=rng.random() < 0.5)
+
+
+def any_cca(data, rng):
+    method = str(rng.choice(["kendall", "spearman", "pearson"]))
+    fit = sc.cca(data, ["a", "b"], [S, T], method=method, ridge=[0, 0, 0.1, "cv"][rng.integers(4)])
+    fit.transform(data)
+    return fit
+
+
+def any_multiset(data, rng):
+    criterion = str(rng.choice(["sumcor", "ssqcor", "maxvar", "minvar", "genvar"]))
+    return sc.multiset_cca(data, {"u": ["a", "b"], "v": [S], "w": [T]}, criterion=criterion)
+
+
+def one_of(analyse, data, rng):
+    return analyse(data, "a", S)
+
+
+CALLS = {name: partial(one_of, analyse) for name, analyse in ANALYSES.items()}
+CALLS |= {f.__name__: f for f in (any_pair, any_matrix, any_cca, any_multiset)}
+
+
+def outcome(call, data, rng):
+    result, step = call(data, rng), rng.choice(["", "", "bootstrap", "test"])
+    if hasattr(result, step):
+        result = getattr(result, step)(n_resamples=4, rng=0)
+    return result, result.to_frame(), str(result)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_arbitrary_frames(name):
+    answered = 0
+    for case in range(CASES):
+        rng = np.random.default_rng([case, list(CALLS).index(name)])
+        data = arbitrary_frame(rng)
+        before = data.copy(deep=True)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", sc.EstimationWarning)
+            try:
+                result, frame, text = outcome(CALLS[name], data, rng)
+            except sc.DataError:
+                continue
+            finally:
+                pd.testing.assert_frame_equal(data, before)
+        answered += 1
+        assert not np.isinf(numbers(result)).any(), (case, text)
+        assert caught or not np.isnan(numbers(result)).any(), (case, text)
+        is_correlation = "std_error" in frame and name != "max_pillai"
+        for column, (low, high) in (
+            BOUNDS | ({"statistic": (-1, 1)} if is_correlation else {})
+        ).items():
+            if column in frame:
+                assert frame[column].dropna().between(low - 1e-9, high + 1e-9).all(), (case, text)
+    assert answered >= 3

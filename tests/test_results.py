@@ -1,0 +1,90 @@
+"""What every result promises."""
+
+import dataclasses
+import json
+import pickle
+import subprocess
+import sys
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from analyses import ANALYSES, numbers
+from frames import S, cohort
+from statsmodels.iolib.summary import Summary
+
+import survcca as sc
+
+MAKERS = {name: lambda data, f=f: f(data, "a", S) for name, f in ANALYSES.items()}
+for name in ("kendall", "corr", "cca", "multiset", "pca"):
+    MAKERS[f"{name} bootstrap"] = lambda data, f=MAKERS[name]: f(data).bootstrap(8).bootstrap(10)
+for name in ("kendall", "cca", "multiset"):
+    MAKERS[f"{name} test"] = lambda data, f=MAKERS[name]: f(data).test(n_resamples=9)
+
+
+def fresh():
+    return cohort().assign(a=lambda d: d.a.abs())
+
+
+@pytest.fixture(params=MAKERS.values(), ids=MAKERS, scope="module")
+def result(request):
+    data = fresh()
+    made = request.param(data)
+    pd.testing.assert_frame_equal(data, fresh())
+    data.loc[:, :] = 0  # the result must not share the caller's memory
+    return made
+
+
+def test_it_pickles_before_and_after_use(result):
+    before = pickle.loads(pickle.dumps(result))
+    assert str(before) == str(result) == str(pickle.loads(pickle.dumps(result)))
+
+
+def test_it_is_immutable(result):
+    text = str(result)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.nobs = 1
+    values = [result.to_frame()]
+    for name in (name for name in dir(result) if not name.startswith("_")):
+        with suppress(AttributeError, sc.DataError):  # not every fit has every attribute
+            values.append(getattr(result, name))
+    for value in values:
+        if isinstance(value, pd.DataFrame):
+            value.loc[:, value.dtypes == "float64"] = 9.0
+        elif isinstance(value, pd.Series):
+            value.iloc[:] = 9
+    assert str(result) == text
+
+
+def test_its_summary_is_statsmodels_and_its_dict_is_json(result):
+    summary = result.summary()
+    assert isinstance(summary, Summary)
+    assert summary.as_text() == str(result)
+    assert "Rows used" in result._repr_html_()
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["nobs"] == 60
+
+
+def test_its_call_reproduces_it(result):
+    again = eval(result.call, {"sc": sc, "pd": pd, "data": fresh()})
+    np.testing.assert_array_equal(numbers(again), numbers(result))
+
+
+def test_importing_and_fitting_leave_global_state_alone():
+    script = """
+import sys, numpy as np
+state, errors = np.random.get_state()[1].copy(), np.geterr()
+import survcca as sc
+assert not {"lifelines", "matplotlib", "statsmodels", "rpy2"} & set(sys.modules)
+sc.kendall(sc.datasets.load_heart(), "age", ("survival", "death")).bootstrap(5)
+assert (np.random.get_state()[1] == state).all() and np.geterr() == errors
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_warning_points_at_the_callers_line():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sc.kendall(fresh()[:12], "a", S).conf_int()
+    assert [warning.filename for warning in caught] == [__file__]
