@@ -19,6 +19,7 @@ from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.multivariate.pillai.result import MaxPillaiResult
 from survcca.multivariate.screening.result import ScreenResult
+from survcca.r.comparison import Comparison
 from survcca.report.plots import canonical, checks, components, multiset, pairs, selection, surfaces
 
 # A page leaves out the plots whose estimates would take longer than this.
@@ -134,6 +135,7 @@ KINDS: dict[type, dict[str, Kind]] = {
         "sparsity": Kind(selection.sparsity, on_page=_never),
         "matrix": Kind(selection.matrix),
     },
+    Comparison: {"differences": Kind(checks.differences)},
 }
 
 

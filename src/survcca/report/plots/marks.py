@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,22 +54,25 @@ def rows(
     values: Any,
     ends: tuple[Any, Any] | None = None,
     groups: Sequence[str] | None = None,
+    order: Iterable[str] = (),
 ) -> list[tuple[Artist, str]]:
     """One named row for each value: a dot, on its interval or else on a stem from zero.
 
-    Returns the legend's entries, one for each group.
+    Groups take their colours in `order`, then as they appear. Returns the legend's entries.
     """
     values, count = np.asarray(values, np.float64), len(names)
     if count > _MOST_ROWS:
         raise DataError(f"{count:,} rows are too many to read; pass top={_MOST_ROWS} or fewer.")
     low, high = (np.zeros(count), values) if ends is None else map(np.asarray, ends)
-    kinds = list(dict.fromkeys(groups or [""]))
+    kinds = list(dict.fromkeys([*order, *(groups or [""])]))
     keys = kinds if groups else []
     width = 4.9 + style.inches(names) + (0.5 + style.inches(keys) if keys else 0)
     style.resize(ax, max(width, 6.4), max(1.4 + 0.2 * count, 2.6))
     entries: list[tuple[Artist, str]] = []
     for k, kind in enumerate(kinds):
         where = np.flatnonzero([group == kind for group in groups or [""] * count])
+        if not len(where):
+            continue
         look = style.series_style(k)
         ax.hlines(where, low[where], high[where], look["color"], alpha=0.6 if ends else 0.25)
         entries.append((ax.plot(values[where], where, linestyle="", markersize=5, **look)[0], kind))
@@ -153,11 +156,7 @@ def cells(
     ax.grid(False)
     ax.spines[:].set_visible(False)
     for (i, j), value in np.ndenumerate(values) if annotate else ():
-        text = (
-            "NaN"
-            if np.isnan(value)
-            else f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
-        )
+        text = style.decimals(value, digits)
         colour = "black" if np.isnan(value) else ink(image, value)
         ax.text(j, i, text, ha="center", va="center", fontsize=8, color=colour, in_layout=False)
     return image
@@ -188,12 +187,14 @@ def censored_points(
     names: Sequence[str],
     arrows: bool = True,
 ) -> None:
-    """Subjects by what is censored. Area goes with the row's count.
+    """Subjects by what is censored. Area goes with the number of subjects at a point.
 
     With `arrows`, a censored point is a triangle that points to where its true value lies.
     """
-    area = float(np.clip(700 / np.sqrt(len(x)), 2, 30))
-    alike = counts.min() == counts.max()
+    points = pd.Series(counts).groupby([x, y, *known], sort=False).sum()
+    x, y, x_seen, y_seen = (points.index.get_level_values(k).to_numpy() for k in range(4))
+    counts = points.to_numpy()
+    area = min(float(np.clip(700 / np.sqrt(len(x)), 2, 30)) / counts.min(), 400 / counts.max())
     classes = [
         ("observed", True, True, "o", style.BLUE),
         (f"{names[0]} censored", False, True, ">" if arrows else "s", style.GREEN),
@@ -202,13 +203,14 @@ def censored_points(
     ]
     entries: list[tuple[Artist, str]] = []
     for name, x_known, y_known, marker, colour in classes:
-        where = (known[0] == x_known) & (known[1] == y_known)
+        where = (x_seen == x_known) & (y_seen == y_known)
         if not where.any():
             continue
         face = colour if x_known and y_known else "none"
-        sizes = area if alike else np.maximum(8 * area * counts[where] / counts.max(), 1)
+        sizes = np.maximum(area * counts[where], 2)
         look: dict[str, Any] = {"marker": marker, "alpha": 0.7}
-        dots = ax.scatter(x[where], y[where], sizes, facecolors=face, edgecolors=colour, **look)
+        size = sizes[0] if sizes.min() == sizes.max() else sizes  # one size is quicker to draw
+        dots = ax.scatter(x[where], y[where], size, facecolors=face, edgecolors=colour, **look)
         dots.set(linewidth=0.8 if face == "none" else 0, rasterized=len(x) > 5000)
         key = Line2D([], [], linestyle="", color=colour, markerfacecolor=face, **look)
         entries.append((key, f"{name} ({int(counts[where].sum()):,})"))

@@ -38,7 +38,8 @@ def subjects(ax: Axes, design: Design, title: str) -> None:
 
 def scatter(fit: Correlation, ax: Axes) -> None:
     """Each subject's two values. A triangle is censored, and points to where the true value is."""
-    subjects(ax, fit._design, f"{measure_name(fit._entries.scaled)} = {fit.statistic:.3f}")
+    title = f"{measure_name(fit._entries.scaled)} = {style.decimals(fit.statistic)}"
+    subjects(ax, fit._design, title)
 
 
 def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 0.05) -> None:
@@ -63,7 +64,7 @@ def resamples(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
     low, high = fit.conf_int(alpha)
     for end in (low, high):
         ax.axvline(end, color=style.GREY, linestyle="--", linewidth=1)
-    note = f"{level_text(alpha)} interval (dashes): {low:.3f} to {high:.3f}"
+    note = f"{level_text(alpha)} interval (dashes): {style.decimals(low)} to {style.decimals(high)}"
     style.describe(ax, "Bootstrap", measure_name(fit._entries.scaled), "Resamples", note)
 
 

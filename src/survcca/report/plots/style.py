@@ -156,6 +156,13 @@ def colour_bar(ax: Axes, image: Any, label: str, **options: Any) -> None:
     bar.ax.tick_params(labelsize="small")
 
 
+def decimals(value: float, digits: int = 3) -> str:
+    """A number with a true minus sign, which a rounded zero does not have."""
+    return (
+        "NaN" if np.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
+    )
+
+
 def percents() -> FuncFormatter:
     return FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
 

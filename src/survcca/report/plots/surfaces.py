@@ -59,11 +59,12 @@ def _bins(axis: Axis, count: int) -> tuple[Floats, Ints]:
     return edges[: where[-1] + 2], np.append(where, where[-1] + 1)
 
 
-def _bin_ticks(edges: Floats, beyond: bool) -> tuple[list[float], list[str]]:
-    count = len(edges) - 1
+def _bin_ticks(axis: Axis, edges: Floats, beyond: bool) -> tuple[list[float], list[str]]:
+    """Ticks at the edges; or at the centres, if each bin holds only its left edge."""
+    count, shift = len(edges) - 1, 0.5 * np.isin(axis.steps.times, edges).all()
     step = -(-count // 6)
-    kept = range(0, count + 1 - (step + 1) // 2 * beyond, step)
-    ticks, names = [float(k) for k in kept], [f"{edges[k]:.10g}" for k in kept]
+    kept = range(0, count + (not shift) - (step + (not shift)) // 2 * beyond, step)
+    ticks, names = [float(k + shift) for k in kept], [f"{edges[k]:.10g}" for k in kept]
     return ([*ticks, count + 0.5], [*names, "later"]) if beyond else (ticks, names)
 
 
@@ -100,8 +101,8 @@ def mass(fit: BivariateSurvival, ax: Axes, *, bins: int = 15) -> None:
     ax.barh(np.arange(height) + 0.5, wide, 0.9, 1.02 * width, color=style.PALE)
     ax.text(by_x.argmax() + 0.5, 1.225 * height, f"{by_x.max():.0%}", ha="center", size=7)
     ax.text(1.225 * width, by_y.argmax() + 0.5, f"{by_y.max():.0%}", va="center", size=7)
-    ax.set_xticks(*_bin_ticks(s, later_x))
-    ax.set_yticks(*_bin_ticks(t, later_y))
+    ax.set_xticks(*_bin_ticks(x, s, later_x))
+    ax.set_yticks(*_bin_ticks(y, t, later_y))
     ax.set(xlim=(0, 1.3 * width), ylim=(0, 1.27 * height))
     ax.grid(False)
     note = f"a dash marks an estimate below −{_NEGATIVE:.1%}" if len(i) else ""
