@@ -21,7 +21,7 @@ from survcca.multivariate.multiset.tuning import Tuning
 from survcca.multivariate.multiset.validation import Folds, Grid, cross_validate, finite_mean
 
 METHODS = ("cv", "permutation", "perm1", "perm2")
-_MOST_SPLITS, _ENOUGH_VALUES = 20, 200
+_MOST_SPLITS, _ENOUGH_VALUES = 10, 200
 _STEP_DOWN = (
     "Row k tests that direction k and all later ones are uninformative (SUMCOR of 1). A row's "
     "p-value is never below that of an earlier row."
@@ -88,8 +88,7 @@ def cv_test(
     over = "the splits" if len(grid) == 1 else f"all {len(grid):,} settings that were tried"
     notes = [
         f"The statistic is the held-out SUMCOR less 1, over the larger of its spread across {over} "
-        "and its standard error across folds. The p-value is approximate, and errs on the high "
-        "side.",
+        "and its standard error across folds. The p-value is approximate.",
         _STEP_DOWN,
     ]
     columns = cv_columns(folds.values[..., : model.count])

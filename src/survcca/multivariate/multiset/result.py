@@ -275,7 +275,7 @@ class MultisetResult(Result):
         rng : seed or Generator, optional
             After a fit by "cv", the cross-validated test takes that fit's seed by default.
         n_splits, n_folds : int, optional
-            For "cv". By default 20 splits, or fewer over a grid: one from 200 settings on.
+            For "cv". By default 10 splits, or fewer over a grid: one from 200 settings on.
         """
         method = check_choice("method", "cv" if method is None else method, hypotheses.METHODS)
         model, tuning = self._model, self._tuning

@@ -129,7 +129,8 @@ def tune(
     scored = min(most, SCORED_COMPONENTS) if n_components is None else asked
     folds = cross_validate(model, partial(grid.sumcor, most), 1, n_folds, seed_of(rng), None)
     # A component that a point is too narrow to have scores as an uninformative one does.
-    scores = np.nan_to_num(folds.by_split[0, :, :scored], nan=1.0).sum(axis=1)
+    exists = np.arange(scored) < narrowest[:, None]
+    scores = np.where(exists, folds.by_split[0, :, :scored], 1.0).sum(axis=1)
     smoothed = loess(grid.ranks.astype(np.float64), scores) if option == "ranks" else scores
     enough = narrowest >= (1 if n_components is None else asked)
     ridge, point = divmod(int(np.where(enough, smoothed, -np.inf).argmax()), len(grid.ranks))

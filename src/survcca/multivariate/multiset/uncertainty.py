@@ -92,6 +92,12 @@ class Resamples:
                 f"{listed(np.flatnonzero(doubtful) + 1)}, so its intervals may miss the truth more "
                 "often than stated. Use test() and cross_validate() to judge it."
             )
+        close = np.abs(np.diff(values)) < 2 * errors[:-1]
+        if (close := close & ~doubtful[:-1]).any():
+            found.append(
+                f"The value of component {listed(np.flatnonzero(close) + 1)} is close to the next, "
+                "so their weights and loadings are poorly separated and those intervals are rough."
+            )
         if any(model.ridge) or model.ranks != model.widths:
             found.append("The intervals are for the fit with its ranks and ridge held fixed.")
         return found

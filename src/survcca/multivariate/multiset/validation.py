@@ -121,7 +121,7 @@ class Grid:
         return len(self.ranks) * len(self.ridges)
 
     def sumcor(self, count: int, training: Model, held_out: Floats) -> Floats:
-        """Equation 5.31, as points × components; NaN beyond a point's narrowest set."""
+        """Equation 5.31, as points × components; NaN beyond a point's total rank."""
         widest = tuple(self.ranks.max(axis=0).tolist())
         models = (replace(training, problem=Problem(), ranks=widest, ridge=r) for r in self.ridges)
         return np.vstack([self._over_ranks(count, model, held_out) for model in models])
@@ -141,4 +141,4 @@ class Grid:
                 vectors = np.linalg.eigh(space.reduced[block])[1][:, :, ::-1][:, :, :count]
                 sums, variances = ((vectors * (m[block] @ vectors)).sum(1) for m in (total, within))
                 values[points, : sums.shape[1]] = 1 + ratio(sums - variances, variances, SINGULAR)
-        return np.where(np.arange(count) < self.ranks.min(axis=1)[:, None], values, np.nan)
+        return values
