@@ -2,22 +2,29 @@
 
 import argparse
 import importlib
+import inspect
 import math
 import pkgutil
+import warnings
+from itertools import chain
+from pathlib import Path
 
 from benchmarks import studies
 from benchmarks.figures import Figure
+from benchmarks.tables import print_table
+from survcca.errors import EstimationWarning
+
+HEADER = ("Setting", "Quantity", "Target", "Ours", "Monte Carlo error", "")
 
 
-def row(figure: Figure) -> str:
-    """A Markdown row, marked if ours is more than three Monte Carlo errors from the target."""
+def row(figure: Figure) -> tuple[str, ...]:
+    """A row, marked if ours is more than three Monte Carlo errors from the target."""
     target = mark = ""
     error = math.hypot(figure.error, figure.target_error)
     if figure.target is not None:
         target = f"{figure.target:.3g}"
         mark = "differs" if abs(figure.ours - figure.target) > 3 * error + 1e-12 else ""
-    cells = (figure.setting, figure.quantity, target, f"{figure.ours:.3f}", f"{error:.3f}", mark)
-    return "| " + " | ".join(cells) + " |"
+    return (figure.setting, figure.quantity, target, f"{figure.ours:.3f}", f"{error:.3f}", mark)
 
 
 def main() -> None:
@@ -25,13 +32,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(names)}")
     parser.add_argument("--scale", type=float, default=1.0, help="share of the samples to draw")
+    parser.add_argument("--reference", type=Path, help="folder of ccasanet.csv")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", EstimationWarning)
     for name in arguments.studies or names:
         study = importlib.import_module(f"benchmarks.studies.{name}")
-        print(f"\n## {study.__doc__.splitlines()[0]}\n")
-        print("| Setting | Quantity | Target | Ours | Monte Carlo error | |\n" + "|---" * 6 + "|")
-        for figure in study.run(arguments.scale):
-            print(row(figure), flush=True)
+        title, _, method = study.__doc__.strip().partition("\n")
+        print(f"## {title}\n{method}\n")
+        if hasattr(study, "table"):
+            print_table(study.table(arguments.scale))
+            continue
+        wants_data = "reference" in inspect.signature(study.run).parameters
+        figures = study.run(arguments.scale, *([arguments.reference] if wants_data else []))
+        print_table(chain([HEADER], map(row, figures)))
 
 
 if __name__ == "__main__":

@@ -54,3 +54,14 @@ def mean(values: Sequence[float]) -> tuple[float, float]:
 def rate_error(rate: float, count: int) -> float:
     """The Monte Carlo error of a printed rate that came from `count` samples."""
     return float(np.sqrt(rate * (1 - rate) / count))
+
+
+def rate(setting: str, quantity: str, outcomes: np.ndarray, target: float, count: int) -> Figure:
+    """A rate of 0/1 outcomes (NaN is left out) against one printed from `count` samples.
+
+    Both errors use the pooled rate, so that a rate of 0 or 1 in a few samples is not exact.
+    """
+    outcomes = outcomes[~np.isnan(outcomes)]
+    pooled = (outcomes.sum() + target * count) / (len(outcomes) + count)
+    errors = rate_error(pooled, len(outcomes)), rate_error(pooled, count)
+    return Figure(setting, quantity, float(outcomes.mean()), errors[0], target, errors[1])

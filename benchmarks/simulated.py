@@ -35,3 +35,25 @@ def censored_times(matrix, n, share, shared, rng):
     """Exponential times, each censored with chance `share`: at its own time, or a `shared` one."""
     times = exponential_times(matrix, n, rng)
     return as_frame(times, rng.exponential((1 - share) / share, (n, 1 if shared else len(matrix))))
+
+
+def diagonal_matrix(correlations, size):
+    """Two sets of `size` uncorrelated variables, whose k-th members have the k-th correlation."""
+    return canonical_matrix(np.pad(correlations, (0, size - len(correlations))))
+
+
+def elliptical(matrix, n, distribution, rng):
+    """Rows that are "normal", "lognormal", "contaminated" (5% tripled), or t with some df ("t3")."""
+    values = rng.standard_normal((n, len(matrix))) @ np.linalg.cholesky(matrix).T
+    if distribution == "contaminated":
+        return values * np.where(rng.random((n, 1)) < 0.05, 3, 1)
+    if distribution.startswith("t"):
+        df = int(distribution[1:])
+        return values / np.sqrt(rng.chisquare(df, (n, 1)) / df)
+    return np.exp(values) if distribution == "lognormal" else values
+
+
+def angles_to_axes(weights):
+    """The angle, in radians, between the k-th column of `weights` and the k-th axis."""
+    weights = np.asarray(weights)
+    return np.arccos(np.minimum(1, np.abs(np.diag(weights)) / np.linalg.norm(weights, axis=0)))
