@@ -50,6 +50,7 @@ class R(Protocol):
         """The value of "package::name": an array, or of a list the arrays named in `keep`.
 
         "a$b" in `keep` reaches into a nested list. A list without `keep` comes back as a list.
+        The option `seed` seeds R's generator for this call alone.
         """
 
 
@@ -108,6 +109,23 @@ def _silence() -> Iterator[None]:
         options(level)
 
 
+@contextmanager
+def _seeded(seed: int | None) -> Iterator[None]:
+    """Seed R's generator, and afterwards put back the user's own state."""
+    if seed is None:
+        yield
+        return
+    workspace, name = _start().globalenv, ".Random.seed"
+    before = workspace[name] if name in workspace else None  # noqa: SIM401  (it is no dict)
+    _run("base::set.seed", seed)
+    try:
+        yield
+    finally:
+        del workspace[name]
+        if before is not None:
+            workspace[name] = before
+
+
 class LiveR:
     """The R that is installed. It starts at the first call."""
 
@@ -123,7 +141,8 @@ class LiveR:
         return str(self.call("base::getNamespaceVersion", package)[0])
 
     def call(self, function: str, *args: Any, keep: Sequence[str] = (), **options: Any) -> Any:
-        value = _run(function, *args, **options)
+        with _seeded(options.pop("seed", None)):
+            value = _run(function, *args, **options)
         if not keep:
             return _from_r(value)
         return {path: _from_r(_element(function, value, path)) for path in keep}

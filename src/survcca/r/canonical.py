@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, ratio
-from survcca.association.latent import Scaled
-from survcca.association.repair import repair
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.multivariate.cca.model import Given
 from survcca.multivariate.cca.result import CCAResult
 from survcca.multivariate.scores import standard_scores
-from survcca.r import correlations, inputs
+from survcca.r import inputs
 from survcca.r.bridge import R, RCallError
 from survcca.r.comparison import NOT_JUDGED, TOLERANCE, Quantity
+from survcca.r.correlations import has_matrix, is_plain_pearson, rows_for
 
 # Directions are not determined to the tolerance if their eigenvalues are closer than this.
 _SMALLEST_GAP = 1e-6
@@ -38,18 +37,13 @@ _CCP_COLUMNS = {
 
 
 def on_raw_rows(fit: CCAResult) -> bool:
-    """Whether this is the classical analysis, which R can do from the subjects' own rows."""
     source = fit._model.source
-    if isinstance(source, Given) or source.method != "pearson":
-        return False
-    return correlations.is_classical(source.association.design)
+    return not isinstance(source, Given) and is_plain_pearson(source.association.design)
 
 
 def _in_reach(fit: CCAResult) -> bool:
-    if isinstance(fit._model.source, Given):
-        return True
-    design = fit._model.source.association.design
-    return correlations.is_classical(design) or correlations.is_survspearman(design)
+    source = fit._model.source
+    return isinstance(source, Given) or has_matrix(source.association.design)
 
 
 def suits_cancor(fit: CCAResult) -> bool:
@@ -67,25 +61,12 @@ def suits_ccp(test: HypothesisTest) -> bool:
 
 def _rows(r: R, fit: CCAResult) -> tuple[Floats, Floats, list[Quantity | str]]:
     """The two sets for R, and what was found on the way."""
-    source, found = fit._model.source, list[Quantity | str]()
+    source = fit._model.source
     if isinstance(source, Given):
         rows = inputs.rows_with(source.matrix * np.outer(source.spreads, source.spreads))
-        found.append("R was given rows built to have the matrix as their covariance.")
-    elif on_raw_rows(fit):
-        rows = inputs.without_covariates(r, source.association.design)
-        # R's covariances divide by n − 1; those of residuals lose a row to each covariate too.
-        lost = source.association.design.sample.n_covariates
-        rows = rows * np.sqrt((len(rows) - 1) / max(len(rows) - 1 - lost, 1))
+        found: list[Quantity | str] = ["R was given rows built to have the matrix of the fit."]
     else:
-        function, matrix = correlations.pairwise_matrix(r, source.association.design)
-        matrix = correlations.on_scale(source, matrix)
-        found.append(Quantity.of("raw_matrix", function, fit.raw_matrix, matrix))
-        rows = inputs.rows_with(repair(np.nan_to_num(matrix))[0])
-        found.append("R decomposed its own matrix, from rows built to have that covariance.")
-    if isinstance(source, Scaled):
-        found += correlations.scale_notes(source)
-    if fit.repair is not None:
-        found.append("The matrix for that was first repaired by survcca.")
+        rows, found = rows_for(r, source)
     return rows[:, : len(fit._model.x)], rows[:, len(fit._model.x) :], found
 
 

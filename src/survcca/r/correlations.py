@@ -12,6 +12,7 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.design import Design
 from survcca.association.latent import FORMULAS, Scaled, to_latent
 from survcca.association.pair_result import Correlation
+from survcca.association.repair import repair
 from survcca.r import inputs
 from survcca.r.bridge import R
 from survcca.r.comparison import Quantity
@@ -35,6 +36,15 @@ def is_survspearman(design: Design) -> bool:
     measure = design.measure
     same = (measure.method, measure.estimator) == ("spearman", "dabrowska")
     return same and not design.sample.n_covariates
+
+
+def is_plain_pearson(design: Design) -> bool:
+    """Whether this is the classical analysis, which R can do from the subjects' own rows."""
+    return design.measure.method == "pearson" and is_classical(design)
+
+
+def has_matrix(design: Design) -> bool:
+    return is_classical(design) or is_survspearman(design)
 
 
 def _whole(design: Design) -> bool:
@@ -72,20 +82,36 @@ def spearman(r: R, result: Pairwise) -> Iterator[Quantity | str]:
     return _beside(result, "survSpearman::survSpearman", _survspearman(r, result._design))
 
 
-def pairwise_matrix(r: R, design: Design) -> tuple[str, Floats]:
-    """The R function that suits a design, and its matrix."""
+def rows_for(r: R, scaled: Scaled) -> tuple[Floats, list[Quantity | str]]:
+    """Rows for R to decompose, and what was found on the way to them.
+
+    They are the subjects' own for Pearson. Otherwise their covariance is R's pairwise matrix.
+    """
+    design, found = scaled.association.design, list[Quantity | str](_scale_notes(scaled))
+    if is_plain_pearson(design):
+        rows = inputs.without_covariates(r, design)
+        # R's covariances divide by n − 1; those of residuals lose a row to each covariate too.
+        free = len(rows) - 1
+        return rows * np.sqrt(free / max(free - design.sample.n_covariates, 1)), found
     if not is_classical(design):
-        return "survSpearman::survSpearman", _survspearman(r, design)
-    if _cor_is_slow(design):
-        return "pcaPP::cor.fk", _cor_fk(r, design)
-    return "stats::cor", _cor(r, design)
+        function, matrix = "survSpearman::survSpearman", _survspearman(r, design)
+    elif _cor_is_slow(design):
+        function, matrix = "pcaPP::cor.fk", _cor_fk(r, design)
+    else:
+        function, matrix = "stats::cor", _cor(r, design)
+    matrix, labels = _on_scale(scaled, matrix), design.sample.labels
+    found.append(Quantity.of("raw_matrix", function, scaled.unrepaired, matrix, labels, labels))
+    found.append("R decomposed its own matrix, from rows built to have that covariance.")
+    matrix, change = repair(np.nan_to_num(matrix))
+    found += [] if change is None else ["That matrix was first repaired by survcca."]
+    return inputs.rows_with(matrix), found
 
 
-def on_scale(scaled: Scaled, matrix: Floats) -> Floats:
+def _on_scale(scaled: Scaled, matrix: Floats) -> Floats:
     return to_latent(matrix, scaled.method) if scaled.latent else matrix
 
 
-def scale_notes(scaled: Scaled) -> list[str]:
+def _scale_notes(scaled: Scaled) -> list[str]:
     """What was done to the data on their way to R, and to R's matrix on its way back."""
     if scaled.is_latent:
         return [f"R's rank correlations were mapped by {FORMULAS[scaled.method]}."]
@@ -99,11 +125,11 @@ def _beside(result: Pairwise, function: str, matrix: Floats) -> Iterator[Quantit
         if np.isnan(result.statistic):
             yield "Our estimate does not exist; see its warning. R can give rounding noise there."
     elif result.repair is None:
-        yield Quantity.of("matrix", function, result.matrix, on_scale(scaled, matrix))
+        yield Quantity.of("matrix", function, result.matrix, _on_scale(scaled, matrix))
     else:
-        yield Quantity.of("raw_matrix", function, result.raw_matrix, on_scale(scaled, matrix))
+        yield Quantity.of("raw_matrix", function, result.raw_matrix, _on_scale(scaled, matrix))
         yield "The matrix was compared before its repair."
-    yield from scale_notes(scaled)
+    yield from _scale_notes(scaled)
 
 
 def _cor(r: R, design: Design) -> Floats:

@@ -12,8 +12,9 @@ from survcca.association.pair_result import Correlation
 from survcca.errors import DataError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.multivariate.cca.result import CCAResult
+from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.pca.result import SurvivalPCA
-from survcca.r import canonical, correlations, pca, ridge, surfaces, transcca
+from survcca.r import canonical, correlations, multiset, pca, ridge, surfaces, transcca
 from survcca.r.bridge import LiveR, R, RCallError, RUnavailableError
 from survcca.r.comparison import Comparison, Quantity
 from survcca.result import Result
@@ -47,13 +48,14 @@ COUNTERPARTS = (
     Counterpart(CCAResult, "transCCA", transcca.suits, transcca.transcca),
     Counterpart(HypothesisTest, "CCP", canonical.suits_ccp, canonical.ccp),
     Counterpart(SurvivalPCA, "survPCA", pca.suits, pca.survpca),
+    Counterpart(MultisetResult, "RGCCA", multiset.suits, multiset.rgcca),
 )
 PACKAGES = tuple(dict.fromkeys(entry.package for entry in COUNTERPARTS))
 
 _NO_COUNTERPART = (
     "This result has no R counterpart{among}, so nothing was checked. The R packages cover "
     "correlations and CCA without censoring, Dabrowska's surface and its Spearman correlation, "
-    "the normal-theory tests of CCA, survival PCA and multiset CCA by Pearson. A censored "
+    "the normal-theory tests of CCA, survival PCA and some multiset criteria. A censored "
     "Kendall's tau rests on that surface: check bivariate_survival() of the same variables."
 )
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survcca._support import Bools, Floats
 from survcca.association.bivariate import BivariateSurvival
 from survcca.r import inputs
 from survcca.r.bridge import Call, R
@@ -34,10 +35,15 @@ def survfit(r: R, result: BivariateSurvival) -> Iterator[Quantity | str]:
     surface, variables = result.surface(), result._design.sample.expanded().variables
     edges = surface.iloc[1:, 0], surface.iloc[0, 1:]
     for side, v, edge, fitter in zip("xy", variables, edges, result.marginals, strict=True):
-        formula = Call("stats::as.formula", ("time ~ 1",))
-        data = {"time": Call("survival::Surv", (v.values, v.observed))}
-        curve = r.call("survival::survfit", formula, data, timefix=False, keep=["surv", "n.event"])
+        curve = kaplan_meier(r, v.values, v.observed)
         theirs = curve["surv"][curve["n.event"] > 0]
         yield Quantity.of(f"{side} edge of surface", "survival::survfit", edge, theirs)
         fitted = fitter.survival_function_.iloc[:, 0].loc[edge.index]
         yield Quantity.of(f"{side} marginal", "survival::survfit", fitted, theirs)
+
+
+def kaplan_meier(r: R, times: Floats, events: Bools) -> dict[str, Floats]:
+    """R's ``surv`` and ``n.event`` at each distinct time. Close times are merged already."""
+    formula = Call("stats::as.formula", ("time ~ 1",))
+    data = {"time": Call("survival::Surv", (times, events))}
+    return r.call("survival::survfit", formula, data, timefix=False, keep=["surv", "n.event"])

@@ -68,6 +68,6 @@ def _std_errors(r: R, fit: CCAResult, x: Floats, y: Floats) -> Iterator[Quantity
     name = "std_error of weights"
     yield Quantity.of(name, function, ours, theirs[:, 1:], labels, tolerance=NOT_JUDGED)
     yield (
-        "transCorVar's variances of the weights are not those of the delta method, which ours "
-        "follow, so they are not judged."
+        "transCorVar's formula for the variances of the weights differs from ours, even in large "
+        "samples, so those are not judged."
     )

@@ -1,0 +1,142 @@
+"""The parity cases: for each R package, fits by name. Adding a case needs a new recording."""
+
+from functools import partial
+
+import survcca as sc
+from r_compat.simulate import KINDS, X, Y, Z, sets, times
+
+heart, colon = sc.datasets.load_heart(), sc.datasets.load_colon()
+eyes, udca = sc.datasets.load_retinopathy(), sc.datasets.load_udca()
+SURVIVAL = sc.Surv("survival", "death")
+TREATED, CONTROL = (sc.Surv(f"{eye}_time", f"{eye}_loss") for eye in ("treated", "control"))
+RECURRENCE, DEATH = (sc.Surv(f"{name}_time", name) for name in ("recurrence", "death"))
+LIVER = [sc.Surv(f"{name}_time", name) for name in ("progression", "varices", "doubling")]
+HEART_SETS = ["age", "mismatch"], ["wait", "survival"]
+COLON_SETS = ["age", "nodes", "extent"], ["recurrence_time", "death_time"]
+
+pearson_cca = partial(sc.cca, method="pearson")
+
+
+def counted(data):
+    """With a column of counts from 0 to 2."""
+    return data.assign(count=[k % 3 for k in range(len(data))])
+
+
+def survspearman_cases():
+    for restricted, name in ((False, "highest rank"), (True, "restricted")):
+        fit = partial(sc.spearman, restricted=restricted)
+        yield f"heart, {name}", partial(fit, heart, "age", SURVIVAL)
+        yield f"retinopathy, {name}", partial(fit, eyes, TREATED, CONTROL)
+        yield f"retinopathy to 36, {name}", partial(fit, eyes, TREATED, CONTROL, horizon=36)
+        yield f"udca, {name}", partial(fit, udca, *LIVER[:2], horizon=(1500, 1200))
+        yield f"colon, {name}", partial(fit, colon[:150], RECURRENCE, DEATH)
+        for seed, (kind, options) in enumerate(KINDS.items()):
+            data = times(seed, 60, **options)
+            yield f"{kind}, {name}", partial(fit, data, X, Y)
+            yield f"{kind} to a horizon, {name}", partial(fit, data, X, Y, horizon=(2, 3))
+    yield "counts", partial(sc.spearman, counted(times(8, 40)), X, Y, weights="count")
+    yield (
+        "pairwise matrix",
+        partial(
+            sc.corr, heart, ["age", "mismatch", SURVIVAL], method="spearman", missing="pairwise"
+        ),
+    )
+    yield from surface_cases()
+
+
+def surface_cases():
+    for seed, (kind, options) in enumerate(KINDS.items()):
+        yield f"surface, {kind}", partial(sc.bivariate_survival, times(seed, 14, **options), X, Y)
+    yield "surface, heart", partial(sc.bivariate_survival, heart[:20], "age", SURVIVAL)
+
+
+def stats_cases():
+    for method in ("pearson", "spearman", "kendall"):
+        fit = partial(sc.corr, method=method)
+        yield f"{method}, pairwise", partial(fit, colon, COLON_SETS[0], missing="pairwise")
+        yield f"{method}, latent", partial(fit, heart, HEART_SETS[0], latent=True)
+        yield f"{method} cca", partial(sc.cca, colon, *COLON_SETS, method=method)
+    yield "partial", partial(sc.corr, heart[:25], HEART_SETS[0], method="pearson", adjust=["wait"])
+    yield "cut", partial(sc.spearman, heart, "age", "wait", horizon=(50, 40))
+    yield "counts", partial(sc.kendall, counted(heart), "age", "wait", weights="count")
+    yield "from a matrix", partial(sc.cca_from_matrix, heart.cov(), *HEART_SETS, nobs=65)
+    for seed, (p, q) in enumerate([(1, 1), (1, 3), (4, 2), (3, 3)]):
+        yield f"cancor {p} by {q}", partial(pearson_cca, *sets(seed, 30, p, q))
+
+
+def pcapp_cases():
+    yield "heart", partial(sc.kendall, heart, "age", "mismatch")
+    yield "colon", partial(sc.corr, colon, [*COLON_SETS[0], *COLON_SETS[1]])
+    yield "ties", partial(sc.corr, sets(0, 200, 2, 2, decimals=0)[0], latent=True)
+
+
+def cca_cases():
+    yield "heart", partial(pearson_cca, heart, *HEART_SETS)
+    yield "udca", partial(pearson_cca, udca[:30], ["bilirubin", "risk_score"], ["varices_time"])
+    for seed, (p, q) in enumerate([(1, 1), (1, 3), (3, 1), (2, 2), (2, 4), (4, 2), (3, 3)]):
+        for name, decimals in (("", 6), (", ties", 0)):
+            data = sets(seed, 14, p, q, decimals=decimals)
+            yield f"cc {p} by {q}{name}", partial(pearson_cca, *data)
+            yield f"rcc {p} by {q}{name}", partial(pearson_cca, *data, ridge=(0.1, 0.6))
+    yield "wider than long", partial(pearson_cca, *sets(7, 8, 10, 2), ridge=0.5)
+    data, x, y = sets(8, 15, 3, 2)
+    yield "counts", partial(pearson_cca, counted(data), x, y, weights="count")
+    yield "adjusted", partial(pearson_cca, data, x[1:], y, adjust=x[:1], ridge=0.2)
+    yield "one component", partial(pearson_cca, data, x, y, n_components=1)
+    yield "from a matrix", partial(sc.cca_from_matrix, data.cov(), x, y, nobs=15, ridge=0.3)
+    yield "ranks", partial(sc.cca, data, x, y, ridge=0.2)
+    for seed in (9, 10):
+        yield f"cross-validated {seed}", partial(pearson_cca, *sets(seed, 20, 2, 2), ridge="cv")
+
+
+def ccp_cases():
+    fits = {
+        f"{p} by {q}": partial(pearson_cca, *sets(seed, 25, p, q))
+        for seed, (p, q) in enumerate([(1, 1), (1, 3), (2, 2), (5, 3), (3, 6)])
+    }
+    fits["heart"] = partial(pearson_cca, heart, *HEART_SETS)
+    fits["from a matrix"] = partial(sc.cca_from_matrix, heart.cov(), *HEART_SETS, nobs=65)
+    for name, fit in fits.items():
+        for method in ("wilks", "pillai", "hotelling", "roy"):
+            yield f"{method}, {name}", lambda fit=fit, method=method: fit().test(method)
+
+
+def transcca_cases():
+    yield "heart, with ties", partial(sc.cca, heart, *HEART_SETS)
+    yield "repaired", partial(sc.cca, *sets(1, 14, 5, 4))
+    for seed, (n, p, q) in enumerate([(40, 1, 2), (50, 2, 2), (80, 2, 3), (60, 3, 2)]):
+        yield f"{p} by {q}", partial(sc.cca, *sets(seed, n, p, q))
+
+
+def survpca_cases():
+    for process in ("martingale", "counting"):
+        fit = partial(sc.survival_pca, process=process)
+        yield f"udca, {process}", partial(fit, udca[:40], LIVER[:2], time=1400)
+        for seed, (kind, options) in enumerate(KINDS.items()):
+            yield f"{kind}, {process}", partial(fit, times(seed, 20, **options), [X, Y, Z], time=1)
+    data, other = times(2, 30, **KINDS["uncensored"]), sc.Surv("other", "other_event")
+    yield "competing", partial(sc.survival_pca, data, [X, Y], time=1.5, competing=other)
+
+
+def rgcca_cases():
+    data, x, y = sets(2, 40, 4, 3)
+    simulated = data, {"a": x[:2], "b": x[2:], "c": y}
+    example = colon, {"a": ["age", "male"], "b": COLON_SETS[0][1:], "c": COLON_SETS[1]}
+    problems = [(c, k) for c in ("sumcor", "ssqcor") for k in ("var", "norm")]
+    for criterion, constraint in [*problems, ("maxvar", "var"), ("sumcor", "avgvar")]:
+        fit = partial(sc.multiset_cca, criterion=criterion, constraint=constraint)
+        yield f"{criterion}, {constraint}", partial(fit, *simulated, method="pearson")
+        yield f"{criterion}, {constraint}, colon by Kendall", partial(fit, *example)
+
+
+CASES = {
+    "stats": dict(stats_cases()),
+    "survival": dict(surface_cases()),
+    "pcaPP": dict(pcapp_cases()),
+    "survSpearman": dict(survspearman_cases()),
+    "CCA": dict(cca_cases()),
+    "CCP": dict(ccp_cases()),
+    "transCCA": dict(transcca_cases()),
+    "survPCA": dict(survpca_cases()),
+    "RGCCA": dict(rgcca_cases()),
+}

@@ -1,0 +1,204 @@
+"""What `check` says when numbers differ, when R has no counterpart, and when R is missing."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import survcca as sc
+from r_compat.cases import CASES, HEART_SETS, SURVIVAL, heart
+from r_compat.recordings import Replay, replayed
+from survcca.r import bridge
+from survcca.r.counterparts import compare
+
+PAIR = ("survSpearman", "heart, highest rank")
+
+
+def altered(monkeypatch, result, attribute, change):
+    """Make one public attribute of a result wrong."""
+    original = getattr(result, attribute)
+    wrong = (lambda self: change(original())) if callable(original) else None
+    wrong = wrong or property(lambda self: change(original))
+    monkeypatch.setattr(type(result), attribute, wrong)
+    return result
+
+
+@pytest.mark.parametrize("error", [1e-4, -1e-4])
+@pytest.mark.parametrize(
+    ("package", "case", "attribute"),
+    [
+        (*PAIR, "statistic"),
+        ("survSpearman", "surface, ties", "surface"),
+        ("survival", "surface, ties", "surface"),
+        ("pcaPP", "colon", "matrix"),
+        ("stats", "pearson cca", "correlations"),
+        *(("CCA", "heart", name) for name in ("correlations", "x_weights", "y_raw_weights")),
+        *(("CCA", "rcc 2 by 4", name) for name in ("y_loadings", "x_cross_loadings", "matrix")),
+        ("CCP", "pillai, 5 by 3", "to_frame"),
+        ("transCCA", "2 by 2", "std_errors"),
+        ("transCCA", "repaired", "y_weights"),
+        ("survPCA", "independent, martingale", "raw_covariance"),
+        ("survPCA", "ties, counting", "loadings"),
+        ("RGCCA", "maxvar, var", "values"),
+    ],
+)
+def test_a_result_that_is_off_by_1e_4_fails(monkeypatch, package, case, attribute, error):
+    result = altered(monkeypatch, CASES[package][case](), attribute, lambda value: value + error)
+    comparison = replayed(package, case, result)
+    assert (comparison.passed, bool(comparison), comparison.status) == (False, False, "differs")
+    table = comparison.to_frame()
+    assert table.loc[~table["agrees"].fillna(True), "difference"].iloc[0] == pytest.approx(error)
+    assert "DIFFERS" in comparison.summary().as_text()
+
+
+@pytest.mark.live_r("stats")
+def test_a_result_that_is_off_by_1e_4_fails_live(monkeypatch):
+    fit = sc.spearman(heart, "age", "wait")
+    assert sc.r.check(fit).passed
+    assert not sc.r.check(altered(monkeypatch, fit, "statistic", lambda value: value + 1e-4)).passed
+
+
+@pytest.mark.parametrize(("attribute", "factor"), [("y_weights", -1), ("correlations", np.nan)])
+def test_a_wrong_relative_sign_or_a_nan_fails(monkeypatch, attribute, factor):
+    result = altered(monkeypatch, CASES["CCA"]["heart"](), attribute, lambda value: value * factor)
+    assert replayed("CCA", "heart", result).status == "differs"
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda: sc.kendall(heart, "age", SURVIVAL),
+        lambda: sc.spearman(heart, "age", SURVIVAL, estimator="campbell"),
+        lambda: sc.spearman(heart, "age", "wait", adjust=["mismatch"]),
+        lambda: sc.corr(heart, ["age", "wait"], method="copula"),
+        lambda: sc.cca(heart, ["age"], ["wait", SURVIVAL]),
+        lambda: sc.cca(heart, *HEART_SETS).test("wald"),
+        lambda: sc.screen(heart, SURVIVAL, ["age", "wait"]),
+    ],
+)
+def test_without_a_counterpart_nothing_passes_and_r_is_not_needed(fit):
+    comparison = compare(fit(), r=None)
+    assert (comparison.passed, comparison.status) == (False, "not checked")
+    assert comparison.to_frame().empty
+    assert "no R counterpart" in comparison.summary().as_text()
+
+
+def test_bad_arguments():
+    with pytest.raises(sc.DataError, match=r"takes a result.*DataFrame"):
+        sc.r.check(heart)
+    with pytest.raises(sc.DataError, match="choose from 'stats'"):
+        sc.r.check(sc.kendall(heart, "age", "wait"), packages="cca")
+
+
+def test_the_comparison_is_a_result():
+    fit = CASES[PAIR[0]][PAIR[1]]()
+    comparison = pickle.loads(pickle.dumps(replayed(*PAIR, fit)))
+    (row,) = comparison.to_frame().to_dict("records")
+    assert (row["quantity"], row["ours"], row["tolerance"]) == ("statistic", fit.statistic, 1e-8)
+    assert row["difference"] == row["ours"] - row["r"]
+    assert comparison.nobs == 69
+    exported = json.loads(json.dumps(comparison.to_dict()))
+    assert exported["passed"] is True
+    assert f"survSpearman {exported['versions']['survSpearman']}" in str(comparison.summary())
+
+
+class Lacking(Replay):
+    """A recorded R in which one package is missing, and another stops."""
+
+    missing = stopping = None
+
+    def version(self, package):
+        if package == self.missing:
+            raise sc.r.RUnavailableError(bridge.install_command(package), package)
+        return "1.0"
+
+    def call(self, function, *args, **options):
+        if function == self.stopping:
+            raise bridge.RCallError(f"{function} stopped: no")
+        return super().call(function, *args, **options)
+
+
+def test_only_a_second_opinion_may_be_missing():
+    fit = CASES["stats"]["pearson cca"]()
+    r = Lacking("stats", "pearson cca")
+    r.missing = "CCA"
+    comparison = compare(fit, r)
+    assert comparison.passed
+    assert any('install.packages("CCA")' in note for note in comparison.notes)
+    with pytest.raises(sc.r.RUnavailableError):
+        compare(fit, r, "CCA")
+    r.missing = "survSpearman"
+    with pytest.raises(sc.r.RUnavailableError):
+        compare(sc.bivariate_survival(heart, "age", SURVIVAL), r)
+
+
+def test_an_error_in_r_does_not_pass():
+    r = Lacking("stats", "kendall cca")
+    r.stopping = "stats::cancor"
+    comparison = compare(CASES["stats"]["kendall cca"](), r)
+    assert (comparison.status, comparison.warnings) == (
+        "not checked",
+        ("stats::cancor stopped: no",),
+    )
+
+
+def test_a_surface_too_large_for_r_is_refused_first(monkeypatch):
+    fit = sc.spearman(heart, "age", SURVIVAL)
+    monkeypatch.setenv("SURVCCA_MAX_GB", "0.0001")
+    with pytest.raises(sc.DataError, match=r"check against survSpearman.*fewer rows"):
+        replayed(*PAIR, fit)
+
+
+@pytest.mark.parametrize(
+    ("error", "has_r", "advice"),
+    [
+        (ModuleNotFoundError("No rpy2", name="rpy2"), True, 'pip install "survcca[r]"'),
+        (ValueError("r_home is None.\nTry again"), False, "apt install r-base"),
+        (OSError("symbol 'R_getVar'\nnot found"), True, '"rpy2>=3.5.17,<3.6"'),
+    ],
+)
+def test_a_bridge_that_does_not_start_gives_one_line(monkeypatch, tmp_path, error, has_r, advice):
+    def refuse(name):
+        raise error
+
+    monkeypatch.setattr(bridge, "import_module", refuse)
+    monkeypatch.setattr(bridge, "_start", bridge._start.__wrapped__)
+    monkeypatch.setenv("R_HOME", str(tmp_path if has_r else tmp_path / "nowhere"))
+    with pytest.raises(sc.r.RUnavailableError) as caught:
+        sc.r.check(sc.kendall(heart, "age", "wait"))
+    assert advice in str(caught.value)
+    assert "\n" not in str(caught.value)
+
+
+def test_importing_loads_no_rpy2():
+    code = "import sys, survcca as sc, survcca.r; sc.r.check; sys.exit('rpy2' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("required", "absent", "outcome"),
+    [
+        ("", None, pytest.skip),
+        ("stats,pcaPP", None, pytest.fail),
+        ("stats, pcaPP", "pcaPP", pytest.fail),
+        ("stats,pcaPP", "CCA", pytest.skip),
+    ],
+)
+def test_a_required_live_test_cannot_skip(request, monkeypatch, required, absent, outcome):
+    here = os.fspath(Path(__file__).with_name("conftest.py"))
+    hooks = request.config.pluginmanager.get_plugin(here)
+    monkeypatch.setenv("SURVCCA_REQUIRE_R", required)
+    monkeypatch.setattr(hooks, "_absence", lambda name: sc.r.RUnavailableError("absent", absent))
+
+    class Item:
+        def iter_markers(self, name):
+            return [pytest.mark.live_r("any").mark]
+
+    with pytest.raises((pytest.skip.Exception, pytest.fail.Exception)) as caught:
+        hooks.pytest_runtest_call(Item())
+    assert caught.type is outcome.Exception

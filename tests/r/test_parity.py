@@ -1,0 +1,63 @@
+"""Every parity case against R's recorded answer, and against R itself where it is installed."""
+
+import numpy as np
+import pytest
+
+import survcca as sc
+from r_compat.cases import CASES
+from r_compat.recordings import StaleRecordingError, load, replayed
+
+
+def assert_agrees(comparison, package):
+    assert comparison.passed, comparison
+    assert not comparison.warnings
+    assert comparison.to_frame()["function"].str.startswith(f"{package}::").any()
+    assert {"R", package} <= set(comparison.versions)
+
+
+@pytest.mark.parametrize(("package", "case"), [(p, case) for p in CASES for case in CASES[p]])
+def test_recorded(package, case):
+    assert_agrees(replayed(package, case, CASES[package][case]()), package)
+
+
+@pytest.mark.parametrize("package", [pytest.param(p, marks=pytest.mark.live_r(p)) for p in CASES])
+def test_live(package):
+    for fit in CASES[package].values():
+        assert_agrees(sc.r.check(fit(), packages=package), package)
+
+
+def test_every_counterpart_has_cases_and_no_recording_is_left_over():
+    assert set(CASES) == set(sc.r.counterparts.PACKAGES)
+    for package, cases in CASES.items():
+        assert list(load(package)["cases"]) == list(cases)
+
+
+@pytest.mark.parametrize("package", ["survSpearman", "CCA"])
+def test_at_least_thirty_cases_are_recorded(package):
+    assert len(load(package)["cases"]) >= 30
+
+
+def test_the_cases_hold_negative_mass_and_zeros():
+    cases = CASES["survSpearman"]
+    assert cases["heavy, highest rank"]().negative_mass > 0.05
+    assert cases["surface, zeros"]().surface().index[1] == 0
+
+
+def test_a_recording_is_refused_for_other_data():
+    with pytest.raises(StaleRecordingError, match=r"r_compat\.record survSpearman"):
+        replayed("survSpearman", "ties, restricted", CASES["survSpearman"]["shared, restricted"]())
+
+
+@pytest.mark.parametrize(
+    ("package", "case", "quantity", "within"),
+    [
+        ("CCA", "cross-validated 9", "ridge_scores", 0.04),
+        ("CCA", "cross-validated 9", "ridge", 1e-12),
+        ("transCCA", "2 by 3", "std_error of weights", 0.25),
+    ],
+)
+def test_what_r_computes_differently_is_shown_and_near(package, case, quantity, within):
+    table = replayed(package, case, CASES[package][case]()).to_frame(every=True)
+    rows = table[table["quantity"] == quantity]
+    assert rows["agrees"].isna().all()
+    assert np.abs(rows["difference"]).max() < within
