@@ -1,8 +1,9 @@
 """Langworthy, chapter 4: the angle between estimated and true principal directions.
 
 Exponential times under a normal copula, with or without a competing event (section 4.4). The
-truth comes from 500,000 uncensored subjects, without survcca. The study ends with the coverage
-of the bootstrap intervals, for which the chapter has no figure.
+truth comes from 500,000 uncensored subjects, without survcca. Then come the coverage of the
+bootstrap intervals, for which the chapter has no figure, and the angles of counting processes
+with a competing event under the formula of the author's package, which is not equation 4.11.
 """
 
 from collections.abc import Iterator
@@ -86,10 +87,23 @@ def fit(rng, competing, time, censoring, p, process, n):
     return sc.survival_pca(data, events_of(p), time=time, process=process, competing=death)
 
 
-def angle(competing, time, censoring, p, process, n, rng) -> float:
-    """NaN if the sample is refused."""
+def first_direction(result) -> np.ndarray:
+    return result.loadings[1].to_numpy()
+
+
+def as_survpca(result) -> np.ndarray:
+    """survPCA 0.3.0 subtracts F₂², not F₁ F₂, from the joint incidence of two events."""
+    incidence = result.event_counts["incidence"].to_numpy()
+    slip = np.triu(np.outer(incidence, incidence) - incidence**2, 1)
+    covariance = result.raw_covariance.to_numpy() + slip + slip.T
+    deviations = np.sqrt(np.diag(covariance))
+    return np.linalg.eigh(covariance / np.outer(deviations, deviations))[1][:, -1]
+
+
+def angle(direction_of, competing, time, censoring, p, process, n, rng) -> float:
+    """NaN if the sample is refused, as when its follow-up ends before the time."""
     try:
-        direction = fit(rng, competing, time, censoring, p, process, n).loadings[1]
+        direction = direction_of(fit(rng, competing, time, censoring, p, process, n))
     except sc.DataError:
         return np.nan
     return np.arccos(min(1.0, abs(direction @ truth(p, competing, time, process)[0])))
@@ -109,22 +123,44 @@ def describe(competing, time, censoring, p, process, n) -> str:
     return f"{p} events{death}, {censoring} censoring, t = {time}, {process}, n = {n:,}"
 
 
-def run(scale: float) -> Iterator[Figure]:
-    cells = [
-        ((*design, *column), printed)
-        for design, row in PRINTED.items()
-        for column, printed in zip(COLUMNS, row, strict=True)
-        if printed is not None
-    ]
-    for seed, (setting, (target, spread)) in enumerate(cells):
-        headline = setting[1:5] == (1, "uniform", 4, "martingale")
-        angles = simulate(partial(angle, *setting), samples(500 if headline else 100, scale), seed)
-        refused = int(np.isnan(angles).sum())
-        quantity = "mean angle" + (f" ({refused} of {len(angles)} refused)" if refused else "")
-        error = np.hypot(spread / np.sqrt(PRINTED_SAMPLES), ROUNDING_ERROR)
-        yield Figure(describe(*setting), quantity, *mean(angles[~np.isnan(angles)]), target, error)
+def cells() -> Iterator[tuple[tuple, float, float]]:
+    """Each setting, its printed angle, and that figure's Monte Carlo and rounding error."""
+    for design, row in PRINTED.items():
+        for column, printed in zip(COLUMNS, row, strict=True):
+            if printed is not None:
+                error = np.hypot(printed[1] / np.sqrt(PRINTED_SAMPLES), ROUNDING_ERROR)
+                yield (*design, *column), printed[0], error
+
+
+def mean_angle(quantity, direction_of, cell, count, seed) -> Figure:
+    setting, *target = cell
+    found = simulate(partial(angle, direction_of, *setting), count, seed)
+    if refused := int(np.isnan(found).sum()):
+        quantity += f" ({refused} of {len(found)} refused)"
+    return Figure(describe(*setting), quantity, *mean(found[~np.isnan(found)]), *target)
+
+
+def angles(scale: float) -> Iterator[Figure]:
+    for seed, cell in enumerate(cells()):
+        count = 500 if cell[0][1:5] == (1, "uniform", 4, "martingale") else 100
+        yield mean_angle("mean angle", first_direction, cell, samples(count, scale), seed)
+
+
+def coverage(scale: float) -> Iterator[Figure]:
     for competing in (False, True):
         covered = simulate(partial(covers, competing), samples(200, scale), seed=100 + competing)
         setting = describe(competing, 1, "uniform", 4, "martingale", 200)
         yield Figure(setting, "coverage, first loadings", *mean(covered[:, 0]), 0.95)
         yield Figure(setting, "coverage, first share of variance", *mean(covered[:, 1]), 0.95)
+
+
+def angles_as_survpca(scale: float) -> Iterator[Figure]:
+    quantity = "mean angle, survPCA's formula"
+    for seed, cell in enumerate(cells()):
+        if cell[0][0] and cell[0][4] == "counting":
+            yield mean_angle(quantity, as_survpca, cell, samples(100, scale), seed)
+
+
+def run(scale: float) -> Iterator[Figure]:
+    for part in (angles, coverage, angles_as_survpca):
+        yield from part(scale)
