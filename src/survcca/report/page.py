@@ -38,7 +38,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 caption { text-align: left; font-weight: 600; padding-bottom: .3rem; white-space: nowrap }
 th, td { padding: .15rem .7rem; text-align: right; vertical-align: top }
 th[scope=row] { text-align: left; font-weight: 400 }
-.facts th { color: #555; padding-left: 0 }
+.facts th { color: #555; padding-left: 0; white-space: nowrap }
 .facts td { text-align: left; overflow-wrap: anywhere }
 .simpletable { border-block: 1px solid #888; font-size: .92em }
 .simpletable tr:nth-child(even) { background: #f4f6f8 }
