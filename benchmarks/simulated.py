@@ -43,7 +43,7 @@ def diagonal_matrix(correlations, size):
 
 
 def elliptical(matrix, n, distribution, rng):
-    """Rows that are "normal", "lognormal", "contaminated" (5% tripled), or t with some df ("t3")."""
+    """Rows that are "normal", "lognormal", "contaminated" (5% tripled), or Student's ("t3")."""
     values = rng.standard_normal((n, len(matrix))) @ np.linalg.cholesky(matrix).T
     if distribution == "contaminated":
         return values * np.where(rng.random((n, 1)) < 0.05, 3, 1)

@@ -9,10 +9,13 @@ from benchmarks.simulated import diagonal_matrix, elliptical
 
 TRANS_CCA = (
     "fit <- function(d) transCCA(d[, 1:8], d[, 9:16], ndir = 8); "
-    "for (k in seq_len(5 * nrow(data))) fit(data[sample(nrow(data), replace = TRUE), ]); "
-    "fit(data)$cancors"
+    "for (k in 1:1000) fit(data[sample(nrow(data), replace = TRUE), ]); "
+    "fit(data)$cancor"
 )
-ESTIM_REGUL = "best <- estim.regul(data[, 1:120], data[, -(1:120)], plt = FALSE); c(best$lambda1, best$lambda2)"
+ESTIM_REGUL = (
+    "best <- estim.regul(data[, 1:120], data[, -(1:120)], plt = FALSE); "
+    "c(best$lambda1, best$lambda2)"
+)
 
 
 def sample(n, size):
@@ -48,7 +51,7 @@ def pearson_races():
     views = [data[list(side)].to_numpy() for side in (x, y)]
 
     def zoo(module):
-        return module.CCA(latent_dimensions=50).fit(views)
+        return module.CCA(n_components=50).fit(views)
 
     statsmodels = python_peer(
         "statsmodels CanCorr",

@@ -193,6 +193,13 @@ def test_output_files_keep_awkward_names_as_text(run, save, tmp_path):
     assert list(json.loads((tmp_path / "out.json").read_text())["matrix"]) == AWKWARD
 
 
+def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
+    options = "--by", "arm", "--test", "wald", "--report", tmp_path / "out.html"
+    assert "Group:" in run("kendall", save(DATA.assign(arm=["<A>", "B"] * 30)), *PAIR, *options)
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert (page.count("<article"), page.count("arm = &lt;A&gt;")) == (4, 2)
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

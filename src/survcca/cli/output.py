@@ -1,4 +1,4 @@
-"""Write the results of a run as text, JSON, CSV or LaTeX."""
+"""Write the results of a run as text, JSON, CSV, LaTeX or HTML."""
 
 from __future__ import annotations
 
@@ -27,8 +27,12 @@ class Analysis:
     extras: Mapping[str, Result]
     group: tuple[str, str] | None = None
 
+    @property
+    def results(self) -> list[Result]:
+        return [self.result, *self.extras.values()]
+
     def reports(self, alpha: float) -> list[Report]:
-        reports = [result._report(alpha) for result in (self.result, *self.extras.values())]
+        reports = [result._report(alpha) for result in self.results]
         if self.group is None:
             return reports
         fact = ("Group", " = ".join(self.group))
@@ -53,6 +57,12 @@ def render(analyses: Sequence[Analysis], form: str, alpha: float) -> str:
         return json.dumps(whole, indent=2, allow_nan=False) + "\n"
     if form == "csv":
         return _as_csv(analyses, alpha)
+    if form == "html":
+        from survcca.report.page import page
+
+        return page(
+            [p for a in analyses for p in zip(a.results, a.reports(alpha), strict=True)], alpha
+        )
     write = formats.as_latex if form == "latex" else formats.as_text
     return "\n\n".join(write(r) for analysis in analyses for r in analysis.reports(alpha)) + "\n"
 
@@ -76,7 +86,7 @@ def _table(analysis: Analysis, result: Result, alpha: float) -> pd.DataFrame:
 
 def _as_csv(analyses: Sequence[Analysis], alpha: float) -> str:
     """The table of estimates; then, after an empty line each, those of a test or a check."""
-    kinds = zip(*([a.result, *a.extras.values()] for a in analyses), strict=True)
+    kinds = zip(*(analysis.results for analysis in analyses), strict=True)
     rows: list[list[str]] = []
     for results in kinds:
         frames = [_table(a, result, alpha) for a, result in zip(analyses, results, strict=True)]

@@ -70,6 +70,8 @@ def _run(arguments: Namespace) -> int:
         except DataError as error:
             raise DataError(f"Where {' = '.join(group)}: {error}") if group else error from None
     text = render(analyses, form, alpha)
+    if arguments.report:
+        Path(arguments.report).write_text(render(analyses, "html", alpha), encoding="utf-8")
     if arguments.output:
         Path(arguments.output).write_text(text, encoding="utf-8")
     else:
