@@ -103,7 +103,7 @@ def ccp_cases():
 
 def transcca_cases():
     yield "heart, with ties", partial(sc.cca, heart, *HEART_SETS)
-    yield "repaired", partial(sc.cca, *sets(1, 14, 5, 4))
+    yield "repaired", partial(sc.cca, *sets(0, 14, 5, 4))
     for seed, (n, p, q) in enumerate([(40, 1, 2), (50, 2, 2), (80, 2, 3), (60, 3, 2)]):
         yield f"{p} by {q}", partial(sc.cca, *sets(seed, n, p, q))
 

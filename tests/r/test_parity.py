@@ -37,7 +37,8 @@ def test_at_least_thirty_cases_are_recorded(package):
     assert len(load(package)["cases"]) >= 30
 
 
-def test_the_cases_hold_negative_mass_and_zeros():
+def test_the_cases_hold_negative_mass_zeros_and_a_repair():
+    assert CASES["transCCA"]["repaired"]().repair is not None
     cases = CASES["survSpearman"]
     assert cases["heavy, highest rank"]().negative_mass > 0.05
     assert cases["surface, zeros"]().surface().index[1] == 0

@@ -186,7 +186,7 @@ def _to_r(value: Any) -> Any:
         return interface.ListSexpVector([_to_r(item) for item in value])
     array = np.asarray(value, np.float64)
     flat = array.flatten("F")
-    vector = interface.FloatSexpVector.from_memoryview(memoryview(flat))
+    vector = interface.FloatSexpVector.from_memoryview(flat.data)
     for position in np.flatnonzero(np.isnan(flat)).tolist():
         vector[position] = interface.NA_Real
     if array.ndim > 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -155,7 +156,7 @@ def _survspearman(r: R, design: Design) -> Floats:
             continue
         (x, x_horizon), (y, y_horizon) = _times(axes[i], rows), _times(axes[j], rows)
         events = (axes[k].variable.observed[rows] for k in (i, j))
-        options = {"tauX": x_horizon, "tauY": y_horizon, "keep": ["Correlation"]}
+        options: dict[str, Any] = {"tauX": x_horizon, "tauY": y_horizon, "keep": ["Correlation"]}
         both = r.call("survSpearman::survSpearman", x, y, *events, **options)["Correlation"]
         matrix[i, j] = matrix[j, i] = both[int(design.measure.restricted)]
     return matrix

@@ -42,8 +42,8 @@ def rgcca(r: R, fit: MultisetResult) -> Iterator[Quantity | str]:
     yield Quantity.of("values", function, ours, values, tolerance=_value_tolerance(count))
     if count < model.count:
         yield "Only the first component was compared: RGCCA defines the later ones differently."
-    if (values < ours - _value_tolerance(count)).any():
-        yield "RGCCA's criterion is lower. It stopped at a local peak from every start tried."
+    if (shortfall := (ours - values).max()) > TOLERANCE:
+        yield f"RGCCA stopped short of our optimum: its criterion is lower by {shortfall:.1e}."
 
     variates = []
     for name, block, theirs in zip(fit.sets, blocks, weights, strict=False):
