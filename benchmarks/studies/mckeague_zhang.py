@@ -1,7 +1,9 @@
 """McKeague and Zhang's Table 1, and the level and coverage of the extensions to their test.
 
 Every test is one-sided at 5%. Table 1 has 500 subjects and 500 samples a setting; its one-step
-rows are rerun with one ordering.
+rows are rerun with one ordering. Its null row for p = 1,000 repeats that for p = 10 digit for
+digit, and may be a misprint. We draw 500 samples a setting (A2: 250), and 200 (A2: 50) at
+p = 1,000; 150 for each level and 100 for each coverage.
 """
 
 from collections.abc import Iterator
@@ -66,7 +68,8 @@ def table_1_rejects(model, tau, sparsity, p, rng):
 def table_1(scale: float) -> Iterator[Figure]:
     for p, printed in TABLE_1.items():
         for number, ((model, tau, s), target) in enumerate(zip(SETTINGS, printed, strict=True)):
-            count = samples((500 if p < 1000 else 200) // (2 if model == "A2" else 1), scale)
+            full = (250, 50) if model == "A2" else (500, 200)
+            count = samples(full[p == 1000], scale)
             rejected = simulate(partial(table_1_rejects, model, tau, s, p), count, 100 * p + number)
             setting = f"{model}, p = {p:,}, " + (f"s = {s}" if model == "N" else f"τ = {tau}")
             # A rate printed as 1 is not known exactly.

@@ -230,7 +230,8 @@ class MaxPillaiResult(Result):
             "correlations. Selection inflates the naive maximum and the tables. The corrected "
             f"estimate selects on the first {first_rows(self.nobs):,} rows, and again after every "
             f"{orderings.step:,}, and scores each later row with what the earlier ones chose; it "
-            "can be negative, and runs low when the signal is weak.",
+            "can be negative. When the signal is weak it runs low, and the upper end of the "
+            "interval is often below the truth; the lower end is the one to rely on.",
             "The test is of the sets as a whole: it does not confirm any one selected variable.",
         ]
         if self.tol is not None:
