@@ -78,8 +78,8 @@ def _why_not(error: Exception) -> str:
         name = "rpy2"
     return (
         f"{name} does not start with the installed R ({str(error)[:200]}). It may be too new for "
-        "that R, or built for another. Run: "
-        'pip install --force-reinstall --no-cache-dir "rpy2>=3.5.17,<3.6"'
+        "that R, or built for another. Run: pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
+        'pip install --no-cache-dir "rpy2>=3.5.17,<3.6"'
     )
 
 
