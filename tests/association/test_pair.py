@@ -184,4 +184,7 @@ def test_censoring_at_the_other_event_warns_but_chance_ties_do_not():
     colon = sc.datasets.load_colon()
     with pytest.warns(sc.EstimationWarning, match="composite endpoint"):
         sc.kendall(colon, ("recurrence_time", "recurrence"), ("death_time", "death"))
+    for _, eyes in sc.datasets.load_retinopathy().groupby("laser"):
+        times = ("treated_time", "treated_loss"), ("control_time", "control_loss")
+        assert sc.kendall(eyes, *times).warnings == ()
     assert sc.kendall(cohort(n=2000, shared=True, decimals=0), S, T).warnings == ()

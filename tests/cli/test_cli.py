@@ -197,7 +197,7 @@ def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
     options = "--by", "arm", "--test", "wald", "--report", tmp_path / "out.html"
     assert "Group:" in run("kendall", save(DATA.assign(arm=["<A>", "B"] * 30)), *PAIR, *options)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert (page.count("<article"), page.count("arm = &lt;A&gt;")) == (4, 2)
+    assert (page.count("<article"), page.count("where arm = &lt;A&gt;")) == (4, 2)
 
 
 @pytest.mark.parametrize(

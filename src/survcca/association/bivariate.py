@@ -17,7 +17,7 @@ from survcca.association.measures import find_measure
 from survcca.data.horizons import as_time
 from survcca.data.sample import check_frame
 from survcca.data.surv import Spec
-from survcca.data.variable import SAME_TIME
+from survcca.data.variable import just_after
 from survcca.errors import DataError, check_choice
 from survcca.report import association as words
 from survcca.report.content import Report, Table
@@ -104,8 +104,9 @@ class BivariateSurvival(Result):
         if values.dtype.kind not in "iuf" or np.isnan(values).any():
             name = "survival()'s " + "st"[side]
             values = np.reshape([as_time(value, name) for value in values.ravel()], shape)
-        nudged = values * (1 + np.copysign(SAME_TIME, values))
-        return np.searchsorted(self._design.axes[side].steps.times, nudged, side="right")
+        return np.searchsorted(
+            self._design.axes[side].steps.times, just_after(values), side="right"
+        )
 
     def survival(self, s: Any, t: Any) -> Any:
         """S(s, t), for numbers or for arrays that broadcast. It is flat past the last events."""

@@ -36,7 +36,8 @@ class Analysis:
         if self.group is None:
             return reports
         fact = ("Group", " = ".join(self.group))
-        return [replace(report, facts=[fact, *report.facts]) for report in reports]
+        note = f"Here, data is the rows where {fact[1]}."
+        return [replace(r, facts=[fact, *r.facts], notes=[note, *r.notes]) for r in reports]
 
 
 def form_of(form: str | None, output: str | None) -> str:

@@ -21,7 +21,7 @@ from survcca.data.grid import Row, frame_from_rows
 from survcca.errors import DataError, listed, quoted
 
 
-def _reader(module: str, kind: str) -> Any:
+def import_reader(module: str, kind: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -32,7 +32,7 @@ def _reader(module: str, kind: str) -> Any:
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading(kind: str) -> Iterator[None]:
     """Turn a reader's complaint about a damaged file, of whatever class, into a DataError."""
     try:
         yield
@@ -50,8 +50,8 @@ def read_excel(
     raw: bytes, sheet: str | int | None, header: int | None, spelling: Spelling
 ) -> pd.DataFrame:
     """The table on one sheet of a workbook."""
-    calamine = _reader("python_calamine", "Excel")
-    with _reading("a workbook"):
+    calamine = import_reader("python_calamine", "Excel")
+    with reading("a workbook"):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         cells = _choose_sheet(book, sheet).to_python(skip_empty_area=False)
     rows = (Row(line, list(map(_cell_text, row))) for line, row in enumerate(cells, 1))
@@ -85,7 +85,7 @@ def _cell_text(value: Any) -> str:
 
 
 def _read_parquet(path: Path, encoding: str | None) -> pd.DataFrame:
-    parquet = _reader("pyarrow.parquet", "Parquet")
+    parquet = import_reader("pyarrow.parquet", "Parquet")
     with path.open("rb") as file:
         frame = parquet.ParquetFile(file).read().to_pandas()
     named = [name for name in frame.index.names if name not in (None, *frame.columns)]
@@ -96,7 +96,7 @@ def _readstat(function: str, kind: str) -> Callable[[Path, str | None], pd.DataF
     """A pyreadstat reader, which keeps the codes under value labels and blanks missing codes."""
 
     def read(path: Path, encoding: str | None) -> pd.DataFrame:
-        load = getattr(_reader("pyreadstat", kind), function)
+        load = getattr(import_reader("pyreadstat", kind), function)
         frame, _ = load(str(path), encoding=encoding)
         clocks = [
             name
@@ -126,7 +126,7 @@ def _read_stata(path: Path, encoding: str | None) -> pd.DataFrame:
 
 
 def _read_rds(path: Path, encoding: str | None) -> pd.DataFrame:
-    rdata = _reader("rdata", "RDS")
+    rdata = import_reader("rdata", "RDS")
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes, such as tbl_df, that add nothing to a table
@@ -194,7 +194,7 @@ TYPED_FORMATS = {
 def read_typed(path: Path, encoding: str | None, spelling: Spelling) -> pd.DataFrame:
     """The table in a file whose format stores the type of each column."""
     kind, read = TYPED_FORMATS[path.suffix.lower()]
-    with _reading(kind):
+    with reading(kind):
         frame = read(path, encoding).reset_index(drop=True)
     if frame.empty:
         raise DataError("The file has no rows of data.")

@@ -1,4 +1,4 @@
-"""Read the `horizon` option into one number per variable."""
+"""Read options that are times: one of them, or a horizon for each variable."""
 
 from __future__ import annotations
 
@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca.data.columns import unknown_name
+from survcca.data.columns import DAY, unknown_name
 from survcca.data.sample import Sample
 from survcca.data.surv import Surv
 from survcca.errors import DataError, quoted
 
 
-def as_time(value: Any, name: str) -> float:
-    """A number, or a duration in days. None is no limit."""
-    if value is None:
-        return np.inf
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        value = pd.Timedelta(value) / pd.Timedelta(days=1)
-    if isinstance(value, bool) or not isinstance(value, Real) or np.isnan(float(value)):
-        raise DataError(f"{name} must be a number or a duration; got {quoted(value)}.")
-    return float(value)
+def as_time(time: Any, name: str, *, finite: bool = False) -> float:
+    """A number, or a duration in days. Unless it must be `finite`, None is no limit."""
+    value = np.inf if time is None else time
+    if isinstance(time, datetime.timedelta | np.timedelta64):
+        value = np.nan if pd.isna(time) else pd.Timedelta(time) / DAY
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if np.isnan(number) or (finite and np.isinf(number)):
+        kind = "finite number" if finite else "number"
+        raise DataError(f"{name} must be a {kind} or a duration; got {quoted(time)}.")
+    return number
 
 
 def read_horizons(horizon: Any, sample: Sample) -> list[float]:

@@ -104,7 +104,7 @@ def check_frame(
     check_choice("missing", missing, missing_choices)
     named = {name: as_specs(members, frame.columns) for name, members in sets.items()}
     covariates = as_specs(adjust, frame.columns)
-    _check_roles([*named.items(), (ADJUST, covariates)])
+    check_roles([*named.items(), (ADJUST, covariates)])
     specs = [spec for members in named.values() for spec in members] + covariates
     require_memory(
         2 * len(frame) * len(specs),
@@ -123,19 +123,19 @@ def check_frame(
         required.add(weights)
     gaps = {label: gap for label, gap in gaps.items() if gap.any()}
     if gaps and missing == "raise":
-        _refuse_missing(frame, [*specs, weights], wanted)
+        refuse_missing(frame, [*specs, weights], wanted)
     keep = wanted.copy()
     for label, gap in gaps.items():
         if missing != "pairwise" or label in required:
             keep &= ~gap
     n_missing = {label: int(size[gap].sum()) for label, gap in gaps.items()}
-    _require_rows(int(size[keep].sum()), n_missing, weights)
+    require_rows(int(size[keep].sum()), n_missing, weights)
 
     if not keep.all():
         variables = [variable.take(keep) for variable in variables]
     variables = merge_close_times(variables)
     for variable in variables:
-        _require_information(frame, variable, rows_dropped=not keep.all())
+        require_information(frame, variable, rows_dropped=not keep.all())
     ends = np.cumsum([len(members) for members in named.values()])
     return Sample(
         variables=tuple(variables),
@@ -149,7 +149,7 @@ def check_frame(
     )
 
 
-def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
+def check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
     """Every set has a variable, and no variable or label appears twice."""
     for name, members in groups[:-1]:
         if not members:
@@ -173,14 +173,14 @@ def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
             labels.add(label)
 
 
-def _refuse_missing(frame: pd.DataFrame, specs: Sequence[Spec | None], wanted: Bools) -> None:
+def refuse_missing(frame: pd.DataFrame, specs: Sequence[Spec | None], wanted: Bools) -> None:
     for name in (name for spec in specs if spec is not None for name in columns_of(spec)):
         absent = frame[name].isna().to_numpy() | (frame[name] != frame[name]).fillna(True)
         way_out = 'Fill it in, or pass missing="drop" to leave such rows out.'
         refuse_rows(frame[name], np.asarray(absent, bool) & wanted, "a missing value", way_out)
 
 
-def _require_rows(nobs: int, n_missing: Mapping[Hashable, int], weights: Hashable | None) -> None:
+def require_rows(nobs: int, n_missing: Mapping[Hashable, int], weights: Hashable | None) -> None:
     if nobs >= 2:
         return
     message = f"At least 2 complete rows are needed, and there {'is 1' if nobs else 'are none'}."
@@ -192,7 +192,7 @@ def _require_rows(nobs: int, n_missing: Mapping[Hashable, int], weights: Hashabl
     raise DataError(message)
 
 
-def _require_information(frame: pd.DataFrame, variable: Variable, *, rows_dropped: bool) -> None:
+def require_information(frame: pd.DataFrame, variable: Variable, *, rows_dropped: bool) -> None:
     fault = why_uninformative(variable)
     if fault is None:
         return

@@ -16,6 +16,11 @@ from survcca.data.surv import Spec, Surv, label_of
 SAME_TIME = 64 * float(np.finfo(np.float64).eps)
 
 
+def just_after(times: Floats | float) -> Floats:
+    """The largest values that equal `times` up to rounding."""
+    return times * (1 + np.copysign(SAME_TIME, times))
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """The values of a variable (NaN where missing) and which of them are not censored."""

@@ -16,7 +16,7 @@ import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
 from survcca.data.columns import content, read_values, require_frame, unknown_name
-from survcca.data.formats import _reader, _reading
+from survcca.data.formats import import_reader, reading
 from survcca.errors import DataError, quoted
 
 # A block of this many numbers stays in the processor's cache while it is worked on.
@@ -134,7 +134,10 @@ class ParquetTable(WideTable):
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
-        parquet, arrow = _reader("pyarrow.parquet", "Parquet"), _reader("pyarrow", "Parquet")
+        parquet, arrow = (
+            import_reader("pyarrow.parquet", "Parquet"),
+            import_reader("pyarrow", "Parquet"),
+        )
         with self._explained():
             if not path.is_file():
                 raise DataError("There is no such file. Check the path.")
@@ -161,7 +164,7 @@ class ParquetTable(WideTable):
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
-            with _reading("Parquet"):
+            with reading("Parquet"):
                 yield
         except DataError as error:
             raise DataError(f"Cannot read {quoted(str(self._path))}. {error}") from None

@@ -31,13 +31,13 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-def _one_blas_thread() -> AbstractContextManager[Any]:
+def one_blas_thread() -> AbstractContextManager[Any]:
     """BLAS sums in an order that depends on its thread count; one thread gives one answer."""
     return _blas().limit(limits=1, user_api="blas")
 
 
 def _run_batch(task: Callable[[int], T], numbers: range, home: int) -> list[T]:
-    with nullcontext() if os.getpid() == home else _one_blas_thread():
+    with nullcontext() if os.getpid() == home else one_blas_thread():
         return [task(number) for number in numbers]
 
 
@@ -62,7 +62,7 @@ def _batches(
     announce_if_slow(
         seconds * len(numbers) / workers,
         f"{what} ({len(numbers) + 2:,} runs)",
-        'Ask for fewer, use a cheaper estimator such as "ipcw", or run it on a Dask cluster.',
+        'Do less of it, run it on a Dask cluster, or for a censored Kendall use estimator="ipcw".',
     )
     size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))
     yield from Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)(
@@ -80,7 +80,7 @@ def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
     results: list[T] = []
-    with _one_blas_thread(), _progress(count, what) as bar:
+    with one_blas_thread(), _progress(count, what) as bar:
         for number in range(min(2, count)):
             started = time.perf_counter()
             results.append(task(number))

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from survcca._support import Floats, ratio
+from survcca.data.variable import just_after
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.r import inputs
@@ -16,7 +17,6 @@ from survcca.r.canonical import separated, signs_like
 from survcca.r.comparison import NOT_JUDGED, TOLERANCE, Quantity
 from survcca.r.surfaces import kaplan_meier
 from survcca.survival.censoring import Pair
-from survcca.survival.incidence import just_after
 from survcca.survival.surfaces import Dabrowska, mass_of
 
 _MONOTONE = "survPCA replaces Dabrowska's surface by its running minimum, and we do not."

@@ -8,17 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survcca._support import Bools, Floats, kernel, lazy, ratio
-from survcca.data.variable import SAME_TIME, Variable
+from survcca.data.variable import Variable, just_after
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Axis, Margin
 from survcca.survival.surfaces import Dabrowska
-from survcca.survival.sweep import _EXITS, _PREVIOUS, _ROW, _advance
-
-
-def just_after(times: Floats | float) -> Floats:
-    """The largest values that equal `times` up to rounding."""
-    return times + SAME_TIME * np.abs(times)
+from survcca.survival.sweep import EXITS, PREVIOUS, ROW, advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +70,14 @@ class Incidence:
 @kernel
 def _joint_masses(s: sweep.Subjects, state: Floats, masses: Floats) -> float:
     """Fill `masses`, in the order of the subjects, and return the surface's last value."""
-    exits, previous = state[_EXITS], state[_PREVIOUS]
+    exits, previous = state[EXITS], state[PREVIOUS]
     for u in range(1, len(s.x_survival)):
-        _advance(s, state, u)
+        advance(s, state, u)
         for i in range(s.starts[u], s.starts[u + 1]):
             if s.x_event[i] and s.y_event[i] and s.weights[i] > 0:
                 v = s.y_code[i]
                 masses[i] = previous[v - 1] * s.weights[i] / exits[v:].sum()
-    return state[_ROW, -1]
+    return state[ROW, -1]
 
 
 def joint_incidence(x: Incidence, y: Incidence) -> tuple[Floats, float]:
@@ -94,7 +89,7 @@ def joint_incidence(x: Incidence, y: Incidence) -> tuple[Floats, float]:
 
     Returns the mass of each row, and the chance of outlasting the last step of both times.
     """
-    subjects, state = Dabrowska(Pair(x.margin, y.margin))._start()
+    subjects, state = Dabrowska(Pair(x.margin, y.margin)).start()
     in_order = np.zeros(len(subjects.weights))
     neither = _joint_masses(subjects, state, in_order)
     masses = np.empty_like(in_order)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, lazy
-from survcca.data.variable import SAME_TIME, Variable
+from survcca.data.variable import Variable, just_after
 from survcca.survival.curve import Curve, Steps
 
 
@@ -30,7 +30,7 @@ class Axis:
 
     def reaches_horizon(self, values: Floats) -> Bools:
         """Which of `values` are at the horizon, up to rounding, or past it."""
-        return values >= self.horizon * (1 - np.copysign(SAME_TIME, self.horizon))
+        return values >= -just_after(-self.horizon)
 
     @lazy
     def beyond(self) -> Bools:

@@ -89,19 +89,19 @@ class Dabrowska:
             y.survival,
         )
 
-    def _start(self) -> tuple[sweep.Subjects, Floats]:
+    def start(self) -> tuple[sweep.Subjects, Floats]:
         return self._subjects, sweep.scratch(self._subjects)
 
     def values(self) -> Floats:
         surface = np.empty(_require_room(self._pair, copies=4))
-        sweep.fill(*self._start(), surface)
+        sweep.fill(*self.start(), surface)
         return surface
 
     def _products(self, alpha: Floats, beta: Floats) -> tuple[Floats, Floats]:
         if not alpha[1:].any() and not beta[1:].any():
             return beta[0] * self._x.survival, alpha[0] * self._y.survival
         by_row, by_column = np.zeros(self.shape[0]), np.zeros(self.shape[1])
-        sweep.products(*self._start(), alpha, beta, by_row, by_column)
+        sweep.products(*self.start(), alpha, beta, by_row, by_column)
         return by_row, by_column
 
     def moments(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
@@ -111,14 +111,14 @@ class Dabrowska:
     @lazy
     def _determinants(self) -> tuple[Floats, Floats]:
         by_row, by_column = np.zeros(self.shape[0]), np.zeros(self.shape[1])
-        sweep.determinants(*self._start(), by_row, by_column)
+        sweep.determinants(*self.start(), by_row, by_column)
         return by_row, by_column
 
     def concordance(self) -> float:
         return float(self._determinants[0].sum())
 
     def negative_mass(self) -> float:
-        return sweep.negative_mass(*self._start())
+        return sweep.negative_mass(*self.start())
 
     def moment_gradient(self, f: Floats, g: Floats) -> Floats:
         """The derivative of ``f @ mass @ g`` in each row's weight, at fixed f and g."""
@@ -139,7 +139,7 @@ class Dabrowska:
         self, linear: bool, alpha: Floats, beta: Floats, by_row: Floats, by_column: Floats
     ) -> Floats:
         through_q = np.zeros(len(self._pair.weights))
-        sweep.dependence_gradient(*self._start(), linear, alpha, beta, by_column.copy(), through_q)
+        sweep.dependence_gradient(*self.start(), linear, alpha, beta, by_column.copy(), through_q)
         gradient = self._x.log_gradient(by_row) + self._y.log_gradient(by_column)
         gradient[self._x.steps.order] += through_q
         return gradient

@@ -17,7 +17,7 @@ from survcca._support import EMPTY, Bools, Floats, Ints, kernel, vector_kernel
 
 # Rows of the scratch array, by y code: the weight that leaves the risk set there and the weight
 # that fails in y there; the same two among those who fail in x in this row; Q; the surface.
-_EXITS, _FAILS, _ROW_EXITS, _ROW_FAILS, _Q, _ROW, _PREVIOUS = range(7)
+EXITS, FAILS, ROW_EXITS, ROW_FAILS, Q, ROW, PREVIOUS = range(7)
 
 
 class Subjects(NamedTuple):
@@ -38,18 +38,18 @@ def scratch(subjects: Subjects) -> Floats:
     """The state of a sweep that stands at row 0."""
     width = len(subjects.y_survival)
     state = np.zeros((7, width))
-    state[_EXITS] = np.bincount(subjects.y_code, subjects.weights, width)
-    state[_FAILS] = np.bincount(subjects.y_code, subjects.weights * subjects.y_event, width)
-    state[_Q] = 1.0
-    state[_ROW] = subjects.y_survival
+    state[EXITS] = np.bincount(subjects.y_code, subjects.weights, width)
+    state[FAILS] = np.bincount(subjects.y_code, subjects.weights * subjects.y_event, width)
+    state[Q] = 1.0
+    state[ROW] = subjects.y_survival
     return state
 
 
 @kernel
-def _advance(s: Subjects, state: Floats, u: int) -> int:
+def advance(s: Subjects, state: Floats, u: int) -> int:
     """Move from row u − 1 to row u. Returns the last column where f can differ from 1."""
-    exits, fails, q = state[_EXITS], state[_FAILS], state[_Q]
-    row_exits, row_fails = state[_ROW_EXITS], state[_ROW_FAILS]
+    exits, fails, q = state[EXITS], state[FAILS], state[Q]
+    row_exits, row_fails = state[ROW_EXITS], state[ROW_FAILS]
     for i in range(s.starts[u - 1], s.starts[u]):
         v = s.y_code[i]
         exits[v] -= s.weights[i]
@@ -75,7 +75,7 @@ def _advance(s: Subjects, state: Floats, u: int) -> int:
         a -= row_exits[j]
     for j in range(np.uint64(top + 1), np.uint64(len(q))):
         q[j] *= product
-    row, previous, margin = state[_ROW], state[_PREVIOUS], s.x_survival[u]
+    row, previous, margin = state[ROW], state[PREVIOUS], s.x_survival[u]
     for v in range(len(q)):
         previous[v] = row[v]
     for v in range(len(q)):
@@ -88,9 +88,9 @@ def fill(s: Subjects, state: Floats, surface: Floats) -> None:
     """Write out the whole surface."""
     for u in range(len(surface)):
         if u > 0:
-            _advance(s, state, u)
+            advance(s, state, u)
         for v in range(surface.shape[1]):
-            surface[u, v] = state[_ROW, v]
+            surface[u, v] = state[ROW, v]
 
 
 @vector_kernel
@@ -109,8 +109,8 @@ def products(
     """Fill `by_row` with S @ beta and `by_column` with alpha @ S."""
     for u in range(len(alpha)):
         if u > 0:
-            _advance(s, state, u)
-        by_row[u] = _dot_and_add(state[_ROW], beta, alpha[u], by_column)
+            advance(s, state, u)
+        by_row[u] = _dot_and_add(state[ROW], beta, alpha[u], by_column)
 
 
 @vector_kernel
@@ -138,17 +138,17 @@ def determinants(s: Subjects, state: Floats, by_row: Floats, by_column: Floats) 
     D is quadratic in S, so either set of totals sums to 2 D.
     """
     for u in range(1, len(by_row)):
-        _advance(s, state, u)
-        by_row[u - 1] += _add_determinants(state[_PREVIOUS], state[_ROW], 1.0, by_column)
-        by_row[u] += _add_determinants(state[_ROW], state[_PREVIOUS], -1.0, by_column)
+        advance(s, state, u)
+        by_row[u - 1] += _add_determinants(state[PREVIOUS], state[ROW], 1.0, by_column)
+        by_row[u] += _add_determinants(state[ROW], state[PREVIOUS], -1.0, by_column)
 
 
 @kernel
 def negative_mass(s: Subjects, state: Floats) -> float:
     """The total of the cells with negative mass, the leftover row and column included."""
-    row, previous, total = state[_ROW], state[_PREVIOUS], 0.0
+    row, previous, total = state[ROW], state[PREVIOUS], 0.0
     for u in range(1, len(s.x_survival)):
-        _advance(s, state, u)
+        advance(s, state, u)
         beyond = 0.0
         for v in range(len(row) - 1, -1, -1):
             total += min(previous[v] - row[v] - beyond, 0.0)
@@ -180,11 +180,11 @@ def dependence_gradient(
     # then the same two for a subject who fails in x in this row.
     sums = np.zeros((4, width))
     outlasts, fails_there, row_outlasts, row_fails_there = sums[0], sums[1], sums[2], sums[3]
-    exits, fails = state[_EXITS], state[_FAILS]
-    row_exits, row_fails = state[_ROW_EXITS], state[_ROW_FAILS]
-    row, previous = state[_ROW], state[_PREVIOUS]
+    exits, fails = state[EXITS], state[FAILS]
+    row_exits, row_fails = state[ROW_EXITS], state[ROW_FAILS]
+    row, previous = state[ROW], state[PREVIOUS]
     for u in range(1, len(s.x_survival)):
-        top = _advance(s, state, u)
+        top = advance(s, state, u)
         if linear:
             for v in range(width):
                 remaining[v] -= alpha[u - 1] * beta[v] * previous[v]

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.data.columns import DAY, unknown_name
+from survcca.data.columns import unknown_name
+from survcca.data.horizons import as_time
 from survcca.data.sample import Sample
-from survcca.data.variable import Variable
+from survcca.data.variable import Variable, just_after
 from survcca.errors import DataError, listed, quoted
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.model import Components, Model
-from survcca.survival.incidence import FirstEvent, just_after
+from survcca.survival.incidence import FirstEvent
 
 EVENTS, COMPETING = "events", "competing"
 _FEW = 5
@@ -43,21 +42,6 @@ def check_events(sample: Sample) -> None:
                 f"Column {quoted(variable.label)} holds categories, but survival PCA needs event "
                 "times. Give Surv(time, event), or leave it out."
             )
-
-
-def one_time(time: Any, name: str = "time") -> float:
-    """A number, or a duration in days."""
-    value = time
-    if isinstance(time, datetime.timedelta | np.timedelta64) and not pd.isna(time):
-        value = pd.Timedelta(time) / DAY
-    elif isinstance(time, bool | np.timedelta64):
-        value = None
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise DataError(
-            f"{name} must be a finite number in the unit of the event times, or a duration; got "
-            f"{quoted(time)}."
-        )
-    return float(value)
 
 
 def is_many(times: Any) -> bool:
@@ -87,7 +71,7 @@ def check_times(time: Any, sample: Sample) -> Floats:
             f"time= has {len(given)} values for {len(labels)} events; give one time, or one for "
             "each event. For a grid of times, use the result's loadings_over()."
         )
-    times = np.array([one_time(value) for value in given])
+    times = np.array([as_time(value, "time", finite=True) for value in given])
     if COMPETING in sample.sets and times.max() > just_after(times.min()):
         raise DataError(
             "With competing=, all events are looked at at one time, but time= holds "
@@ -104,7 +88,10 @@ def check_times(time: Any, sample: Sample) -> Floats:
 
 def check_grid(times: Any) -> Floats:
     """Distinct times in increasing order."""
-    grid = [one_time(time, "Each of times") for time in (times if is_many(times) else [times])]
+    grid = [
+        as_time(time, "Each of times", finite=True)
+        for time in (times if is_many(times) else [times])
+    ]
     if not grid:
         raise DataError("times is empty; give the times at which to find the loadings.")
     return np.unique(grid)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcca.association.doubts import issue
 from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_choice, quoted, warn
+from survcca.errors import DataError, check_choice, quoted
 from survcca.limits import announce_if_slow, require_memory
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS
@@ -111,9 +112,7 @@ def survival_pca(
 
     processes = model.processes(sample.counts, original=True)
     components = model.components(processes, threads=True)
-    doubts = checks.doubts(sample, model, processes, components)
-    for message in doubts:
-        warn(message)
+    doubts = issue(checks.doubts(sample, model, processes, components))
 
     specs = {name: [sample.variables[k].spec for k in at] for name, at in sample.sets.items()}
     call = call_text(
@@ -128,7 +127,7 @@ def survival_pca(
     )
     return SurvivalPCA(
         nobs=sample.nobs,
-        warnings=tuple(doubts),
+        warnings=doubts,
         call=call,
         _sample=sample,
         _model=model,

@@ -9,10 +9,11 @@ import numpy as np
 
 from survcca._support import Floats, lazy
 from survcca.association.repair import Repair, repair, to_correlation
+from survcca.data.variable import just_after
 from survcca.errors import UndefinedError, quoted
 from survcca.multivariate.matching import leading_signs, match_components
 from survcca.multivariate.pca.covariance import Process, covariance_matrix, surface_cells
-from survcca.survival.incidence import FirstEvent, Incidence, just_after
+from survcca.survival.incidence import FirstEvent, Incidence
 
 _ROUNDING = 1e-12
 _SECONDS_PER_CELL = 3e-9

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
+from survcca.association.doubts import issue
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_alpha, check_choice, check_count, warn
 from survcca.inference import resampling
@@ -156,8 +157,7 @@ class SurvivalPCA(Result):
             components = replace(components, means=np.array([p.mean for p in processes]))
             if refit and not np.array_equal(model.times, self._model.times):
                 components = model.components(processes, threads=True).like(components)
-                for message in checks.doubts(self._sample, model, processes, components):
-                    warn(message)
+                issue(checks.doubts(self._sample, model, processes, components))
         scores = model.scores(components, self.processes(data, time).to_numpy())
         unknown = int(np.isnan(scores).any(axis=1).sum())
         if unknown:

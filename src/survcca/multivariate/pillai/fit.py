@@ -9,7 +9,7 @@ import pandas as pd
 
 from survcca.errors import check_choice, check_count, warn
 from survcca.inference.resampling import seed_of
-from survcca.inference.workers import _one_blas_thread
+from survcca.inference.workers import one_blas_thread
 from survcca.multivariate.pillai import doubts
 from survcca.multivariate.pillai.inputs import read_sets
 from survcca.multivariate.pillai.one_step import VARIANCES, Orderings, default_step, worth_threads
@@ -114,7 +114,7 @@ def max_pillai(
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
     reasons = doubts.set_aside(sets)
-    with _one_blas_thread():
+    with one_blas_thread():
         rows = whole(*sets.values, parallel=n_jobs != 1 and worth_threads(*sets.values))
         scree = room.scree(rows)
         if wanted is None:

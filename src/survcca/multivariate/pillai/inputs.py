@@ -15,10 +15,10 @@ from survcca.data.columns import read_counts, require_frame
 from survcca.data.sample import (
     ADJUST,
     Sample,
-    _check_roles,
-    _refuse_missing,
-    _require_information,
-    _require_rows,
+    check_roles,
+    refuse_missing,
+    require_information,
+    require_rows,
 )
 from survcca.data.surv import Spec, Surv, as_specs, label_of
 from survcca.data.variable import (
@@ -69,7 +69,7 @@ def read_sets(
     frame = require_frame(data)
     check_choice("missing", missing, ("drop", "raise"))
     x, y, covariates = (as_specs(members, frame.columns) for members in (x, y, adjust))
-    _check_roles([("x", x), ("y", y), (ADJUST, covariates)])
+    check_roles([("x", x), ("y", y), (ADJUST, covariates)])
     specs, size = [*x, *y, *covariates], len(x) + len(y)
     counts = np.ones(len(frame)) if weights is None else read_counts(frame, weights)
     subjects = max(len(frame), int(np.nansum(counts)))
@@ -82,7 +82,7 @@ def read_sets(
     sample = _complete_rows(frame, specs, values, singles, counts, weights, missing)
     sample = replace(sample, n_covariates=len(covariates))
     for covariate in sample.covariates:
-        _require_information(frame, covariate, rows_dropped=sample.n_dropped > 0)
+        require_information(frame, covariate, rows_dropped=sample.n_dropped > 0)
     if len(sample.rows) < len(frame):
         values = values[:, sample.rows]
     variables = dict(zip(singles, sample.variables, strict=True))
@@ -101,7 +101,7 @@ def read_sets(
         if not kept[-1]:
             first = members[0]
             if first in variables:
-                _require_information(frame, variables[first], rows_dropped=sample.n_dropped > 0)
+                require_information(frame, variables[first], rows_dropped=sample.n_dropped > 0)
             raise DataError(
                 f"Variable {quoted(labels[first])} {faults[first]}, and {name} has no other that "
                 "can be used. Name variables that vary in the rows used."
@@ -153,9 +153,9 @@ def _complete_rows(
     if unknown.any():
         n_missing[weights] = int(unknown.sum())
     if n_missing and missing == "raise":
-        _refuse_missing(frame, [*(specs[k] for k in incomplete), weights], wanted)
+        refuse_missing(frame, [*(specs[k] for k in incomplete), weights], wanted)
     keep = wanted & ~unknown & ~gaps[incomplete].any(axis=0)
-    _require_rows(int(size[keep].sum()), n_missing, weights)
+    require_rows(int(size[keep].sum()), n_missing, weights)
     variables = merge_close_times([variable.take(keep) for variable in singles.values()])
     return Sample(
         variables=tuple(variables),

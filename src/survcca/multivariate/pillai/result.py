@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from survcca._support import Floats
 from survcca.errors import DataError, listed, warn
 from survcca.inference.intervals import normal_interval
-from survcca.inference.workers import _one_blas_thread
+from survcca.inference.workers import one_blas_thread
 from survcca.multivariate.pillai.inputs import Sets
 from survcca.multivariate.pillai.one_step import Orderings, averaged, first_rows
 from survcca.multivariate.pillai.search import SEARCHES, Step, X, Y, columns, root_trace, whole
@@ -192,7 +192,7 @@ class MaxPillaiResult(Result):
         if not checked:
             raise DataError("levels must list at least one sparsity, as range(1, 6) does.")
         checked = [self._sets.within(level) for level in checked]
-        with _one_blas_thread():
+        with one_blas_thread():
             rows = whole(*self._sets.values)
             paths = [list(SEARCHES[room.search](rows, level)) for level in checked]
         estimates = self._orderings.run(checked, n_jobs)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from survcca.association.design import Design
+from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
 from survcca.association.measures import find_measure
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_choice, check_count, listed, quoted, warn
+from survcca.errors import DataError, check_choice, check_count, listed, quoted
 from survcca.multivariate.screening import blocks
 from survcca.multivariate.screening.inputs import check_inputs
 from survcca.multivariate.screening.kendall import AdjustedKendall, Kendall
@@ -123,9 +124,7 @@ def screen(
     scores = blocks.best_first(scores, field)
     size = min(size, n_scored + n_products)
 
-    warnings = doubts(sample, columns, scores, size, wanted, printed=chosen == "srcs")
-    for message in warnings:
-        warn(message)
+    warnings = issue(doubts(sample, columns, scores, size, wanted, printed=chosen == "srcs"))
     named = [] if features is None else [columns[inputs.features].tolist()]
     return ScreenResult(
         nobs=sample.nobs,
