@@ -165,6 +165,13 @@ def test_a_perfect_correlation_has_no_interval_and_says_so():
         assert np.isnan(fit.conf_int()).all()
 
 
+def test_an_interval_on_few_joint_events_warns():
+    data = pd.DataFrame({"s": range(100), "t": np.arange(100) * 7 % 100, "s_event": [1, 0] * 50})
+    fit = sc.spearman(data.assign(t_event=(data.s_event == 0) | (data.s < 10)), S, T)
+    with pytest.warns(sc.EstimationWarning, match="events of both 's' and 't'"):
+        fit.conf_int()
+
+
 def test_the_printed_formula_warns_under_shared_censoring_and_is_clipped():
     data = cohort(n=300, shared=True)
     data[["s", "t", "s_event", "t_event"]] = data[["s", "s", "s_event", "s_event"]].to_numpy()

@@ -17,6 +17,7 @@ from survcca.inference.resampling import Draws, bootstrap
 from survcca.limits import announce_if_slow
 
 FEW_EVENTS = 25
+FEW_JOINT_EVENTS = 15
 FEW_CLUSTERS = 20
 INTERVALS = ("percentile", "normal")
 
@@ -26,14 +27,24 @@ def few_events(scaled: Scaled, draws: Draws | None = None) -> list[str]:
     design, counts = scaled.association.design, scaled.association.weights
     if draws is not None and draws.n_clusters is not None and draws.n_clusters < FEW_CLUSTERS:
         return [f"With only {draws.n_clusters} clusters, the intervals tend to be too narrow."]
-    events = {a.variable.label: counts @ (a.steps.event & a.variable.present) for a in design.axes}
-    scarce = [label for label, count in events.items() if count < FEW_EVENTS]
-    if not scarce:
-        return []
-    what = "rows" if counts.sum() < FEW_EVENTS else f"events in {listed(scarce)}"
+    events = np.array([a.steps.event & a.variable.present for a in design.axes])
+    labels = [axis.variable.label for axis in design.axes]
+    scarce = [labels[k] for k in np.flatnonzero(events @ counts < FEW_EVENTS)]
+    if counts.sum() < FEW_EVENTS:
+        what = f"{FEW_EVENTS} rows"
+    elif scarce:
+        what = f"{FEW_EVENTS} events in {listed(scarce)}"
+    else:
+        least = FEW_EVENTS if design.measure.restricted else FEW_JOINT_EVENTS
+        cut = [k for k, a in enumerate(design.axes) if a.censored or design.measure.restricted]
+        joint = (events[cut] * counts) @ events[cut].T
+        if not cut or joint.min() >= least:
+            return []
+        i, j = sorted(cut[k] for k in np.unravel_index(joint.argmin(), joint.shape))
+        what = f"{least} subjects who have the events of both {scaled.association.names(i, j)}"
     return [
-        f"With fewer than {FEW_EVENTS} {what}, large-sample intervals tend to be too narrow and "
-        'their p-values too small. Prefer test("permutation").'
+        f"With fewer than {what}, large-sample intervals tend to be too narrow and their p-values "
+        'too small. Prefer test("permutation").'
     ]
 
 
