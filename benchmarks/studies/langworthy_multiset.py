@@ -77,7 +77,7 @@ def directions_and_power(family: str, method: str, rng: np.random.Generator) -> 
 
 
 def rejections(test) -> list:
-    """By the test, and by equation 5.33 as printed, without the floor on its spread."""
+    """By the test, and by equation 5.33 as printed, without the t test across folds."""
     first = test.to_frame().loc[1]
     return [test.pvalue < ALPHA, first["sumcor"] - 1 > 1.6449 * first["spread"]]
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, eigh, null_space
 from scipy.optimize import minimize
-from scipy.stats import kendalltau, norm
+from scipy.stats import kendalltau, norm, t
 
 import survcca as sc
 from survcca.inference.folds import even_folds
@@ -207,7 +207,8 @@ def test_rank_choice_and_test_follow_equations_5_31_to_5_33():
     assert tuple(fit.ranks.values()) == scores["smoothed"].idxmax()
     spread = means.std(axis=0, ddof=1)
     error = np.sqrt(2 * values.mean(axis=0).var(axis=0, ddof=1) / 5)
-    statistic = (means.mean(axis=0) - 1) / np.maximum(spread, error)
+    excess = means.mean(axis=0) - 1
+    statistic = np.minimum(excess / spread, norm.isf(t.sf(excess / error, 4)))
     frame = fit.test(n_splits=1).to_frame()
     assert_allclose(frame[["statistic", "spread", "fold_error"]].T, [statistic, spread, error])
     assert_allclose(frame["pvalue"], np.maximum.accumulate(norm.sf(statistic)))

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, stdtr
 
-from survcca._support import Floats, ratio
+from survcca._support import Floats
 from survcca.association.latent import Scaled
 from survcca.association.pair_tests import require_exchangeable
 from survcca.inference import intervals
@@ -48,16 +48,19 @@ def cv_columns(values: Floats) -> dict[str, Floats]:
     """Equation 5.33 from held-out SUMCORs, laid out as splits × folds × points × components.
 
     The equation divides by the spread over points and splits. That shrinks to nothing when they
-    all give one direction, as they do in narrow sets, so it is never taken below the standard
-    error that the folds show. Each pair of folds meets twice, once on either side of the split,
-    which at most doubles the variance that independent folds would have.
+    all give one direction, as they do in narrow sets, so a t test across the folds must reject
+    too. Each pair of folds meets twice, once on either side of the split, which at most doubles
+    the variance that independent folds would have.
     """
     means = finite_mean(values, axis=1)
     centre, spread = finite_mean(means, axis=(0, 1)), np.sqrt(_variance(means, axis=(0, 1)))
     by_fold = finite_mean(values, axis=2)
     usable = np.maximum(np.isfinite(by_fold).sum(axis=1), 1)
     error = np.sqrt(2 * finite_mean(_variance(by_fold, axis=1) / usable, axis=0))
-    statistic = ratio(np.nan_to_num(centre - 1), np.fmax(np.fmax(spread, error), 1e-12))
+    excess, df = np.nan_to_num(centre - 1), np.maximum(usable.mean(axis=0) - 1, 1)
+    across_folds = -ndtri(stdtr(df, -np.abs(excess) / np.fmax(error, 1e-12)))
+    size = np.minimum(np.abs(excess) / np.fmax(spread, 1e-12), across_folds)
+    statistic = np.sign(excess) * size
     return {
         "statistic": statistic,
         "sumcor": centre,
@@ -87,8 +90,8 @@ def cv_test(
         folds = cross_validate(tested_model(model), measure, n_splits, n_folds, seed, n_jobs)
     over = "the splits" if len(grid) == 1 else f"all {len(grid):,} settings that were tried"
     notes = [
-        f"The statistic is the held-out SUMCOR less 1, over the larger of its spread across {over} "
-        "and its standard error across folds. The p-value is approximate.",
+        "The statistic is the smaller of two normal deviates for the held-out SUMCOR less 1: over "
+        f"its spread across {over}, and from a t test across folds. The p-value is approximate.",
         _STEP_DOWN,
     ]
     columns = cv_columns(folds.values[..., : model.count])
