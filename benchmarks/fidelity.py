@@ -27,6 +27,12 @@ def row(figure: Figure) -> tuple[str, ...]:
     return (figure.setting, figure.quantity, target, f"{figure.ours:.3f}", f"{error:.3f}", mark)
 
 
+def heading(name: str, description: str) -> str:
+    """The top of a study's page in the manual, from its docstring."""
+    title, _, method = description.strip().partition("\n")
+    return f"# {title.rstrip('.')}\n{method}\n\nFrom `python -m benchmarks.fidelity {name}`.\n"
+
+
 def main() -> None:
     names = [module.name for module in pkgutil.iter_modules(studies.__path__)]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -37,8 +43,7 @@ def main() -> None:
     warnings.simplefilter("ignore", EstimationWarning)
     for name in arguments.studies or names:
         study = importlib.import_module(f"benchmarks.studies.{name}")
-        title, _, method = study.__doc__.strip().partition("\n")
-        print(f"## {title}\n{method}\n")
+        print(heading(name, study.__doc__))
         if hasattr(study, "table"):
             print_table(study.table(arguments.scale))
             continue

@@ -149,13 +149,13 @@ def chapter(scale: float) -> Iterator[Figure]:
 
 def chosen_ranks(scale: float) -> Iterator[Figure]:
     for seed, family in enumerate(DEGREES):
-        found = simulate(partial(wide_level, family, "cv"), samples(150, scale), 10 + seed)
+        found = simulate(partial(wide_level, family, "cv"), samples(150, scale), 110 + seed)
         yield from _levels(f"{family}, no link, chosen ranks", found, CV_LEVEL[family])
 
 
 def fixed_ranks(scale: float) -> Iterator[Figure]:
     for seed, family in enumerate(DEGREES):
-        found = simulate(partial(wide_level, family, 4), samples(150, scale), 30 + seed)
+        found = simulate(partial(wide_level, family, 4), samples(150, scale), 130 + seed)
         yield from _levels(f"{family}, no link, rank 4, two splits", found)
 
 
@@ -171,8 +171,8 @@ def narrow_sets(scale: float) -> Iterator[Figure]:
         one = partial(narrow_level, widths, n, family, options)
         how = "".join(f", chosen {option}" for option in options)
         setting = f"{family}, no link, sets of {widths}, n = {n}{how}"
-        yield from _levels(setting, simulate(one, samples(200, scale), 40 + seed))
-    found = simulate(censored_level, samples(200, scale), 50)
+        yield from _levels(setting, simulate(one, samples(200, scale), 140 + seed))
+    found = simulate(censored_level, samples(200, scale), 150)
     yield from _levels("normal, no link, sets of (2, 2) and a half-censored time, n = 100", found)
     for seed, criterion in enumerate(("sumcor", "ssqcor")):
         found = simulate(partial(covers, criterion), samples(100, scale), 60 + seed)

@@ -4,7 +4,9 @@ The minimum model size is the shortest list of best features that holds every tr
 censoring time is the weighted sum of the paper's three normals, with N(−5, 2) read as a variance.
 Its constants for cases 3 and 4 miss the stated shares of censoring, so those cases also run with
 the third constant solved for. The paper's censored Kendall screen is another formula than ours, so
-it is no target.
+it is no target. There are 500 samples a setting for Example 1, and 200 for the rest. "srcs" is the
+paper's statistic as printed, and "default" the centred one. In the adjusted nulls, a covariate
+drives both the features and the outcome.
 """
 
 from collections.abc import Iterator
