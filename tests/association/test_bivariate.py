@@ -34,3 +34,12 @@ def test_zero_is_a_time_and_rounding_does_not_miss_a_step():
     assert fit.survival(pd.Timedelta(hours=12), 0) == pytest.approx(0.5)
     with pytest.raises(sc.DataError, match="must be a number"):
         fit.survival(np.nan, 0)
+
+
+def test_a_missing_time_has_no_survival_and_dropped_rows_are_exported():
+    data = cohort()
+    data.loc[data.index[:2], "s"] = np.nan
+    fit = sc.bivariate_survival(data, S, T)
+    assert fit.to_dict()["n_dropped"] == 2
+    with pytest.raises(sc.DataError, match="must be a number"):
+        fit.survival([1, None], 1)

@@ -134,3 +134,20 @@ def test_blomqvist_check_tells_an_elliptical_copula_from_another(censored):
     pvalues = table.dropna().set_index(["variable", "other"]).pvalue
     assert pvalues["u", "normal"] > 0.05
     assert pvalues["u", "blocks"] < 1e-6
+
+
+@pytest.mark.parametrize("options", [{"weights": ["a"]}, {"latent": "no"}])
+def test_options_of_the_wrong_type_are_refused(options):
+    with pytest.raises(sc.DataError, match=next(iter(options))):
+        sc.corr(normal(), **options)
+
+
+def test_pearson_says_what_becomes_of_late_times():
+    data = pd.DataFrame({"a": [1, 4, 2, 3, 9, 0], "t": [1, 2, 3, 4, 6, 6], "d": [1, 1, 1, 1, 0, 0]})
+    for horizon, expected, words in (
+        (None, data.a[:4].corr(data.t[:4]), "only among subjects whose event of 't'"),
+        (5, data.a.corr(data.t.clip(upper=5)), "'t' capped at the horizon"),
+    ):
+        fit = sc.corr(data, ["a", ("t", "d")], method="pearson", horizon=horizon)
+        assert fit.matrix.loc["a", "t"] == pytest.approx(expected)
+        assert words in " ".join(fit.summary().as_text().split())

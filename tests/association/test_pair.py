@@ -195,3 +195,38 @@ def test_censoring_at_the_other_event_warns_but_chance_ties_do_not():
         times = ("treated_time", "treated_loss"), ("control_time", "control_loss")
         assert sc.kendall(eyes, *times).warnings == ()
     assert sc.kendall(cohort(n=2000, shared=True, decimals=0), S, T).warnings == ()
+
+
+def test_by_horizon_keeps_other_horizons_and_checks_its_arguments():
+    data = cohort()
+    fit = sc.kendall(data, "a", T, horizon=(0.0, 1.5))
+    assert fit.by_horizon(1.5).loc[1.5, "statistic"] == pytest.approx(fit.statistic)
+    with pytest.raises(sc.DataError, match="alpha"):
+        fit.by_horizon([1.5], alpha=95)
+
+
+def test_a_switch_given_as_text_is_refused():
+    with pytest.raises(sc.DataError, match="restricted must be True or False"):
+        sc.spearman(cohort(), S, T, restricted="False")
+
+
+@pytest.mark.parametrize("horizon", [None, 24, 48])
+def test_a_horizon_does_not_make_shared_visits_look_like_competing_events(horizon):
+    times = ("treated_time", "treated_loss"), ("control_time", "control_loss")
+    assert sc.spearman(sc.datasets.load_retinopathy(), *times, horizon=horizon).warnings == ()
+
+
+@pytest.mark.filterwarnings("ignore:With fewer than")
+def test_a_test_says_that_it_ignores_the_bootstrap_clusters():
+    data = cohort()
+    fit = sc.kendall(data, "a", "b").bootstrap(5, rng=0, cluster=np.arange(len(data)) // 2)
+    with pytest.warns(sc.EstimationWarning, match="ignores cluster="):
+        assert "ignores cluster=" in fit.test("wald").warnings[-1]
+
+
+def test_a_small_adjusted_sample_is_not_sent_to_the_permutation_test():
+    data = cohort(n=20)
+    assert "permutation" in sc.kendall(data, "a", S).summary().as_text()
+    text = sc.kendall(data, "a", S, adjust="b").summary().as_text()
+    assert "fewer than 25" in text
+    assert "permutation" not in text

@@ -151,3 +151,48 @@ def test_an_interval_that_chance_inflates_warns():
     with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):
         sc.cca(noise, range(6), range(6, 12)).conf_int()
     assert "Warning" not in str(sc.cca(two_components(500, strengths=(0.8, 0.5)), X, Y))
+
+
+def test_dropped_rows_are_exported_and_score_reports_its_own():
+    data = two_components(60)
+    data.loc[:2, "a"] = np.nan
+    fit = sc.cca(data, X, Y)
+    assert fit.to_dict()["n_dropped"] == 3
+    with pytest.warns(sc.EstimationWarning, match="leaves out 3 subjects .* 'a'"):
+        fit.score(data)
+
+
+def test_a_test_says_that_it_ignores_the_bootstrap_clusters():
+    fit = sc.cca(two_components(60), X, Y).bootstrap(5, rng=0, cluster=np.arange(60) // 2)
+    with pytest.warns(sc.EstimationWarning, match="ignores cluster="):
+        fit.test("wald")
+
+
+def test_an_adjusted_ridge_fit_points_to_the_wald_test_which_no_penalty_moves():
+    data, sets = two_components(40), {"x": X, "y": ["c", "d"], "adjust": "e"}
+    fit = sc.cca(data, **sets, ridge="cv", ridge_grid=[0.5, 1])
+    for method in ("permutation", "bootstrap"):
+        with pytest.raises(sc.DataError, match=r'Use (test\()?"wald"\)?\.$'):
+            fit.test(method)
+    assert fit.test().statistic == pytest.approx(sc.cca(data, **sets).test().statistic)
+    assert fit.test().warnings == ()
+
+
+@pytest.mark.parametrize("ridge", [0, np.array(0.1)])
+def test_a_matrix_fit_recommends_nothing_that_needs_rows(ridge):
+    text = str(sc.cca_from_matrix(two_components(40).corr(), X, Y, nobs=40, ridge=ridge))
+    assert "bootstrap()" not in text
+    assert "score()" not in text
+
+
+@pytest.mark.parametrize("options", [{"ridge": True}, {"latent": "False"}])
+def test_switches_and_numbers_are_not_confused(options):
+    with pytest.raises(sc.DataError, match=next(iter(options))):
+        sc.cca(two_components(40), X, Y, **options)
+
+
+def test_assumptions_keep_number_labels_and_claim_no_adjustment():
+    data = two_components(40).set_axis(range(5), axis=1)
+    checks = sc.cca(data, [0], [1], adjust=[2]).assumptions()
+    assert repr(checks.to_frame()["other"].tolist()) == "[None, None, None, None, 1]"
+    assert "Adjusted for" not in str(checks)

@@ -105,7 +105,12 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
             label for k, label in enumerate(labels) if k not in smooth
         ],
     }
-    facts = sample_facts(sample) + [(why, listed(names)) for why, names in skipped.items() if names]
+    facts = [fact for fact in sample_facts(sample) if fact[0] != "Adjusted for"]
+    if sample.covariates:
+        facts.append(
+            ("Covariates", "not partialled out; these checks are of the variables as given")
+        )
+    facts += [(why, listed(names)) for why, names in skipped.items() if names]
     return Assumptions(nobs=sample.nobs, call=call, _rows=tuple(rows), _facts=tuple(facts))
 
 
@@ -120,6 +125,8 @@ class Assumptions(Result):
 
     def to_frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(list(self._rows), columns=_COLUMNS).assign(qvalue=np.nan)
+        for k in (1, 2):  # beside None, pandas would turn whole-number labels into floats
+            frame[_COLUMNS[k]] = pd.Series([row[k] for row in self._rows], dtype=object)
         for _, rows in frame.groupby("check"):
             frame.loc[rows.index, "qvalue"] = adjust_pvalues(rows["pvalue"].to_numpy(), "fdr_bh")
         return frame

@@ -92,18 +92,24 @@ class BivariateSurvival(Result):
     _association: Association
     _values: Floats
 
-    _exported = ("estimator", "negative_mass", "surface")
+    _exported = ("estimator", "negative_mass", "surface", "n_dropped")
 
     @property
     def _design(self) -> Design:
         return self._association.design
+
+    @property
+    def n_dropped(self) -> int:
+        """Subjects left out for missing values."""
+        return self._design.sample.n_dropped
 
     def _positions(self, side: int, times: Any) -> Ints:
         shape = np.shape(times)
         values = np.asarray(times)
         if values.dtype.kind not in "iuf" or np.isnan(values).any():
             name = "survival()'s " + "st"[side]
-            values = np.reshape([as_time(value, name) for value in values.ravel()], shape)
+            given = (np.nan if value is None else value for value in values.ravel())
+            values = np.reshape([as_time(value, name) for value in given], shape)
         return np.searchsorted(
             self._design.axes[side].steps.times, just_after(values), side="right"
         )

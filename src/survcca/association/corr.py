@@ -14,7 +14,7 @@ from survcca.association.design import Design
 from survcca.association.doubts import doubts, issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
+from survcca.association.measures import check_switch, find_measure
 from survcca.association.repair import Repair
 from survcca.association.uncertainty import Entries
 from survcca.data.columns import require_frame
@@ -77,7 +77,7 @@ def corr(
     >>> sc.corr(heart, ["age", "wait", ("survival", "death")]).matrix.shape
     (3, 3)
     """
-    measure = find_measure(method, estimator)
+    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
     chosen = _other_columns(data, adjust, weights) if variables is None else variables
     rows = {"adjust": adjust, "weights": weights, "missing": missing}
     choices = ("drop", "raise", "pairwise")
@@ -85,7 +85,7 @@ def corr(
     if len(sample.labels) < 2:
         raise DataError("corr needs a list of at least two variables.")
     association = Association.fit(Design.of(sample, measure, horizon=horizon, censoring=censoring))
-    scaled = Scaled(association, bool(latent))
+    scaled = Scaled(association, latent)
     found, matrix, change = doubts(association), scaled.unrepaired, None
     if latent and not association.failures:
         matrix, change = scaled.repaired
@@ -95,7 +95,7 @@ def corr(
         *([] if variables is None else [[v.spec for v in sample.variables[: scaled.size]]]),
         method=method,
         estimator=measure.estimator,
-        latent=bool(latent),
+        latent=latent,
         horizon=horizon,
         censoring=None if censoring == "auto" else censoring,
         **rows,
@@ -112,7 +112,8 @@ def corr(
 
 def _other_columns(data: pd.DataFrame, adjust: Any, weights: Hashable | None) -> list[Hashable]:
     columns = require_frame(data).columns
-    taken = {name for spec in as_specs(adjust, columns) for name in columns_of(spec)} | {weights}
+    taken = {name for spec in as_specs(adjust, columns) for name in columns_of(spec)}
+    taken |= {weights} if pd.api.types.is_hashable(weights) else set()
     return [name for name in columns if name not in taken]
 
 

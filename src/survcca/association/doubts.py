@@ -78,7 +78,9 @@ def _censored_at_event(x: Axis, y: Axis, counts: Floats) -> tuple[float, float]:
     exposed = ~x.known & a.present & (b.values >= a.values)
     seen = counts @ (exposed & b.observed & (b.values == a.values))
     # Shared visits also make such ties, but then x is mostly followed past y's event.
-    if seen < max(3, counts @ (~x.known & b.observed & (a.values >= b.values)) / 4):
+    # That is judged on all of the follow-up, since a horizon hides those who were followed on.
+    followed = ~a.observed & a.present & b.observed & (a.values >= b.values)
+    if seen < 3 or counts @ (followed & (a.values == b.values)) < counts @ followed / 4:
         return seen, np.inf
     curve = Curve(Steps.of_events(b.values[b.present], b.observed[b.present]), counts[b.present])
     after = np.searchsorted(curve.steps.times, a.values[exposed], side="right")

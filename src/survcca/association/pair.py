@@ -11,7 +11,7 @@ from survcca.association.design import Design
 from survcca.association.doubts import doubts, issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import Measure, find_measure
+from survcca.association.measures import Measure, check_switch, find_measure
 from survcca.association.pair_result import Correlation
 from survcca.association.uncertainty import Entries
 from survcca.data.sample import check_frame
@@ -69,7 +69,7 @@ def spearman(
     >>> round(sc.spearman(heart, "age", ("survival", "death")).statistic, 3)
     -0.263
     """
-    measure = find_measure("spearman", estimator, restricted=bool(restricted))
+    measure = find_measure("spearman", estimator, restricted=check_switch("restricted", restricted))
     options = {"horizon": horizon, "adjust": adjust, "weights": weights, "missing": missing}
     return _correlate(data, x, y, measure, censoring, **options)
 

@@ -16,7 +16,7 @@ from survcca.association.matrix import Association
 from survcca.association.pair_tests import test_pair
 from survcca.association.uncertainty import Entries
 from survcca.data.horizons import as_time
-from survcca.errors import DataError
+from survcca.errors import DataError, check_alpha
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.report import association as words
 from survcca.report.content import Report, Table, level_text
@@ -174,20 +174,24 @@ class Correlation(Result):
         """The estimate and its interval at each of some horizons, shared by the times.
 
         By default they are twenty quantiles of the event times. A horizon too early for an
-        estimate gives NaN.
+        estimate gives NaN. Any other variable keeps its own horizon. The intervals are the
+        analytic ones, which take rows as independent, even after `bootstrap`.
         """
-        design = self._design
+        design, alpha = self._design, check_alpha(alpha)
         cut = [a for a in design.axes[:2] if a.variable.is_time] or list(design.axes[:2])
         if horizons is None:
             times = np.concatenate([axis.values[axis.steps.event] for axis in cut])
             start = max(np.quantile(axis.values[axis.steps.event], 0.1) for axis in cut)
             times = np.append(times[times > start], start)
             horizons = np.unique(np.quantile(times, np.linspace(0.05, 1, 20)))
-        rows = {}
+        elif not pd.api.types.is_list_like(horizons):
+            horizons = [horizons]
+        rows, own = {}, {axis.variable.label: axis.horizon for axis in design.axes}
         for limit in (as_time(value, "horizon") for value in horizons):
             rows[limit] = [np.nan] * 3
             if all(axis.steps.times[0] < limit for axis in cut):
-                options: dict[str, Any] = {"horizon": limit, "censoring": design.censoring}
+                horizon = own | {axis.variable.label: limit for axis in cut}
+                options: dict[str, Any] = {"horizon": horizon, "censoring": design.censoring}
                 other = Design.of(design.sample, design.measure, **options)
                 scaled = replace(
                     self._entries.scaled, association=Association(other, other.sample.counts)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from survcca._support import Floats, Ints
+from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.uncertainty import Entries
+from survcca.association.uncertainty import Entries, ignored_clusters
 from survcca.errors import DataError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.resampling import Draws, permutation_pvalues, permute
@@ -40,9 +41,11 @@ def test_pair(
     n_jobs: int | None,
 ) -> HypothesisTest:
     scaled = entries.scaled
-    method = method or ("wald" if scaled.adjusted else "permutation")
+    if method is None:
+        method = "wald" if scaled.adjusted else "permutation"
     check_choice("method", method, ("permutation", "wald", "bootstrap"))
     scaled.association.defined()
+    clusters = ignored_clusters(entries.draws)
     pair, doubts = scaled.association.names(0, 1), []
     null = f"the {'partial ' if scaled.adjusted else ''}correlation of {pair} is zero"
     resamples: Draws | None
@@ -70,7 +73,11 @@ def test_pair(
     settings = {} if resamples is None else {"n_resamples": n_resamples, "rng": resamples.seed}
     return HypothesisTest(
         nobs=fit.nobs,
-        warnings=(*fit.warnings, *doubts, *(resamples.warnings if resamples else ())),
+        warnings=(
+            *fit.warnings,
+            *issue([*doubts, *clusters]),
+            *(resamples.warnings if resamples else ()),
+        ),
         call=call_text(f"{fit.call}.test", method, **settings),
         method=method,
         null=null,

@@ -22,6 +22,25 @@ FEW_CLUSTERS = 20
 INTERVALS = ("percentile", "normal")
 
 
+def _prefer_permutation(scaled: Scaled) -> str:
+    """The advice to permute, in a form that this result can follow; none under covariates."""
+    if scaled.adjusted:
+        return ""
+    if len(scaled.association.design.sample.sets) == 1:
+        return ' Prefer test("permutation") on the spearman() or kendall() of a pair.'
+    return ' Prefer test("permutation").'
+
+
+def ignored_clusters(draws: Draws | None) -> list[str]:
+    """A warning for a test of a result whose intervals come from resampling clusters."""
+    if draws is None or draws.n_clusters is None:
+        return []
+    return [
+        "This test takes the rows as independent and ignores cluster=, so its p-value may be too "
+        "small. Only the intervals from bootstrap() allow for the clusters."
+    ]
+
+
 def few_events(scaled: Scaled, draws: Draws | None = None) -> list[str]:
     """A warning if there is too little information for large-sample intervals and tests."""
     design, counts = scaled.association.design, scaled.association.weights
@@ -44,7 +63,7 @@ def few_events(scaled: Scaled, draws: Draws | None = None) -> list[str]:
         what = f"{least} subjects who have the events of both {scaled.association.names(i, j)}"
     return [
         f"With fewer than {what}, large-sample intervals tend to be too narrow and their p-values "
-        'too small. Prefer test("permutation").'
+        f"too small.{_prefer_permutation(scaled)}"
     ]
 
 
@@ -109,7 +128,7 @@ class Entries:
         names = (self.scaled.association.names(*(side[k] for side in self.upper)) for k in lost)
         return few_events(self.scaled, self.draws) + few(
             f"The interval and p-value for {pair} are NaN: the estimate is ±1, or rests on too "
-            'few subjects to have a standard error. Use test("permutation").'
+            f"few subjects to have a standard error.{_prefer_permutation(self.scaled)}"
             for pair in names
         )
 

@@ -94,5 +94,9 @@ def rescore(scaled: Scaled, data: pd.DataFrame, options: dict[str, Any]) -> tupl
     design = scaled.association.design
     sample = design.sample
     sets = {name: [sample.variables[k].spec for k in where] for name, where in sample.sets.items()}
-    new = Scaled(Association.fit(design.on(check_frame(data, sets, **options))), scaled.latent)
+    rows = check_frame(data, sets, **options)
+    if rows.n_dropped:
+        names = listed(rows.n_missing)
+        warn(f"The score leaves out {rows.n_dropped:,} subjects with missing values in {names}.")
+    new = Scaled(Association.fit(design.on(rows)), scaled.latent)
     return new.repaired[0], standard_deviations(new) / standard_deviations(scaled)

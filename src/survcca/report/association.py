@@ -59,6 +59,17 @@ def censoring_text(association: Association) -> str:
     return design.measure.handling + _censoring_model(association)
 
 
+def _pearson_region(association: Association) -> str:
+    """A time that reaches its horizon counts as the horizon; other late times get no weight."""
+    late = [m.axis for m in _own_margins(association) if m.curve.survival[-1] > 0]
+    cut = [axis.variable.label for axis in late if axis.beyond.any()]
+    lost = [axis.variable.label for axis in late if not axis.beyond.any()]
+    text = f", with {listed(cut)} capped at the horizon" if cut else ""
+    if lost:
+        text += f", only among subjects whose event of {listed(lost)} falls inside the region"
+    return text
+
+
 def measure_text(scaled: Scaled) -> str:
     """What is measured."""
     design = scaled.association.design
@@ -71,6 +82,8 @@ def measure_text(scaled: Scaled) -> str:
         m.curve.survival[-1] > 0 for m in _own_margins(scaled.association)
     ):
         text += ", with all times beyond the region tied at the highest rank"
+    elif measure.method == "pearson" and measure.estimator != "rrcca":
+        text += _pearson_region(scaled.association)
     if scaled.is_latent:
         text += f", on the latent correlation scale {FORMULAS[measure.method]}"
     return f"partial {text}" if scaled.adjusted else text

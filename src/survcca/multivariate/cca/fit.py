@@ -12,7 +12,7 @@ from survcca.association.design import Design
 from survcca.association.doubts import doubts, issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
+from survcca.association.measures import check_switch, find_measure
 from survcca.association.repair import repair, to_correlation
 from survcca.data.matrix import read_matrix
 from survcca.data.sample import check_frame
@@ -81,7 +81,7 @@ def cca(
     >>> fit.correlations.round(3).tolist()
     [0.397, 0.114]
     """
-    measure = find_measure(method, estimator)
+    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
     by_cv = isinstance(ridge, str) and ridge == "cv"
     penalties = (1.0, 1.0) if by_cv else read_penalties(ridge)
     if ridge_grid is not None and not by_cv:
@@ -92,7 +92,7 @@ def cca(
     free = guards.free_rows(sample, len(sample.labels))
     count = _checked_count(x_labels, y_labels, penalties, free, n_components)
     association = Association.fit(Design.of(sample, measure, horizon=horizon, censoring=censoring))
-    scaled = Scaled(association, bool(latent))
+    scaled = Scaled(association, latent)
     tuning = tune(scaled, len(x_labels), ridge_grid, free) if by_cv else None
     model = Model(scaled, x_labels, y_labels, tuning.best if tuning else penalties, count)
     found = _fit_warnings(model) + doubts(association) + guards.repair_warnings(scaled)
@@ -103,7 +103,7 @@ def cca(
         **{name: [sample.variables[k].spec for k in sample.sets[name]] for name in "xy"},
         method=method,
         estimator=measure.estimator,
-        latent=bool(latent),
+        latent=latent,
         ridge=ridge if any(penalties) else None,
         ridge_grid=ridge_grid,
         n_components=n_components,

@@ -63,7 +63,8 @@ def run_test(
     if method == "wald":
         return _wald(model, nobs)
     if any(model.ridge):
-        raise DataError(f'The "{method}" test does not hold under a ridge. Use "permutation".')
+        instead = "wald" if model.data("Testing a ridge fit").adjusted else "permutation"
+        raise DataError(f'The "{method}" test does not hold under a ridge. Use "{instead}".')
     if method == "bootstrap":
         return _bootstrap(model, n_resamples, rng, n_jobs)
     return _normal(model, method, nobs)
@@ -111,7 +112,8 @@ def _permuted_correlations(scaled: Scaled, fit: Decomposition, order: Ints) -> F
 def _permutation(model: Model, n_resamples: int, rng: Any, n_jobs: int | None) -> Outcome:
     """On the largest correlation; later rows are stepwise, as in Winkler and others (2020)."""
     scaled, fit = model.data("The permutation test"), model.decomposition
-    require_exchangeable(scaled, 'test("wald") or test("bootstrap")')
+    instead = 'test("wald")' if any(model.ridge) else 'test("wald") or test("bootstrap")'
+    require_exchangeable(scaled, instead)
     rows = Scaled(scaled.association.expanded(), scaled.latent)
     statistic, n = partial(_permuted_correlations, rows, fit), len(rows.association.weights)
     draws = permute(statistic, n, n_resamples, rng=rng, n_jobs=n_jobs)
@@ -145,6 +147,8 @@ def _wald(model: Model, nobs: int) -> Outcome:
     p, q, a, b = len(model.x), len(model.y), fit.x_basis, fit.y_basis
     n = nobs - scaled.association.design.sample.n_covariates
     way_out = 'Use "bootstrap".' if scaled.adjusted else 'Use "permutation".'
+    if scaled.adjusted and any(model.ridge):
+        way_out = "No other test allows both adjust= and ridge=; use fewer variables."
     if n < 2 * p * q + 2:
         raise DataError(
             f"The Wald test estimates the covariance of {p * q:,} correlations, and needs at "

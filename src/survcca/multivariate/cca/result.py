@@ -13,6 +13,7 @@ from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.repair import Repair
+from survcca.association.uncertainty import ignored_clusters
 from survcca.data.sample import Sample
 from survcca.errors import check_choice
 from survcca.inference.hypothesis import HypothesisTest
@@ -51,6 +52,8 @@ class CCAResult(Result):
         (``x_variance``) and that the other set's variate explains (``x_redundancy``).
     matrix, raw_matrix : DataFrame
         The correlation matrix that was decomposed, and the same before any `repair`.
+    n_dropped : int
+        Subjects left out for missing values.
     ridge : pair of float
     ridge_scores : DataFrame or None
         After ``ridge="cv"``, the cross-validated correlation at each pair of penalties.
@@ -63,7 +66,7 @@ class CCAResult(Result):
 
     _exported = (
         *("correlations", "x_weights", "y_weights", "x_loadings", "y_loadings"),
-        *("x_cross_loadings", "y_cross_loadings", "redundancy", "ridge"),
+        *("x_cross_loadings", "y_cross_loadings", "redundancy", "ridge", "n_dropped"),
     )
 
     @property
@@ -127,6 +130,11 @@ class CCAResult(Result):
     def raw_matrix(self) -> pd.DataFrame:
         labels = label_index(self._model.x + self._model.y, None)
         return pd.DataFrame(self._model.source.unrepaired, labels, labels, copy=True)
+
+    @property
+    def n_dropped(self) -> int:
+        source = self._model.source
+        return source.association.design.sample.n_dropped if isinstance(source, Scaled) else 0
 
     @property
     def ridge(self) -> tuple[float, float]:
@@ -233,8 +241,9 @@ class CCAResult(Result):
         """
         method = hypotheses.default_method(self._model) if method is None else method
         outcome = hypotheses.run_test(self._model, method, self.nobs, n_resamples, rng, n_jobs)
-        draws, found = outcome.draws, outcome.warnings
-        if self._tuning is not None:
+        draws, found = outcome.draws, outcome.warnings + ignored_clusters(self._uncertainty.draws)
+        # The other tests do not depend on the penalties.
+        if self._tuning is not None and method == "permutation":
             found = [*found, "The penalties were chosen on these data, which flatters the p-value."]
         settings = {} if draws is None else {"n_resamples": n_resamples, "rng": draws.seed}
         return HypothesisTest(

@@ -24,8 +24,10 @@ N_FOLDS = 10
 
 def read_penalties(ridge: Any) -> tuple[float, float]:
     """One penalty for both sets, or a pair."""
-    pair = tuple(ridge) if isinstance(ridge, list | tuple | np.ndarray) else (ridge, ridge)
-    if len(pair) != 2 or not all(isinstance(v, Real) and 0 <= float(v) < np.inf for v in pair):
+    ridge = ridge.tolist() if isinstance(ridge, np.ndarray) else ridge
+    pair = tuple(ridge) if isinstance(ridge, list | tuple) else (ridge, ridge)
+    numbers = all(isinstance(v, Real) and not isinstance(v, bool) for v in pair)
+    if len(pair) != 2 or not numbers or not all(0 <= float(v) < np.inf for v in pair):
         raise DataError(f'ridge must be a number from 0, a pair, or "cv"; got {quoted(ridge)}.')
     return float(pair[0]), float(pair[1])
 

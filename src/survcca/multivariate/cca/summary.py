@@ -44,7 +44,7 @@ def report(fit: CCAResult, alpha: float) -> Report:
     uncertainty, model = fit._uncertainty, fit._model
     facts, warnings = model_facts(model, fit._tuning), list(fit.warnings)
     notes = ["Weights apply to standardised variables. Loadings are correlations with the variate."]
-    size = len(model.matrix)
+    size, has_rows = len(model.matrix), isinstance(model.source, Scaled)
     shown = min(model.count, max(1, _MOST_COEFFICIENTS // size))
     which = "" if shown == model.count else f" of the first {shown} of {model.count} components"
     weights, loadings, cross = (v.T.flatten() for v in model.decomposition.coefficients)
@@ -66,15 +66,14 @@ def report(fit: CCAResult, alpha: float) -> Report:
         )
         tables = [Table("Canonical correlations", fit.correlations.to_frame())]
         tables.append(Table(f"Weights and loadings{which}", frame.iloc[: shown * size]))
-        source = (
-            "conf_int() and coefficients() compute"
-            if uncertainty.available
-            else "bootstrap() gives"
-        )
-        notes.append(f"{source} intervals.")
+        if uncertainty.available:
+            notes.append("conf_int() and coefficients() compute intervals.")
+        elif has_rows:
+            notes.append("bootstrap() gives intervals.")
     tables.append(Table("Share of each set's variance: own variate, other set's", fit.redundancy))
     if any(model.ridge):
-        notes.append("These correlations are penalised; score() on new data gives honest ones.")
+        honest = "; score() on new data gives honest ones" if has_rows else ""
+        notes.append(f"These correlations are penalised{honest}.")
     if isinstance(model.source, Scaled):
         tables += words.association_tables(model.source.association)
         notes += words.association_notes(model.source.association)

@@ -115,9 +115,9 @@ class Uncertainty:
         if self.draws is not None and self.interval == "normal":
             biased = weak | (bias > 1.5 * errors)
         if biased.any():
-            cure = (
-                "" if self.draws and self.interval == "normal" else ", and bootstrap() to correct"
-            )
+            corrected = self.draws is not None and self.interval == "normal"
+            can_correct = isinstance(model.source, Scaled) and not corrected
+            cure = ", and bootstrap() to correct" if can_correct else ""
             found.append(
                 f"Chance inflates the correlation of component {listed(numbers[biased])}, so its "
                 f"interval may miss the truth more often than stated. Use test() to judge it{cure}."
