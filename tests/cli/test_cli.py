@@ -233,3 +233,34 @@ def test_a_mistake_gives_one_line_and_status_two(run, save, tmp_path, command, m
     error = run(*command.format(file=save(), folder=tmp_path).split(), status=2)
     assert error.count("\n") == 1
     assert message in error
+
+
+def test_a_boolean_status_takes_only_its_own_codes(run, save):
+    pair = ("kendall", save(DATA.assign(died=DATA.t_event == 1)), "--x", "a", "--y")
+    assert "holds true and false" in run(*pair, "t:died=yes", status=2)
+    found = json.loads(run(*pair, "t:died=TRUE", "--json"))["statistic"]
+    assert found == pytest.approx(sc.kendall(DATA, "a", T).statistic)
+
+
+@pytest.mark.parametrize("extra", ["--bootstrap 5 --cluster arm", "--adjust arm", "--weights arm"])
+def test_the_column_of_the_groups_plays_no_other_part(run, save, extra):
+    file = save(DATA.assign(arm=1 + np.arange(len(DATA)) % 2))
+    message = run("kendall", file, *PAIR, "--by", "arm", *extra.split(), status=2)
+    assert "'arm' is constant within each group" in message
+
+
+def test_groups_of_dates_are_named_as_dates(run, save):
+    days = np.resize(["2020-01-01", "2021-06-30"], len(DATA))
+    printed = run("kendall", save(DATA.assign(day=days)), *PAIR, "--by", "day", "--json")
+    assert list(json.loads(printed)) == ["2020-01-01", "2021-06-30"]
+
+
+def test_one_file_cannot_take_two_outputs(run, save, tmp_path):
+    both = ("--output", tmp_path / "a.txt", "--report", tmp_path / "a.txt")
+    assert "the same file" in run("kendall", save(), *PAIR, *both, status=2)
+
+
+def test_csv_reports_dropped_rows_on_stderr(capsys):
+    command = "cca --example heart --x age mismatch --y wait --csv"
+    assert main(command.split()) == 0
+    assert "4 subjects with missing values were dropped" in capsys.readouterr().err

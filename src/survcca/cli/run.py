@@ -17,7 +17,7 @@ from survcca.cli.commands import COMMANDS
 from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
 from survcca.cli.variables import Names
-from survcca.data.surv import Surv
+from survcca.data.surv import Surv, columns_of
 from survcca.data.wide import open_wide
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
 from survcca.result import Result
@@ -63,6 +63,7 @@ def _run(arguments: Namespace) -> int:
         for option in COMMANDS[arguments.command].options
         if (value := getattr(arguments, option.name)) is not None
     }
+    _check_by(arguments, names, options)
     analyses = []
     for group, rows in _groups(data, names, arguments.by):
         try:
@@ -78,6 +79,10 @@ def _run(arguments: Namespace) -> int:
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), end="", flush=True)
     if form == "csv":
+        for analysis in analyses:
+            if dropped := getattr(analysis.result, "n_dropped", 0):
+                where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
+                _say(f"warning: {dropped:,} subjects with missing values were dropped{where}.")
         for report in (report for analysis in analyses for report in analysis.reports(alpha)):
             for message in report.warnings:
                 _say(f"warning: {message}")
@@ -96,7 +101,10 @@ def _check_flags(arguments: Namespace) -> None:
         )
     if arguments.resamples is not None and arguments.test is None:
         raise DataError("--resamples applies to --test; for intervals, write --bootstrap N.")
-    for target in filter(None, (arguments.output, arguments.report)):
+    targets = [target for target in (arguments.output, arguments.report) if target]
+    if len({Path(target).resolve() for target in targets}) < len(targets):
+        raise DataError("--output and --report name the same file; give each its own.")
+    for target in targets:
         path = Path(target)
         if not path.parent.is_dir():
             raise DataError(f"Cannot write {quoted(target)}: its folder does not exist.")
@@ -104,6 +112,25 @@ def _check_flags(arguments: Namespace) -> None:
             raise DataError(
                 f"Writing {quoted(target)} would overwrite the data; choose another name."
             )
+
+
+def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
+    """The groups' column is constant within each, so it can play no other part."""
+    if arguments.by is None:
+        return
+    specs = [] if arguments.cluster is None else [names.column(arguments.cluster)]
+    for option in COMMANDS[arguments.command].options:
+        value = options.get(option.name)
+        if option.name == "sets":
+            specs += [spec for members in options["sets"].values() for spec in members]
+        elif value is not None and option.read in (Names.one, Names.many, Names.column):
+            specs += value if isinstance(value, list) else [value]
+    column = names.column(arguments.by)
+    if any(column in columns_of(spec) for spec in specs):
+        raise DataError(
+            f"Column {quoted(column)} is constant within each group of --by, so it cannot also be "
+            "used in the analysis. Name it once."
+        )
 
 
 def _load(arguments: Namespace) -> tuple[Any, Names]:
@@ -139,10 +166,13 @@ def _groups(
         return
     column = names.column(by)
     for value, rows in data.groupby(column, dropna=False, observed=True):
-        label = (
-            _MISSING_GROUP if pd.isna(value) else value if isinstance(value, str) else quoted(value)
-        )
-        yield (str(column), label), rows.drop(columns=column)
+        yield (str(column), _group_label(value)), rows.drop(columns=column)
+
+
+def _group_label(value: Any) -> str:
+    if pd.isna(value):
+        return _MISSING_GROUP
+    return quoted(value) if pd.api.types.is_number(value) else str(value).removesuffix(" 00:00:00")
 
 
 def _analyse(

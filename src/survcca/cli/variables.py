@@ -21,6 +21,7 @@ variables:
   AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
   PFS               with --long, an endpoint
 """
+_BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,13 @@ class Names:
     def _codes(self, name: Hashable, typed: str) -> list[Any]:
         column = self.table.frame(self.table.positions([name])).iloc[:, 0]
         if pd.api.types.is_bool_dtype(column):
-            return [typed.strip().lower() in ("1", "true")]
+            code = typed.strip().lower()
+            if code not in _BOOLEANS:
+                raise DataError(
+                    f"Column {quoted(name)} holds true and false, so {quoted(typed)} is not one of "
+                    "its codes."
+                )
+            return [_BOOLEANS[code]]
         if not pd.api.types.is_numeric_dtype(column):
             return [typed] if (column == typed).any() else typed.split(",")
         try:
