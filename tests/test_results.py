@@ -71,6 +71,12 @@ def test_its_call_reproduces_it(result):
     np.testing.assert_array_equal(numbers(again), numbers(result))
 
 
+def test_a_call_spells_out_numpy_values_and_does_not_mistake_labels_for_a_column():
+    fit = sc.kendall(fresh(), "a", S, horizon=(np.inf, np.float64(2)))
+    assert eval(fit.call, {"sc": sc, "data": fresh()}).statistic == fit.statistic
+    assert "cluster=cluster_labels" in fit.bootstrap(5, cluster=fresh().b // 0.1).call
+
+
 def test_importing_and_fitting_leave_global_state_alone():
     script = """
 import sys, numpy as np

@@ -70,6 +70,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """`value`, if it is a whole number of at least `least`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} must be a whole number, {least} or more; got {quoted(value)}.")
     return int(value)
@@ -82,3 +84,28 @@ def check_alpha(alpha: Any) -> float:
             f"alpha must lie between 0 and 1 (0.05 gives a 95% interval); got {quoted(alpha)}."
         )
     return float(alpha)
+
+
+def check_switch(name: str, value: object) -> bool:
+    """`value`, if it is true or false. Text such as "False" would otherwise count as true."""
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise DataError(f"{name} must be True or False; got {quoted(value)}.")
+    return bool(value)
+
+
+def is_penalty(value: object) -> bool:
+    """Whether `value` can be a ridge penalty."""
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < np.inf
+
+
+def is_cv(value: object) -> bool:
+    """Whether an option is left to cross-validation."""
+    return isinstance(value, str) and value == "cv"
+
+
+def issue(messages: Iterable[str]) -> tuple[str, ...]:
+    """Warn with each message, and return them for the result to keep."""
+    kept = tuple(messages)
+    for message in kept:
+        warn(message)
+    return kept

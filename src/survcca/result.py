@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
     from survcca.report.summary import Summary
 
 
+class _Code(str):
+    """Text that goes into a call as it is."""
+
+
 def call_text(function: str, *arguments: Any, **options: Any) -> str:
     """A call as Python source, without the options that are None.
 
@@ -35,12 +40,16 @@ def call_text(function: str, *arguments: Any, **options: Any) -> str:
 
 
 def _source(value: Any) -> str:
-    if isinstance(value, pd.Series) and value.name is not None:
-        return f"data[{value.name!r}]"
+    if isinstance(value, _Code):
+        return str(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list):
         return f"[{', '.join(map(_source, value))}]"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_source, value))}{',' * (len(value) == 1)})"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_source(k)}: {_source(v)}" for k, v in value.items()) + "}"
     prefix = {"Surv": "sc.", "Timedelta": "pd."}.get(type(value).__name__, "")
@@ -142,17 +151,33 @@ class Result(ABC):
         for name, value in values.items():
             if callable(value):
                 values[name] = value(alpha) if name == "conf_int" else value()
-        return plain(values | {"warnings": self._report(alpha).warnings})
-
-    def _resampled(self, draws: Draws | None, **options: Any) -> str:
-        """The call that bootstraps this result into `draws`."""
-        assert draws is not None
-        fit, found, _ = self.call.rpartition(").bootstrap(")
-        fit = f"{fit})" if found else self.call
-        return call_text(f"{fit}.bootstrap", draws.n_resamples, rng=draws.seed, **options)
+        return plain(values | {"warnings": self._report(alpha).warnings, "call": self.call})
 
     def __repr__(self) -> str:
         return formats.as_text(self._report(0.05))
 
     def _repr_html_(self) -> str:
         return formats.as_html(self._report(0.05))
+
+
+class Resampled(Result):
+    """A result that may rest on resamples. A subclass gives `_draws` as a field or a property."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _draws(self) -> Draws | None: ...
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The number of unusable resamples, by cause."""
+        return {} if self._draws is None else dict(self._draws.failures)
+
+    def _resampled(self, draws: Draws | None, **options: Any) -> str:
+        """The call that bootstraps this result into `draws`."""
+        assert draws is not None
+        if not pd.api.types.is_hashable(options.get("cluster")):
+            options["cluster"] = _Code("cluster_labels")  # one for each row, and perhaps private
+        fit, found, _ = self.call.rpartition(").bootstrap(")
+        fit = f"{fit})" if found else self.call
+        return call_text(f"{fit}.bootstrap", draws.n_resamples, rng=draws.seed, **options)

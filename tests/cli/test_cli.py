@@ -11,6 +11,7 @@ from frames import AWKWARD, S, T, cohort
 
 import survcca as sc
 from survcca.cli import main
+from survcca.r import bridge
 
 PAIR = ["--x", "s:s_event", "--y", "t:t_event"]
 DATA = cohort(decimals=3)
@@ -90,7 +91,7 @@ def test_the_module_runs_the_readme_example():
 def test_each_command_is_its_function(run, save, command, call):
     name, *options = command.split()
     result, printed = call(), json.loads(run(name, save(), *options, "--json"))
-    assert printed == result.to_dict()
+    assert printed | {"call": ""} == result.to_dict() | {"call": ""}
     assert all(hasattr(result, key) for key in printed)
     assert run(name, save(), *options) == f"{result}\n"
     assert len(pd.read_csv(io.StringIO(run(name, save(), *options, "--csv")))) == len(
@@ -191,6 +192,14 @@ def test_output_files_keep_awkward_names_as_text(run, save, tmp_path):
     assert {cell for row in rows[1:] for cell in row[:2]} == {*AWKWARD, "'=1+1"} - {"=1+1"}
     assert r"\$a\textasciicircum{}2\$" in (tmp_path / "out.tex").read_text(encoding="utf-8")
     assert list(json.loads((tmp_path / "out.json").read_text())["matrix"]) == AWKWARD
+
+
+def test_check_r_never_passes_without_r_or_without_a_counterpart(run, save, monkeypatch):
+    printed = json.loads(run("kendall", save(), *PAIR, "--check-r", "--json", status=1))
+    assert printed["r_check"]["status"] == "not checked"
+    monkeypatch.setattr(bridge, "_start", bridge._start.__wrapped__)
+    monkeypatch.setitem(sys.modules, "rpy2.rinterface", None)
+    assert "survcca[r]" in run("spearman", save(), *PAIR, "--check-r", status=2)
 
 
 def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):

@@ -146,6 +146,12 @@ def test_wald_statistic_equals_its_definition():
     assert test.pvalue == pytest.approx(stats.f.sf(expected * 54 / 360, 6, 54))
 
 
+def test_the_squared_scale_interval_warns_for_a_small_correlation():
+    fit = sc.cca(two_components(200, strengths=(0.8, 0.2)), X, Y).bootstrap(50, rng=0)
+    with pytest.warns(sc.EstimationWarning, match="correlation of component 2"):
+        fit.conf_int()
+
+
 def test_an_interval_that_chance_inflates_warns():
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 12)))
     with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):

@@ -46,7 +46,7 @@ def assumptions(
     >>> import survcca as sc
     >>> table = sc.assumptions(sc.datasets.load_heart(), ["age", "wait"]).to_frame()
     >>> table.loc[table["check"] == "skewness", "estimate"].round(2).tolist()
-    [-1.16, 3.08]
+    [-0.9, 3.26]
     """
     sample = check_frame(data, {"variables": variables}, weights=weights, missing=missing)
     specs = [variable.spec for variable in sample.variables]

@@ -11,14 +11,14 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
 from survcca.association.design import Design
-from survcca.association.doubts import data_doubts, issue
+from survcca.association.doubts import data_doubts
 from survcca.association.matrix import Association
 from survcca.association.measures import find_measure
 from survcca.data.horizons import as_time
 from survcca.data.sample import check_frame
 from survcca.data.surv import Spec
 from survcca.data.variable import just_after
-from survcca.errors import DataError, check_choice
+from survcca.errors import DataError, check_choice, issue
 from survcca.report import association as words
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
@@ -59,7 +59,7 @@ def bivariate_survival(
     >>> colon = sc.datasets.load_colon()
     >>> fit = sc.bivariate_survival(colon, "age", ("death_time", "death"))
     >>> round(fit.survival(60, 1000), 3)
-    0.35
+    0.348
     """
     check_choice("estimator", estimator, SURFACES)
     sample = check_frame(data, {"x": [x], "y": [y]}, weights=weights, missing=missing)

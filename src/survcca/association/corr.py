@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.association.design import Design
-from survcca.association.doubts import doubts, issue
+from survcca.association.doubts import doubts
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import check_switch, find_measure
+from survcca.association.measures import find_measure
+from survcca.association.pairwise import Pairwise
 from survcca.association.repair import Repair
 from survcca.association.uncertainty import Entries
 from survcca.data.columns import require_frame
 from survcca.data.sample import Sample, check_frame
 from survcca.data.surv import as_specs, columns_of
-from survcca.errors import DataError
+from survcca.errors import DataError, check_switch, issue
 from survcca.inference.intervals import adjust_pvalues
 from survcca.report import association as words
 from survcca.report.content import Report, Table, level_text
-from survcca.report.sample import event_counts, label_index
-from survcca.result import Result, call_text
+from survcca.report.sample import label_index
+from survcca.result import call_text
 
 _QUICK_SECONDS = 20.0
 
@@ -118,7 +119,7 @@ def _other_columns(data: pd.DataFrame, adjust: Any, weights: Hashable | None) ->
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CorrelationMatrix(Result):
+class CorrelationMatrix(Pairwise):
     """A matrix of correlations.
 
     Attributes
@@ -136,34 +137,12 @@ class CorrelationMatrix(Result):
 
     repair: Repair | None
     _matrix: Floats
-    _entries: Entries
 
     _exported = ("method", "estimator", "matrix", "std_errors", "pvalues", "counts", "n_dropped")
 
     @property
-    def _design(self) -> Design:
-        return self._entries.scaled.association.design
-
-    @property
     def _sample(self) -> Sample:
         return self._design.sample
-
-    @property
-    def method(self) -> str:
-        return self._design.measure.method
-
-    @property
-    def estimator(self) -> str:
-        return self._design.measure.estimator
-
-    @property
-    def n_dropped(self) -> int:
-        return self._sample.n_dropped
-
-    @property
-    def events(self) -> pd.DataFrame:
-        """The events and censored times of each `Surv`."""
-        return event_counts(self._sample)
 
     def _labelled(self, values: Any) -> pd.DataFrame:
         index = label_index(self._sample.labels, None)
@@ -173,11 +152,6 @@ class CorrelationMatrix(Result):
         square, (i, j) = np.full(self._matrix.shape, diagonal), self._entries.upper
         square[i, j] = square[j, i] = values
         return self._labelled(square)
-
-    @lazy
-    def _inference(self) -> Entries:
-        issue(self._entries.doubts)
-        return self._entries
 
     @property
     def matrix(self) -> pd.DataFrame:
@@ -201,11 +175,6 @@ class CorrelationMatrix(Result):
         present = np.array([v.present for v in sample.variables[: len(self._matrix)]], np.float64)
         return self._labelled(np.rint((present * sample.counts) @ present.T).astype(np.int64))
 
-    @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._entries.draws is None else dict(self._entries.draws.failures)
-
     def conf_int(self, alpha: float = 0.05) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The lower and the upper ends of each entry's interval."""
         low, high = self._inference.conf_int(alpha)
@@ -214,20 +183,6 @@ class CorrelationMatrix(Result):
     def adjusted_pvalues(self, method: str = "holm") -> pd.DataFrame:
         """P-values adjusted over all pairs, such as by "holm", "bonferroni" or "fdr_bh"."""
         return self._square(adjust_pvalues(self._inference.pvalues, method))
-
-    def bootstrap(
-        self,
-        n_resamples: int = 1000,
-        *,
-        rng: Any = None,
-        cluster: Any = None,
-        n_jobs: int | None = None,
-        interval: str = "percentile",
-    ) -> CorrelationMatrix:
-        """The same result with inference from resamples; see `Correlation.bootstrap`."""
-        options = {"cluster": cluster, "interval": interval}
-        entries = self._entries.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, **options)
-        return replace(self, _entries=entries, call=self._resampled(entries.draws, **options))
 
     def _frame(self, entries: Entries, alpha: float) -> pd.DataFrame:
         labels, (i, j) = label_index(self._sample.labels), entries.upper

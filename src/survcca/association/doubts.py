@@ -9,7 +9,7 @@ import numpy as np
 
 from survcca._support import Floats, ratio
 from survcca.association.matrix import Association
-from survcca.errors import listed, quoted, warn
+from survcca.errors import listed, quoted
 from survcca.survival.censoring import against_one_clock
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Axis
@@ -17,14 +17,6 @@ from survcca.survival.margin import Axis
 SHORT_FOLLOW_UP = 0.1  # the share of a distribution that lies beyond its last event
 _MOST_OF_A_KIND = 5
 _MOST_TIMES_COMPARED = 60
-
-
-def issue(messages: Iterable[str]) -> tuple[str, ...]:
-    """Warn with each message, and return them for the result to keep."""
-    kept = tuple(messages)
-    for message in kept:
-        warn(message)
-    return kept
 
 
 def few(messages: Iterable[str]) -> list[str]:

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from survcca._support import Floats
 from survcca.association import complete, pearson, surface_ranks, weighted_ranks
 from survcca.association.copula import copula
@@ -101,13 +99,6 @@ MEASURES = (
     Measure("pearson", "rrcca", pearson.rrcca_pearson, _PRINTED, moments=pearson.rrcca_moments),
     Measure("copula", "two-stage", copula, "the likelihood of Kaplan–Meier normal scores"),
 )
-
-
-def check_switch(name: str, value: object) -> bool:
-    """`value`, if it is true or false. Text such as "False" would otherwise count as true."""
-    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
-        raise DataError(f"{name} must be True or False; got {quoted(value)}.")
-    return bool(value)
 
 
 def find_measure(method: str, estimator: str | None, *, restricted: bool = False) -> Measure:

@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 
 from survcca.association.design import Design
-from survcca.association.doubts import doubts, issue
+from survcca.association.doubts import doubts
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import Measure, check_switch, find_measure
+from survcca.association.measures import Measure, find_measure
 from survcca.association.pair_result import Correlation
 from survcca.association.uncertainty import Entries
 from survcca.data.sample import check_frame
 from survcca.data.surv import Spec
+from survcca.errors import check_switch, issue
 from survcca.result import call_text
 
 
@@ -67,7 +68,7 @@ def spearman(
     >>> import survcca as sc
     >>> heart = sc.datasets.load_heart()
     >>> round(sc.spearman(heart, "age", ("survival", "death")).statistic, 3)
-    -0.263
+    -0.298
     """
     measure = find_measure("spearman", estimator, restricted=check_switch("restricted", restricted))
     options = {"horizon": horizon, "adjust": adjust, "weights": weights, "missing": missing}
@@ -115,7 +116,7 @@ def kendall(
     >>> import survcca as sc
     >>> colon = sc.datasets.load_colon()
     >>> round(sc.kendall(colon, "nodes", ("death_time", "death")).statistic, 3)
-    -0.263
+    -0.251
     """
     options = {"horizon": horizon, "adjust": adjust, "weights": weights, "missing": missing}
     return _correlate(data, x, y, find_measure("kendall", estimator), censoring, **options)

@@ -11,22 +11,20 @@ import pandas as pd
 
 from survcca._support import Floats, lazy
 from survcca.association.design import Design
-from survcca.association.doubts import issue
 from survcca.association.matrix import Association
 from survcca.association.pair_tests import test_pair
+from survcca.association.pairwise import Pairwise
 from survcca.association.uncertainty import Entries
 from survcca.data.horizons import as_time
 from survcca.errors import DataError, check_alpha
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.report import association as words
 from survcca.report.content import Report, Table, level_text
-from survcca.report.sample import event_counts
-from survcca.result import Result
 from survcca.survival.surfaces import SURFACES
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Correlation(Result):
+class Correlation(Pairwise):
     """The correlation of two variables.
 
     Attributes
@@ -38,26 +36,13 @@ class Correlation(Result):
     std_error, pvalue : float
         From influence values, or from the resamples after `bootstrap`. The p-value is two-sided,
         for a correlation of zero, and agrees with `conf_int`.
-    method, estimator : str
     x, y : labels
-    n_dropped : int
-        Subjects left out for missing values.
     """
-
-    _entries: Entries
 
     _exported = (
         *("x", "y", "method", "estimator", "statistic", "std_error", "conf_int", "pvalue"),
         *("n_dropped", "events"),
     )
-
-    @property
-    def _association(self) -> Association:
-        return self._entries.scaled.association
-
-    @property
-    def _design(self) -> Design:
-        return self._association.design
 
     @property
     def x(self) -> Hashable:
@@ -68,35 +53,12 @@ class Correlation(Result):
         return self._design.sample.labels[1]
 
     @property
-    def method(self) -> str:
-        return self._design.measure.method
-
-    @property
-    def estimator(self) -> str:
-        return self._design.measure.estimator
-
-    @property
-    def n_dropped(self) -> int:
-        return self._design.sample.n_dropped
-
-    @property
-    def events(self) -> pd.DataFrame:
-        """The events and censored times of each `Surv`."""
-        return event_counts(self._design.sample)
-
-    @property
     def statistic(self) -> float:
         return float(self._entries.values[0])
 
     @property
     def raw_statistic(self) -> float:
         return float(self._association.raw[0, 1])
-
-    @lazy
-    def _inference(self) -> Entries:
-        """The entries, after a first warning of any reason to doubt their intervals."""
-        issue(self._entries.doubts)
-        return self._entries
 
     @property
     def std_error(self) -> float:
@@ -123,38 +85,6 @@ class Correlation(Result):
         """The estimate on each usable resample; None before `bootstrap`."""
         draws = self._entries.draws
         return None if draws is None else draws.values[:, 0].copy()
-
-    @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._entries.draws is None else dict(self._entries.draws.failures)
-
-    def bootstrap(
-        self,
-        n_resamples: int = 1000,
-        *,
-        rng: Any = None,
-        cluster: Any = None,
-        n_jobs: int | None = None,
-        interval: str = "percentile",
-    ) -> Correlation:
-        """The same result with its interval, standard error and p-value from resamples.
-
-        Parameters
-        ----------
-        n_resamples : int
-        rng : int or numpy Generator, optional
-            One seed gives one answer on any number of workers.
-        cluster : column name, or one label per row, optional
-            Resample whole clusters.
-        n_jobs : int, optional
-            Workers; by default every core, if that is quicker.
-        interval : {"percentile", "normal"}
-            "normal" is centred on the bias-corrected estimate.
-        """
-        options = {"cluster": cluster, "interval": interval}
-        entries = self._entries.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, **options)
-        return replace(self, _entries=entries, call=self._resampled(entries.draws, **options))
 
     def test(
         self,

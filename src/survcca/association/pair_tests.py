@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from survcca._support import Floats, Ints
-from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.uncertainty import Entries, ignored_clusters
+from survcca.association.uncertainty import Entries
 from survcca.errors import DataError, check_choice
-from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import Draws, permutation_pvalues, permute
+from survcca.inference.hypothesis import HypothesisTest, Outcome
+from survcca.inference.resampling import permutation_pvalues, permute
 from survcca.report.association import association_facts
-from survcca.result import Result, call_text
+from survcca.result import Resampled
 
 
 def require_exchangeable(scaled: Scaled, instead: str) -> None:
@@ -33,7 +32,7 @@ def _permuted_size(association: Association, order: Ints) -> Floats:
 
 
 def test_pair(
-    fit: Result,
+    fit: Resampled,
     entries: Entries,
     method: str | None,
     n_resamples: int,
@@ -45,47 +44,23 @@ def test_pair(
         method = "wald" if scaled.adjusted else "permutation"
     check_choice("method", method, ("permutation", "wald", "bootstrap"))
     scaled.association.defined()
-    clusters = ignored_clusters(entries.draws)
-    pair, doubts = scaled.association.names(0, 1), []
-    null = f"the {'partial ' if scaled.adjusted else ''}correlation of {pair} is zero"
-    resamples: Draws | None
+    pair, title = scaled.association.names(0, 1), f"{method.capitalize()} test"
+    options = {"rng": rng, "n_jobs": n_jobs}
     if method == "permutation":
         require_exchangeable(scaled, 'test("wald") or test("bootstrap")')
-        rows = scaled.association.expanded()
-        draws = permute(
-            partial(_permuted_size, rows), fit.nobs, n_resamples, rng=rng, n_jobs=n_jobs
-        )
-        statistic = np.abs(entries.values)
-        null, pvalue = f"{pair} are independent", permutation_pvalues(statistic, draws.values)
-        note, resamples = "The statistic is the size of the correlation.", draws
+        rows, size = scaled.association.expanded(), np.abs(entries.values)
+        draws = permute(partial(_permuted_size, rows), fit.nobs, n_resamples, **options)
+        columns = {"statistic": size, "pvalue": permutation_pvalues(size, draws.values)}
+        notes = ["The statistic is the size of the correlation."]
+        outcome = Outcome(title, f"{pair} are independent", columns, notes, draws=draws)
     else:
         entries = Entries(scaled)
         if method == "bootstrap":
-            options = {"rng": rng, "n_jobs": n_jobs}
             entries = entries.bootstrap(n_resamples, interval="percentile", cluster=None, **options)
-        statistic, pvalue, resamples, doubts = (
-            entries.values,
-            entries.pvalues,
-            entries.draws,
-            entries.doubts,
-        )
-        note = "The statistic is the correlation. The test is two-sided, and inverts its interval."
-    settings = {} if resamples is None else {"n_resamples": n_resamples, "rng": resamples.seed}
-    return HypothesisTest(
-        nobs=fit.nobs,
-        warnings=(
-            *fit.warnings,
-            *issue([*doubts, *clusters]),
-            *(resamples.warnings if resamples else ()),
-        ),
-        call=call_text(f"{fit.call}.test", method, **settings),
-        method=method,
-        null=null,
-        _title=f"{method.capitalize()} test of association",
-        _columns={"statistic": statistic, "pvalue": pvalue},
-        _facts=tuple(association_facts(scaled)),
-        _notes=(note,),
-        _draws=resamples,
-        _draws_are_null=method == "permutation",
-        _parent=fit,
-    )
+        null = f"the {'partial ' if scaled.adjusted else ''}correlation of {pair} is zero"
+        columns = {"statistic": entries.values, "pvalue": entries.pvalues}
+        notes = [
+            "The statistic is the correlation. The test is two-sided, and inverts its interval."
+        ]
+        outcome = Outcome(title, null, columns, notes, entries.doubts, entries.draws)
+    return outcome.of(fit, method, "association", association_facts(scaled))

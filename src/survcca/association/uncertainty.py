@@ -31,16 +31,6 @@ def _prefer_permutation(scaled: Scaled) -> str:
     return ' Prefer test("permutation").'
 
 
-def ignored_clusters(draws: Draws | None) -> list[str]:
-    """A warning for a test of a result whose intervals come from resampling clusters."""
-    if draws is None or draws.n_clusters is None:
-        return []
-    return [
-        "This test takes the rows as independent and ignores cluster=, so its p-value may be too "
-        "small. Only the intervals from bootstrap() allow for the clusters."
-    ]
-
-
 def few_events(scaled: Scaled, draws: Draws | None = None) -> list[str]:
     """A warning if there is too little information for large-sample intervals and tests."""
     design, counts = scaled.association.design, scaled.association.weights

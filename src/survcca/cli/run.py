@@ -17,9 +17,11 @@ from survcca.cli.commands import COMMANDS
 from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
 from survcca.cli.variables import Names
+from survcca.data.clusters import Groupings
 from survcca.data.surv import Surv, columns_of
 from survcca.data.wide import open_wide
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
+from survcca.r import RUnavailableError
 from survcca.result import Result
 
 _HINTS = {
@@ -40,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except DataError as error:
         hints = [hint for option, hint in _HINTS.items() if option in str(error)]
         _say(" ".join([f"error: {error}", *hints]))
+    except RUnavailableError as error:
+        _say(f"error: {error}")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -183,13 +187,13 @@ def _analyse(
     fit = result = getattr(survcca, command.function)(data, **options, **seed)
     resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
     if arguments.bootstrap is not None:
-        cluster = None if arguments.cluster is None else data[names.column(arguments.cluster)]
+        cluster = None if arguments.cluster is None else names.column(arguments.cluster)
+        if cluster is not None and cluster not in Groupings.of(data).codes:
+            cluster = data[cluster]
         result = fit.bootstrap(arguments.bootstrap, cluster=cluster, **resampling)
     if arguments.test is not None:
         count = {} if arguments.resamples is None else {"n_resamples": arguments.resamples}
         extras["test"] = fit.test(arguments.test or None, **count, **resampling)
     if arguments.check_r:
-        from survcca.r import check
-
-        extras["r_check"] = check(fit)
+        extras["r_check"] = survcca.r.check(fit)
     return result, extras

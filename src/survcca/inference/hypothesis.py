@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from survcca._support import Floats
+from survcca.errors import issue
 from survcca.inference.resampling import Draws
 from survcca.report.content import Report, Table, number, pvalue_text
 from survcca.report.sample import component_index
-from survcca.result import Result
+from survcca.result import Resampled, Result, call_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HypothesisTest(Result):
+class HypothesisTest(Resampled):
     """A test of the overall null, with one row for each component in `to_frame()`.
 
     Attributes
@@ -61,11 +62,6 @@ class HypothesisTest(Result):
             return None
         return self._draws.values.reshape(len(self._draws.values), -1)[:, 0].copy()
 
-    @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._draws is None else dict(self._draws.failures)
-
     def to_frame(self) -> pd.DataFrame:
         """One row per component: the test that it and all later ones are zero."""
         index = component_index(len(self._columns["pvalue"]))
@@ -78,3 +74,47 @@ class HypothesisTest(Result):
         frame = self.to_frame()
         tables = [Table("By component", frame)] if frame.size > 2 else []
         return Report(self._title, facts, tables, self._notes, self.warnings)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method of testing found."""
+
+    title: str
+    null: str
+    columns: dict[str, Floats]
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    draws: Draws | None = None
+
+    def of(
+        self,
+        fit: Resampled,
+        method: str,
+        subject: str,
+        facts: list[tuple[str, str]],
+        **settings: Any,
+    ) -> HypothesisTest:
+        """The result of ``fit.test(method, **settings)``. Issues the outcome's new warnings."""
+        draws, found = self.draws, [text for text in self.warnings if text not in fit.warnings]
+        if draws is not None:
+            settings = {"n_resamples": draws.n_resamples, "rng": draws.seed} | settings
+        if fit._draws is not None and fit._draws.n_clusters is not None:
+            found.append(
+                "This test takes the rows as independent and ignores cluster=, so its p-value may "
+                "be too small. Only the intervals from bootstrap() allow for the clusters."
+            )
+        return HypothesisTest(
+            nobs=fit.nobs,
+            warnings=(*fit.warnings, *issue(found), *(draws.warnings if draws else ())),
+            call=call_text(f"{fit.call}.test", method, **settings),
+            method=method,
+            null=self.null,
+            _title=f"{self.title} of {subject}",
+            _columns=self.columns,
+            _facts=tuple(facts),
+            _notes=tuple(self.notes),
+            _draws=draws,
+            _draws_are_null=draws is not None and method != "bootstrap",
+            _parent=fit,
+        )

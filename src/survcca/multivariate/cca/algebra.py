@@ -7,18 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Floats, lazy, ratio
-from survcca.errors import UndefinedError
 from survcca.multivariate.matching import leading_signs, match_components
+from survcca.multivariate.whitening import whitener
 
 KINDS = ("weights", "loadings", "cross_loadings")
-
-
-def whitener(block: Floats) -> Floats:
-    """W with ``W.T @ block @ W`` the identity."""
-    try:
-        return np.linalg.inv(np.linalg.cholesky(block)).T
-    except np.linalg.LinAlgError:
-        raise UndefinedError("a set is singular", "Drop a variable, or raise ridge=.") from None
 
 
 def canonical_correlations(matrix: Floats, p: int) -> Floats:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from survcca.association.design import Design
-from survcca.association.doubts import doubts, issue
+from survcca.association.doubts import doubts
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
-from survcca.association.measures import check_switch, find_measure
+from survcca.association.measures import find_measure
 from survcca.association.repair import repair, to_correlation
 from survcca.data.matrix import read_matrix
 from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_count
+from survcca.errors import DataError, check_count, check_switch, is_cv, issue
 from survcca.multivariate import guards
 from survcca.multivariate.cca.model import Given, Model
 from survcca.multivariate.cca.result import CCAResult
@@ -82,7 +82,7 @@ def cca(
     [0.397, 0.114]
     """
     measure, latent = find_measure(method, estimator), check_switch("latent", latent)
-    by_cv = isinstance(ridge, str) and ridge == "cv"
+    by_cv = is_cv(ridge)
     penalties = (1.0, 1.0) if by_cv else read_penalties(ridge)
     if ridge_grid is not None and not by_cv:
         raise DataError('ridge_grid= is the grid of ridge="cv"; pass that too, or drop the grid.')
@@ -154,7 +154,7 @@ def cca_from_matrix(
     0.5
     """
     nobs = check_count("nobs", nobs, 2)
-    if isinstance(ridge, str) and ridge == "cv":
+    if is_cv(ridge):
         raise DataError('ridge="cv" needs the subjects\' data. Give a number, or fit with cca().')
     penalties = read_penalties(ridge)
     values, (x_labels, y_labels) = read_matrix(matrix, {"x": x, "y": y})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,8 @@ from survcca.association.pair_tests import require_exchangeable
 from survcca.association.uncertainty import few_events
 from survcca.errors import DataError, check_choice
 from survcca.inference import intervals
-from survcca.inference.resampling import Draws, permutation_pvalues, permute
+from survcca.inference.hypothesis import Outcome
+from survcca.inference.resampling import permutation_pvalues, permute
 from survcca.limits import require_memory
 from survcca.multivariate.cca.algebra import Decomposition, canonical_correlations
 from survcca.multivariate.cca.model import Model
@@ -27,18 +27,6 @@ METHODS = (*NAMES, "permutation", "bootstrap", "wald")
 _ALL_ZERO = "all canonical correlations are zero"
 _ROWS = "Row k tests that correlation k and all later ones are zero."
 _STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What one method of testing found."""
-
-    title: str
-    null: str
-    columns: dict[str, Floats]
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
-    draws: Draws | None = None
 
 
 def _is_classical(model: Model) -> bool:

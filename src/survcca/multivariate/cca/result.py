@@ -10,13 +10,12 @@ import pandas as pd
 
 from survcca._support import lazy, ratio
 from survcca.association.assumptions import Assumptions, check_assumptions
-from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.repair import Repair
-from survcca.association.uncertainty import ignored_clusters
 from survcca.data.sample import Sample
-from survcca.errors import check_choice
+from survcca.errors import check_choice, issue
 from survcca.inference.hypothesis import HypothesisTest
+from survcca.inference.resampling import Draws
 from survcca.multivariate.cca import hypotheses
 from survcca.multivariate.cca.algebra import KINDS
 from survcca.multivariate.cca.model import Model
@@ -28,11 +27,11 @@ from survcca.multivariate.scores import rescore, variates
 from survcca.report.content import Report
 from survcca.report.plain import plain
 from survcca.report.sample import component_index, label_index
-from survcca.result import Result, call_text
+from survcca.result import Resampled
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CCAResult(Result):
+class CCAResult(Resampled):
     """Canonical correlations and directions. Components are numbered from 1.
 
     Attributes
@@ -145,9 +144,8 @@ class CCAResult(Result):
         return None if self._tuning is None else self._tuning.to_frame()
 
     @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._uncertainty.draws is None else dict(self._uncertainty.draws.failures)
+    def _draws(self) -> Draws | None:
+        return self._uncertainty.draws
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The ``low`` and ``high`` end of each canonical correlation's interval."""
@@ -206,7 +204,7 @@ class CCAResult(Result):
     ) -> CCAResult:
         """The same fit with its standard errors and intervals from resamples.
 
-        The arguments are those of `Correlation.bootstrap`. "normal" is Langworthy's bias-corrected
+        The arguments are those of `Pairwise.bootstrap`. "normal" is Langworthy's bias-corrected
         interval, on the squared scale for the correlations; "percentile" keeps their upward bias.
         Each resample's directions are matched to the fit's, and given their signs.
         """
@@ -241,24 +239,12 @@ class CCAResult(Result):
         """
         method = hypotheses.default_method(self._model) if method is None else method
         outcome = hypotheses.run_test(self._model, method, self.nobs, n_resamples, rng, n_jobs)
-        draws, found = outcome.draws, outcome.warnings + ignored_clusters(self._uncertainty.draws)
-        # The other tests do not depend on the penalties.
-        if self._tuning is not None and method == "permutation":
-            found = [*found, "The penalties were chosen on these data, which flatters the p-value."]
-        settings = {} if draws is None else {"n_resamples": n_resamples, "rng": draws.seed}
-        return HypothesisTest(
-            nobs=self.nobs,
-            warnings=(*self.warnings, *issue(found), *(draws.warnings if draws else ())),
-            call=call_text(f"{self.call}.test", method, **settings),
-            method=method,
-            null=outcome.null,
-            _title=f"{outcome.title} of canonical correlations",
-            _columns=outcome.columns,
-            _facts=tuple(model_facts(self._model, self._tuning)),
-            _notes=tuple(outcome.notes),
-            _draws=draws,
-            _draws_are_null=method == "permutation",
-            _parent=self,
+        if self._tuning is not None and method == "permutation":  # no other test uses the penalties
+            outcome.warnings.append(
+                "The penalties were chosen on these data, which flatters the p-value."
+            )
+        return outcome.of(
+            self, method, "canonical correlations", model_facts(self._model, self._tuning)
         )
 
     def assumptions(self) -> Assumptions:

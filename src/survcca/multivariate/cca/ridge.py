@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, ratio
 from survcca.association.latent import SINGULAR, Scaled
-from survcca.errors import DataError, UndefinedError, quoted
+from survcca.errors import DataError, UndefinedError, is_penalty, quoted
 from survcca.inference.folds import even_folds
 from survcca.inference.workers import run_tasks
 from survcca.multivariate.scores import standard_deviations, standard_scores
@@ -26,8 +25,7 @@ def read_penalties(ridge: Any) -> tuple[float, float]:
     """One penalty for both sets, or a pair."""
     ridge = ridge.tolist() if isinstance(ridge, np.ndarray) else ridge
     pair = tuple(ridge) if isinstance(ridge, list | tuple) else (ridge, ridge)
-    numbers = all(isinstance(v, Real) and not isinstance(v, bool) for v in pair)
-    if len(pair) != 2 or not numbers or not all(0 <= float(v) < np.inf for v in pair):
+    if len(pair) != 2 or not all(map(is_penalty, pair)):
         raise DataError(f'ridge must be a number from 0, a pair, or "cv"; got {quoted(ridge)}.')
     return float(pair[0]), float(pair[1])
 

@@ -113,7 +113,8 @@ class Uncertainty:
         weak = r < 2 * errors
         biased = weak | (bias > _TOLERATED_BIAS * errors)
         if self.draws is not None and self.interval == "normal":
-            biased = weak | (bias > 1.5 * errors)
+            # The correction removes most of the bias, but a small r² is far from normal.
+            biased = (r < 4 * errors) | (bias > 1.5 * _TOLERATED_BIAS * errors)
         if biased.any():
             corrected = self.draws is not None and self.interval == "normal"
             can_correct = isinstance(model.source, Scaled) and not corrected

@@ -11,10 +11,10 @@ from scipy.linalg import block_diag
 from survcca._support import Floats, Ints, lazy, ratio
 from survcca.association.latent import SINGULAR
 from survcca.errors import UndefinedError
-from survcca.multivariate.cca.algebra import whitener
 from survcca.multivariate.matching import leading_signs, match_components
 from survcca.multivariate.multiset.ascent import Search, ascend, block_products, unit_blocks
 from survcca.multivariate.multiset.criteria import Problem
+from survcca.multivariate.whitening import whitener
 
 KINDS = ("weights", "loadings")
 _EIGENVECTOR_STARTS = 4

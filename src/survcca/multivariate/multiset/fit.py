@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from survcca.association.design import Design
-from survcca.association.doubts import doubts, few, issue
+from survcca.association.doubts import doubts, few
 from survcca.association.latent import SINGULAR, Scaled
 from survcca.association.matrix import Association
 from survcca.association.measures import find_measure
 from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_count, listed, quoted
+from survcca.errors import DataError, check_count, check_switch, is_cv, issue, listed, quoted
 from survcca.multivariate import guards
 from survcca.multivariate.multiset import options
 from survcca.multivariate.multiset.criteria import Problem, checked_pair
@@ -113,7 +113,7 @@ def multiset_cca(
     >>> fit.values.round(2).tolist()
     [1.5]
     """
-    measure = find_measure(method, estimator)
+    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
     effort = check_count("n_starts", n_starts), check_count("max_iter", max_iter)
     problem = Problem(*checked_pair(criterion, constraint), *effort)
     n_folds = check_count("n_folds", n_folds, 2)
@@ -130,7 +130,7 @@ def multiset_cca(
         )
     horizons = options.horizon_by_variable(horizon, sample)
     design = Design.of(sample, measure, horizon=horizons, censoring=censoring)
-    scaled = Scaled(Association.fit(design), bool(latent))
+    scaled = Scaled(Association.fit(design), latent)
     model, tuning = Model(scaled, problem, kept, penalties, 1), None
     if chosen is not None:
         grid = rank_grid if chosen == "ranks" else ridge_grid
@@ -148,7 +148,7 @@ def multiset_cca(
         constraint=problem.constraint,
         method=method,
         estimator=measure.estimator,
-        latent=bool(latent),
+        latent=latent,
         ranks=dict(ranks.items()) if isinstance(ranks, pd.Series) else ranks,
         rank_grid=rank_grid,
         ridge=(dict(ridge.items()) if isinstance(ridge, pd.Series) else ridge)
@@ -180,9 +180,9 @@ def _chosen_option(ranks: Any, rank_grid: Any, ridge: Any, ridge_grid: Any) -> s
     """The option that is left to cross-validation, if there is one."""
     given = {"ranks": (ranks, "rank_grid", rank_grid), "ridge": (ridge, "ridge_grid", ridge_grid)}
     for option, (value, name, grid) in given.items():
-        if grid is not None and not options.is_cv(value):
+        if grid is not None and not is_cv(value):
             raise DataError(f'{name}= is the grid of {option}="cv"; pass that too, or drop it.')
-    chosen = [option for option, (value, _, _) in given.items() if options.is_cv(value)]
+    chosen = [option for option, (value, _, _) in given.items() if is_cv(value)]
     if len(chosen) > 1:
         raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
     return chosen[0] if chosen else None

@@ -13,8 +13,8 @@ from survcca._support import Floats
 from survcca.association.latent import Scaled
 from survcca.association.pair_tests import require_exchangeable
 from survcca.inference import intervals
+from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import permutation_pvalues, resample
-from survcca.multivariate.cca.hypotheses import Outcome
 from survcca.multivariate.multiset.criteria import Problem
 from survcca.multivariate.multiset.model import Model
 from survcca.multivariate.multiset.tuning import Tuning

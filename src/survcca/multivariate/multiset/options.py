@@ -6,16 +6,11 @@ from collections.abc import Collection, Hashable, Mapping
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from survcca.data.columns import unknown_name
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_count, listed, quoted
-
-
-def is_cv(value: Any) -> bool:
-    return isinstance(value, str) and value == "cv"
+from survcca.errors import DataError, check_count, is_penalty, listed, quoted
 
 
 def variate_prefix(name: Hashable) -> str:
@@ -76,7 +71,7 @@ def read_ridge(ridge: Any, sample: Sample) -> tuple[float, ...]:
         values = list(ridge)
     else:
         values = [ridge] * len(sample.sets)
-    if not all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in values):
+    if not all(map(is_penalty, values)):
         raise DataError(
             f'ridge must be a number from 0, a dict by set name, or "cv"; got {quoted(ridge)}.'
         )

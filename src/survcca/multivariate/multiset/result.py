@@ -10,11 +10,10 @@ import pandas as pd
 
 from survcca._support import Floats
 from survcca.association.assumptions import Assumptions, check_assumptions
-from survcca.association.doubts import issue
 from survcca.association.repair import Repair
-from survcca.errors import DataError, check_choice
+from survcca.errors import DataError, check_choice, issue
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import seed_of
+from survcca.inference.resampling import Draws, seed_of
 from survcca.multivariate.multiset import hypotheses, tables, validation
 from survcca.multivariate.multiset.algebra import KINDS, mean_between, variate_correlations
 from survcca.multivariate.multiset.held_out import HeldOutCorrelations, held_out_correlations
@@ -27,11 +26,11 @@ from survcca.multivariate.scores import rescore, variates
 from survcca.report.content import Report
 from survcca.report.plain import plain
 from survcca.report.sample import component_index, label_index
-from survcca.result import Result, call_text
+from survcca.result import Resampled, call_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MultisetResult(Result):
+class MultisetResult(Resampled):
     """Canonical directions of several sets. Components are numbered from 1.
 
     Attributes
@@ -126,9 +125,8 @@ class MultisetResult(Result):
         return all(search.converged for search in self._model.solution.searches)
 
     @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._resamples is None else dict(self._resamples.draws.failures)
+    def _draws(self) -> Draws | None:
+        return None if self._resamples is None else self._resamples.draws
 
     @property
     def std_errors(self) -> pd.Series:
@@ -207,7 +205,7 @@ class MultisetResult(Result):
     ) -> MultisetResult:
         """The same fit with standard errors and intervals from resamples.
 
-        The arguments are those of `Correlation.bootstrap`. "normal" corrects for the bias that
+        The arguments are those of `Pairwise.bootstrap`. "normal" corrects for the bias that
         optimising brings, and "percentile" keeps it. Each resample is reduced and fitted afresh
         at the same ranks; its directions are matched to the fit's, and given their signs.
         """
@@ -291,22 +289,8 @@ class MultisetResult(Result):
                 raise DataError('n_splits= and n_folds= belong to test("cv"); leave them out.')
             seed = seed_of(rng)
             outcome = hypotheses.permutation_test(model, method, tuning, n_resamples, seed, n_jobs)
-            settings = {"n_resamples": n_resamples, "rng": seed}
-        draws, found = outcome.draws, [w for w in outcome.warnings if w not in self.warnings]
-        return HypothesisTest(
-            nobs=self.nobs,
-            warnings=(*self.warnings, *issue(found), *(draws.warnings if draws else ())),
-            call=call_text(f"{self.call}.test", method, **settings),
-            method=method,
-            null=outcome.null,
-            _title=f"{outcome.title} of multiset canonical directions",
-            _columns=outcome.columns,
-            _facts=tuple(facts),
-            _notes=tuple(outcome.notes),
-            _draws=draws,
-            _draws_are_null=draws is not None,
-            _parent=self,
-        )
+            settings = {}
+        return outcome.of(self, method, "multiset canonical directions", facts, **settings)
 
     def assumptions(self) -> Assumptions:
         """Checks of normal margins and of an elliptical copula; see `survcca.assumptions`."""

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from math import prod
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints
-from survcca.errors import DataError, check_count, quoted
+from survcca.errors import DataError, check_count, is_penalty, quoted
 from survcca.inference.resampling import seed_of
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.loess import loess
@@ -95,7 +95,7 @@ def _rank_points(model: Model, rank_grid: Any, n_folds: int) -> Ints:
 def _ridges(ridge_grid: Any, d: int) -> tuple[tuple[float, ...], ...]:
     given = RIDGE_GRID if ridge_grid is None else ridge_grid
     values = list(given) if isinstance(given, Iterable) else []
-    if not values or not all(isinstance(v, Real) and 0 <= float(v) < np.inf for v in values):
+    if not values or not all(map(is_penalty, values)):
         raise DataError(f"ridge_grid must be a list of penalties from 0; got {quoted(given)}.")
     return tuple((value,) * d for value in sorted(set(map(float, values))))
 

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca.association.doubts import issue
 from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_choice, quoted
+from survcca.errors import DataError, check_choice, issue, quoted
 from survcca.limits import announce_if_slow, require_memory
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS

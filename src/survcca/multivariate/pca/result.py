@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.association.doubts import issue
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_alpha, check_choice, check_count, warn
+from survcca.errors import DataError, check_alpha, check_choice, check_count, issue, warn
 from survcca.inference import resampling
 from survcca.inference.intervals import percentile_interval
 from survcca.limits import require_memory
@@ -22,13 +21,13 @@ from survcca.multivariate.pca.model import Components, Model, resampled
 from survcca.multivariate.pca.path import default_grid, loading_path
 from survcca.report.content import Report
 from survcca.report.sample import component_index, label_index
-from survcca.result import Result, call_text
+from survcca.result import Resampled
 
 _RESAMPLED = ("loadings", "correlation", "explained_variance", "explained_variance_ratio")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurvivalPCA(Result):
+class SurvivalPCA(Resampled):
     """Principal components of counting processes or martingales; see `survival_pca`."""
 
     _sample: Sample
@@ -216,12 +215,11 @@ class SurvivalPCA(Result):
             n_jobs=n_jobs,
         )
         earlier = () if self._draws is None else self._draws.warnings
-        call = self.call if self._draws is None else self.call.rpartition(").bootstrap(")[0] + ")"
         return replace(
             self,
             _draws=draws,
             warnings=(*(w for w in self.warnings if w not in earlier), *draws.warnings),
-            call=call_text(f"{call}.bootstrap", n_resamples, rng=draws.seed, cluster=cluster),
+            call=self._resampled(draws, cluster=cluster),
         )
 
     def conf_int(self, alpha: float = 0.05, *, of: str = "loadings") -> pd.DataFrame:

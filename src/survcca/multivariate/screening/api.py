@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from survcca.association.design import Design
-from survcca.association.doubts import issue
 from survcca.association.latent import Scaled
 from survcca.association.matrix import Association
 from survcca.association.measures import find_measure
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_choice, check_count, listed, quoted
+from survcca.errors import DataError, check_choice, check_count, check_switch, issue, listed, quoted
 from survcca.multivariate.screening import blocks
 from survcca.multivariate.screening.inputs import check_inputs
 from survcca.multivariate.screening.kendall import AdjustedKendall, Kendall
@@ -100,8 +99,7 @@ def screen(
     chosen = next(iter(estimators)) if estimator is None else estimator
     check_choice("estimator", chosen, estimators)
     wanted = None if keep is None else check_count("keep", keep)
-    if not isinstance(interactions, bool | np.bool_):
-        raise DataError(f"interactions must be True or False; got {quoted(interactions)}.")
+    interactions = check_switch("interactions", interactions)
     inputs = check_inputs(data, outcome, features, adjust=adjust, weights=weights, missing=missing)
     sample, columns = inputs.sample, inputs.table.columns
     scorer = _scorer(sample, method, chosen)
@@ -137,7 +135,7 @@ def screen(
             estimator=estimator,
             keep=keep,
             adjust=adjust,
-            interactions=bool(interactions) or None,
+            interactions=interactions or None,
             weights=weights,
             missing=None if missing == "pairwise" else missing,
         ),
