@@ -1,6 +1,7 @@
 """Langworthy, chapter 3: Tables 3.1 and 3.2
 
-Two sets of eight uncensored variables; t1 is the Cauchy. Table 3.1 has 1,000 samples a setting.
+Two sets of eight uncensored variables; t1 is the Cauchy. Table 3.1 has 1,000 samples a setting,
+and its angles are those of the standardised weights.
 Table 3.2 has 100 at n = 200 (300 under the null) and 40 at n = 1,000, with 100 resamples or 79
 permutations. It leaves out correlations 0.6 and 0.8, and 0.4 at n = 1,000, where power is near 1.
 """
@@ -51,8 +52,7 @@ def fits(n, correlations, distribution, rng):
 
 
 def angles(distribution, rng):
-    pearson, kendall = fits(200, CORRELATIONS, distribution, rng)
-    return [angles_to_axes(pearson.x_raw_weights), angles_to_axes(kendall.x_weights)]
+    return [angles_to_axes(fit.x_weights) for fit in fits(200, CORRELATIONS, distribution, rng)]
 
 
 def rejections(n, correlation, distribution, rng):

@@ -146,6 +146,16 @@ def test_wald_statistic_equals_its_definition():
     assert test.pvalue == pytest.approx(stats.f.sf(expected * 54 / 360, 6, 54))
 
 
+def test_under_censoring_the_wald_test_counts_effective_rows():
+    data = cohort(n=80)
+    pair, table = sc.corr(data, [S, T], latent=True), sc.cca(data, [S], [T]).test("wald").to_frame()
+    influence = pair._association.influence(0, 1)
+    rows = 3 * (influence**2).sum() ** 2 / (influence**4).sum()
+    t_squared = (pair.matrix.iloc[0, 1] / pair.std_errors.iloc[0, 1]) ** 2
+    assert rows < 80
+    assert table.pvalue[1] == pytest.approx(stats.f.sf(t_squared * (rows - 1) / rows, 1, rows - 1))
+
+
 def test_the_squared_scale_interval_warns_for_a_small_correlation():
     fit = sc.cca(two_components(200, strengths=(0.8, 0.2)), X, Y).bootstrap(50, rng=0)
     with pytest.warns(sc.EstimationWarning, match="correlation of component 2"):

@@ -142,23 +142,31 @@ def _wald(model: Model, nobs: int) -> Outcome:
             f"The Wald test estimates the covariance of {p * q:,} correlations, and needs at "
             f"least {2 * p * q + 2:,} rows for that. {way_out}"
         )
-    require_memory(3 * (p * q) ** 2, f"The covariance of {p * q:,} correlations", way_out)
-    covariance = np.zeros((p * q, p * q))
-    for counts, changes in scaled.influence_blocks():
-        moved = (a.T @ changes[:, :p, p:] @ b).reshape(len(counts), -1)
-        covariance += moved.T @ (moved * counts[:, None])
-    cross, cells = a.T @ scaled.unrepaired[:p, p:] @ b, np.arange(p * q).reshape(p, q)
-    statistics, sizes = [], []
+    counts = scaled.association.weights
+    floats = 3 * p * q * (p * q + len(counts))
+    require_memory(floats, f"The covariance of {p * q:,} correlations", way_out)
+    influence = np.concatenate([a.T @ d[:, :p, p:] @ b for _, d in scaled.influence_blocks()])
+    cross, rows = a.T @ scaled.unrepaired[:p, p:] @ b, []
     for k in range(1 if any(model.ridge) else fit.count):
-        where = cells[k:, k:].ravel()
-        values, vectors = np.linalg.eigh(np.nan_to_num(covariance[np.ix_(where, where)]))
+        moved, size = influence[:, k:, k:].reshape(len(counts), -1), (p - k) * (q - k)
+        values, vectors = np.linalg.eigh(np.nan_to_num(moved.T @ (moved * counts[:, None])))
         if values[0] <= 1e-12 * values[-1] + 1e-24:
             raise DataError(f"The correlations' covariance is singular in these rows. {way_out}")
-        statistics.append(((cross[k:, k:].ravel() @ vectors) ** 2 / values).sum())
-        sizes.append(len(where))
-    statistic, df = np.array(statistics), np.array(sizes)
-    pvalues = intervals.step_down(fdtrc(df, n - df, statistic * (n - df) / (df * n)))
-    columns: dict[str, Any] = {"statistic": statistic, "df": df, "pvalue": pvalues}
+        white, effective = vectors / np.sqrt(values), n
+        if scaled.association.design.censored:
+            # A few late subjects can carry the covariance. Count as many rows as a normal sample
+            # with these leverages would have, in the manner of Satterthwaite.
+            leverages = ((moved @ white) ** 2).sum(axis=1)
+            effective = min(n, size * (size + 2) / (counts @ leverages**2))
+        rows.append((((cross[k:, k:].ravel() @ white) ** 2).sum(), size, effective))
+    statistic, df, free = (np.array(column) for column in zip(*rows, strict=True))
+    pvalues = intervals.step_down(fdtrc(df, free - df, statistic * (free - df) / (df * free)))
+    columns: dict[str, Any] = {
+        "statistic": statistic,
+        "df": df,
+        "df_den": free - df,
+        "pvalue": pvalues,
+    }
     note = f"The statistic is referred to Hotelling's T², which tends to chi-squared. {_STEP_DOWN}"
     null = "every correlation between the two sets is zero"
     return Outcome("Wald test", null, columns, [note], few_events(scaled))
