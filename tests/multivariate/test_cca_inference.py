@@ -151,7 +151,9 @@ def test_under_censoring_the_wald_test_counts_effective_rows():
     pair, table = sc.corr(data, [S, T], latent=True), sc.cca(data, [S], [T]).test("wald").to_frame()
     influence = pair._association.influence(0, 1)
     rows = 3 * (influence**2).sum() ** 2 / (influence**4).sum()
-    t_squared = (pair.matrix.iloc[0, 1] / pair.std_errors.iloc[0, 1]) ** 2
+    shares = influence**2 / (influence**2).sum()
+    variance = pair.std_errors.iloc[0, 1] ** 2 * (shares / (1 - shares)).sum()
+    t_squared = pair.matrix.iloc[0, 1] ** 2 / variance
     assert rows < 80
     assert table.pvalue[1] == pytest.approx(stats.f.sf(t_squared * (rows - 1) / rows, 1, rows - 1))
 

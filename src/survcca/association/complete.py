@@ -52,10 +52,10 @@ class Columns:
 
 
 def _normalise(products: Floats, constant: Bools | None = None) -> Floats:
-    squares = np.diag(products)
+    squares = products.diagonal()
     constant = squares <= EMPTY if constant is None else constant
     root = np.sqrt(np.where(constant, np.nan, squares))
-    return products / np.outer(root, root)
+    return products / (root[:, None] * root)
 
 
 def _gram(rows: Floats, weights: Floats) -> Floats:
@@ -81,8 +81,8 @@ def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
     counts = weights.astype(np.int64)
     total = int(counts.sum())
     small = total <= min(_MOST_ROWS_AS_BITS, 2 * n) and size * total**2 / 64 <= _MOST_BIT_WORDS
-    if small and size > 2 and (counts == weights).all():
-        return _normalise(signs.products_by_bits(np.repeat(levels, counts, axis=1)))
+    if small and size > 2 and not np.count_nonzero(counts != weights):
+        return _normalise(signs.products_by_bits(levels.repeat(counts, axis=1)))
     products = np.zeros((size, size))
     fill_row = partial(signs.products_by_tree, levels, columns.orders, weights, products)
     thread_map(fill_row, range(size), parallel=parallel and size * size * n > _WORTH_THREADS)

@@ -67,7 +67,7 @@ class Design:
         """The variables whose matrix comes in one piece: nothing censored and nothing missing."""
         if self.measure.classical is None:
             return np.zeros(0, np.int64)
-        whole = [not axis.censored and axis.variable.present.all() for axis in self.axes]
+        whole = [not axis.censored and axis.variable.complete for axis in self.axes]
         return np.flatnonzero(np.array(whole))
 
     @lazy

@@ -24,7 +24,8 @@ def to_latent(values: Floats, method: str) -> Floats:
     if method not in _SINES:
         return values
     a, b = _SINES[method]
-    return np.where(np.abs(values) == 1, values, a * np.sin(b * values))
+    mapped = np.sin(b * values)
+    return mapped if a == 1 else np.where(np.abs(values) == 1, values, a * mapped)
 
 
 def from_latent(values: Floats, method: str) -> Floats:

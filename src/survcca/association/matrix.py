@@ -95,18 +95,19 @@ class Association:
     @lazy
     def _estimates(self) -> tuple[Floats, dict[tuple[int, int], UndefinedError]]:
         design, plain = self.design, self.design.plain
-        raw: Floats = np.eye(len(design.axes))
+        size = len(design.axes)
+        raw: Floats = np.zeros((size, size))
         failures: dict[tuple[int, int], UndefinedError] = {}
         if len(plain) > 1 and design.measure.classical is not None:
             block = design.measure.classical.matrix(design.columns, self.weights, self.original)
-            for k in plain[np.isnan(np.diag(block))].tolist():
+            for k in plain[np.isnan(block.diagonal())].tolist():
                 error = no_spread(self.margins[k])
                 failures |= {(min(k, j), max(k, j)): error for j in plain.tolist() if j != k}
             if len(plain) == len(raw):
                 raw = block
             else:
                 raw[np.ix_(plain, plain)] = block
-            np.fill_diagonal(raw, 1.0)
+        raw.flat[:: size + 1] = 1.0
         pairs = design.other_pairs
         if self.known is not None:
             raw = np.where(np.isnan(self.known), raw, self.known)
@@ -135,7 +136,7 @@ class Association:
     @lazy
     def matrix(self) -> Floats:
         """The estimates, clipped to [−1, 1]."""
-        return np.clip(self.raw, -1.0, 1.0)
+        return np.minimum(np.maximum(self.raw, -1.0), 1.0)
 
     def defined(self) -> Floats:
         """The matrix, or an `UndefinedError` for its first missing entry."""

@@ -23,8 +23,9 @@ def _popcount(context: Any, word: Any) -> Any:
 def products_by_bits(levels: Ints) -> Floats:
     """The sums over unordered pairs of rows, for every two variables (rows of `levels`)."""
     size, n = levels.shape
-    words = int(((np.arange(n) + 63) // 64).sum())
-    below, untied = np.zeros((2, size, words), np.int64)
+    whole, rest = divmod(n - 1, 64)
+    words = (whole + 1) * (32 * whole + rest)  # row i takes ⌈i / 64⌉ words
+    below, untied = np.empty((2, size, words), np.int64)
     table = np.zeros((int(levels.max()) + 2, (n + 63) // 64), np.int64)
     _pack(levels, table, below, untied)
     products = np.zeros((size, size))
@@ -47,12 +48,13 @@ def _pack(levels: Ints, table: Ints, below: Ints, untied: Ints) -> None:
         for k in range(width, len(flat)):
             flat[k] |= flat[k - width]
         at = 0
-        for i in range(n):
-            for word in range((i + 63) >> 6):
-                earlier = -1 if word < i >> 6 else ~(-1 << (i & 63))
-                lower = table[level[i], word]
-                below[variable, at] = lower & earlier
-                untied[variable, at] = (lower | ~table[level[i] + 1, word]) & earlier
+        for word in range(width):
+            first, marks = 64 * word, table[:, word]
+            for i in range(first + 1, n):
+                earlier = -1 if i - first >= 64 else ~(-1 << (i - first))
+                rank = np.uint64(level[i])
+                below[variable, at] = marks[rank] & earlier
+                untied[variable, at] = (marks[rank] | ~marks[rank + np.uint64(1)]) & earlier
                 at += 1
 
 

@@ -31,13 +31,11 @@ class Groupings:
         labels = {name: data.index.get_level_values(name) for name in names}
         kinds = np.array([dtype.kind for dtype in data.dtypes])
         text_first = np.argsort((kinds == "f") * 1 + np.isin(kinds, list("biuf")), kind="stable")
-        for position in text_first[:_MOST_COLUMNS]:
-            column = data.iloc[:, position]
-            if kinds[position] == "f":
-                head = column.array[:50].to_numpy(np.float64, na_value=np.nan)
-                if (head > np.floor(head)).any():
-                    continue
-            labels[column.name] = column
+        chosen = text_first[:_MOST_COLUMNS]
+        floats = chosen[kinds[chosen] == "f"]
+        head = data.iloc[:50].iloc[:, floats].to_numpy(np.float64, na_value=np.nan)
+        for position in np.setdiff1d(chosen, floats[(head > np.floor(head)).any(axis=0)]):
+            labels[data.columns[position]] = data.iloc[:, position]
         codes = {}
         for name, values in labels.items():
             with suppress(*UNHASHABLE):

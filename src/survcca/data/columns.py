@@ -60,7 +60,7 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
 
 def refuse_rows(column: pd.Series, bad: Bools, fault: str, way_out: str) -> None:
     """Raise an error that names the first row where `bad` holds, if there is one."""
-    if bad.any():
+    if np.count_nonzero(bad):
         first, count = int(bad.argmax()), int(bad.sum())
         others = f" and in {count - 1} more" if count > 1 else ""
         raise DataError(

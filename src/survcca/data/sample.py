@@ -116,7 +116,9 @@ def check_frame(
 
     wanted = counts != 0
     size = np.where(np.isnan(counts), 1, counts)
-    gaps: dict[Hashable, Bools] = {v.label: ~v.present & wanted for v in variables}
+    gaps: dict[Hashable, Bools] = {
+        v.label: ~v.present & wanted for v in variables if not v.complete
+    }
     required = {v.label for v in variables[-len(covariates) :]} if covariates else set()
     if weights is not None:
         gaps[weights] = gaps.get(weights, False) | np.isnan(counts)

@@ -43,6 +43,10 @@ class Variable:
     def present(self) -> Bools:
         return ~np.isnan(self.values)
 
+    @lazy
+    def complete(self) -> bool:
+        return np.count_nonzero(self.present) == len(self.values)
+
     def take(self, rows: Ints | Bools) -> Variable:
         return replace(self, values=self.values[rows], observed=self.observed[rows])
 
@@ -78,7 +82,10 @@ def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:
 def why_uninformative(variable: Variable) -> str | None:
     """Why a variable cannot be correlated with anything, or None if it can."""
     values, observed = variable.values, variable.observed
-    if not variable.present.all():
+    low, high = (float(values.min()), float(values.max())) if len(values) else (np.nan, np.nan)
+    if not variable.is_time and high - low > SAME_TIME * abs(high):  # the usual case, quickly
+        return None
+    if not variable.complete:
         values, observed = values[variable.present], observed[variable.present]
     if len(values) == 0:
         return "has no values"

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from survcca._support import Floats, Ints
 from survcca.association.latent import SINGULAR, Scaled
@@ -44,13 +45,16 @@ def dependent_columns(block: Floats) -> Ints:
     return np.flatnonzero((np.abs(null) > 1e-6).any(axis=1) | perfect)
 
 
+def is_well_posed(matrix: Floats) -> bool:
+    """A quick check that a correlation matrix has no NaN, and is far from singular."""
+    root, failed = dpotrf(matrix, clean=False)
+    return not failed and all(pivot > 1e-3 for pivot in root.diagonal().tolist())
+
+
 def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable]) -> None:
     """Refuse a set with a redundant variable."""
-    try:
-        if np.diag(np.linalg.cholesky(block)).min() ** 2 > 1e-6:
-            return
-    except np.linalg.LinAlgError:
-        pass
+    if is_well_posed(block):
+        return
     involved = dependent_columns(block)
     if len(involved):
         names = listed(labels[k] for k in involved)

@@ -1,4 +1,4 @@
-"""Give components a sign, and pair them with those of another fit."""
+"""Give components a sign, and pair them with those of another fit. Both take stacks too."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from survcca._support import Floats, Ints
 def leading_signs(loadings: Floats) -> Floats:
     """For each column, the sign that makes its largest entry positive; the first wins a tie."""
     size = np.abs(loadings)
-    largest = (size >= size.max(axis=0) * (1 - 1e-9)).argmax(axis=0)
-    return np.where(loadings[largest, np.arange(loadings.shape[1])] < 0, -1.0, 1.0)
+    largest = (size >= size.max(axis=-2, keepdims=True) * (1 - 1e-9)).argmax(axis=-2, keepdims=True)
+    return np.where(np.take_along_axis(loadings, largest, axis=-2)[..., 0, :] < 0, -1.0, 1.0)
 
 
 def match_components(similarity: Floats) -> tuple[Ints, Floats]:
@@ -20,10 +20,10 @@ def match_components(similarity: Floats) -> tuple[Ints, Floats]:
     `similarity` has a row for each reference component and a column for each new one. The
     pairing has the largest total of absolute similarities.
     """
-    size = np.abs(similarity)
-    order = size.argmax(axis=1)
-    if len(set(order.tolist())) < len(order):
-        from scipy.optimize import linear_sum_assignment
+    from scipy.optimize import linear_sum_assignment
 
-        order = linear_sum_assignment(size, maximize=True)[1]
-    return order, np.where(similarity[np.arange(len(order)), order] < 0, -1.0, 1.0)
+    sizes = np.abs(similarity).reshape(-1, *similarity.shape[-2:])
+    orders = [linear_sum_assignment(size, maximize=True)[1] for size in sizes]
+    order = np.reshape(orders, similarity.shape[:-1])
+    matched = np.take_along_axis(similarity, order[..., None], axis=-1)[..., 0]
+    return order, np.where(matched < 0, -1.0, 1.0)

@@ -24,7 +24,7 @@ class Axis:
     @lazy
     def _filled(self) -> Variable:
         present = self.variable.present
-        if present.all():
+        if self.variable.complete:
             return self.variable
         return self.variable.take(np.where(present, np.arange(len(present)), present.argmax()))
 
@@ -50,7 +50,7 @@ class Axis:
 
     @lazy
     def censored(self) -> bool:
-        return not self.known.all()
+        return int(np.count_nonzero(self.known)) < len(self.known)
 
     @lazy
     def level(self) -> Ints:

@@ -24,7 +24,8 @@ class Decomposition:
     """CCA of the first `p` variables of `matrix` against the rest, with ridge `penalties`.
 
     `x_basis` and `y_basis` are square: they whiten each penalised block, and make the cross block
-    diagonal. Their first `count` columns are the components that are kept.
+    diagonal. Their first `count` columns are the components that are kept. A stack of
+    matrices gives a stack of everything but the `differential`.
     """
 
     matrix: Floats
@@ -37,37 +38,43 @@ class Decomposition:
 
     @classmethod
     def of(cls, matrix: Floats, p: int, penalties: Floats, count: int) -> Decomposition:
-        penalised = matrix + np.diag(penalties)
-        x_white, y_white = whitener(penalised[:p, :p]), whitener(penalised[p:, p:])
-        left, values, right = np.linalg.svd(x_white.T @ matrix[:p, p:] @ y_white)
-        x_basis, y_basis, shared = x_white @ left, y_white @ right.T, len(values)
-        signs = leading_signs(matrix[:p, :p] @ x_basis[:, :shared])
-        x_basis[:, :shared] *= signs
-        y_basis[:, :shared] *= signs
+        penalised = matrix + penalties[..., None] * np.eye(matrix.shape[-1])
+        x_white, y_white = whitener(penalised[..., :p, :p]), whitener(penalised[..., p:, p:])
+        left, values, right = np.linalg.svd(
+            x_white.swapaxes(-1, -2) @ matrix[..., :p, p:] @ y_white
+        )
+        x_basis, y_basis, shared = (
+            x_white @ left,
+            y_white @ right.swapaxes(-1, -2),
+            values.shape[-1],
+        )
+        signs = leading_signs(matrix[..., :p, :p] @ x_basis[..., :shared])[..., None, :]
+        x_basis[..., :shared] *= signs
+        y_basis[..., :shared] *= signs
         return cls(matrix, p, penalties, count, np.minimum(values, 1.0), x_basis, y_basis)
 
     @property
     def correlations(self) -> Floats:
-        return self.all_correlations[: self.count]
+        return self.all_correlations[..., : self.count]
 
     @lazy
     def _all_coefficients(self) -> Floats:
-        p, matrix, shared = self.p, self.matrix, len(self.all_correlations)
-        parts = []
-        for basis, block in ((self.x_basis, matrix[:p, :p]), (self.y_basis, matrix[p:, p:])):
-            weights = basis[:, :shared]
+        matrix, shared = self.matrix, self.all_correlations.shape[-1]
+        x, y, parts = slice(self.p), slice(self.p, None), []
+        for basis, own in ((self.x_basis, x), (self.y_basis, y)):
+            weights = basis[..., :shared]
             if self.penalties.any():
-                variances = np.maximum((weights * (block @ weights)).sum(axis=0), 0)
-                weights = ratio(weights, np.sqrt(variances), 1e-7)
+                variances = (weights * (matrix[..., own, own] @ weights)).sum(-2, keepdims=True)
+                weights = ratio(weights, np.sqrt(np.maximum(variances, 0)), 1e-7)
             parts.append(weights)
-        with_x, with_y = matrix[:, :p] @ parts[0], matrix[:, p:] @ parts[1]
-        rows = [*parts, with_x[:p], with_y[p:], with_y[:p], with_x[p:]]
-        return np.concatenate(rows).reshape(len(KINDS), len(matrix), shared)
+        by_x, by_y = matrix[..., x] @ parts[0], matrix[..., y] @ parts[1]
+        rows = [*parts, by_x[..., x, :], by_y[..., y, :], by_y[..., x, :], by_x[..., y, :]]
+        return np.concatenate(rows, axis=-2).reshape(*matrix.shape[:-2], len(KINDS), -1, shared)
 
     @property
     def coefficients(self) -> Floats:
         """For each of `KINDS`, variables × components. Weights give variates of variance one."""
-        return self._all_coefficients[:, :, : self.count]
+        return self._all_coefficients[..., : self.count]
 
     def flat(self, reference: Decomposition | None = None) -> Floats:
         """The correlations, then the coefficients.
@@ -75,12 +82,15 @@ class Decomposition:
         The correlations stay in their own order. The directions are paired with those of
         `reference` whose variates they most resemble, and given their signs.
         """
-        coefficients = self.coefficients
+        coefficients, every = self.coefficients, self._all_coefficients
         if reference is not None:
-            similarity = reference.coefficients[1].T @ self._all_coefficients[0]
-            order, signs = match_components(similarity)
-            coefficients = self._all_coefficients[:, :, order] * signs
-        return np.concatenate([self.correlations, coefficients.ravel()])
+            order, signs = match_components(reference.coefficients[1].T @ every[..., 0, :, :])
+            choice = (order[..., None, :] == np.arange(every.shape[-1])[:, None]) * signs[
+                ..., None, :
+            ]
+            coefficients = every @ choice[..., None, :, :]
+        stack = self.matrix.shape[:-2]
+        return np.concatenate([self.correlations, coefficients.reshape(*stack, -1)], axis=-1)
 
     def unflatten(self, values: Floats) -> tuple[Floats, Floats]:
         """Split anything that is laid out like `flat`."""

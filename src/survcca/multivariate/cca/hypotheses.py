@@ -153,12 +153,16 @@ def _wald(model: Model, nobs: int) -> Outcome:
         if values[0] <= 1e-12 * values[-1] + 1e-24:
             raise DataError(f"The correlations' covariance is singular in these rows. {way_out}")
         white, effective = vectors / np.sqrt(values), n
+        moved, target = moved @ white, cross[k:, k:].ravel() @ white
+        solved = target
         if scaled.association.design.censored:
-            # A few late subjects can carry the covariance. Count as many rows as a normal sample
-            # with these leverages would have, in the manner of Satterthwaite.
-            leverages = ((moved @ white) ** 2).sum(axis=1)
+            # A few late subjects can carry the covariance. Correct it for their leverage (HC2),
+            # and count as many rows as a normal sample with these leverages would have.
+            leverages = (moved**2).sum(axis=1)
+            inflated = counts / np.maximum(1 - leverages, 1e-9)
+            solved = np.linalg.solve(moved.T @ (moved * inflated[:, None]), target)
             effective = min(n, size * (size + 2) / (counts @ leverages**2))
-        rows.append((((cross[k:, k:].ravel() @ white) ** 2).sum(), size, effective))
+        rows.append((target @ solved, size, effective))
     statistic, df, free = (np.array(column) for column in zip(*rows, strict=True))
     pvalues = intervals.step_down(fdtrc(df, free - df, statistic * (free - df) / (df * free)))
     columns: dict[str, Any] = {

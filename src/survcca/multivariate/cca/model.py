@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from survcca._support import Floats, lazy
 from survcca.association.latent import Scaled
 from survcca.errors import DataError
 from survcca.multivariate.cca.algebra import Decomposition
-from survcca.multivariate.guards import require_independent_set
+from survcca.multivariate.guards import is_well_posed, require_independent_set
 from survcca.multivariate.scores import standard_deviations
 
 
@@ -53,7 +53,9 @@ class Model:
         return self.source
 
     def reweighted(self, weights: Floats) -> Model:
-        return replace(self, source=self.data("Resampling").reweighted(weights))
+        return Model(
+            self.data("Resampling").reweighted(weights), self.x, self.y, self.ridge, self.count
+        )
 
     @lazy
     def spreads(self) -> Floats:
@@ -65,14 +67,19 @@ class Model:
         source = self.source
         if isinstance(source, Given):
             return source.matrix
+        if not source.association.original and is_well_posed(source.unrepaired):
+            return source.unrepaired
         for name, penalty in zip("xy", self.ridge, strict=True):
             if penalty == 0:
                 require_independent_set(source, name)
         return source.repaired[0]
 
+    @property
+    def penalties(self) -> Floats:
+        """The ridge of each variable, on the correlation scale."""
+        penalties = np.repeat(self.ridge, [len(self.x), len(self.y)])
+        return penalties / self.spreads / self.spreads if any(self.ridge) else penalties
+
     @lazy
     def decomposition(self) -> Decomposition:
-        matrix, penalties = self.matrix, np.repeat(self.ridge, [len(self.x), len(self.y)])
-        if penalties.any():
-            penalties = penalties / self.spreads / self.spreads
-        return Decomposition.of(matrix, len(self.x), penalties, self.count)
+        return Decomposition.of(self.matrix, len(self.x), self.penalties, self.count)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,8 @@ from survcca.multivariate.cca.algebra import Decomposition
 from survcca.multivariate.cca.model import Model
 
 _QUICK_SECONDS = 10.0
+# Decomposing a small matrix is mostly numpy's overhead, so its resamples are done in stacks.
+_MOST_STACKED, _STACK = 40, 100
 # A bias of this many standard errors takes a 95% interval's coverage down to about 93%.
 _TOLERATED_BIAS = 0.4
 
@@ -152,11 +154,20 @@ class Uncertainty:
         check_choice("interval", interval, INTERVALS)
         model = self.model
         sample = model.data("The bootstrap").association.design.sample
-        statistic = partial(_resampled, model.reweighted(sample.counts), model.decomposition)
+        bare, fit = model.reweighted(sample.counts), model.decomposition
         options = {"clusters": sample.clusters(cluster), "rng": rng, "n_jobs": n_jobs}
-        return Uncertainty(
-            model, bootstrap(statistic, sample.counts, n_resamples, **options), interval
-        )
+        stacked = len(fit.matrix) <= _MOST_STACKED and not any(model.ridge)
+        statistic = partial(_matrix, bare) if stacked else partial(_resampled, bare, fit)
+        draws = bootstrap(statistic, sample.counts, n_resamples, **options)
+        if stacked:
+            stacks = np.array_split(draws.values, 1 + len(draws.values) // _STACK)
+            parts = [Decomposition.of(s, fit.p, fit.penalties, fit.count).flat(fit) for s in stacks]
+            draws = replace(draws, values=np.concatenate(parts))
+        return Uncertainty(model, draws, interval)
+
+
+def _matrix(model: Model, weights: Floats) -> Floats:
+    return model.reweighted(weights).matrix
 
 
 def _resampled(model: Model, reference: Decomposition, weights: Floats) -> Floats:
