@@ -32,13 +32,15 @@ def run(reference):
         return spearman(lambda fit: fit.bootstrap(1000, rng=0))
 
     peer = r_peer("survSpearman", "survSpearman", SURV_SPEARMAN, data, warm_rows=200)
-    yield race("Spearman, CCASAnet", spearman, peer, 1500, repeats=15)
-    yield race("The same with its interval", with_interval, peer, 800, repeats=15)
+    yield race("Spearman, CCASAnet", spearman, peer, 1500, repeats=100)
+    yield race("The same with its interval", with_interval, peer, 800, repeats=100)
     yield race("The same with 1,000 bootstrap resamples", resampled, peer, 10, repeats=2)
     seconds, _ = warm_time(
-        lambda: [KaplanMeierFitter().fit(data[t], data[e]) for t, e in (X, Y)], 15
+        lambda: [KaplanMeierFitter().fit(data[t], data[e]) for t, e in (X, Y)], 100
     )
-    yield race("Spearman, CCASAnet", spearman, Peer("two lifelines fits", seconds), 0.5, repeats=15)
+    yield race(
+        "Spearman, CCASAnet", spearman, Peer("two lifelines fits", seconds), 0.5, repeats=100
+    )
     yield kendall_race(data)
 
 

@@ -83,8 +83,18 @@ def _sweep(a: Ints, order: Ints, b: Ints, weights: Floats, out: Floats) -> None:
     # A node holds the weight in its sibling: positive if that lies to the left, else negative.
     tree = np.zeros(2 << depth)
     one, leaves, start = np.uint64(1), 1 << depth, 0
+    signed = np.empty(2)
     while start < n:
-        stop = start
+        stop, i = start, order[start]
+        if start + 1 == n or a[order[start + 1]] != a[i]:  # with no tie, one walk reads and writes
+            node, total = np.uint64(leaves + b[i]), 0.0
+            signed[0], signed[1] = weights[i], -weights[i]
+            for _ in range(depth):
+                total += tree[node]
+                tree[node ^ one] += signed[node & one]
+                node >>= one
+            out[i], start = total, start + 1
+            continue
         while stop < n and a[order[stop]] == a[order[start]]:
             node, total = np.uint64(leaves + b[order[stop]]), 0.0
             for _ in range(depth):
