@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_choice, issue, quoted
+from survcca.errors import check_choice, check_switch, issue
 from survcca.limits import announce_if_slow, require_memory
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS
@@ -91,8 +91,7 @@ def survival_pca(
     [0.41, 0.34, 0.25]
     """
     check_choice("process", process, PROCESSES)
-    if not isinstance(standardize, bool | np.bool_):
-        raise DataError(f"standardize must be True or False; got {quoted(standardize)}.")
+    standardize = check_switch("standardize", standardize)
     sets: dict[Hashable, Any] = {EVENTS: events}
     if competing is not None:
         sets[COMPETING] = competing
@@ -103,7 +102,7 @@ def survival_pca(
         times=checks.check_times(time, sample),
         martingale=process == "martingale",
         competing=competing is not None,
-        standardize=bool(standardize),
+        standardize=standardize,
     )
     what = f"Survival PCA of {len(model.events):,} events"
     require_memory(16 * len(model.events) ** 2, what, "Analyse fewer events.")

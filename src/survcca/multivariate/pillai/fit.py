@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from survcca.errors import check_choice, check_count, warn
+from survcca.errors import check_choice, check_count, issue
 from survcca.inference.resampling import seed_of
 from survcca.inference.workers import one_blas_thread
 from survcca.multivariate.pillai import doubts
@@ -129,15 +129,13 @@ def max_pillai(
 
     reasons += doubts.shortfall(wanted, sparsity_of(path))
     reasons += doubts.about_estimates(estimates, nobs, method, variance)
-    for reason in reasons:
-        warn(reason)
     options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
     options |= {"n_orderings": n_orderings, "variance": None if variance == "fitted" else variance}
     options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
     options |= {"weights": weights, "missing": None if missing == "drop" else missing}
     return MaxPillaiResult(
         nobs=nobs,
-        warnings=tuple(reasons),
+        warnings=issue(reasons),
         call=call_text("max_pillai", x, y, **options, rng=seed),
         method=method,
         tol=tol,
