@@ -1,11 +1,14 @@
 """Seeded censored samples, the kernels' inputs built from them, and finite differences."""
 
 import numpy as np
+import pandas as pd
 from oracles import Times, times
 
+from survcca.data.clusters import FrameLabels
+from survcca.data.rows import Rows
 from survcca.data.surv import Surv
 from survcca.data.variable import Variable
-from survcca.survival.censoring import Clock, Pair
+from survcca.survival.censoring import Pair, SharedCensoring
 from survcca.survival.margin import Axis, Margin
 
 NO_HORIZON = (np.inf, np.inf)
@@ -31,8 +34,13 @@ def counts_for(seed, n=30):
     return np.random.default_rng(seed).poisson(1.0, n).astype(float)
 
 
+def rows_of(counts, clusters=None):
+    labels = FrameLabels(pd.DataFrame(index=range(len(counts))))
+    return Rows(counts, np.arange(len(counts)), labels, clusters=clusters)
+
+
 def variable_of(x, name="x"):
-    return Variable(Surv(name, "event"), x.values, x.events)
+    return Variable.time(Surv(name, "event"), x.values, x.events)
 
 
 def margin_of(x, weights=None, *, horizon=np.inf, counts=None, original=False, name="x"):
@@ -44,7 +52,7 @@ def margin_of(x, weights=None, *, horizon=np.inf, counts=None, original=False, n
 def pair_of(x, y, weights=None, *, horizon=NO_HORIZON, shared=False, **options):
     first = margin_of(x, weights, horizon=horizon[0], name="x", **options)
     second = margin_of(y, weights, horizon=horizon[1], name="y", **options)
-    return Pair(first, second, Clock(first.axis, second.axis) if shared else None)
+    return Pair(first, second, SharedCensoring(first.axis, second.axis) if shared else None)
 
 
 def differences(function, weights, step=1e-5):

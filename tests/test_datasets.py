@@ -5,7 +5,7 @@ from importlib.resources import files
 import pytest
 
 from survcca import datasets
-from survcca.data.sample import check_frame
+from survcca.data.check import check_frame
 
 # Rows, and the events of each censored time.
 STUDIES = {

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from expected import expects
 
 import survcca as sc
 from survcca.cli import main
@@ -25,6 +26,7 @@ def examples(page):
                 yield shlex.split(command[1], comments=True)
 
 
+@expects("Chance inflates", "With fewer than", "flatters", "not positive definite")
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")

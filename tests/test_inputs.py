@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analyses import ANALYSES, numbers
+from expected import expects
 from frames import AWKWARD, S, T, cohort, normal
 from scipy import stats
 
@@ -29,6 +30,7 @@ def assert_same(a, b):
     np.testing.assert_allclose(numbers(a), numbers(b), rtol=1e-7, atol=1e-10)
 
 
+@expects("Chance inflates", "heavily tied")
 @every
 @pytest.mark.parametrize("codes", [(1, 2), ("alive", "dead")])
 def test_a_coding_is_never_guessed(analyse, codes):
@@ -39,12 +41,14 @@ def test_a_coding_is_never_guessed(analyse, codes):
     assert_same(analyse(data, "a", stated), analyse(DATA, "a", S))
 
 
+@expects("Chance inflates", "heavily tied")
 @every
 def test_all_events_is_the_plain_column(analyse):
     data = DATA.assign(s_event=1)
     assert_same(analyse(data, "a", S), analyse(data, "a", "s"))
 
 
+@expects("Chance inflates", "heavily tied")
 @every
 def test_a_censoring_flag(analyse):
     data = DATA.assign(flag=(1 - DATA.s_event) * (1 + np.arange(50) % 3))
@@ -62,6 +66,7 @@ def test_impossible_values_are_named_with_their_row(analyse, column, value):
         analyse(data, "a", S)
 
 
+@expects("Chance inflates")
 @all_but("pca")
 def test_negative_values_are_fine_where_allowed(analyse):
     shifted, time = (
@@ -71,6 +76,7 @@ def test_negative_values_are_fine_where_allowed(analyse):
     assert_same(analyse(shifted, "a", time), analyse(DATA, "a", S))
 
 
+@expects("Chance inflates")
 @all_but("pca")
 def test_zero_is_a_time(analyse):
     zeroed = DATA.assign(s=DATA.s - DATA.s.min())
@@ -85,6 +91,7 @@ def test_an_event_tied_with_the_last_censoring_weighs_one():
     assert tau == pytest.approx(stats.kendalltau(data.x, [1, 2, 5, 6]).statistic)
 
 
+@expects("Chance inflates")
 @some("spearman", "kendall", "ipcw", "corr", "pearson", "copula", "cca", "multiset")
 def test_a_horizon_past_follow_up_changes_nothing_and_the_region_is_stated(analyse):
     fit = analyse(DATA, "a", S, horizon=1e9)
@@ -94,6 +101,7 @@ def test_a_horizon_past_follow_up_changes_nothing_and_the_region_is_stated(analy
     assert "past the end of follow-up" in text
 
 
+@expects("Chance inflates", "heavily tied")
 @every
 def test_an_event_precedes_a_tied_censoring_in_any_row_order(analyse):
     later = DATA.assign(s=DATA.s + 0.01 * (1 - DATA.s_event)).sample(frac=1, random_state=0)
@@ -101,6 +109,7 @@ def test_an_event_precedes_a_tied_censoring_in_any_row_order(analyse):
     assert_same(analyse(later, "a", S), analyse(DATA, "a", S))
 
 
+@expects("Chance inflates", "heavily tied", "large-sample approximations")
 @every
 def test_missing_rows_are_dropped_and_reported(analyse):
     data = DATA.assign(s_event=DATA.s_event.mask(DATA.index < 3))
@@ -112,6 +121,7 @@ def test_missing_rows_are_dropped_and_reported(analyse):
         analyse(data, "a", S, missing="raise")
 
 
+@expects("are rough, and may")
 def test_worked_values():
     data = pd.DataFrame({"x": [1, 2, 2, 3, None], "y": [1, 3, 2, 4, 9]})
     rho = [
@@ -149,6 +159,7 @@ def test_a_time_with_no_events_is_named(analyse):
         analyse(DATA.assign(s_event=0), "a", S)
 
 
+@expects("Chance inflates", "heavily tied")
 @every
 def test_odd_dtypes_give_the_float_answer(analyse):
     pytest.importorskip("pyarrow")
@@ -200,6 +211,7 @@ def test_a_sum_of_two_columns_is_named(analyse):
         analyse(data, ["a", "b"], ["c", "d", "e", "total"], method="pearson")
 
 
+@expects("Chance inflates")
 @every_cca
 @pytest.mark.parametrize("method", ["kendall", "pearson"])
 def test_units_and_row_order_change_nothing(analyse, method):
@@ -212,6 +224,7 @@ def test_units_and_row_order_change_nothing(analyse, method):
         np.testing.assert_allclose(a.transform(data), b.transform(changed).sort_index(), atol=1e-9)
 
 
+@expects("Chance inflates")
 @all_but("pca")
 def test_units_change_no_pair(analyse):
     assert_same(
@@ -225,6 +238,7 @@ def test_too_many_components(analyse):
         analyse(normal(columns="abcdefg"), ["a", "b"], list("cdefg"), n_components=4)
 
 
+@expects("With fewer than")
 @some("spearman", "kendall", "corr", "pearson", "copula", "cca", "multiset")
 def test_unusable_resamples_are_counted_with_their_cause(analyse):
     data = DATA[:20].assign(rare=np.arange(20) == 9)
@@ -249,6 +263,7 @@ def test_an_improper_latent_matrix_is_repaired_and_reported():
     assert all(0.9 < fit.correlations[1] < 1 for fit in fits[:2])
 
 
+@expects("are NaN", "is clipped")
 @some("spearman", "kendall", "ipcw", "corr", "pearson", "copula", "screen")
 def test_a_risk_marker_is_negative_and_the_summary_says_why(analyse):
     fit = analyse(DATA.assign(marker=-DATA.s + DATA.b / 10), "marker", S)
@@ -278,6 +293,7 @@ class _Text(HTMLParser):
         self.tags.add(tag)
 
 
+@expects("heavily tied")
 @every
 @pytest.mark.parametrize("name", AWKWARD)
 def test_names_stay_text(analyse, name):

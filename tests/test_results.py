@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analyses import ANALYSES, numbers
+from expected import expects
 from frames import S, cohort
 from statsmodels.iolib.summary import Summary
 
@@ -37,11 +38,13 @@ def result(request):
     return made
 
 
+@expects("Chance accounts")
 def test_it_pickles_before_and_after_use(result):
     before = pickle.loads(pickle.dumps(result))
     assert str(before) == str(result) == str(pickle.loads(pickle.dumps(result)))
 
 
+@expects("Chance inflates")
 def test_it_is_immutable(result):
     text = str(result)
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -66,6 +69,36 @@ def test_its_summary_is_statsmodels_and_its_dict_is_json(result):
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["nobs"] == 60
 
 
+@expects("Chance accounts", "scored rows vary")
+@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+def test_it_counts_the_dropped_rows(make):
+    result = make(fresh().assign(s=lambda d: d.s.mask(d.index < 3)))
+    assert (result.nobs, result.n_dropped, result.to_dict()["n_dropped"]) == (57, 3, 3)
+
+
+@pytest.mark.parametrize("width", [0, 20_000], ids=["small frame", "large frame"])
+def test_any_column_can_name_the_clusters_later_and_a_pickle_holds_no_labels(width):
+    sites = [f"secret {k // 3}" for k in range(60)]
+    data = fresh().join(pd.DataFrame(np.zeros((60, width)))).assign(site=sites)
+    fit = sc.kendall(data, "a", S)
+    expected = fit.bootstrap(9, rng=0, cluster=sites).std_error
+    data["site"] = "one"
+    assert b"secret" not in pickle.dumps(fit)
+    for result in (fit, pickle.loads(pickle.dumps(fit))):
+        assert result.bootstrap(9, rng=0, cluster="site").std_error == expected
+
+
+def test_the_size_of_the_job_decides_what_is_done_unasked(monkeypatch):
+    fit = sc.corr(fresh(), ["a", "b", "c"])  # three pairs of 500 + 60 steps
+    for limit, shown in ((1680, True), (1679, False)):
+        monkeypatch.setattr("survcca.limits.QUICK_STEPS", limit)
+        assert ("95% intervals" in str(fit)) == shown
+    monkeypatch.setattr("survcca.limits.LARGE_STEPS", 1679)
+    with pytest.warns(sc.SlowJobWarning, match="standard errors is a large job"):
+        sc.corr(fresh(), ["a", "b", "c"]).to_frame()
+
+
+@expects("Chance accounts", "Chance inflates")
 def test_its_call_reproduces_it(result):
     again = eval(result.call, {"sc": sc, "pd": pd, "data": fresh()})
     np.testing.assert_array_equal(numbers(again), numbers(result))

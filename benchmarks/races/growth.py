@@ -8,7 +8,7 @@ import numpy as np
 import survcca as sc
 from benchmarks.simulated import canonical_matrix, censored_times
 from benchmarks.timing import peak_megabytes, warm_time
-from survcca.association.measures import MEASURES
+from survcca.measures.table import MEASURES
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
 

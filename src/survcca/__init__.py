@@ -6,10 +6,10 @@ from survcca.association.assumptions import assumptions
 from survcca.association.bivariate import bivariate_survival
 from survcca.association.corr import corr
 from survcca.association.pair import kendall, spearman
-from survcca.data.read import read_table
 from survcca.data.surv import Surv
-from survcca.data.widen import widen
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+from survcca.io.read import read_table
+from survcca.io.widen import widen
 from survcca.multivariate.cca import cca, cca_from_matrix
 from survcca.multivariate.multiset import multiset_cca
 from survcca.multivariate.pca import survival_pca

@@ -21,6 +21,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Weights are counts, so a sum of them below this is what rounding left of zero.
 EMPTY = 1e-9
+# A variance, on the correlation scale, that is zero but for rounding.
+SINGULAR = 1e-10
+# A correlation this close to ±1 is on the boundary.
+PERFECT = 1 - 1e-12
 
 
 def kernel(function: F) -> F:

@@ -1,15 +1,15 @@
 """Errors and warnings, and the checks of plain options."""
 
-from __future__ import annotations
-
 import inspect
 import os
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+Choice = TypeVar("Choice", bound=str)
 
 
 class DataError(ValueError):
@@ -61,7 +61,7 @@ def listed(values: Iterable[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+def check_choice(name: str, value: Choice, choices: Collection[str]) -> Choice:
     """`value`, if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise DataError(f"{name}={quoted(value)} is not known; choose from {listed(choices, 20)}.")
@@ -98,9 +98,12 @@ def is_penalty(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < np.inf
 
 
-def is_cv(value: object) -> bool:
-    """Whether an option is left to cross-validation."""
-    return isinstance(value, str) and value == "cv"
+def is_cv(name: str, value: object, grid_name: str = "", grid: object = None) -> bool:
+    """Whether an option is left to cross-validation, as it must be if its grid is given."""
+    chosen = isinstance(value, str) and value == "cv"
+    if grid is not None and not chosen:
+        raise DataError(f'{grid_name}= is the grid of {name}="cv"; pass that too, or drop it.')
+    return chosen
 
 
 def issue(messages: Iterable[str]) -> tuple[str, ...]:

@@ -1,6 +1,4 @@
-"""Refuse jobs that cannot fit in memory, and announce those that will take minutes."""
-
-from __future__ import annotations
+"""The size of a job, and all that depends on it: memory, threads, and what is done unasked."""
 
 import os
 from contextlib import suppress
@@ -10,7 +8,7 @@ from pathlib import Path
 from survcca.errors import DataError, SlowJobWarning, warn
 
 MEMORY_VARIABLE = "SURVCCA_MAX_GB"
-SLOW_SECONDS = 90.0
+QUICK_STEPS, LARGE_STEPS, _THREAD_STEPS = 1.5e8, 1e9, 6e4
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MEMORY = 16e9
 
@@ -47,7 +45,26 @@ def require_memory(n_floats: float, what: str, way_out: str) -> None:
         )
 
 
-def announce_if_slow(seconds: float, what: str, way_out: str) -> None:
-    """Warn before a job that is expected to take minutes."""
-    if seconds > SLOW_SECONDS:
-        warn(f"{what} will take roughly {seconds / 60:,.0f} minutes. {way_out}", SlowJobWarning)
+def job_steps(pairs: float, rows: float, cells: float = 0.0) -> float:
+    """The size of a job: 500 steps a pair of variables, one a row of each, one for 20 cells.
+
+    `cells` are those of all the pairs' survival surfaces. No clock enters, so a result holds the
+    same things on every machine.
+    """
+    return pairs * (500 + rows) + cells / 20
+
+
+def is_quick(steps: float) -> bool:
+    """Whether a summary, `to_dict` or the HTML page does this job without being asked."""
+    return steps <= QUICK_STEPS
+
+
+def worth_threads(steps: float) -> bool:
+    """Whether tasks of this size gain from running side by side."""
+    return steps > _THREAD_STEPS
+
+
+def announce_if_large(steps: float, what: str, way_out: str) -> None:
+    """Warn before a job that is likely to take minutes."""
+    if steps > LARGE_STEPS:
+        warn(f"{what} is a large job, and may take minutes or more. {way_out}", SlowJobWarning)

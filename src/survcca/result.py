@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
@@ -14,16 +16,16 @@ import pandas as pd
 from survcca.errors import check_alpha
 from survcca.report import formats
 from survcca.report.content import Report
-from survcca.report.plain import plain
+from survcca.report.formats import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from survcca.inference.resampling import Draws
+    from survcca.report.plots.draw import Plot
     from survcca.report.summary import Summary
 
 
-class _Code(str):
+class Code(str):
     """Text that goes into a call as it is."""
 
 
@@ -40,8 +42,10 @@ def call_text(function: str, *arguments: Any, **options: Any) -> str:
 
 
 def _source(value: Any) -> str:
-    if isinstance(value, _Code):
+    if isinstance(value, Code):
         return str(value)
+    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
+        value = dict(value.items())
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list):
@@ -64,6 +68,8 @@ class Result(ABC):
     ----------
     nobs : int
         The number of subjects used.
+    n_dropped : int
+        Subjects left out for missing values.
     warnings : tuple of str
         The reasons to doubt the estimate, each also issued as an `EstimationWarning`.
     call : str
@@ -71,6 +77,7 @@ class Result(ABC):
     """
 
     nobs: int
+    n_dropped: int
     warnings: tuple[str, ...] = ()
     call: str = ""
 
@@ -82,14 +89,21 @@ class Result(ABC):
         """The estimates as a tidy table."""
 
     @abstractmethod
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         """What the summary says, with intervals at level 1 − `alpha`."""
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A statsmodels `Summary`, with `as_text`, `as_html`, `as_latex` and `as_csv`."""
         from survcca.report.summary import Summary
 
-        return Summary(self._report(alpha))
+        return Summary(self.report(alpha))
+
+    @property
+    def plots(self) -> Mapping[str, Plot]:
+        """The kinds of `plot` by name, from the table `PLOTS` in the plots.py beside the class."""
+        own = next(base for base in type(self).__mro__ if base.__module__.startswith("survcca."))
+        folder = own.__module__.rpartition(".")[0]
+        return dict(import_module(f"{folder}.plots").PLOTS[own.__name__])
 
     def plot(
         self, kind: str | Axes | None = None, *, ax: Axes | None = None, **options: Any
@@ -114,7 +128,7 @@ class Result(ABC):
         >>> fit.plot("horizon", ax=Figure().subplots()).get_xlabel()
         'Horizon'
         """
-        from survcca.report.plots import plot
+        from survcca.report.plots.draw import plot
 
         return plot(self, kind, ax, options)
 
@@ -139,7 +153,7 @@ class Result(ABC):
         """
         from survcca.report.page import page
 
-        text = page([(self, self._report(check_alpha(alpha)))], alpha)
+        text = page([(self, self.report(check_alpha(alpha)))], alpha)
         if path is None:
             return text
         Path(path).expanduser().write_text(text, encoding="utf-8")
@@ -147,37 +161,14 @@ class Result(ABC):
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """The main attributes by name, as plain values that `json` can write. NaN is None."""
-        values = {name: getattr(self, name) for name in ("nobs", *self._exported)}
+        values = {name: getattr(self, name) for name in ("nobs", *self._exported, "n_dropped")}
         for name, value in values.items():
             if callable(value):
                 values[name] = value(alpha) if name == "conf_int" else value()
-        return plain(values | {"warnings": self._report(alpha).warnings, "call": self.call})
+        return plain(values | {"warnings": self.report(alpha).warnings, "call": self.call})
 
     def __repr__(self) -> str:
-        return formats.as_text(self._report(0.05))
+        return formats.as_text(self.report(0.05))
 
     def _repr_html_(self) -> str:
-        return formats.as_html(self._report(0.05))
-
-
-class Resampled(Result):
-    """A result that may rest on resamples. A subclass gives `_draws` as a field or a property."""
-
-    if TYPE_CHECKING:
-
-        @property
-        def _draws(self) -> Draws | None: ...
-
-    @property
-    def failures(self) -> dict[str, int]:
-        """The number of unusable resamples, by cause."""
-        return {} if self._draws is None else dict(self._draws.failures)
-
-    def _resampled(self, draws: Draws | None, **options: Any) -> str:
-        """The call that bootstraps this result into `draws`."""
-        assert draws is not None
-        if not pd.api.types.is_hashable(options.get("cluster")):
-            options["cluster"] = _Code("cluster_labels")  # one for each row, and perhaps private
-        fit, found, _ = self.call.rpartition(").bootstrap(")
-        fit = f"{fit})" if found else self.call
-        return call_text(f"{fit}.bootstrap", draws.n_resamples, rng=draws.seed, **options)
+        return formats.as_html(self.report(0.05))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -60,8 +60,8 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         self,
         keep: int | None = None,
         *,
-        method: str = "spearman",
-        estimator: str | None = None,
+        method: Literal["spearman", "kendall"] = "spearman",
+        estimator: Literal["centred", "srcs", "ipcw"] | None = None,
         adjust: Any = None,
         n_jobs: int | None = None,
     ) -> None:

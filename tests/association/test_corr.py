@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from frames import S, T, cohort, normal, numerical_std_errors
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
@@ -96,12 +97,13 @@ def test_covariates_that_leave_nothing_are_refused():
         sc.corr(data, ["c", "d"], method="pearson", adjust=["a", "b", "e", "sum"])
 
 
+@expects("With fewer than")
 @pytest.mark.parametrize("adjust", [None, "b"])
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_standard_errors_equal_finite_differences(method, adjust):
     fit = sc.corr(cohort(n=30), ["a", "c", S, T], method=method, latent=True, adjust=adjust)
-    scaled = fit._entries.scaled
-    expected = numerical_std_errors(lambda w: scaled.reweighted(w).unrepaired, np.ones(30))
+    scaled = fit.model
+    expected = numerical_std_errors(lambda w: scaled.reweighted(w).values, np.ones(30))
     np.testing.assert_allclose(fit.std_errors, expected, atol=1e-7)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from expected import expects
 from frames import S, T, cohort, numerical_std_errors, with_counts
 from scipy import stats
 
@@ -46,6 +47,7 @@ def test_nothing_censored_gives_scipy(estimator):
         assert fit.statistic == pytest.approx(rho)
 
 
+@expects("assumes no ties")
 @pytest.mark.parametrize(("function", "estimator"), EVERY)
 def test_a_count_is_that_many_repeated_rows(function, estimator):
     counted, repeated = with_counts(cohort(3, 30, decimals=1))
@@ -56,15 +58,17 @@ def test_a_count_is_that_many_repeated_rows(function, estimator):
     np.testing.assert_allclose(*(f.test(n_resamples=9, rng=1).null_distribution for f in (a, b)))
 
 
+@expects("With fewer than")
 @pytest.mark.parametrize("adjust", [None, ["a", "b"]])
 @pytest.mark.parametrize("function", [sc.spearman, sc.kendall])
 def test_standard_error_is_the_infinitesimal_jackknife(function, adjust):
     fit = function(cohort(4, 30, decimals=1), S, T, horizon=3, adjust=adjust)
-    scaled = fit._entries.scaled
-    expected = numerical_std_errors(lambda w: scaled.reweighted(w).unrepaired[0, 1], np.ones(30))
+    scaled = fit.model
+    expected = numerical_std_errors(lambda w: scaled.reweighted(w).values[0, 1], np.ones(30))
     assert fit.std_error == pytest.approx(expected, rel=1e-6)
 
 
+@expects("With fewer than")
 def test_other_surfaces_get_the_jackknife():
     data = cohort(5, 25)
     left = [sc.spearman(data.drop(k), S, T, estimator="campbell").statistic for k in data.index]
@@ -152,6 +156,7 @@ def test_bad_options(options, message):
         sc.spearman(cohort(), S, T, **options)
 
 
+@expects("With fewer than")
 def test_an_empty_restricted_region_is_nan_with_a_warning():
     data = pd.DataFrame({"x": [1, 2, 3, 4], "y": [4, 3, 2, 1]})
     with pytest.warns(sc.EstimationWarning, match="no positive mass"):
@@ -172,6 +177,7 @@ def test_an_interval_on_few_joint_events_warns():
         fit.conf_int()
 
 
+@expects("is clipped", "one shared time")
 def test_the_printed_formula_warns_under_shared_censoring_and_is_clipped():
     data = cohort(n=300, shared=True)
     data[["s", "t", "s_event", "t_event"]] = data[["s", "s", "s_event", "s_event"]].to_numpy()

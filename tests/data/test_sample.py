@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from survcca import DataError, Surv
-from survcca.data.sample import check_frame
+from survcca.data.check import check_frame
+from survcca.data.sample import RowOptions
 
 TIME = Surv("time", "status")
 NAN = np.nan
@@ -22,8 +23,8 @@ def frame(**columns):
     return pd.DataFrame(usual | columns).set_axis(list("abcd"))
 
 
-def check(data, x="age", y=TIME, **options):
-    return check_frame(data, {"x": x, "y": y}, **options)
+def check(data, x="age", y=TIME, pairwise=False, **options):
+    return check_frame(data, {"x": x, "y": y}, RowOptions(**options), pairwise=pairwise)
 
 
 def test_sets_covariates_and_labels():
@@ -38,7 +39,7 @@ def test_sets_covariates_and_labels():
 def test_the_sample_shares_no_memory_with_the_frame():
     data = frame(age=[5.0, 4, 7, 6], n=[1.0, 1, 2, 1])
     sample = check(data, weights="n")
-    for array in (sample.counts, *(variable.values for variable in sample.variables)):
+    for array in (sample.rows.weights, *(variable.values for variable in sample.variables)):
         assert not any(np.shares_memory(array, column.to_numpy()) for _, column in data.items())
 
 
@@ -158,7 +159,7 @@ FORMS = {
 def test_every_kind_of_column_gives_the_same_floats(form):
     sample = check(frame(age=FORMS[form]([3, 0, None, 1])))
     assert_array_equal(sample.variables[0].values, [3, 0, 1])
-    assert sample.n_missing == {"age": 1}
+    assert sample.rows.n_missing == {"age": 1}
 
 
 def test_dates_and_durations_beyond_the_range_of_nanoseconds():
@@ -170,13 +171,13 @@ def test_dates_and_durations_beyond_the_range_of_nanoseconds():
 
 def test_rows_with_a_missing_value_or_status_are_dropped_and_counted():
     sample = check(frame(age=[1, None, 2, 3], status=[1, 1, None, 0]))
-    assert (sample.nobs, sample.n_dropped, sample.n_missing) == (2, 2, {"age": 1, "time": 1})
-    assert sample.index.tolist() == ["a", "d"]
+    assert (sample.nobs, sample.n_dropped, sample.rows.n_missing) == (2, 2, {"age": 1, "time": 1})
+    assert sample.rows.index.tolist() == ["a", "d"]
 
 
 def test_pairwise_keeps_rows_unless_a_covariate_is_missing():
     data = frame(age=[1, None, 2, 3], sex=[0, 1, None, 1])
-    sample = check(data, adjust="sex", missing="pairwise", missing_choices=["pairwise"])
+    sample = check(data, adjust="sex", missing="pairwise", pairwise=True)
     assert_array_equal(sample.variables[0].values, [1, NAN, 3])
     assert sample.n_dropped == 1
 
@@ -186,7 +187,7 @@ def test_a_count_is_that_many_rows():
     sample, repeated = check(data, weights="n"), check(data.loc[data.index.repeat(data["n"])])
     assert (sample.nobs, sample.n_dropped) == (repeated.nobs, repeated.n_dropped) == (5, 5)
     assert_array_equal(sample.expanded().variables[1].values, repeated.variables[1].values)
-    assert sample.expanded().index.equals(repeated.index)
+    assert sample.expanded().rows.index.equals(repeated.rows.index)
 
 
 def test_times_that_differ_by_rounding_are_merged_across_variables():
@@ -206,7 +207,7 @@ def test_clusters_come_from_a_column_or_from_labels():
     data = frame(site=list("uvvw"), age=[None, 1, 2, 3])
     sample = check(data)
     for cluster in "site", data["site"][::-1], list("uvvw"):
-        assert sample.clusters(cluster).tolist() == [0, 0, 1]
+        assert sample.rows.clustered(cluster).clusters.tolist() == [0, 0, 1]
     for cluster, message in (
         ("sight", "Did you mean 'site'"),
         ([1, 2], "each of the 4"),
@@ -214,7 +215,7 @@ def test_clusters_come_from_a_column_or_from_labels():
         ([0, 1, 1, 1], "one cluster"),
     ):
         with pytest.raises(DataError, match=message):
-            sample.clusters(cluster)
+            sample.rows.clustered(cluster)
 
 
 def test_a_frame_too_large_to_read_is_refused(monkeypatch):

@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from frames import S, T, cohort
 
 import survcca as sc
@@ -37,6 +38,7 @@ def analyses(n_jobs):
     ]
 
 
+@expects("Chance inflates")
 def test_one_seed_gives_one_answer(client):
     alone, paired = analyses(1), analyses(2)
     with distributed.get_task_stream() as tasks, joblib.parallel_config(backend="dask"):
@@ -49,7 +51,7 @@ def test_one_seed_gives_one_answer(client):
 
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     home, calls, killed = os.getpid(), tmp_path / "calls", tmp_path / "killed"
-    scaled = sc.kendall(cohort(), S, T)._entries.scaled
+    matrix = sc.kendall(cohort(), S, T).model
 
     def statistic(weights):
         if os.getpid() != home:
@@ -59,10 +61,10 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
             if calls.stat().st_size >= 30 and not killed.exists():
                 killed.write_text(str(os.getpid()))
                 os.kill(os.getpid(), signal.SIGKILL)
-        return scaled.reweighted(weights).unrepaired[0, 1:]
+        return matrix.reweighted(weights).values[0, 1:]
 
-    expected = bootstrap(statistic, np.ones(60), 100, rng=0, n_jobs=1)
+    expected = bootstrap(statistic, matrix.sample.rows, 100, rng=0, n_jobs=1)
     with joblib.parallel_config(backend="dask"):
-        survived = bootstrap(statistic, np.ones(60), 100, rng=0, n_jobs=None)
+        survived = bootstrap(statistic, matrix.sample.rows, 100, rng=0, n_jobs=None)
     assert int(killed.read_text()) != home
     np.testing.assert_array_equal(survived.values, expected.values)

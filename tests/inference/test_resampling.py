@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from kernel_inputs import rows_of
 
 import survcca as sc
 from survcca.errors import UndefinedError
@@ -15,7 +16,7 @@ from survcca.inference import resampling, workers
 
 def test_a_resample_draws_as_many_subjects_as_there_are():
     counts = np.array([1.0, 5.0, 2.0, 12.0])
-    draws = resampling.bootstrap(np.copy, counts, 2000, rng=0, n_jobs=1).values
+    draws = resampling.bootstrap(np.copy, rows_of(counts), 2000, rng=0, n_jobs=1).values
     assert (draws.sum(axis=1) == 20).all()
     np.testing.assert_allclose(draws.mean(axis=0), counts, rtol=0.05)
     np.testing.assert_allclose(draws.var(axis=0), counts * (1 - counts / 20), rtol=0.12)
@@ -23,7 +24,7 @@ def test_a_resample_draws_as_many_subjects_as_there_are():
 
 def test_a_cluster_is_drawn_whole():
     clusters = np.array([0, 0, 1, 2, 2, 2])
-    draws = resampling.bootstrap(np.copy, np.ones(6), 50, clusters=clusters, rng=0, n_jobs=1).values
+    draws = resampling.bootstrap(np.copy, rows_of(np.ones(6), clusters), 50, rng=0, n_jobs=1).values
     np.testing.assert_array_equal(draws, draws[:, [0, 0, 2, 3, 3, 3]])
     assert (draws[:, [0, 2, 3]].sum(axis=1) == 3).all()
 
@@ -35,10 +36,10 @@ def test_unusable_resamples_are_counted_by_cause():
         return weights[:1]
 
     absent = (
-        resampling.bootstrap(np.copy, np.ones(9), 99, rng=1, n_jobs=1).values[:, 0] == 0
+        resampling.bootstrap(np.copy, rows_of(np.ones(9)), 99, rng=1, n_jobs=1).values[:, 0] == 0
     ).sum()
     with pytest.warns(sc.EstimationWarning, match="the first row is absent"):
-        draws = resampling.bootstrap(statistic, np.ones(9), 99, rng=1, n_jobs=1)
+        draws = resampling.bootstrap(statistic, rows_of(np.ones(9)), 99, rng=1, n_jobs=1)
     assert draws.failures == {"the first row is absent": absent}
     assert len(draws.values) == 99 - absent
 

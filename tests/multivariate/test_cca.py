@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from frames import S, T, cohort, normal, with_counts
 from scipy import linalg, stats
 from statsmodels.multivariate.cancorr import CanCorr
@@ -11,6 +12,7 @@ X, Y = ["a", "b"], ["c", "d", "e"]
 HEART = {"x": ["age", "mismatch"], "y": ["wait", sc.Surv("survival", "death")]}
 
 
+@expects("assumes no ties", "assumes that follow-up")
 def test_stanford_heart_figures():
     heart = sc.datasets.load_heart()
     assert sc.cca(heart, **HEART).correlations.round(3).tolist() == [0.397, 0.114]
@@ -125,6 +127,7 @@ def test_adjusting_equals_analysing_residuals():
     assert fit.test().pvalue == pytest.approx(fewer.test().pvalue)
 
 
+@expects("Chance inflates")
 def test_a_count_is_that_many_repeated_rows():
     counted, repeated = with_counts(cohort(n=40))
     a, b = sc.cca(counted, X, [S, T], weights="n"), sc.cca(repeated, X, [S, T])
@@ -171,6 +174,7 @@ def test_a_tuning_grid_skips_the_impossible_point():
     assert fit.ridge_scores.isna().to_numpy().tolist() == [[True, True], [False, False]]
 
 
+@expects("With fewer than", "held fixed", "not positive definite")
 @pytest.mark.parametrize("method", ["kendall", "pearson"])
 def test_a_ridge_fits_sets_wider_than_the_sample(method):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(10, 30)))

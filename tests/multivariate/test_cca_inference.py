@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from frames import S, T, cohort, normal, numerical_std_errors
 from scipy import stats
 from sklearn.datasets import load_linnerud
@@ -44,6 +45,7 @@ def test_normal_tests_warn_outside_their_model():
         sc.cca(cohort(), X, [S, T]).test("wilks")
 
 
+@expects("Chance inflates")
 @pytest.mark.parametrize(
     ("x", "y", "options"),
     [
@@ -55,7 +57,7 @@ def test_normal_tests_warn_outside_their_model():
 )
 def test_asymptotic_standard_errors_equal_finite_differences(x, y, options):
     fit = sc.cca(cohort(2, 50), x, y, **options)
-    model = fit._model
+    model = fit.model
     expected = numerical_std_errors(lambda w: model.reweighted(w).decomposition.flat(), np.ones(50))
     correlations, coefficients = model.decomposition.unflatten(expected)
     np.testing.assert_allclose(fit.std_errors, correlations, rtol=1e-5)
@@ -82,8 +84,8 @@ def test_bootstrap_directions_are_aligned_and_agree_with_the_asymptotic_errors()
 
 def test_bootstrap_matches_components_that_change_places():
     fit = sc.cca(two_components(300, strengths=(0.6, 0.6)), X, Y, method="pearson")
-    table = fit.bootstrap(200, rng=0, interval="percentile")._uncertainty.draws.values
-    weights = np.array([fit._model.decomposition.unflatten(row)[1][0] for row in table])
+    table = fit.bootstrap(200, rng=0, interval="percentile").draws.values
+    weights = np.array([fit.model.decomposition.unflatten(row)[1][0] for row in table])
     similarity = pd.concat([fit.x_loadings, fit.y_loadings]).to_numpy().T @ weights / 2
     assert (
         np.trace(similarity, axis1=1, axis2=2) >= np.abs(similarity[:, [0, 1], [1, 0]]).sum(1)
@@ -91,10 +93,11 @@ def test_bootstrap_matches_components_that_change_places():
     assert (table[:, 0] >= table[:, 1]).all()
 
 
+@expects("Chance inflates")
 def test_langworthys_interval_and_test_are_on_squared_correlations():
     fit = sc.cca(two_components(100), X, Y)
     resampled = fit.bootstrap(100, rng=3)
-    squares = resampled._uncertainty.draws.values[:, :2] ** 2
+    squares = resampled.draws.values[:, :2] ** 2
     centre, spread = 2 * fit.correlations**2 - squares.mean(axis=0), squares.std(axis=0, ddof=1)
     expected = np.sqrt(np.clip(stats.norm.interval(0.95, centre, spread), 0, 1))
     np.testing.assert_allclose(resampled.conf_int().T, expected)
@@ -149,7 +152,7 @@ def test_wald_statistic_equals_its_definition():
 def test_under_censoring_the_wald_test_counts_effective_rows():
     data = cohort(n=80)
     pair, table = sc.corr(data, [S, T], latent=True), sc.cca(data, [S], [T]).test("wald").to_frame()
-    influence = pair._association.influence(0, 1)
+    influence = pair.model.pairs.influence(0, 1)
     rows = 3 * (influence**2).sum() ** 2 / (influence**4).sum()
     shares = influence**2 / (influence**2).sum()
     variance = pair.std_errors.iloc[0, 1] ** 2 * (shares / (1 - shares)).sum()
@@ -164,6 +167,7 @@ def test_the_squared_scale_interval_warns_for_a_small_correlation():
         fit.conf_int()
 
 
+@expects("close to the next")
 def test_an_interval_that_chance_inflates_warns():
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 12)))
     with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):

@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -39,6 +40,7 @@ def noise(n, widths):
     ), sets
 
 
+@expects("Chance accounts")
 def test_a_result_is_frozen_pickles_and_leaves_the_frame_alone(data):
     before = data.copy()
     fit = sc.multiset_cca(data, SETS, criterion="ssqcor").bootstrap(5, rng=0)
@@ -55,6 +57,7 @@ def test_a_result_is_frozen_pickles_and_leaves_the_frame_alone(data):
     assert exported["conf_int"]["1"]["low"] == fit.conf_int().loc[1, "low"]
 
 
+@expects("flatters", "rejects the next too often")
 def test_a_call_reproduces_its_result_on_any_number_of_workers(data):
     fit = sc.multiset_cca(data, PLAIN, ranks="cv", rank_grid={"lab": range(2, 4)}, n_folds=4)
     results = [
@@ -68,6 +71,7 @@ def test_a_call_reproduces_its_result_on_any_number_of_workers(data):
         json.dumps(result.to_dict())
 
 
+@expects("not positive definite")
 def test_a_planted_direction_is_found_and_counted_in_wide_sets():
     frame, sets = noise(100, (40, 50, 45))
     rng = np.random.default_rng(2)
@@ -112,6 +116,7 @@ def test_options_are_matched_by_name(data):
     assert by_set.values[1] == by_label.values[1] != sc.multiset_cca(data, SETS).values[1]
 
 
+@expects("rejects the next too often")
 def test_a_count_is_that_many_rows(data):
     data = data[:40].assign(count=np.arange(40) % 3)
     repeated = data.iloc[np.repeat(np.arange(40), data["count"])]
@@ -223,6 +228,7 @@ def test_all_events_and_other_column_types_give_the_plain_answer(data):
     assert_frame_equal(weights(sc.multiset_cca(typed, SETS)), expected)
 
 
+@expects("get NaN for that set")
 def test_missing_rows_are_dropped_and_reported(data):
     holed = data.assign(d=data.d.where(np.arange(80) >= 3))
     fit = sc.multiset_cca(holed, SETS)
@@ -235,6 +241,7 @@ def test_missing_rows_are_dropped_and_reported(data):
         sc.multiset_cca(holed, SETS, missing="raise")
 
 
+@expects("not positive definite")
 @pytest.mark.parametrize("method", ["kendall", "pearson"])
 def test_sets_too_wide_for_the_rows_are_refused(method):
     frame, sets = noise(8, (6, 3))
@@ -276,6 +283,7 @@ def test_units_do_not_matter(data, options):
     assert_frame_equal(moved.transform(other), fit.transform(data), atol=1e-8)
 
 
+@expects("Chance accounts", "Cross-validation left out", "With fewer than", "held-out folds")
 def test_a_rare_value_is_counted_in_resamples_and_folds(data):
     fit = sc.multiset_cca(data[:20].assign(c=np.arange(20) == 4), PLAIN)
     with pytest.warns(sc.EstimationWarning, match="unusable"):
@@ -288,6 +296,7 @@ def test_a_rare_value_is_counted_in_resamples_and_folds(data):
     assert "In 8 of 10 held-out folds" in notes
 
 
+@expects("seeks the smallest")
 def test_a_repair_is_reported():
     frame, sets = noise(12, (4, 3, 3))
     with pytest.warns(sc.EstimationWarning, match="not positive definite"):

@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, eigh, null_space
 from scipy.optimize import minimize
 from scipy.stats import kendalltau, norm, t
 
 import survcca as sc
-from survcca.inference.folds import even_folds
 from survcca.inference.resampling import stream
 from survcca.multivariate.multiset.loess import loess
 
@@ -136,6 +136,7 @@ def test_two_sets_give_ordinary_cca(criterion, constraint, value, ridge):
         assert_allclose(fit.weights["b"], pair.y_weights, atol=1e-7)
 
 
+@expects("assumes no ties", "assumes that follow-up", "get NaN for that set", "score leaves out")
 @pytest.mark.parametrize(
     "options",
     [
@@ -184,7 +185,7 @@ def test_ranks_reduce_each_set_to_its_leading_components():
 
 
 def folds_of(fit, data, seed, split):
-    folds = even_folds(fit._model.sample, 5, stream(seed, split))
+    folds = fit.model.sample.folds(5, stream(seed, split))
     return [(data[folds != k].corr(), data[folds == k].corr()) for k in range(5)]
 
 
@@ -228,7 +229,7 @@ def test_ridge_scores_are_the_held_out_sumcor_and_skip_an_impossible_penalty():
     data, sets = sample((12, 14, 9), n=30)
     options = {"ridge": "cv", "ridge_grid": [0, 0.5, 4], "n_components": 1, "rng": 3}
     fit = sc.multiset_cca(data, sets, method="pearson", **options)
-    folds, expected = even_folds(fit._model.sample, 5, stream(3, 0)), {0.5: 0, 4.0: 0}
+    folds, expected = fit.model.sample.folds(5, stream(3, 0)), {0.5: 0, 4.0: 0}
     for ridge, k in product(expected, range(5)):
         rows, test = data[folds != k], data[folds == k].corr()
         penalty = ridge * np.eye(35)
@@ -244,7 +245,7 @@ def test_cross_validated_correlations_average_refits_on_each_training_fold():
     options = {"method": "pearson", "criterion": "maxvar", "ranks": 2}
     fit, found = sc.multiset_cca(data, sets, **options), []
     for split, k in product(range(2), range(5)):
-        held = even_folds(fit._model.sample, 5, stream(4, split)) == k
+        held = fit.model.sample.folds(5, stream(4, split)) == k
         a = stacked(sc.multiset_cca(data[~held], sets, **options), 2)
         found.append((data[held] / data[held].std() @ a).corr())
     result = fit.cross_validate(2, rng=4)
@@ -254,6 +255,7 @@ def test_cross_validated_correlations_average_refits_on_each_training_fold():
     assert row["fitted"] == fit.variate_correlations(2).loc["a", "c"]
 
 
+@expects("rejects the next too often")
 def test_permutation_tests_compare_with_the_same_or_the_first_direction():
     data, sets = sample((3, 3, 3), n=40, signal=0.3)
     fit, null = sc.multiset_cca(data, sets, method="pearson"), []
@@ -285,6 +287,7 @@ def test_the_cross_validated_test_holds_its_level_where_splits_barely_differ():
     assert rejected <= 3 < by_spread_alone
 
 
+@expects("Chance accounts", "held fixed")
 @pytest.mark.parametrize("criterion", ["sumcor", "genvar"])
 def test_bootstrap_refits_each_resample_and_aligns_it(criterion):
     data, sets = sample((3, 4, 3), n=120, signal=0)
@@ -312,14 +315,15 @@ def test_bootstrap_refits_each_resample_and_aligns_it(criterion):
     assert_allclose(percentile["high"], np.quantile(values, 0.75, axis=0))
 
 
+@expects("held fixed")
 def test_bootstrap_follows_components_that_change_places():
     data, sets = sample((3, 4, 3), n=120, signal=1)
     fit = sc.multiset_cca(data, sets, method="pearson", ranks=2, n_components=2)
     with pytest.warns(sc.EstimationWarning, match="component 1 is close to the next"):
-        draws = fit.bootstrap(8, rng=2)._resamples.draws.values
+        draws = fit.bootstrap(8, rng=2).draws.values
     loadings = pd.concat(fit.loadings).to_numpy()
     for draw in draws:
-        likeness = loadings.T @ fit._model.solution.unflatten(draw)["weights"]
+        likeness = loadings.T @ fit.model.solution.unflatten(draw)["weights"]
         assert (np.diag(likeness) > 1).all()
 
 

@@ -8,12 +8,14 @@ from dataclasses import FrozenInstanceError
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
+from kernel_inputs import rows_of
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import survcca as sc
 from benchmarks.studies.langworthy_pca import COMPETING, draw, events_of, truth
-from survcca.inference.resampling import bootstrap_weights, stream
+from survcca.inference.resampling import stream
 
 EVENTS = events_of(4)
 TIMES = [event.time for event in EVENTS]
@@ -74,6 +76,7 @@ def test_scores_are_known_unless_the_subject_was_censored_earlier(fit):
         assert_frame_equal(fit.transform(data[~unknown].iloc[:1]), scores[~unknown].iloc[:1])
 
 
+@expects("censored before the time")
 @pytest.mark.parametrize("process", ["martingale", "counting"])
 def test_scores_at_another_time(process):
     fit, then = pca(process=process), pca(process=process, time=0.5)
@@ -84,6 +87,7 @@ def test_scores_at_another_time(process):
     assert (fit.transform(DATA, 0, refit=False) == 0).all(axis=None)
 
 
+@expects("censored before the time")
 def test_nothing_after_the_time_enters_a_score(fit):
     blind = DATA.copy()
     for event in [*EVENTS, COMPETING]:
@@ -146,7 +150,7 @@ def test_resamples_are_refits_on_repeated_rows(competing, cluster):
     fit = pca(data, competing=competing, time=0.7)
     result = fit.bootstrap(3, rng=7, cluster=cluster)
     sites = None if cluster is None else data["site"].to_numpy()
-    counts = [bootstrap_weights(np.ones(120), sites, stream(7, k)).astype(int) for k in range(3)]
+    counts = [rows_of(np.ones(120), sites).resample(stream(7, k)).astype(int) for k in range(3)]
     refits = [pca(data.loc[data.index.repeat(c)], competing=competing, time=0.7) for c in counts]
     first = np.array([refit.loadings[1] for refit in refits])
     assert_allclose(result.std_errors[1], first.std(axis=0, ddof=1))
@@ -190,6 +194,7 @@ def test_unusable_resamples_are_counted_with_their_cause():
 # The result
 
 
+@expects("censored before the time")
 def test_the_result_is_immutable_pickles_and_exports(fit):
     result = fit.bootstrap(5, rng=0)
     before = result.to_dict()
@@ -270,6 +275,7 @@ def test_codings_types_units_and_row_order_change_nothing(fit):
         assert_frame_equal(other.to_frame(), fit.to_frame(), rtol=0, atol=1e-10)
 
 
+@expects("censored before the time", "heavily tied")
 @both_models
 def test_ties_up_to_rounding_count_and_an_event_precedes_a_censoring(competing):
     tied, apart = DATA.copy(), DATA.copy()

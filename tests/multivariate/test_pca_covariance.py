@@ -7,6 +7,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from expected import expects
 
 import survcca as sc
 
@@ -41,6 +42,7 @@ def plain_process(data, j, t, process):
     return count if process == "counting" else count - [hazard(data, j, min(u, t)) for u in time]
 
 
+@expects("heavily tied")
 @both_processes
 @tied_or_not
 @pytest.mark.parametrize(
@@ -78,6 +80,7 @@ def equation_4_2(x, y, s, t):
     )
 
 
+@expects("heavily tied", "still at risk")
 @tied_or_not
 def test_with_censoring_they_are_equations_4_1_to_4_4(tied):
     data, times = draw(2, 20, tied=tied, censored=True, competing=False), [0.5, 1.0, 0.75]
@@ -135,6 +138,7 @@ def equations_4_11_to_4_14(data, t):
     }
 
 
+@expects("heavily tied", "still at risk")
 @tied_or_not
 @pytest.mark.parametrize("seed", [3, 4])
 def test_with_a_competing_event_they_are_equations_4_11_to_4_14(tied, seed):
@@ -144,6 +148,7 @@ def test_with_a_competing_event_they_are_equations_4_11_to_4_14(tied, seed):
         np.testing.assert_allclose(fit.raw_covariance, expected, rtol=0, atol=1e-13)
 
 
+@expects("still at risk")
 def test_a_case_in_fractions():
     """An event at time zero, one tied with a censoring, and a censored last row.
 

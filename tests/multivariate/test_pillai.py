@@ -8,6 +8,7 @@ from dataclasses import FrozenInstanceError
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.multivariate.cancorr import CanCorr
@@ -60,6 +61,7 @@ def test_orderings_are_averaged_and_the_test_is_one_sided(data):
     assert_allclose(wider["std_error"], each["std_error"] * each["spread_ratio"].clip(lower=1))
 
 
+@expects("scored rows vary")
 def test_selection_inflates_the_naive_maximum_but_not_the_estimate():
     rng = np.random.default_rng(1)
     frames = (pd.DataFrame(rng.normal(size=(300, 80))) for _ in range(60))
@@ -123,6 +125,7 @@ def test_spearman_is_pearson_on_mid_ranks(data):
     same(fit(np.exp(data), method="spearman"), fit(data.rank()))
 
 
+@expects("large-sample approximations", "scored rows vary")
 def test_censored_times_get_their_imputed_ranks():
     # The event at 2 precedes the censoring at 2: S is 7/8, 6/8, 6/8, 3/5, 3/5, 2/5, 1/5, 1/5.
     frame = pd.DataFrame({"t": [1, 2, 2, 3, 4, 5, 6, 7], "e": [1, 1, 0, 1, 0, 1, 1, 0]})
@@ -135,6 +138,7 @@ def test_censored_times_get_their_imputed_ranks():
     assert "higher means longer" in repr(result)
 
 
+@expects("few extreme rows", "scored rows vary")
 def test_pearson_takes_events_and_refuses_censored_times(data):
     data = data.assign(t=np.exp(data.y1), e=1)
     same(fit(data, y=[("t", "e"), "y4"]), fit(data, y=["t", "y4"]))
@@ -150,6 +154,7 @@ def test_weights_are_repeated_rows(data, method):
     assert result.nobs == data["w"].sum()
 
 
+@expects("Left out of the search")
 def test_adjust_gives_partial_correlations(data):
     data["copy"] = 3 * data.x0 + 1
     result = fit(data, [*XS[1:], "copy"], sparsity=1, adjust=["x0"])
@@ -187,6 +192,7 @@ def test_a_column_copied_across_the_sets_has_no_test(data):
     assert result.to_dict()["pvalue"] is None
 
 
+@expects("few extreme rows", "scored rows vary")
 def test_rare_values_are_doubted():
     rare = pd.DataFrame(np.random.default_rng(0).random((200, 60)) < 0.02)
     assert any(
@@ -216,8 +222,8 @@ def test_missing_rows_are_dropped_before_ranking_and_reported(data):
     result = fit(data, **options)
     same(result, fit(data.dropna(), **options))
     assert result.nobs == 198
-    assert "2 (missing values in 'x2', 't')" in repr(result)
-    with pytest.raises(sc.DataError, match=r"'x2' has a missing value.*row 3"):
+    assert "2 (missing values in 't', 'x2')" in repr(result)
+    with pytest.raises(sc.DataError, match=r"'e' has a missing value.*row 7"):
         fit(data, **options, missing="raise")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from survcca.multivariate.pillai.one_step import default_step, gradient, one_step
+from survcca.multivariate.pillai.model import default_step, gradient, one_step
 from survcca.multivariate.pillai.search import (
     X,
     Y,

@@ -7,6 +7,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from expected import expects
 from kernel_inputs import draw
 from scipy import stats
 
@@ -76,6 +77,7 @@ def test_levels_are_dense_ranks_however_close_the_values(n):
     np.testing.assert_array_equal(dense_levels(values), expected)
 
 
+@expects("are rough, and may", "favours features with ties")
 def test_a_case_by_hand():
     # Scores -4/5, -2/5, 2/5, 1/10, 7/10 against centred mid-ranks -2, -1/2, -1/2, 2, 1.
     data = pd.DataFrame({"time": [1, 2, 2, 3, 4], "event": [1, 1, 0, 1, 0], "x": [1, 3, 3, 9, 5]})
@@ -104,6 +106,7 @@ def test_without_censoring_the_statistics_are_classical(outcome, tied):
     assert rho.loc["binary", "pvalue"] == pytest.approx(wilcoxon.pvalue)
 
 
+@expects("favours features with ties")
 @pytest.mark.parametrize("seed", range(3))
 def test_censored_statistics_follow_their_definitions(seed):
     data = cohort(seed)
@@ -121,6 +124,7 @@ def test_censored_statistics_follow_their_definitions(seed):
         assert printed[name] == pytest.approx(expected)
 
 
+@expects("are rough, and may")
 @pytest.mark.parametrize("method", ["spearman", "kendall"])
 def test_z_has_unit_variance_over_all_permutations(method):
     data = pd.DataFrame(np.array(list(permutations([1, 1, 2, 3, 3, 4]))).T)
@@ -167,6 +171,7 @@ def test_adjusting_removes_a_confounded_feature(method):
     assert adjusted["proxy"] > 0.05
 
 
+@expects("favours features with ties")
 @pytest.mark.parametrize("options", OPTIONS)
 def test_counts_are_repeated_rows_in_any_order(options):
     rng = np.random.default_rng(3)

@@ -6,10 +6,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from scipy import stats
 
 import survcca as sc
 from survcca.data import wide
+from survcca.io import parquet
 
 TIME = sc.Surv("time", "event")
 METHODS = pytest.mark.parametrize("method", ["spearman", "kendall"])
@@ -66,7 +68,7 @@ def with_value(data, name, value):
         (None, {"method": "pearson"}, "'spearman', 'kendall'"),
         (None, {"method": "kendall", "estimator": "srcs"}, "choose from 'ipcw'"),
         (None, {"estimator": "srcs", "adjust": "age"}, "has no adjust="),
-        (None, {"missing": "fill"}, "'pairwise', 'drop', 'raise'"),
+        (None, {"missing": "fill"}, "'drop', 'raise', 'pairwise'"),
         (None, {"interactions": ["age"]}, "True or False"),
     ],
 )
@@ -91,6 +93,7 @@ def test_a_censoring_tied_to_an_event_comes_later_in_any_row_order(data, method)
     assert_same(sc.screen(later, TIME, method=method), sc.screen(data, TIME, method=method))
 
 
+@expects("are rough, and may")
 def test_times_that_differ_by_rounding_are_tied():
     data = pd.DataFrame({"time": [0, 0.1 + 0.2, 0.3, 1], "event": [1, 1, 0, 1], "x": [1, 2, 4, 3]})
     assert_same(sc.screen(data, TIME), sc.screen(data.round(6), TIME))
@@ -115,6 +118,7 @@ def test_column_types_and_scales_do_not_matter(data, method):
         pd.testing.assert_frame_equal(variant, before)
 
 
+@expects("are rough, and may")
 def test_rows_are_dropped_before_ranking():
     data = pd.DataFrame({"x": [1, 2, 2, 3, None], "y": [1, 3, 2, 4, 9], "w": [2, 1, 4, 3, 5]})
     pairwise, dropped = sc.screen(data, "y"), sc.screen(data, "y", missing="drop")
@@ -133,11 +137,13 @@ def test_a_missing_status_drops_the_row(data):
     assert "1 (missing values in 'time')" in repr(fit)
 
 
+@expects("are rough, and may")
 def test_tau_b():
     data = pd.DataFrame({"x": [1, 1, 2, 2, 3, 3], "y": [1, 2, 1, 3, 2, 3]})
     assert sc.screen(data, "y", method="kendall").statistic["x"] == pytest.approx(0.4166667)
 
 
+@expects("favours features with ties")
 @pytest.mark.parametrize("options", [{}, {"estimator": "srcs"}, {"method": "kendall"}])
 def test_features_without_a_score_are_listed_with_the_reason(data, options):
     extra = data.assign(
@@ -227,12 +233,13 @@ def stored(tmp_path, monkeypatch):
     return frame, tmp_path / "genes.parquet"
 
 
+@expects("text were not scored")
 @pytest.mark.parametrize("options", [{}, {"missing": "drop", "adjust": "stage"}, {"n_jobs": 2}])
 def test_a_parquet_file_is_read_a_block_at_a_time(stored, options, monkeypatch):
     frame, path = stored
-    widths, read = [], wide.ParquetTable.frame
+    widths, read = [], parquet.ParquetTable.frame
     monkeypatch.setattr(
-        wide.ParquetTable, "frame", lambda self, at: widths.append(len(at)) or read(self, at)
+        parquet.ParquetTable, "frame", lambda self, at: widths.append(len(at)) or read(self, at)
     )
     fit = sc.screen(path, TIME, **options)
     assert max(widths) == 8
@@ -254,6 +261,7 @@ def test_faulty_files_are_named(tmp_path):
             sc.screen(tmp_path / name, TIME)
 
 
+@expects("text were not scored")
 def test_parquet_blocks_on_a_dask_cluster(stored):
     from joblib import parallel_config
 
@@ -270,7 +278,7 @@ def test_parquet_blocks_on_a_dask_cluster(stored):
         fits = []
         for source in (frame, path):
             fits.append(sc.screen(source, TIME))
-            opened += client.run(lambda: wide._reopened.cache_info().currsize).values()
+            opened += client.run(lambda: parquet._reopened.cache_info().currsize).values()
     assert opened == [0, 1]
     assert_same(*fits)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expected import expects
 
 import survcca as sc
 from r_compat.cases import CASES, HEART_SETS, SURVIVAL, heart
@@ -28,6 +29,7 @@ def altered(monkeypatch, result, attribute, change):
     return result
 
 
+@expects("Chance inflates", "not positive definite")
 @pytest.mark.parametrize("error", [1e-4, -1e-4])
 @pytest.mark.parametrize(
     ("package", "case", "attribute"),

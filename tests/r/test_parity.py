@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected import expects
 
 import survcca as sc
 from r_compat.cases import CASES
@@ -15,11 +16,21 @@ def assert_agrees(comparison, package):
     assert {"R", package} <= set(comparison.versions)
 
 
+@expects(
+    "Chance inflates",
+    "censored exactly at",
+    "come after the time",
+    "heavily tied",
+    "not positive definite",
+    "still at risk",
+    "upper bound",
+)
 @pytest.mark.parametrize(("package", "case"), [(p, case) for p in CASES for case in CASES[p]])
 def test_recorded(package, case):
     assert_agrees(replayed(package, case, CASES[package][case]()), package)
 
 
+@expects("Chance inflates", "censored exactly at", "not positive definite")
 @pytest.mark.parametrize("package", [pytest.param(p, marks=pytest.mark.live_r(p)) for p in CASES])
 def test_live(package):
     for fit in CASES[package].values():
@@ -37,6 +48,7 @@ def test_at_least_thirty_cases_are_recorded(package):
     assert len(load(package)["cases"]) >= 30
 
 
+@expects("not positive definite")
 def test_the_cases_hold_negative_mass_zeros_and_a_repair():
     assert CASES["transCCA"]["repaired"]().repair is not None
     cases = CASES["survSpearman"]
@@ -49,6 +61,7 @@ def test_a_recording_is_refused_for_other_data():
         replayed("survSpearman", "ties, restricted", CASES["survSpearman"]["shared, restricted"]())
 
 
+@expects("Chance inflates")
 @pytest.mark.parametrize(
     ("package", "case", "quantity", "within"),
     [

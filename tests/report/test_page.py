@@ -13,6 +13,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from matplotlib import pyplot
 
 import survcca as sc
@@ -30,6 +31,7 @@ def awkward():
     return data, fit, fit.to_html()
 
 
+@expects("With fewer than")
 def test_the_page_has_the_summary_the_warnings_the_seed_and_the_versions(awkward):
     _, fit, text = awkward
     assert f"<td>{fit.statistic:.4f}</td>" in text
@@ -44,6 +46,7 @@ def test_the_page_has_the_summary_the_warnings_the_seed_and_the_versions(awkward
     assert not pyplot.get_fignums()
 
 
+@expects("With fewer than")
 def test_the_call_on_the_page_reproduces_the_result(awkward):
     data, fit, text = awkward
     names = {"data": data}
@@ -76,10 +79,11 @@ def test_a_slow_plot_is_named_and_a_failed_one_gives_its_reason(monkeypatch):
     fit = sc.kendall(HEART, "age", ("survival", "death"))
     monkeypatch.setattr(type(fit), "by_horizon", refuse)
     assert "cannot be drawn. No &lt;horizon&gt; works." in fit.to_html()
-    monkeypatch.setattr("survcca.report.plots.kinds._QUICK_SECONDS", 0)
+    monkeypatch.setattr("survcca.limits.QUICK_STEPS", 0)
     assert "Not drawn here: <code>plot('horizon')</code>" in fit.to_html()
 
 
+@expects("still at risk")
 def test_a_warning_that_only_a_plot_raises_is_on_the_page():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"s": rng.uniform(size=12), "t": rng.uniform(size=12), "d": [1, 1, 0] * 4})
@@ -91,7 +95,7 @@ def test_a_warning_that_only_a_plot_raises_is_on_the_page():
 
 def test_several_results_share_a_page():
     tests = [sc.kendall(HEART, "age", name).test("wald") for name in ("wait", "mismatch")]
-    text = page([(test, test._report(0.05)) for test in tests], 0.05)
+    text = page([(test, test.report(0.05)) for test in tests], 0.05)
     assert (text.count("<html"), text.count("<article>"), text.count("<img")) == (1, 2, 2)
 
 

@@ -1,10 +1,8 @@
 """What holds of every plot: it exists, renders, keeps text as text, and changes no state."""
 
 import functools
-import importlib
 import inspect
 import os
-import pkgutil
 import re
 import subprocess
 import sys
@@ -14,6 +12,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -21,13 +20,22 @@ from matplotlib.text import Text
 import survcca as sc
 from survcca.r.comparison import Comparison, Quantity
 from survcca.report.plots import style
-from survcca.report.plots.kinds import KINDS
 from survcca.result import Result
 
 # Mathtext refuses the first, and a legend would drop it.
 NAMES = [r"_$\oops^$", "$a^2$", "<b>a&b_1%", "two\nlines"]
 TIMES = [sc.Surv(name, f"event{k}") for k, name in enumerate([r"_$\first^$", r"$\second^$"])]
 QUICK = {"rng": 0, "n_jobs": 1}
+
+
+def result_types(base=Result):
+    for child in base.__subclasses__():
+        if child.__module__.startswith("survcca.") and not inspect.isabstract(child):
+            yield child
+        yield from result_types(child)
+
+
+KINDS = {family: object.__new__(family).plots for family in result_types()}
 
 
 @functools.cache
@@ -58,7 +66,9 @@ def results():
         sc.survival_pca(data, TIMES, time=1.5),
         sc.screen(data, TIMES[0], NAMES, keep=2),
         sc.max_pillai(data, NAMES[:2], NAMES[2:], sparsity=1, n_orderings=2, rng=0),
-        Comparison(nobs=70, _checked="", _quantities=(Quantity.of(NAMES[0], "cor", 0.5, 0.5),)),
+        Comparison(
+            nobs=70, n_dropped=0, _checked="", _quantities=(Quantity.of(NAMES[0], "cor", 0.5, 0.5),)
+        ),
     ]
     return {type(result): result for result in found}
 
@@ -69,19 +79,13 @@ def _no_figures_left():
     pyplot.close("all")
 
 
-def subclasses(base):
-    return {found for child in base.__subclasses__() for found in (child, *subclasses(child))}
-
-
+@expects("flatters")
 def test_every_type_of_result_has_plots():
-    for module in pkgutil.walk_packages(sc.__path__, "survcca."):
-        if module.name != "survcca.__main__":
-            importlib.import_module(module.name)
-    ours = {kind for kind in subclasses(Result) if kind.__module__.startswith("survcca.")}
-    assert {kind for kind in ours if not inspect.isabstract(kind)} == set(KINDS)
+    assert set(KINDS) == set(results())
+    assert all(result.plots for result in results().values())
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "ignore::survcca.EstimationWarning")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     ("family", "kind"),
     [pytest.param(f, kind, id=f"{f.__name__}-{kind}") for f in KINDS for kind in KINDS[f]],
@@ -107,7 +111,7 @@ def test_the_manual_lists_every_kind_with_its_options():
     page = (Path(__file__).parents[2] / "docs" / "plots.md").read_text(encoding="utf-8")
     rows = re.findall(r'^\|[^|]*\| `"(\w+)"` \|[^|]*\|([^|]*)\|$', page, re.MULTILINE)
     assert [(name, re.findall(r"`(\w+)", options)) for name, options in rows] == [
-        (name, kind.options) for kinds in KINDS.values() for name, kind in kinds.items()
+        (name, kind.options) for r in results().values() for name, kind in r.plots.items()
     ]
 
 
@@ -157,7 +161,7 @@ def test_long_names_are_cut_but_stay_distinct():
         assert f"kind {k}" in name
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "ignore::survcca.EstimationWarning")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("kind", ["loadings", "circle"])
 def test_a_hundred_long_names_neither_overlap_nor_leave_the_figure(kind):
     names = [f"expression of gene {k} in the tumour at baseline, log scale" for k in range(100)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
@@ -51,6 +52,7 @@ def test_subjects_who_tie_share_a_larger_point():
     assert large == pytest.approx(3 * small)
 
 
+@expects("censored exactly at")
 def test_the_horizon_plot_shows_the_fit_at_each_horizon():
     ax = draw(sc.spearman(COLON, *Y), "horizon", horizons=[1500, 500])
     expected = [[h, sc.spearman(COLON, *Y, horizon=h).statistic] for h in (500, 1500)]
@@ -94,6 +96,7 @@ def test_the_heat_map_and_the_strongest_pairs():
     assert "2 largest of 3" in ax.get_title()
 
 
+@expects("censored exactly at")
 @pytest.mark.parametrize("ridge", [0, 0.2])
 @pytest.mark.parametrize("kind", ["loadings", "cross_loadings", "weights"])
 def test_cca_coefficients(kind, ridge):
@@ -106,6 +109,7 @@ def test_cca_coefficients(kind, ridge):
         assert_allclose(intervals(ax, 0), fit.coefficients(kind, 0.2).loc[2, ["low", "high"]])
 
 
+@expects("censored exactly at")
 def test_cca_correlations_circle_and_scores():
     fit = sc.cca(COLON, X, Y)
     ax = draw(fit)
@@ -129,6 +133,7 @@ def test_the_tuning_grid_boxes_its_best_cell():
     assert float(ax.get_yticklabels()[row].get_text()) == fit.ridge[0]
 
 
+@expects("censored exactly at")
 def test_multiset_loadings_scores_and_tuning():
     fit = sc.multiset_cca(COLON, SETS)
     ax = draw(fit, component=2)
@@ -155,6 +160,7 @@ def test_the_null_holds_every_permutation_and_other_tests_show_their_pvalue():
     assert list(dots(draw(fit.test("wald"))).values()) == [fit.pvalue]
 
 
+@expects("stops at the event")
 def test_pca_loadings_now_and_over_time():
     events = [sc.Surv(f"{name}_time", name) for name in ("varices", "ascites", "doubling")]
     fit = sc.survival_pca(sc.datasets.load_udca(), events, time=1095)
@@ -171,6 +177,7 @@ def test_the_ranking_is_best_first_and_marks_what_is_kept():
     assert [len(line.get_xdata()) for line in ax.lines[:2]] == [1, 2]
 
 
+@expects("few extreme rows")
 def test_the_scree_gives_the_first_pair_its_squared_correlation():
     x, y = ["age", "nodes"], ["extent", "over_4_nodes"]
     ax = draw(sc.max_pillai(COLON, x, y, sparsity=1, n_orderings=1, rng=0))
@@ -187,7 +194,7 @@ def test_the_check_against_r_shows_the_worst_entries_and_hides_no_missing_one():
         Quantity.of("lost", "f", 1, np.nan),
         Quantity.of("other", "g", 1, 3, tolerance=NOT_JUDGED),
     )
-    ax = draw(Comparison(nobs=9, _checked="", _quantities=quantities))
+    ax = draw(Comparison(nobs=9, n_dropped=0, _checked="", _quantities=quantities))
     assert legend(ax) == ["agrees", "differs", "not judged", "tolerance"]
     tolerances = ax.lines[-1]
     assert tolerances.get_xdata()[0] == 1e-8
@@ -197,6 +204,6 @@ def test_the_check_against_r_shows_the_worst_entries_and_hides_no_missing_one():
 
 
 def test_plots_of_nothing_say_so():
-    assert "not checked" in draw(Comparison(nobs=9, _checked="")).get_title()
+    assert "not checked" in draw(Comparison(nobs=9, n_dropped=0, _checked="")).get_title()
     checks = sc.assumptions(COLON, [Y[0], Y[1]])
     assert "no check applies" in draw(checks).get_title()

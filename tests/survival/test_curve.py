@@ -8,7 +8,7 @@ from lifelines import KaplanMeierFitter
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import times
 
-from survcca.survival.censoring import InverseWeights, against_one_clock, looks_shared
+from survcca.survival.censoring import InverseWeights, against_shared_censoring, looks_shared
 from survcca.survival.curve import Curve
 
 either_fitter = pytest.mark.parametrize("original", [False, True], ids=["compiled", "lifelines"])
@@ -103,4 +103,9 @@ def test_one_censoring_time_is_recognised():
     assert looks_shared(*map(variable_of, draw(0, shared=True)))
     assert not looks_shared(*map(variable_of, draw(0)))
     x, y = times([1, 2, 3, 4], [0, 0, 1, 0]), times([2, 2, 1, 3], [1, 0, 0, 1])
-    assert against_one_clock(variable_of(x), variable_of(y)).tolist() == [True, False, True, False]
+    assert against_shared_censoring(variable_of(x), variable_of(y)).tolist() == [
+        True,
+        False,
+        True,
+        False,
+    ]

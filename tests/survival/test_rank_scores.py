@@ -5,20 +5,20 @@ from kernel_inputs import counts_for, draw, variable_of
 from scipy.stats import rankdata
 
 from survcca.data.variable import Variable
-from survcca.survival.rank_scores import rank_scores
+from survcca.survival.scores import rank_scores
 
 
 def test_by_hand_with_a_tie_a_gap_and_a_censored_last_row():
     # S(1) = 4/5, S(2) = 3/5, S(3) = 3/10.
     values = np.array([2, 1, np.nan, 2, 4, 3])
     events = np.array([1, 1, 1, 0, 0, 1], bool)
-    scores = rank_scores(Variable("t", values, events), np.ones(6))
+    scores = rank_scores(Variable.time("t", values, events), np.ones(6))
     np.testing.assert_allclose(scores, [-2 / 5, -4 / 5, np.nan, 2 / 5, 7 / 10, 1 / 10])
 
 
 def test_complete_values_score_their_midranks():
     values = np.random.default_rng(0).integers(0, 6, 40).astype(float)
-    scores = rank_scores(Variable("x", values, np.ones(40, bool)), np.ones(40))
+    scores = rank_scores(Variable.plain("x", values), np.ones(40))
     np.testing.assert_allclose(scores, (2 * rankdata(values) - 1) / 40 - 1, atol=1e-14)
 
 

@@ -1,1 +1,1 @@
-"""Pair measures, their matrices, the latent scale and the repair."""
+"""Correlations of a pair or a matrix, joint survival, and the checks of assumptions."""

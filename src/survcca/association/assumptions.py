@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.association.design import Design
-from survcca.association.doubts import SHORT_FOLLOW_UP
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
-from survcca.data.sample import Sample, check_frame
+from survcca.data.check import check_frame
+from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.surv import Specs
 from survcca.errors import DataError, listed
-from survcca.inference.intervals import adjust_pvalues, normal_pvalue
+from survcca.inference.estimates import adjust_pvalues, z_pvalues
+from survcca.matrix.layout import Settings
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.pairs import Pairs
+from survcca.measures.measure import SHORT_FOLLOW_UP
+from survcca.measures.table import find_measure
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
@@ -30,7 +33,11 @@ _COLUMNS = ["check", "variable", "other", "estimate", "statistic", "pvalue"]
 
 
 def assumptions(
-    data: pd.DataFrame, variables: Any, *, weights: Hashable | None = None, missing: str = "drop"
+    data: pd.DataFrame,
+    variables: Specs,
+    *,
+    weights: Hashable | None = None,
+    missing: Missing = "drop",
 ) -> Assumptions:
     """Check whether variables look normal, and whether their copula looks elliptical.
 
@@ -48,7 +55,7 @@ def assumptions(
     >>> table.loc[table["check"] == "skewness", "estimate"].round(2).tolist()
     [-0.9, 3.26]
     """
-    sample = check_frame(data, {"variables": variables}, weights=weights, missing=missing)
+    sample = check_frame(data, {"variables": variables}, RowOptions(None, weights, missing))
     specs = [variable.spec for variable in sample.variables]
     return check_assumptions(sample, call_text("assumptions", specs, weights=weights))
 
@@ -59,9 +66,9 @@ def _median_signs(margin: Margin) -> Floats:
     return np.clip((2 * np.cumsum(masses) - masses - 1) / np.maximum(masses, 1e-300), -1, 1)
 
 
-def _beta_less_tau(association: Association, i: int, j: int) -> tuple[float, float]:
+def _beta_less_tau(pairs: Pairs, i: int, j: int) -> tuple[float, float]:
     """The difference and its standard error. Under the null, the medians' errors add nothing."""
-    pair, counts = association.pair(i, j), association.weights
+    pair, counts = pairs.pair(i, j), pairs.weights
     f, g = _median_signs(pair.x), _median_signs(pair.y)
     if pair.x.axis.censored or pair.y.axis.censored:
         surface = Dabrowska(pair)
@@ -70,8 +77,8 @@ def _beta_less_tau(association: Association, i: int, j: int) -> tuple[float, flo
         products = f[pair.x.axis.level] * g[pair.y.axis.level]
         beta = counts @ products / counts.sum()
         influence = (products - beta) / counts.sum()
-    influence = influence - association.influence(i, j)
-    return float(beta - association.matrix[i, j]), float(np.sqrt(counts @ influence**2))
+    moved = pairs.layout.sample.rows.influence(influence - pairs.influence(i, j))
+    return float(beta - pairs.clipped[i, j]), float(np.sqrt(moved.variance))
 
 
 def check_assumptions(sample: Sample, call: str) -> Assumptions:
@@ -90,14 +97,14 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
             values = variable.values - variable.values.mean()
             values /= np.abs(values).max()
             rows.append((check, variable.label, None, moment(values), *test(values)))
-    association = Association.fit(Design.of(sample, find_measure("kendall", None)))
-    masses = [margin.curve.masses for margin in association.margins[: len(labels)]]
+    pairs = Matrix.fit(sample, Settings(find_measure("kendall", "dabrowska"))).pairs
+    masses = [margin.curve.masses for margin in pairs.margins[: len(labels)]]
     ties = _MOST_TIES + 1 / sample.nobs
     smooth = [k for k, m in enumerate(masses) if m @ m <= ties and m[-1] <= SHORT_FOLLOW_UP]
     for i, j in combinations(smooth, 2):
-        difference, error = _beta_less_tau(association, i, j)
+        difference, error = _beta_less_tau(pairs, i, j)
         z = difference / error if error > 1e-12 else np.nan
-        pvalue = float(normal_pvalue(difference, error))
+        pvalue = float(z_pvalues(np.array([z]))[0])
         rows.append(("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
     skipped = {
         "No moment checks (censored)": [x for x in labels if all(x != v.label for v in complete)],
@@ -111,7 +118,13 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
             ("Covariates", "not partialled out; these checks are of the variables as given")
         )
     facts += [(why, listed(names)) for why, names in skipped.items() if names]
-    return Assumptions(nobs=sample.nobs, call=call, _rows=tuple(rows), _facts=tuple(facts))
+    return Assumptions(
+        nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
+        call=call,
+        _rows=tuple(rows),
+        _facts=tuple(facts),
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -133,7 +146,7 @@ class Assumptions(Result):
 
     checks = property(to_frame)
 
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         frame = self.to_frame()
         frame["other"] = [row[2] if row[2] is not None else "" for row in self._rows]
         notes = [

@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
-from survcca.association.design import Design
-from survcca.association.doubts import data_doubts
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
+from survcca.data.check import check_frame
 from survcca.data.horizons import as_time
-from survcca.data.sample import check_frame
+from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
 from survcca.data.variable import just_after
 from survcca.errors import DataError, check_choice, issue
-from survcca.report import association as words
+from survcca.matrix import wording
+from survcca.matrix.checks import data_warnings
+from survcca.matrix.layout import Layout, Settings
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.pairs import Pairs
+from survcca.measures.table import SurfaceName, find_measure
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
+from survcca.survival.censoring import Censoring
 from survcca.survival.curve import fit_kaplan_meier
 from survcca.survival.surfaces import SURFACES, mass_of
 
@@ -32,10 +35,10 @@ def bivariate_survival(
     x: Spec,
     y: Spec,
     *,
-    estimator: str = "dabrowska",
-    censoring: str = "auto",
+    estimator: SurfaceName = "dabrowska",
+    censoring: Censoring = "auto",
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
 ) -> BivariateSurvival:
     """Estimate S(s, t), the chance that x exceeds s and y exceeds t.
 
@@ -62,17 +65,18 @@ def bivariate_survival(
     0.348
     """
     check_choice("estimator", estimator, SURFACES)
-    sample = check_frame(data, {"x": [x], "y": [y]}, weights=weights, missing=missing)
-    design = Design.of(sample, find_measure("spearman", estimator), censoring=censoring)
-    association = Association(design, sample.counts, original=True)
-    values = SURFACES[estimator](association.pair(0, 1)).values()
+    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing))
+    layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
+    matrix = Matrix(Pairs(layout, sample.rows.weights, original=True))
+    values = SURFACES[estimator](matrix.pairs.pair(0, 1)).values()
     options = {"estimator": estimator, "censoring": censoring, "weights": weights}
     return BivariateSurvival(
         nobs=sample.nobs,
-        warnings=issue(data_doubts(association)),
+        n_dropped=sample.n_dropped,
+        warnings=issue(data_warnings(matrix)),
         call=call_text("bivariate_survival", *(v.spec for v in sample.variables), **options),
         estimator=estimator,
-        _association=association,
+        model=matrix,
         _values=values,
     )
 
@@ -89,19 +93,10 @@ class BivariateSurvival(Result):
     """
 
     estimator: str
-    _association: Association
+    model: Matrix
     _values: Floats
 
-    _exported = ("estimator", "negative_mass", "surface", "n_dropped")
-
-    @property
-    def _design(self) -> Design:
-        return self._association.design
-
-    @property
-    def n_dropped(self) -> int:
-        """Subjects left out for missing values."""
-        return self._design.sample.n_dropped
+    _exported = ("estimator", "negative_mass", "surface")
 
     def _positions(self, side: int, times: Any) -> Ints:
         shape = np.shape(times)
@@ -110,9 +105,7 @@ class BivariateSurvival(Result):
             name = "survival()'s " + "st"[side]
             given = (np.nan if value is None else value for value in values.ravel())
             values = np.reshape([as_time(value, name) for value in given], shape)
-        return np.searchsorted(
-            self._design.axes[side].steps.times, just_after(values), side="right"
-        )
+        return np.searchsorted(self.model.axes[side].steps.times, just_after(values), side="right")
 
     def survival(self, s: Any, t: Any) -> Any:
         """S(s, t), for numbers or for arrays that broadcast. It is flat past the last events."""
@@ -129,7 +122,7 @@ class BivariateSurvival(Result):
     def _grid(self, values: Floats, before: list[float], after: list[float]) -> pd.DataFrame:
         index, columns = (
             pd.Index(np.r_[before, axis.steps.times, after], name=axis.variable.label)
-            for axis in self._design.axes
+            for axis in self.model.axes
         )
         return pd.DataFrame(values, index, columns, copy=True)
 
@@ -143,7 +136,7 @@ class BivariateSurvival(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """One row per pair of event times: s, t and survival."""
-        s, t = (axis.steps.times for axis in self._design.axes)
+        s, t = (axis.steps.times for axis in self.model.axes)
         columns = {"s": np.repeat(s, len(t)), "t": np.tile(t, len(s))}
         return pd.DataFrame(columns | {"survival": self._values[1:, 1:].flatten()})
 
@@ -154,26 +147,26 @@ class BivariateSurvival(Result):
 
     @property
     def marginals(self) -> tuple[Any, Any]:
-        sample = self._design.sample
+        sample = self.model.sample
         x, y = (
-            fit_kaplan_meier(v.values, v.observed, sample.counts, label=str(v.label))
+            fit_kaplan_meier(v.values, v.observed, sample.rows.weights, label=str(v.label))
             for v in sample.variables
         )
         return x, y
 
-    def _report(self, alpha: float) -> Report:
-        association, (x, y) = self._association, self._design.sample.labels
+    def report(self, alpha: float = 0.05) -> Report:
+        matrix, (x, y) = self.model, self.model.sample.labels
         facts = [("Estimate", f"S(s, t), the chance that {x} exceeds s and {y} exceeds t")]
-        facts += [("Censoring", words.censoring_text(association))]
-        facts += sample_facts(self._design.sample)
-        facts += [("Region", "; ".join(words.region_text(m) for m in association.margins))]
+        facts += [("Censoring", wording.censoring_text(matrix))]
+        facts += sample_facts(self.model.sample)
+        facts += [("Region", "; ".join(wording.region_text(m) for m in matrix.margins))]
         facts += [("Negative mass", f"{self.negative_mass:.3g}")]
         s, t = (
             np.unique(np.quantile(a.values[a.known], [0.25, 0.5, 0.75], method="inverted_cdf"))
-            for a in self._design.axes
+            for a in self.model.axes
         )
         index = pd.Index([f"{value:.6g}" for value in s], name="s")
         grid = pd.DataFrame(self.survival(s[:, None], t), index, [f"t = {v:.6g}" for v in t])
         tables = [Table("S(s, t) at the quartiles of the event times", grid)]
-        tables += words.association_tables(association)
+        tables += wording.matrix_tables(matrix)
         return Report(f"Joint survival of {x} and {y}", facts, tables, (), self.warnings)

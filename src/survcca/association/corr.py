@@ -10,39 +10,39 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.association.design import Design
-from survcca.association.doubts import doubts
-from survcca.association.latent import Scaled
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
 from survcca.association.pairwise import Pairwise
-from survcca.association.repair import Repair
-from survcca.association.uncertainty import Entries
+from survcca.data.check import check_frame
 from survcca.data.columns import require_frame
-from survcca.data.sample import Sample, check_frame
-from survcca.data.surv import as_specs, columns_of
-from survcca.errors import DataError, check_switch, issue
-from survcca.inference.intervals import adjust_pvalues
-from survcca.report import association as words
+from survcca.data.horizons import Horizon
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Specs, as_specs, columns_of
+from survcca.errors import DataError, issue
+from survcca.inference.estimates import Estimates, adjust_pvalues
+from survcca.limits import is_quick
+from survcca.matrix import wording
+from survcca.matrix.checks import matrix_warnings
+from survcca.matrix.layout import Settings
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.repair import Repair
+from survcca.measures.table import Estimator, Method, find_measure
 from survcca.report.content import Report, Table, level_text
-from survcca.report.sample import label_index
+from survcca.report.labels import square_frame
 from survcca.result import call_text
-
-_QUICK_SECONDS = 20.0
+from survcca.survival.censoring import Censoring
 
 
 def corr(
     data: pd.DataFrame,
-    variables: Any = None,
+    variables: Specs | None = None,
     *,
-    method: str = "kendall",
-    estimator: str | None = None,
+    method: Method = "kendall",
+    estimator: Estimator = None,
     latent: bool = False,
-    horizon: Any = None,
-    censoring: str = "auto",
-    adjust: Any = None,
+    horizon: Horizon = None,
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
 ) -> CorrelationMatrix:
     """The correlation of every two variables, with standard errors and p-values.
 
@@ -78,40 +78,32 @@ def corr(
     >>> sc.corr(heart, ["age", "wait", ("survival", "death")]).matrix.shape
     (3, 3)
     """
-    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
+    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     chosen = _other_columns(data, adjust, weights) if variables is None else variables
-    rows = {"adjust": adjust, "weights": weights, "missing": missing}
-    choices = ("drop", "raise", "pairwise")
-    sample = check_frame(data, {"variables": chosen}, missing_choices=choices, **rows)
+    options = RowOptions(adjust, weights, missing)
+    sample = check_frame(data, {"variables": chosen}, options, pairwise=True)
     if len(sample.labels) < 2:
         raise DataError("corr needs a list of at least two variables.")
-    association = Association.fit(Design.of(sample, measure, horizon=horizon, censoring=censoring))
-    scaled = Scaled(association, latent)
-    found, matrix, change = doubts(association), scaled.unrepaired, None
-    if latent and not association.failures:
-        matrix, change = scaled.repaired
+    matrix = Matrix.fit(sample, settings)
+    found, values, change = matrix_warnings(matrix), matrix.values, None
+    if settings.latent and not matrix.pairs.failures:
+        values, change = matrix.repaired
         found += [] if change is None else [str(change)]
-    call = call_text(
-        "corr",
-        *([] if variables is None else [[v.spec for v in sample.variables[: scaled.size]]]),
-        method=method,
-        estimator=measure.estimator,
-        latent=latent,
-        horizon=horizon,
-        censoring=None if censoring == "auto" else censoring,
-        **rows,
-    )
+    named = [] if variables is None else [sample.specs["variables"]]
     return CorrelationMatrix(
         nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
         warnings=issue(found),
-        call=call,
+        call=call_text("corr", *named, **matrix.options),
+        model=matrix,
         repair=change,
-        _matrix=matrix,
-        _entries=Entries(scaled),
+        _matrix=values,
     )
 
 
-def _other_columns(data: pd.DataFrame, adjust: Any, weights: Hashable | None) -> list[Hashable]:
+def _other_columns(
+    data: pd.DataFrame, adjust: Specs | None, weights: Hashable | None
+) -> list[Hashable]:
     columns = require_frame(data).columns
     taken = {name for spec in as_specs(adjust, columns) for name in columns_of(spec)}
     taken |= {weights} if pd.api.types.is_hashable(weights) else set()
@@ -138,18 +130,13 @@ class CorrelationMatrix(Pairwise):
     repair: Repair | None
     _matrix: Floats
 
-    _exported = ("method", "estimator", "matrix", "std_errors", "pvalues", "counts", "n_dropped")
-
-    @property
-    def _sample(self) -> Sample:
-        return self._design.sample
+    _exported = ("method", "estimator", "matrix", "std_errors", "pvalues", "counts")
 
     def _labelled(self, values: Any) -> pd.DataFrame:
-        index = label_index(self._sample.labels, None)
-        return pd.DataFrame(values, index, index, copy=True)
+        return square_frame(values, self.model.sample.labels)
 
     def _square(self, values: Floats, diagonal: float = 0.0) -> pd.DataFrame:
-        square, (i, j) = np.full(self._matrix.shape, diagonal), self._entries.upper
+        square, (i, j) = np.full(self._matrix.shape, diagonal), self.model.upper
         square[i, j] = square[j, i] = values
         return self._labelled(square)
 
@@ -159,58 +146,59 @@ class CorrelationMatrix(Pairwise):
 
     @property
     def raw_matrix(self) -> pd.DataFrame:
-        return self._labelled(self._entries.scaled.unrepaired)
+        return self._labelled(self.model.values)
 
     @property
     def std_errors(self) -> pd.DataFrame:
-        return self._square(self._inference.std_errors)
+        return self._square(self._warned.std_errors)
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        return self._square(self._inference.pvalues)
+        return self._square(self._warned.pvalues)
 
     @property
     def counts(self) -> pd.DataFrame:
-        sample = self._sample
+        sample = self.model.sample
         present = np.array([v.present for v in sample.variables[: len(self._matrix)]], np.float64)
-        return self._labelled(np.rint((present * sample.counts) @ present.T).astype(np.int64))
+        return self._labelled(np.rint((present * sample.rows.counts) @ present.T).astype(np.int64))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The lower and the upper ends of each entry's interval."""
-        low, high = self._inference.conf_int(alpha)
+        low, high = self._warned.conf_int(alpha)
         return self._square(low, 1.0), self._square(high, 1.0)
 
     def adjusted_pvalues(self, method: str = "holm") -> pd.DataFrame:
         """P-values adjusted over all pairs, such as by "holm", "bonferroni" or "fdr_bh"."""
-        return self._square(adjust_pvalues(self._inference.pvalues, method))
+        return self._square(adjust_pvalues(self._warned.pvalues, method))
 
-    def _frame(self, entries: Entries, alpha: float) -> pd.DataFrame:
-        labels, (i, j) = label_index(self._sample.labels), entries.upper
-        low, high = entries.conf_int(alpha)
-        columns = {"x": labels[i], "y": labels[j], "statistic": entries.values}
-        columns |= {} if self.repair is None else {"repaired": self._matrix[i, j]}
-        columns |= {"std_error": entries.std_errors, "low": low, "high": high}
-        columns["pvalue"] = entries.pvalues
-        columns["holm_pvalue"] = adjust_pvalues(entries.pvalues, "holm")
-        columns["qvalue"] = adjust_pvalues(entries.pvalues, "fdr_bh")
-        return pd.DataFrame(columns | {"nobs": self.counts.to_numpy()[i, j]}, copy=True)
+    def _frame(self, estimates: Estimates, alpha: float) -> pd.DataFrame:
+        frame, upper = self._pair_frame(estimates, alpha), self.model.upper
+        if self.repair is not None:
+            frame.insert(3, "repaired", self._matrix[upper])
+        return frame.assign(
+            holm_pvalue=adjust_pvalues(estimates.pvalues, "holm"),
+            qvalue=adjust_pvalues(estimates.pvalues, "fdr_bh"),
+            nobs=self.counts.to_numpy()[upper],
+        )
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row per pair, with its interval and its plain, Holm and false-discovery p-values."""
-        return self._frame(self._inference, alpha)
+        return self._frame(self._warned, alpha)
 
-    def _report(self, alpha: float) -> Report:
-        entries, association = self._entries, self._entries.scaled.association
-        facts, notes = words.association_facts(entries.scaled), words.association_notes(association)
+    @property
+    def _intervals_at_hand(self) -> bool:
+        return self.draws is not None or is_quick(self.model.influence_steps)
+
+    def report(self, alpha: float = 0.05) -> Report:
+        facts, notes = wording.matrix_facts(self.model), wording.matrix_notes(self.model)
         tables, warnings = [Table("Correlations", self.matrix)], list(self.warnings)
-        if not all(variable.present.all() for variable in self._sample.variables):
+        if not all(variable.complete for variable in self.model.sample.variables):
             facts.append(("Missing values", "each pair uses the rows that hold both (see nobs)"))
-        if entries.draws is not None or association.influence_seconds < _QUICK_SECONDS:
-            frame = self._frame(entries, alpha).set_index(["x", "y"]).drop(columns="qvalue")
+        if self._intervals_at_hand:
+            frame = self._frame(self._estimates, alpha).set_index(["x", "y"]).drop(columns="qvalue")
             tables.append(Table(f"Pairs, with {level_text(alpha)} intervals", frame))
-            facts += entries.facts
-            warnings += [*entries.doubts, *(entries.draws.warnings if entries.draws else ())]
+            facts, warnings = facts + self._intervals, self._all_warnings
         else:
             notes.append("Intervals take a while for a matrix of this size; to_frame() has them.")
-        tables += words.association_tables(association)
+        tables += wording.matrix_tables(self.model)
         return Report("Correlation matrix", facts, tables, notes, warnings)

@@ -1,23 +1,22 @@
 """`spearman` and `kendall`: the rank correlation of two variables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 
-from survcca.association.design import Design
-from survcca.association.doubts import doubts
-from survcca.association.latent import Scaled
-from survcca.association.matrix import Association
-from survcca.association.measures import Measure, find_measure
 from survcca.association.pair_result import Correlation
-from survcca.association.uncertainty import Entries
-from survcca.data.sample import check_frame
-from survcca.data.surv import Spec
+from survcca.data.check import check_frame
+from survcca.data.horizons import Horizon
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Spec, Specs
 from survcca.errors import check_switch, issue
+from survcca.matrix.checks import matrix_warnings
+from survcca.matrix.layout import Settings
+from survcca.matrix.matrix import Matrix
+from survcca.measures.table import Estimator, find_measure
 from survcca.result import call_text
+from survcca.survival.censoring import Censoring
 
 
 def spearman(
@@ -25,13 +24,13 @@ def spearman(
     x: Spec,
     y: Spec,
     *,
-    horizon: Any = None,
+    horizon: Horizon = None,
     restricted: bool = False,
-    estimator: str | None = "dabrowska",
-    censoring: str = "auto",
-    adjust: Any = None,
+    estimator: Estimator = "dabrowska",
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
 ) -> Correlation:
     """Spearman's rank correlation of two variables, either of which may be censored.
 
@@ -71,8 +70,8 @@ def spearman(
     -0.298
     """
     measure = find_measure("spearman", estimator, restricted=check_switch("restricted", restricted))
-    options = {"horizon": horizon, "adjust": adjust, "weights": weights, "missing": missing}
-    return _correlate(data, x, y, measure, censoring, **options)
+    settings = Settings(measure, False, horizon, censoring)
+    return _correlate(data, x, y, settings, RowOptions(adjust, weights, missing))
 
 
 def kendall(
@@ -80,12 +79,12 @@ def kendall(
     x: Spec,
     y: Spec,
     *,
-    horizon: Any = None,
-    estimator: str | None = "dabrowska",
-    censoring: str = "auto",
-    adjust: Any = None,
+    horizon: Horizon = None,
+    estimator: Estimator = "dabrowska",
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
 ) -> Correlation:
     """Kendall's tau-b of two variables, either of which may be censored.
 
@@ -118,31 +117,24 @@ def kendall(
     >>> round(sc.kendall(colon, "nodes", ("death_time", "death")).statistic, 3)
     -0.251
     """
-    options = {"horizon": horizon, "adjust": adjust, "weights": weights, "missing": missing}
-    return _correlate(data, x, y, find_measure("kendall", estimator), censoring, **options)
+    settings = Settings(find_measure("kendall", estimator), False, horizon, censoring)
+    return _correlate(data, x, y, settings, RowOptions(adjust, weights, missing))
 
 
 def _correlate(
-    data: pd.DataFrame,
-    x: Spec,
-    y: Spec,
-    measure: Measure,
-    censoring: str,
-    horizon: Any,
-    **rows: Any,
+    data: pd.DataFrame, x: Spec, y: Spec, settings: Settings, options: RowOptions
 ) -> Correlation:
-    sample = check_frame(data, {"x": [x], "y": [y]}, **rows)
-    association = Association.fit(Design.of(sample, measure, horizon=horizon, censoring=censoring))
-    entries = Entries(Scaled(association, latent=False))
-    entries.values  # noqa: B018  (a fault in adjust= is raised now)
-    call = call_text(
-        measure.method,
-        *(variable.spec for variable in sample.variables[:2]),
-        horizon=horizon,
-        restricted=measure.restricted or None,
-        estimator=measure.estimator,
-        censoring=None if censoring == "auto" else censoring,
-        **rows,
+    sample = check_frame(data, {"x": [x], "y": [y]}, options)
+    matrix = Matrix.fit(sample, settings)
+    matrix.values  # noqa: B018  (a fault in adjust= is raised now)
+    shown: dict[str, Any] = matrix.options | {
+        "latent": None,
+        "restricted": matrix.measure.restricted or None,
+    }
+    return Correlation(
+        nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
+        warnings=issue(matrix_warnings(matrix)),
+        call=call_text(shown.pop("method"), *(v.spec for v in sample.variables[:2]), **shown),
+        model=matrix,
     )
-    warnings = issue(doubts(association))
-    return Correlation(nobs=sample.nobs, warnings=warnings, call=call, _entries=entries)

@@ -1,95 +1,94 @@
 """What the results of `spearman`, `kendall` and `corr` share."""
 
-from __future__ import annotations
+from dataclasses import dataclass
+from functools import partial
 
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
-
+import numpy as np
 import pandas as pd
 
-from survcca._support import lazy
-from survcca.association.design import Design
-from survcca.association.matrix import Association
-from survcca.association.uncertainty import Entries
-from survcca.errors import issue
-from survcca.inference.resampling import Draws
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.data.rows import Rows
+from survcca.errors import UndefinedError
+from survcca.inference.estimates import Analytic, Estimates, Scale
+from survcca.inference.resampled import Bootstrappable
+from survcca.inference.resampling import Draws, Statistic
+from survcca.matrix.checks import few, few_events, permutation_advice
+from survcca.matrix.matrix import Matrix
+from survcca.report.labels import label_index
 from survcca.report.sample import event_counts
-from survcca.result import Resampled
 
-Self = TypeVar("Self", bound="Pairwise")
+
+def entry_estimates(matrix: Matrix, draws: Draws | None = None) -> Estimates:
+    """The upper entries. Intervals are built before the latent map, which so moves no p-value."""
+    values = matrix.values[matrix.upper]
+    source = draws or Analytic(matrix.upper_influence, len(values))
+    return Estimates(values, source, Scale((-1.0, 1.0), fisher=True, link=matrix.link))
+
+
+def _resampled(matrix: Matrix, upper: tuple[Ints, Ints], wanted: Bools, weights: Floats) -> Floats:
+    resample = matrix.reweighted(weights)
+    values = resample.values[upper]
+    for k in np.flatnonzero(np.isnan(values) & wanted):
+        raise UndefinedError(resample.pairs.failures[upper[0][k], upper[1][k]].cause)
+    return np.where(wanted, values, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Pairwise(Resampled):
+class Pairwise(Bootstrappable):
     """Correlations of pairs of variables.
 
     Attributes
     ----------
     method, estimator : str
-    n_dropped : int
-        Subjects left out for missing values.
     """
 
-    _entries: Entries
-
-    @property
-    def _draws(self) -> Draws | None:
-        return self._entries.draws
-
-    @property
-    def _association(self) -> Association:
-        return self._entries.scaled.association
-
-    @property
-    def _design(self) -> Design:
-        return self._association.design
+    model: Matrix
 
     @property
     def method(self) -> str:
-        return self._design.measure.method
+        return self.model.measure.method
 
     @property
     def estimator(self) -> str:
-        return self._design.measure.estimator
-
-    @property
-    def n_dropped(self) -> int:
-        return self._design.sample.n_dropped
+        return self.model.measure.estimator
 
     @property
     def events(self) -> pd.DataFrame:
         """The events and censored times of each `Surv`."""
-        return event_counts(self._design.sample)
+        return event_counts(self.model.sample)
+
+    @property
+    def _rows(self) -> Rows:
+        return self.model.sample.rows
 
     @lazy
-    def _inference(self) -> Entries:
-        """The entries, after a first warning of any reason to doubt their intervals."""
-        issue(self._entries.doubts)
-        return self._entries
+    def _estimates(self) -> Estimates:
+        return entry_estimates(self.model, self.draws)
 
-    def bootstrap(
-        self: Self,
-        n_resamples: int = 1000,
-        *,
-        rng: Any = None,
-        cluster: Any = None,
-        n_jobs: int | None = None,
-        interval: str = "percentile",
-    ) -> Self:
-        """The same result with its intervals, standard errors and p-values from resamples.
+    def _statistic(self) -> Statistic:
+        matrix, wanted = self.model, ~np.isnan(self._estimates.values)
+        if not wanted.any():
+            matrix.pairs.defined()
+        return partial(_resampled, matrix.reweighted(matrix.weights), matrix.upper, wanted)
 
-        Parameters
-        ----------
-        n_resamples : int
-        rng : int or numpy Generator, optional
-            One seed gives one answer on any number of workers.
-        cluster : column name, or one label per row, optional
-            Resample whole clusters.
-        n_jobs : int, optional
-            Workers; by default every core, if that is quicker.
-        interval : {"percentile", "normal"}
-            "normal" is centred on the bias-corrected estimate.
-        """
-        options = {"cluster": cluster, "interval": interval}
-        entries = self._entries.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, **options)
-        return replace(self, _entries=entries, call=self._resampled(entries.draws, **options))
+    def _why_intervals_mislead(self) -> list[str]:
+        matrix, estimates = self.model, self._estimates
+        lost = np.flatnonzero(np.isnan(estimates.pvalues) & ~np.isnan(estimates.values))
+        names = (matrix.pairs.names(*(side[k] for side in matrix.upper)) for k in lost)
+        return few_events(matrix, self.draws) + few(
+            f"The interval and p-value for {pair} are NaN: the estimate is ±1, or rests on too "
+            f"few subjects to have a standard error.{permutation_advice(matrix)}"
+            for pair in names
+        )
+
+    @property
+    def _intervals(self) -> list[tuple[str, str]]:
+        source = "influence values" if self.model.pairs.analytic else "the jackknife"
+        return self._interval_facts(f"on Fisher's z, with standard errors from {source}")
+
+    def _pair_frame(self, estimates: Estimates, alpha: float) -> pd.DataFrame:
+        frame = estimates.to_frame("statistic", alpha, pvalues=True)
+        labels = label_index(self.model.sample.labels)
+        for k, side in enumerate(self.model.upper):
+            frame.insert(k, "xy"[k], labels[side])
+        return frame

@@ -1,7 +1,5 @@
 """The subcommands. Each option is a keyword of the function that the subcommand calls."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Write the results of a run as text, JSON, CSV, LaTeX or HTML."""
 
-from __future__ import annotations
-
 import inspect
 import json
 from collections.abc import Mapping, Sequence
@@ -32,7 +30,7 @@ class Analysis:
         return [self.result, *self.extras.values()]
 
     def reports(self, alpha: float) -> list[Report]:
-        reports = [result._report(alpha) for result in self.results]
+        reports = [result.report(alpha) for result in self.results]
         if self.group is None:
             return reports
         fact = ("Group", " = ".join(self.group))

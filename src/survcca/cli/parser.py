@@ -1,7 +1,5 @@
 """The flags that all subcommands share, and the parser."""
 
-from __future__ import annotations
-
 import argparse
 from typing import NoReturn
 

@@ -1,7 +1,5 @@
 """Read the data, run the analysis, write the results, and turn faults into one line."""
 
-from __future__ import annotations
-
 import os
 import sys
 import warnings
@@ -17,10 +15,9 @@ from survcca.cli.commands import COMMANDS
 from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
 from survcca.cli.variables import Names
-from survcca.data.clusters import Groupings
 from survcca.data.surv import Surv, columns_of
-from survcca.data.wide import open_wide
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
+from survcca.io.parquet import open_wide
 from survcca.r import RUnavailableError
 from survcca.result import Result
 
@@ -84,7 +81,7 @@ def _run(arguments: Namespace) -> int:
         print(text.encode(encoding, "replace").decode(encoding), end="", flush=True)
     if form == "csv":
         for analysis in analyses:
-            if dropped := getattr(analysis.result, "n_dropped", 0):
+            if dropped := analysis.result.n_dropped:
                 where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
                 _say(f"warning: {dropped:,} subjects with missing values were dropped{where}.")
         for report in (report for analysis in analyses for report in analysis.reports(alpha)):
@@ -188,8 +185,6 @@ def _analyse(
     resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
     if arguments.bootstrap is not None:
         cluster = None if arguments.cluster is None else names.column(arguments.cluster)
-        if cluster is not None and cluster not in Groupings.of(data).codes:
-            cluster = data[cluster]
         result = fit.bootstrap(arguments.bootstrap, cluster=cluster, **resampling)
     if arguments.test is not None:
         count = {} if arguments.resamples is None else {"n_resamples": arguments.resamples}

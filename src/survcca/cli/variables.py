@@ -1,17 +1,15 @@
 """Turn what is typed on the command line into variables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from survcca.data.read import match_columns
 from survcca.data.surv import Spec, Surv
 from survcca.data.wide import WideTable
 from survcca.errors import DataError, quoted
+from survcca.io.read import match_columns
 
 SYNTAX = """\
 variables:

@@ -1,64 +1,78 @@
-"""Remember the columns that could name clusters, so that a result can be resampled by them."""
+"""The caller's labels of the rows, kept so that a result can be resampled by cluster."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Ints
-from survcca.data.columns import UNHASHABLE, unknown_name
+from survcca._support import Ints, lazy
+from survcca.data.columns import UNHASHABLE, get_column, unknown_name
 from survcca.errors import DataError, quoted
 
-_MOST_COLUMNS = 64
+Cluster = Hashable | pd.Series | np.ndarray | Sequence[Hashable]
+"""A column name, or one label for each row."""
+
+_MOST_CELLS_COPIED = 1_000_000
+_MOST_COLUMNS_PICKLED = 64
 
 
-@dataclass(frozen=True, eq=False)
-class Groupings:
-    """Anonymous integer codes of a frame's label-like columns, and the frame's index."""
+class FrameLabels:
+    """A frame whose columns are read only when one is named as `cluster=`.
 
-    index: pd.Index
-    codes: dict[Hashable, Ints]
+    A small frame is copied. A large one shares its cells with the caller's. A pickle holds no
+    cells, only anonymous codes of the columns that could be labels.
+    """
 
-    @classmethod
-    def of(cls, data: pd.DataFrame) -> Groupings:
-        """Code the named index levels and the columns of text or whole numbers."""
-        names = [name for name in data.index.names if name is not None]
-        labels = {name: data.index.get_level_values(name) for name in names}
-        kinds = np.array([dtype.kind for dtype in data.dtypes])
+    def __init__(self, data: pd.DataFrame) -> None:
+        self._data = data.copy(deep=data.size <= _MOST_CELLS_COPIED)
+
+    @property
+    def index(self) -> pd.Index:
+        return self._data.index
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_data": self._anonymous}
+
+    @lazy
+    def _anonymous(self) -> pd.DataFrame:
+        """Codes of the first columns of text, then of whole numbers."""
+        data, codes = self._data, {}
+        kinds = np.array([dtype.kind for dtype in data.dtypes], str)
         text_first = np.argsort((kinds == "f") * 1 + np.isin(kinds, list("biuf")), kind="stable")
-        chosen = text_first[:_MOST_COLUMNS]
-        floats = chosen[kinds[chosen] == "f"]
-        head = data.iloc[:50].iloc[:, floats].to_numpy(np.float64, na_value=np.nan)
-        for position in np.setdiff1d(chosen, floats[(head > np.floor(head)).any(axis=0)]):
-            labels[data.columns[position]] = data.iloc[:, position]
-        codes = {}
-        for name, values in labels.items():
-            with suppress(*UNHASHABLE):
-                codes[name] = pd.factorize(values)[0].astype(np.int32)
-        return cls(data.index, codes)
+        for position in text_first[:_MOST_COLUMNS_PICKLED].tolist():
+            column = data.iloc[:, position]
+            if kinds[position] != "f" or not (column.iloc[:50] % 1 > 0).any():
+                with suppress(*UNHASHABLE):
+                    numbers = pd.factorize(column)[0].astype(np.int32)
+                    codes[position] = pd.arrays.IntegerArray(numbers, numbers < 0)
+        return pd.DataFrame(codes, self.index).set_axis(data.columns[list(codes)], axis=1)
 
-    def clusters(self, cluster: Any, rows: Ints) -> Ints:
-        """Cluster numbers from 0 for `rows`, from a column name or from one label per row."""
-        if pd.api.types.is_hashable(cluster):
-            if cluster not in self.codes:
-                error = unknown_name(cluster, self.codes, "column of labels called")
-                raise DataError(f"{error} You can also pass the column itself: cluster=data[...].")
-            name, codes = quoted(cluster), self.codes[cluster]
-        else:
-            name, codes = "cluster=", pd.factorize(self._aligned(cluster))[0]
-        used = codes[rows]
-        if (used < 0).any():
-            row = quoted(self.index[rows[int((used < 0).argmax())]])
+    def clusters(self, cluster: Cluster, rows: Ints) -> Ints:
+        """Cluster numbers from 0 for `rows`."""
+        named = pd.api.types.is_hashable(cluster)
+        name = quoted(cluster) if named else "cluster="
+        labels = self._column(cluster) if named else self._aligned(cluster)
+        try:
+            numbers = pd.factorize(labels.iloc[rows])[0]
+        except UNHASHABLE:
+            raise DataError(f"{name} holds lists; give every row one label.") from None
+        if (numbers < 0).any():
+            row = quoted(self.index[rows[int((numbers < 0).argmax())]])
             raise DataError(f"{name} is missing in row {row}; give every row a cluster.")
-        numbers = pd.factorize(used)[0]
         if numbers.max() == 0:
             raise DataError(f"{name} puts all rows in one cluster; resampling needs several.")
         return numbers
+
+    def _column(self, name: Any) -> pd.Series:
+        if name in self._data.columns:
+            return get_column(self._data, name)
+        levels = [level for level in self.index.names if level is not None]
+        if name in levels:
+            return pd.Series(self.index.get_level_values(name))
+        error = unknown_name(name, [*levels, *self._data.columns], "column of labels called")
+        raise DataError(f"{error} You can also pass the column itself: cluster=data[...].")
 
     def _aligned(self, labels: Any) -> pd.Series:
         if isinstance(labels, pd.Series) and not labels.index.equals(self.index):

@@ -1,9 +1,7 @@
 """Read one column of a frame as floats, or say what is wrong with it. Missing values are NaN."""
 
-from __future__ import annotations
-
 import difflib
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
@@ -43,6 +41,23 @@ def unknown_name(name: Hashable, known: Any, kind: str = "column") -> DataError:
     return DataError(f"There is no {kind} {quoted(name)}. {hint}")
 
 
+def repeated_name(name: Hashable, copies: int) -> DataError:
+    return DataError(
+        f"There are {copies} columns named {quoted(name)}; rename or drop all but one."
+    )
+
+
+def by_name(option: str, value: Any, names: Collection[Hashable], kind: str = "set") -> Any:
+    """A dict or Series as a dict whose keys are all `names`; None if `value` is no such thing."""
+    if not isinstance(value, Mapping | pd.Series):
+        return None
+    given = {key.label if isinstance(key, Surv) else key: item for key, item in value.items()}
+    for key in given:
+        if key not in names:
+            raise DataError(f"{option}: {unknown_name(key, names, kind)}")
+    return given
+
+
 def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     """The one column called `name`."""
     if not pd.api.types.is_hashable(name):
@@ -51,10 +66,7 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
         raise unknown_name(name, data.columns)
     column = data[name]
     if isinstance(column, pd.DataFrame):
-        raise DataError(
-            f"The frame has {column.shape[1]} columns named {quoted(name)}; rename or drop all "
-            "but one."
-        )
+        raise repeated_name(name, column.shape[1])
     return column
 
 

@@ -1,19 +1,20 @@
 """Read options that are times: one of them, or a horizon for each variable."""
 
-from __future__ import annotations
-
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from survcca.data.columns import DAY, unknown_name
+from survcca.data.columns import DAY, by_name
 from survcca.data.sample import Sample
-from survcca.data.surv import Surv
 from survcca.errors import DataError, quoted
+
+Time = float | datetime.timedelta | np.timedelta64
+Horizon = Time | Sequence[Time | None] | Mapping[Any, Time | None] | None
+"""One time, a pair for x and y, or a dict by variable."""
 
 
 def as_time(time: Any, name: str, *, finite: bool = False) -> float:
@@ -28,7 +29,13 @@ def as_time(time: Any, name: str, *, finite: bool = False) -> float:
     return number
 
 
-def read_horizons(horizon: Any, sample: Sample) -> list[float]:
+def as_times(times: Any, name: str, *, finite: bool = False) -> list[float]:
+    """`as_time` of one time, or of each of several."""
+    many = pd.api.types.is_list_like(times)
+    return [as_time(time, name, finite=finite) for time in (times if many else [times])]
+
+
+def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
     """The horizon of each variable, infinite where there is none.
 
     One number applies to every `Surv`, or to both variables of a pair that has none. A pair
@@ -37,22 +44,17 @@ def read_horizons(horizon: Any, sample: Sample) -> list[float]:
     variables = sample.variables
     horizons = [np.inf] * len(variables)
     if isinstance(horizon, Mapping):
-        positions = {variable.label: k for k, variable in enumerate(variables)}
-        for key, value in horizon.items():
-            label = key.label if isinstance(key, Surv) else key
-            if label not in positions:
-                raise DataError(f"horizon: {unknown_name(label, positions, 'variable')}")
-            horizons[positions[label]] = as_time(value, "horizon")
-        return horizons
-    own = np.arange(len(sample.labels))
-    if isinstance(horizon, list | tuple) or np.ndim(horizon) == 1:
+        named = by_name("horizon", horizon, [v.label for v in variables], "variable")
+        return [as_time(named.get(v.label), "horizon") for v in variables]
+    own, given = np.arange(len(sample.labels)), cast(Any, horizon)
+    if isinstance(given, list | tuple) or np.ndim(given) == 1:
         groups = [own[:1], own[1:]] if len(own) == 2 else list(sample.sets.values())
-        if not len(horizon) == len(groups) == 2:
+        if not len(given) == len(groups) == 2:
             raise DataError(
                 "horizon must be one number, a pair for x and y, or a dict by variable; got "
-                f"{len(horizon)} numbers for {len(own)} variables."
+                f"{len(given)} numbers for {len(own)} variables."
             )
-        limits = list(zip(groups, horizon, strict=True))
+        limits = list(zip(groups, given, strict=True))
     else:
         limits = [(own, horizon)]
     for group, value in limits:

@@ -1,7 +1,5 @@
 """How a variable is named: a column, or a censored time."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -87,6 +85,8 @@ class Surv:
 
 Spec = Surv | Hashable
 """A variable: a column name, a `Surv`, or a (time, event) tuple."""
+Specs = Spec | Iterable[Spec]
+"""A list of variables, or a single one."""
 
 
 def _require_name(value: object, what: str) -> None:

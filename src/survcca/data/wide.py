@@ -1,28 +1,19 @@
-"""Read very many plain columns, a block at a time, from a frame or a Parquet file."""
+"""Read very many plain columns, a block at a time."""
 
-from __future__ import annotations
-
-import os
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
-from survcca.data.columns import content, read_values, require_frame, unknown_name
-from survcca.data.formats import import_reader, reading
-from survcca.errors import DataError, quoted
+from survcca.data.check import Named, read_sample
+from survcca.data.columns import content, read_values, repeated_name, unknown_name
+from survcca.data.sample import RowOptions, Sample
+from survcca.data.surv import as_specs, columns_of
 
 # A block of this many numbers stays in the processor's cache while it is worked on.
 BLOCK_CELLS = 2**19
-# pyarrow's own limits on a file's footer are too small for a million columns.
-_FOOTER_LIMIT = 2**31 - 1
 
 
 class WideTable(ABC):
@@ -51,11 +42,7 @@ class WideTable(ABC):
         if (found < 0).any():
             name = wanted[int((found < 0).argmax())]
             copies = sum(column == name for column in self.columns)
-            if not copies:
-                raise unknown_name(name, self.columns)
-            raise DataError(
-                f"The frame has {copies} columns named {quoted(name)}; rename or drop all but one."
-            )
+            raise repeated_name(name, copies) if copies else unknown_name(name, self.columns)
         return single[found]
 
     def others(self, taken: Ints) -> Ints:
@@ -76,6 +63,28 @@ class WideTable(ABC):
         """
         values = _as_floats(self.frame(positions))
         return values if rows is None or len(rows) == self.n_rows else values.take(rows, axis=1)
+
+    def columns_read(self, named: Named, options: RowOptions) -> Ints:
+        """The positions of the columns that some variables, covariates and weights read."""
+        groups = [*named.values(), as_specs(options.adjust, self.columns)]
+        names = [name for group in groups for spec in group for name in columns_of(spec)]
+        if options.weights is not None and isinstance(options.weights, Hashable):
+            names.append(options.weights)
+        return self.positions(list(dict.fromkeys(names)))
+
+    def sample(
+        self, named: Named, options: RowOptions, features: Ints, *, pairwise: bool = False
+    ) -> tuple[Sample, pd.DataFrame]:
+        """`read_sample` of a few variables beside many `features`, and the frame of those few."""
+        frame, gaps = self.frame(self.columns_read(named, options)), self._gaps(features)
+        return read_sample(frame, named, options, pairwise=pairwise, features=gaps), frame
+
+    def _gaps(self, positions: Ints) -> Iterator[tuple[pd.Series, Bools]]:
+        for block in self.blocks(len(positions)):
+            frame = self.frame(positions[block])
+            gaps = np.isnan(_as_floats(frame))
+            for k in np.flatnonzero(gaps.any(axis=1)).tolist():
+                yield frame.iloc[:, k], gaps[k]
 
     def unordered(self, positions: Ints) -> Ints:
         """Those of the columns that hold text or other values with no order."""
@@ -101,7 +110,7 @@ def _as_floats(frame: pd.DataFrame) -> Floats:
         quick = np.array([plain[dtype] for dtype in dtypes])
         values = np.empty(frame.shape[::-1])
         values[quick] = frame.iloc[:, quick].to_numpy(np.float64).T
-        for position in np.flatnonzero(~quick):
+        for position in np.flatnonzero(~quick).tolist():
             values[position] = read_values(frame.iloc[:, position])
     infinite = np.isinf(values).any(axis=1)
     if infinite.any():
@@ -125,78 +134,3 @@ class FrameTable(WideTable):
 
     def _surely_ordered(self) -> Bools:
         return np.array([dtype.kind in "biufmM" for dtype in self._data.dtypes.tolist()], bool)
-
-
-class ParquetTable(WideTable):
-    """A Parquet file. It pickles as its path, so every worker must see the file there."""
-
-    in_memory = False
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, threading.Lock()
-        parquet, arrow = (
-            import_reader("pyarrow.parquet", "Parquet"),
-            import_reader("pyarrow", "Parquet"),
-        )
-        with self._explained():
-            if not path.is_file():
-                raise DataError("There is no such file. Check the path.")
-            self._version = path.stat().st_mtime_ns, path.stat().st_size
-            self._file = parquet.ParquetFile(
-                arrow.OSFile(str(path)),
-                thrift_string_size_limit=_FOOTER_LIMIT,
-                thrift_container_size_limit=_FOOTER_LIMIT,
-            )
-            schema = self._file.schema_arrow
-            index = (schema.pandas_metadata or {}).get("index_columns", [])
-        fields = [
-            (name, str(kind))
-            for name, kind in zip(schema.names, schema.types, strict=True)
-            if name not in index
-        ]
-        numbers = ("double", "float", "halffloat", "int", "uint", "bool")
-        self._numeric = np.array([kind.startswith(numbers) for _, kind in fields], bool)
-        self.columns = pd.Index([name for name, _ in fields], dtype=object)
-        self.n_rows = self._file.metadata.num_rows
-        if self.n_rows == 0:
-            raise DataError(f"{quoted(path.name)} has no rows. Check the job that wrote it.")
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            with reading("Parquet"):
-                yield
-        except DataError as error:
-            raise DataError(f"Cannot read {quoted(str(self._path))}. {error}") from None
-
-    def frame(self, positions: Ints) -> pd.DataFrame:
-        names = list(self.columns[positions])
-        with self._lock, self._explained():
-            table = self._file.read(names, use_threads=False)
-        # pandas' description of the file is as long as the file is wide; parse it no more.
-        return table.replace_schema_metadata().select(names).to_pandas(use_threads=False)
-
-    def _surely_ordered(self) -> Bools:
-        return self._numeric
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _reopened, (self._path, self._version)
-
-
-@lru_cache(maxsize=1)
-def _reopened(path: Path, version: tuple[int, int]) -> ParquetTable:
-    """A wide file's footer takes longer to parse than a block to read, so a worker does it once."""
-    return ParquetTable(path)
-
-
-def open_wide(data: Any) -> WideTable:
-    """A frame, or the path of a Parquet file, as a `WideTable`."""
-    if not isinstance(data, str | os.PathLike):
-        return FrameTable(require_frame(data))
-    path = Path(os.path.expanduser(data)).absolute()
-    if path.suffix.lower() not in (".parquet", ".pq"):
-        raise DataError(
-            f"Only a Parquet file can be read in blocks, and {quoted(path.name)} is not named as "
-            "one. Load it with survcca.read_table and pass the frame."
-        )
-    return ParquetTable(path)

@@ -3,14 +3,12 @@
 CREDITS.md, beside the files, gives the licence and the studies in full.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from importlib.resources import files
 
 import pandas as pd
 
-from survcca.data.cells import EXACT_FLOATS
+from survcca.io.cells import EXACT_FLOATS
 
 __all__ = ["EXAMPLES", "load_colon", "load_heart", "load_retinopathy", "load_udca"]
 

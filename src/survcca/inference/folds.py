@@ -1,21 +1,39 @@
-"""Split rows for cross-validation."""
+"""Fit on some subjects and measure on the others, for any measure of the held-out rows."""
 
-from __future__ import annotations
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
 
-import numpy as np
+from survcca._support import Bools, Ints
+from survcca.errors import DataError
+from survcca.inference.resampling import run_attempts
 
-from survcca._support import Ints
-from survcca.data.sample import Sample
-
-
-def canonical_order(sample: Sample) -> Ints:
-    """The rows sorted by their values, so that a split does not depend on the frame's row order."""
-    return np.lexsort([part for v in sample.variables for part in (v.observed, v.values)])
+T = TypeVar("T")
 
 
-def even_folds(sample: Sample, n_folds: int, rng: np.random.Generator | None = None) -> Ints:
-    """A fold number for each row: dealt in turn along the sorted rows, or shuffled by `rng`."""
-    dealt = np.arange(len(sample.counts)) % n_folds
-    folds = np.empty_like(dealt)
-    folds[canonical_order(sample)] = dealt if rng is None else rng.permutation(dealt)
-    return folds
+def _on_fold(measure: Callable[[Bools], T], splits: Sequence[Ints], size: int, number: int) -> T:
+    return measure(splits[number // size] == number % size)
+
+
+def cross_validate(
+    measure: Callable[[Bools], T],
+    splits: Sequence[Ints],
+    n_folds: int,
+    *,
+    n_jobs: int | None,
+    way_out: str,
+    fewest: int = 2,
+) -> tuple[dict[int, T], list[str]]:
+    """`measure` of each fold's rows, numbered on through the splits; and a warning for the rest.
+
+    At least half of the folds, and `fewest`, must be usable.
+    """
+    task, total = partial(_on_fold, measure, splits, n_folds), len(splits) * n_folds
+    usable, failures = run_attempts(task, total, n_jobs=n_jobs, what="Cross-validation")
+    if len(usable) < max(fewest, total / 2):
+        cause = f"in most folds, {next(iter(failures))}" if failures else "there are too few rows"
+        raise DataError(f"Cannot cross-validate: {cause}. {way_out}")
+    return usable, [
+        f"Cross-validation left out {count:,} of its {total:,} folds, where {cause}."
+        for cause, count in failures.items()
+    ]

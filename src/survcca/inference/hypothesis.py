@@ -1,7 +1,5 @@
 """The result of a hypothesis test."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,10 +8,11 @@ import pandas as pd
 
 from survcca._support import Floats
 from survcca.errors import issue
+from survcca.inference.resampled import Resampled
 from survcca.inference.resampling import Draws
 from survcca.report.content import Report, Table, number, pvalue_text
-from survcca.report.sample import component_index
-from survcca.result import Resampled, Result, call_text
+from survcca.report.labels import component_index
+from survcca.result import Result, call_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,17 +27,18 @@ class HypothesisTest(Resampled):
         The name that `test` takes.
     null : str
         The null hypothesis, in words.
+    fit : Result
+        The fit that was tested.
     """
 
     method: str
     null: str
+    fit: Result
     _title: str
     _columns: Mapping[str, Any]  # by component; holds "statistic" and "pvalue"
     _facts: tuple[tuple[str, str], ...] = ()
     _notes: tuple[str, ...] = ()
-    _draws: Draws | None = None
     _draws_are_null: bool = False
-    _parent: Result | None = None  # the fit that was tested
 
     _exported = ("method", "null", "statistic", "pvalue", "components")
 
@@ -58,18 +58,18 @@ class HypothesisTest(Resampled):
     @property
     def null_distribution(self) -> Floats | None:
         """The overall statistic on each usable permutation; None for other tests."""
-        if self._draws is None or not self._draws_are_null:
+        if self.draws is None or not self._draws_are_null:
             return None
-        return self._draws.values.reshape(len(self._draws.values), -1)[:, 0].copy()
+        return self.draws.values.reshape(len(self.draws.values), -1)[:, 0].copy()
 
     def to_frame(self) -> pd.DataFrame:
         """One row per component: the test that it and all later ones are zero."""
         index = component_index(len(self._columns["pvalue"]))
         return pd.DataFrame(dict(self._columns), index=index, copy=True)
 
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         facts = [("Null hypothesis", self.null), *self._facts]
-        facts += [] if self._draws is None else self._draws.facts
+        facts += [] if self.draws is None else self.draws.facts
         facts += [("Statistic", number(self.statistic)), ("P-value", pvalue_text(self.pvalue))]
         frame = self.to_frame()
         tables = [Table("By component", frame)] if frame.size > 2 else []
@@ -99,13 +99,14 @@ class Outcome:
         draws, found = self.draws, [text for text in self.warnings if text not in fit.warnings]
         if draws is not None:
             settings = {"n_resamples": draws.n_resamples, "rng": draws.seed} | settings
-        if fit._draws is not None and fit._draws.n_clusters is not None:
+        if fit.draws is not None and fit.draws.n_clusters is not None:
             found.append(
                 "This test takes the rows as independent and ignores cluster=, so its p-value may "
                 "be too small. Only the intervals from bootstrap() allow for the clusters."
             )
         return HypothesisTest(
             nobs=fit.nobs,
+            n_dropped=fit.n_dropped,
             warnings=(*fit.warnings, *issue(found), *(draws.warnings if draws else ())),
             call=call_text(f"{fit.call}.test", method, **settings),
             method=method,
@@ -114,7 +115,7 @@ class Outcome:
             _columns=self.columns,
             _facts=tuple(facts),
             _notes=tuple(self.notes),
-            _draws=draws,
+            draws=draws,
             _draws_are_null=draws is not None and method != "bootstrap",
-            _parent=fit,
+            fit=fit,
         )

@@ -4,36 +4,45 @@ A statistic raises `UndefinedError` on a resample where it does not exist. Resam
 a stream of its own, so a seed gives one answer on any number of workers.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from survcca._support import Floats, Ints
+from survcca._support import Floats, lazy
+from survcca.data.rows import Rows
 from survcca.errors import DataError, UndefinedError, check_count, quoted, warn
 from survcca.inference.workers import run_tasks
 
 Statistic = Callable[[Floats], Floats]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+BootstrapInterval = Literal["percentile", "normal"]
+T = TypeVar("T")
 
-_MOST_SUBJECTS_LISTED = 5_000_000
 _TOLERATED_FAILURES = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """A statistic on the usable resamples (one to a row), and the others counted by cause."""
+    """A statistic on the usable resamples (one to a row), and the others counted by cause.
+
+    `interval` is the kind of interval that a bootstrap's draws are to give.
+    """
 
     values: Floats
     n_resamples: int
     failures: dict[str, int]
     seed: int
     n_clusters: int | None = None
+    interval: BootstrapInterval = "percentile"
+
+    @lazy
+    def std_errors(self) -> Floats:
+        return self.values.std(axis=0, ddof=1)
 
     @property
     def unusable(self) -> str:
@@ -54,7 +63,7 @@ class Draws:
         return (f"Some resamples were unusable, so the rest may mislead. {self.unusable}.",)
 
 
-def seed_of(rng: Any) -> int:
+def seed_of(rng: Seed) -> int:
     """A seed to record: `rng` if it is one, else a number drawn from it (or, for None, afresh)."""
     if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
         return int(rng)
@@ -71,29 +80,41 @@ def stream(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
-def _attempt(draw: Callable[[np.random.Generator], Floats], seed: int, number: int) -> Floats | str:
+def _attempt(task: Callable[[int], T], number: int) -> T | str:
     try:
-        return draw(stream(seed, number))
+        return task(number)
     except UndefinedError as error:
         return error.cause
+
+
+def run_attempts(
+    task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str
+) -> tuple[dict[int, T], dict[str, int]]:
+    """The tasks that had an answer, by number; and how many had none, commonest cause first."""
+    results = run_tasks(partial(_attempt, task), count, n_jobs=n_jobs, what=what)
+    failures = Counter(result for result in results if isinstance(result, str))
+    usable = {k: result for k, result in enumerate(results) if not isinstance(result, str)}
+    return usable, dict(failures.most_common())
+
+
+def _on_stream(draw: Callable[[np.random.Generator], Floats], seed: int, number: int) -> Floats:
+    return draw(stream(seed, number))
 
 
 def resample(
     draw: Callable[[np.random.Generator], Floats],
     n_resamples: int,
     *,
-    rng: Any,
+    rng: Seed,
     n_jobs: int | None,
-    what: str,
-    n_clusters: int | None = None,
+    what: str = "Permutation",
 ) -> Draws:
     """Call `draw` once per resample. Warns if more than one in a hundred is unusable."""
     n_resamples, seed = check_count("n_resamples", n_resamples, 2), seed_of(rng)
-    results = run_tasks(partial(_attempt, draw, seed), n_resamples, n_jobs=n_jobs, what=what)
-    failures = dict(Counter(result for result in results if isinstance(result, str)).most_common())
-    values = np.array([result for result in results if not isinstance(result, str)])
-    draws = Draws(values, n_resamples, failures, seed, n_clusters)
-    if len(values) < 2:
+    task = partial(_on_stream, draw, seed)
+    usable, failures = run_attempts(task, n_resamples, n_jobs=n_jobs, what=what)
+    draws = Draws(np.array(list(usable.values())), n_resamples, failures, seed)
+    if len(usable) < 2:
         raise DataError(
             f"Too many resamples were unusable. {draws.unusable}. Use fewer variables, or leave "
             "out those that vary in only a few rows."
@@ -103,53 +124,17 @@ def resample(
     return draws
 
 
-def bootstrap_weights(counts: Floats, clusters: Ints | None, rng: np.random.Generator) -> Floats:
-    """How often each row is drawn. A count draws exactly as that many repeated rows would."""
-    if clusters is not None:
-        size = int(clusters.max()) + 1
-        return counts * np.bincount(rng.integers(size, size=size), minlength=size)[clusters]
-    total = int(counts.sum())
-    if total > max(_MOST_SUBJECTS_LISTED, len(counts)):
-        return rng.multinomial(total, counts / total).astype(np.float64)
-    drawn = np.bincount(rng.integers(total, size=total), minlength=total).astype(np.float64)
-    if total == len(counts):
-        return drawn
-    return np.add.reduceat(drawn, (np.cumsum(counts) - counts).astype(np.int64))
-
-
-def _on_bootstrap(
-    statistic: Statistic, counts: Floats, clusters: Ints | None, rng: np.random.Generator
-) -> Floats:
-    return statistic(bootstrap_weights(counts, clusters, rng))
+def _on_bootstrap(statistic: Statistic, rows: Rows, rng: np.random.Generator) -> Floats:
+    return statistic(rows.resample(rng))
 
 
 def bootstrap(
-    statistic: Statistic,
-    counts: Floats,
-    n_resamples: int,
-    *,
-    clusters: Ints | None = None,
-    rng: Any,
-    n_jobs: int | None,
+    statistic: Statistic, rows: Rows, n_resamples: int, *, rng: Seed, n_jobs: int | None
 ) -> Draws:
     """`statistic` of the case weights of each resample of subjects, or of whole clusters."""
-    draw = partial(_on_bootstrap, statistic, counts, clusters)
-    size = None if clusters is None else int(clusters.max()) + 1
-    return resample(draw, n_resamples, rng=rng, n_jobs=n_jobs, what="Bootstrap", n_clusters=size)
-
-
-def _on_permutation(
-    statistic: Callable[[Ints], Floats], n: int, rng: np.random.Generator
-) -> Floats:
-    return statistic(rng.permutation(n))
-
-
-def permute(
-    statistic: Callable[[Ints], Floats], n: int, n_resamples: int, *, rng: Any, n_jobs: int | None
-) -> Draws:
-    """`statistic` of each random order of `n` rows."""
-    draw = partial(_on_permutation, statistic, n)
-    return resample(draw, n_resamples, rng=rng, n_jobs=n_jobs, what="Permutation")
+    draw = partial(_on_bootstrap, statistic, rows)
+    draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs, what="Bootstrap")
+    return replace(draws, n_clusters=rows.n_clusters)
 
 
 def permutation_pvalues(observed: Floats, null: Floats) -> Floats:
@@ -169,7 +154,7 @@ def jackknife(
 ) -> tuple[Floats, Floats]:
     """The mean of the leave-one-out values, and each row's influence value.
 
-    The jackknife variance is ``counts @ influence**2``, as it is for an analytic derivative.
+    These give a variance as an analytic derivative does; see `Rows.influence`.
     """
     task = partial(_without_one, statistic, counts)
     values = np.array(run_tasks(task, len(counts), n_jobs=n_jobs, what="Jackknife"))

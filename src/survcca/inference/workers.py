@@ -1,7 +1,5 @@
 """Run numbered tasks on threads, or on whichever backend joblib has been told to use."""
 
-from __future__ import annotations
-
 import os
 import sys
 import time
@@ -12,8 +10,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from survcca._support import core_count
-from survcca.errors import DataError, quoted
-from survcca.limits import announce_if_slow
+from survcca.errors import DataError, SlowJobWarning, quoted, warn
 
 T = TypeVar("T")
 
@@ -22,6 +19,7 @@ _BATCH_SECONDS = 0.1
 # Quicker tasks spend most of their time in Python, where threads only get in each other's way.
 _WORTH_THREADS = 1.5e-3
 _PROGRESS_DELAY = 0.5
+_SLOW_MINUTES = 1.5
 
 
 @cache
@@ -59,11 +57,12 @@ def _batches(
         n_jobs = configured if chosen else core_count() if seconds > _WORTH_THREADS else 1
     n_jobs = n_jobs or configured or -1
     workers = max(1, backend.effective_n_jobs(n_jobs))
-    announce_if_slow(
-        seconds * len(numbers) / workers,
-        f"{what} ({len(numbers) + 2:,} runs)",
-        'Do less of it, run it on a Dask cluster, or for a censored Kendall use estimator="ipcw".',
-    )
+    if (minutes := seconds * len(numbers) / workers / 60) > _SLOW_MINUTES:
+        warn(
+            f"{what} ({len(numbers) + 2:,} runs) will take roughly {minutes:,.0f} minutes. Do less "
+            'of it, run it on a Dask cluster, or for a censored Kendall use estimator="ipcw".',
+            SlowJobWarning,
+        )
     size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))
     yield from Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)(
         delayed(_run_batch)(task, numbers[start : start + size], os.getpid())

@@ -1,18 +1,16 @@
 """Refuse sets whose correlations would be an artefact: too wide, or collinear."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from survcca._support import Floats, Ints
-from survcca.association.latent import SINGULAR, Scaled
+from survcca._support import PERFECT, SINGULAR, Floats, Ints
+from survcca.data.columns import by_name
 from survcca.data.sample import Sample
-from survcca.errors import DataError, UndefinedError, check_count, listed, quoted
-from survcca.inference.intervals import PERFECT
+from survcca.errors import DataError, UndefinedError, check_count, is_penalty, listed, quoted
+from survcca.matrix.matrix import Matrix
 
 WAYS_OUT = "Pass ridge=, reduce each set with multiset_cca(ranks=), or use max_pillai()."
 
@@ -28,8 +26,10 @@ def free_rows(sample: Sample, enough: int) -> int:
     return distinct - sample.n_covariates
 
 
-def require_narrow(width: int, rows: int, what: str) -> None:
+def require_narrow(widths: Sequence[int], ridge: Sequence[float], rows: int) -> None:
     """With as many variables as rows, some combination is perfectly correlated by chance."""
+    width = any(ridge) + sum(w for w, penalty in zip(widths, ridge, strict=True) if penalty == 0)
+    what = "The sets without a ridge and one other column are" if any(ridge) else "The sets hold"
     if width >= rows:
         raise DataError(
             f"{what} {width} variables, and the data have only {rows} distinct rows (less one per "
@@ -64,24 +64,24 @@ def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable
         )
 
 
-def require_independent_set(scaled: Scaled, name: Hashable) -> None:
+def require_independent_set(matrix: Matrix, name: Hashable) -> None:
     """`require_independent`, before the latent map or a repair can hide the dependence."""
-    sample = scaled.association.design.sample
+    sample = matrix.sample
     where, labels = np.ix_(sample.sets[name], sample.sets[name]), sample.set_labels(name)
-    require_independent(scaled.association.defined()[where], name, labels)
-    if scaled.adjusted:
-        require_independent(scaled.unrepaired[where], name, labels)
+    require_independent(matrix.pairs.defined()[where], name, labels)
+    if matrix.adjusted:
+        require_independent(matrix.values[where], name, labels)
 
 
-def repair_warnings(scaled: Scaled) -> list[str]:
+def repair_warnings(matrix: Matrix) -> list[str]:
     """The repair, if there was one, and any collinear columns that could have called for it."""
-    change, sample = scaled.repaired[1], scaled.association.design.sample
+    change, sample = matrix.repaired[1], matrix.sample
     if change is None:
         return []
     found = [str(change)]
     for name, positions in sample.sets.items():
         plain = [sample.variables[k] for k in positions if sample.variables[k].observed.all()]
-        if 1 < len(plain) < len(sample.counts) - 1:
+        if 1 < len(plain) < len(sample.rows) - 1:
             values = np.array([v.values / np.abs(v.values).max() for v in plain])
             involved = [plain[k].label for k in dependent_columns(np.corrcoef(values))]
             if involved:
@@ -99,3 +99,20 @@ def component_count(n_components: Any, most: int) -> int:
     if check_count("n_components", n_components) > most:
         raise DataError(f"n_components={n_components} is too many: the maximum here is {most}.")
     return int(n_components)
+
+
+def read_ridge(ridge: Any, names: Collection[Hashable]) -> tuple[float, ...]:
+    """A penalty for each set, from one number, a pair or a dict. One left out has none."""
+    ridge = ridge.tolist() if isinstance(ridge, np.ndarray) else ridge
+    if (given := by_name("ridge", ridge, names)) is not None:
+        values = [given.get(name, 0) for name in names]
+    elif isinstance(ridge, list | tuple) and len(ridge) == len(names) == 2:
+        values = list(ridge)
+    else:
+        values = [ridge] * len(names)
+    if not all(map(is_penalty, values)):
+        raise DataError(
+            'ridge must be a number from 0, a pair, a dict by set name, or "cv"; got '
+            f"{quoted(ridge)}."
+        )
+    return tuple(map(float, values))

@@ -1,7 +1,5 @@
 """Call R functions through rpy2. Data cross as values, never as R source text."""
 
-from __future__ import annotations
-
 import os
 import shutil
 from collections.abc import Iterator, Sequence

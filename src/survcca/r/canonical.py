@@ -1,7 +1,5 @@
 """`cca`, `cca_from_matrix` and their tests against stats::cancor, CCA and CCP."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,9 +8,10 @@ import pandas as pd
 
 from survcca._support import Floats, ratio
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.multivariate.cca.model import Given
+from survcca.matrix.given import GivenMatrix
+from survcca.matrix.scores import standard_scores
+from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
-from survcca.multivariate.scores import standard_scores
 from survcca.r import inputs
 from survcca.r.bridge import R, RCallError
 from survcca.r.comparison import NOT_JUDGED, TOLERANCE, Quantity
@@ -37,13 +36,13 @@ _CCP_COLUMNS = {
 
 
 def on_raw_rows(fit: CCAResult) -> bool:
-    source = fit._model.source
-    return not isinstance(source, Given) and is_plain_pearson(source.association.design)
+    source = fit.model.source
+    return not isinstance(source, GivenMatrix) and is_plain_pearson(source)
 
 
 def _in_reach(fit: CCAResult) -> bool:
-    source = fit._model.source
-    return isinstance(source, Given) or has_matrix(source.association.design)
+    source = fit.model.source
+    return isinstance(source, GivenMatrix) or has_matrix(source)
 
 
 def suits_cancor(fit: CCAResult) -> bool:
@@ -55,19 +54,19 @@ def suits_cc(fit: CCAResult) -> bool:
 
 
 def suits_ccp(test: HypothesisTest) -> bool:
-    fit = test._parent
+    fit = test.fit
     return test.method in _CCP_TESTS and isinstance(fit, CCAResult) and _in_reach(fit)
 
 
 def _rows(r: R, fit: CCAResult) -> tuple[Floats, Floats, list[Quantity | str]]:
     """The two sets for R, and what was found on the way."""
-    source = fit._model.source
-    if isinstance(source, Given):
-        rows = inputs.rows_with(source.matrix * np.outer(source.spreads, source.spreads))
+    source = fit.model.source
+    if isinstance(source, GivenMatrix):
+        rows = inputs.rows_with(source.repaired[0] * np.outer(source.spreads, source.spreads))
         found: list[Quantity | str] = ["R was given rows built to have the matrix of the fit."]
     else:
         rows, found = rows_for(r, source)
-    return rows[:, : len(fit._model.x)], rows[:, len(fit._model.x) :], found
+    return rows[:, : len(fit.model.x)], rows[:, len(fit.model.x) :], found
 
 
 def separated(values: Floats, count: int, tolerance: float = TOLERANCE) -> tuple[Floats, list[str]]:
@@ -84,15 +83,15 @@ def signs_like(ours: Any, theirs: Floats) -> Floats:
 
 
 def direction_tolerance(fit: CCAResult) -> tuple[Floats, list[str]]:
-    squares = fit._model.decomposition.all_correlations**2
-    return separated(np.append(squares, 0.0), fit._model.count)
+    squares = fit.model.decomposition.all_correlations**2
+    return separated(np.append(squares, 0.0), fit.model.count)
 
 
 def _directions(
     fit: CCAResult, function: str, x: Floats, y: Floats, answer: dict[str, Floats]
 ) -> Iterator[Quantity | str]:
     """R's correlations and coefficients, and any loadings and scores that `answer` holds."""
-    count, (tolerance, notes) = fit._model.count, direction_tolerance(fit)
+    count, (tolerance, notes) = fit.model.count, direction_tolerance(fit)
     answer = {name: values[..., :count] for name, values in answer.items()}
     yield Quantity.of("correlations", function, fit.correlations, answer["cor"])
     # One sign turns both variates of a component, so that a wrong relative sign is found.
@@ -121,10 +120,10 @@ def _directions(
 
 def _scores(fit: CCAResult, side: str) -> pd.DataFrame:
     """What `transform` gives on the rows of the fit."""
-    scaled, weights = fit._model.data("Scoring"), getattr(fit, f"{side}_weights")
-    sample = scaled.association.design.sample.expanded()
-    scores = standard_scores(scaled, sample.variables)[:, sample.sets[side]]
-    return pd.DataFrame(scores @ weights.to_numpy(), sample.index, weights.columns)
+    source, weights = subjects(fit.model, "Scoring"), getattr(fit, f"{side}_weights")
+    sample = source.sample.expanded()
+    scores = standard_scores(source, sample.variables)[:, sample.sets[side]]
+    return pd.DataFrame(scores @ weights.to_numpy(), sample.rows.index, weights.columns)
 
 
 def cancor(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
@@ -151,12 +150,12 @@ def cc(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
 
 def ccp(r: R, test: HypothesisTest) -> Iterator[Quantity | str]:
     """Every row of a normal-theory test, from R's own canonical correlations."""
-    fit = test._parent
+    fit = test.fit
     assert isinstance(fit, CCAResult)
     x, y, found = _rows(r, fit)
     yield from found
-    rho, source = r.call("stats::cancor", x, y, keep=["cor"])["cor"], fit._model.source
-    lost = 0 if isinstance(source, Given) else source.association.design.sample.n_covariates
+    rho, source = r.call("stats::cancor", x, y, keep=["cor"])["cor"], fit.model.source
+    lost = 0 if isinstance(source, GivenMatrix) else source.sample.n_covariates
     sizes = [x.shape[1], y.shape[1]]
     if test.method == "roy" and sizes[0] > sizes[1]:
         sizes.reverse()

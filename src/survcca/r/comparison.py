@@ -146,7 +146,7 @@ class Comparison(Result):
         parts = [q.rows(range(len(q.ours)) if every else [q.worst]) for q in self._quantities]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
 
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         judged = sum(int(quantity.judged.sum()) for quantity in self._quantities)
         failed = sum(int(quantity.fails.sum()) for quantity in self._quantities)
         verdict = {

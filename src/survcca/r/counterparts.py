@@ -1,7 +1,5 @@
 """`check`, and the table of what R can compute. A new counterpart is one entry here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -130,6 +128,7 @@ def compare(result: Result, r: R, packages: str | Sequence[str] | None = None) -
                 break
     return Comparison(
         nobs=result.nobs,
+        n_dropped=result.n_dropped,
         warnings=tuple(warnings),
         call=f"sc.r.check({result.call}{'' if named is None else f', packages={wanted!r}'})",
         notes=tuple(dict.fromkeys(item for item in found if isinstance(item, str))),

@@ -1,29 +1,27 @@
 """The rows of a result, in the form that R functions take. Labels stay in Python."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from survcca._support import Floats
-from survcca.association.design import Design
-from survcca.limits import announce_if_slow, require_memory
+from survcca.limits import announce_if_large, require_memory
+from survcca.matrix.matrix import Matrix
 from survcca.r.bridge import R
 
 # What the R packages spend on each cell of a surface over all distinct times.
-_SECONDS_PER_CELL = 1e-5
+_STEPS_PER_CELL = 100
 _FLOATS_PER_CELL = 30
 
 
-def columns(design: Design) -> Floats:
+def columns(source: Matrix) -> Floats:
     """One row per subject, cut at the horizons, with NaN for a missing value."""
-    axes = design.expanded().axes
+    axes = source.expanded().axes
     return np.column_stack([np.where(a.variable.present, a.values, np.nan) for a in axes])
 
 
-def without_covariates(r: R, design: Design) -> Floats:
+def without_covariates(r: R, source: Matrix) -> Floats:
     """`columns`, less R's least-squares fit on any covariates."""
-    values, size = columns(design), len(design.sample.labels)
-    if not design.sample.n_covariates:
+    values, size = columns(source), len(source.sample.labels)
+    if not source.sample.n_covariates:
         return values
     values = values - values.mean(axis=0)  # or lm.fit takes a shifted covariate for a constant
     covariates = np.column_stack([np.ones(len(values)), values[:, size:]])
@@ -52,4 +50,4 @@ def allow_surfaces(cells: float, largest: float, package: str) -> None:
     """Refuse or announce R's work on surfaces of so many cells, in all and at once."""
     what, way_out = f"The check against {package}", "Check a fit to fewer rows, or round the times."
     require_memory(_FLOATS_PER_CELL * largest, what, way_out)
-    announce_if_slow(_SECONDS_PER_CELL * cells, what, way_out)
+    announce_if_large(_STEPS_PER_CELL * cells, what, way_out)

@@ -1,7 +1,5 @@
 """`multiset_cca` against RGCCA::rgcca."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,18 +20,18 @@ _SETTINGS = {"scale_block": False, "bias": False, "tol": 1e-15, "n_iter_max": 10
 
 
 def suits(fit: MultisetResult) -> bool:
-    model = fit._model
+    model = fit.model
     if any(model.ridge) or model.ranks != model.widths:
         return False
     known = model.problem.one_eigenproblem or (
         fit.criterion in _SCHEMES and not model.problem.pooled
     )
-    return known and has_matrix(model.scaled.association.design)
+    return known and has_matrix(model.source)
 
 
 def rgcca(r: R, fit: MultisetResult) -> Iterator[Quantity | str]:
-    model, function = fit._model, "RGCCA::rgcca"
-    rows, found = rows_for(r, model.scaled)
+    model, function = fit.model, "RGCCA::rgcca"
+    rows, found = rows_for(r, model.source)
     yield from found
     rows = (rows - rows.mean(axis=0)) / rows.std(axis=0, ddof=1)
     blocks = np.split(rows, model.edges[1:-1], axis=1)
@@ -75,7 +73,7 @@ def _best(r: R, fit: MultisetResult, blocks: list[Floats]) -> tuple[Floats, list
     tries = [_solve(r, fit, blocks)]
     count = len(tries[0][0])
     goal = fit.values.to_numpy()[:count] - _value_tolerance(count)
-    for seed in range(_RANDOM_STARTS if fit._model.problem.iterative else 0):
+    for seed in range(_RANDOM_STARTS if fit.model.problem.iterative else 0):
         if (tries[-1][0] >= goal).all():
             return tries[-1]
         tries.append(_solve(r, fit, blocks, init="random", seed=seed))
@@ -86,7 +84,7 @@ def _solve(
     r: R, fit: MultisetResult, blocks: list[Floats], **start: Any
 ) -> tuple[Floats, list[Floats]]:
     """R's criterion for each component that it shares with us, and each set's weights."""
-    eigenproblem = fit._model.problem.one_eigenproblem
+    eigenproblem = fit.model.problem.one_eigenproblem
     weights = "a" if eigenproblem else "astar"
     settings: dict[str, Any] = _SETTINGS | start | {"keep": ["crit", weights]}
     if eigenproblem:
@@ -99,7 +97,7 @@ def _solve(
             connection=np.ones((len(blocks), len(blocks))),
             tau=0 if on_variances else 1,
             scheme=_SCHEMES[fit.criterion],
-            ncomp=fit._model.count if on_variances else 1,
+            ncomp=fit.model.count if on_variances else 1,
             **settings,
         )
     paths = answer["crit"] if isinstance(answer["crit"], list) else [answer["crit"]]

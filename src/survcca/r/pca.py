@@ -1,7 +1,5 @@
 """`survival_pca` against Langworthy's survPCA."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -31,7 +29,11 @@ def survpca(r: R, fit: SurvivalPCA) -> Iterator[Quantity | str]:
     function = "survPCA::CovComp" if fit.competing else "survPCA::CovNoComp"
     theirs, ours = _covariance(r, fit, function), fit.raw_covariance
     yield "The variances follow from the curves of survival::survfit."
-    processes, effect, moved = fit._model.processes(fit._sample.counts), np.zeros_like(theirs), 0.0
+    processes, effect, moved = (
+        fit.model.processes(fit.sample.rows.weights),
+        np.zeros_like(theirs),
+        0.0,
+    )
     for i, j in combinations(range(len(effect)), 2):
         change = _monotone_change(processes[i], processes[j])
         f, g = (np.append(processes[k].if_event[1:], processes[k].if_none) for k in (i, j))
@@ -46,7 +48,7 @@ def survpca(r: R, fit: SurvivalPCA) -> Iterator[Quantity | str]:
         yield f"{_MONOTONE} What that step does to our surface was taken off R's covariances."
     theirs = theirs - effect
     yield Quantity.of("raw_covariance", function, ours, theirs)
-    if fit._components.repair is None and np.isfinite(theirs).all():
+    if fit.components.repair is None and np.isfinite(theirs).all():
         yield from _components(r, fit, theirs)
     else:
         yield "The matrix was compared before its repair, and the components were not compared."
@@ -54,8 +56,8 @@ def survpca(r: R, fit: SurvivalPCA) -> Iterator[Quantity | str]:
 
 def _covariance(r: R, fit: SurvivalPCA, function: str) -> Floats:
     """Pair by pair, because survPCA's whole matrices come only after its own repair."""
-    rows = np.repeat(np.arange(len(fit._sample.counts)), fit._sample.counts.astype(np.int64))
-    events, time = fit._model.events, float(just_after(fit.time.iloc[0]))
+    rows = fit.sample.rows.subjects
+    events, time = fit.model.events, float(just_after(fit.time.iloc[0]))
     times = np.array([event.variable.values[rows] for event in events])
     # survPCA's martingales go wrong at a time of zero. Ranks give the same covariances.
     ranks = np.unique(np.append(times, time), return_inverse=True)[1] + 1.0

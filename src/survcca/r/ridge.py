@@ -1,12 +1,11 @@
 """``cca(ridge="cv")`` against CCA::estim.regul."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from survcca._support import Floats
+from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.r import inputs
 from survcca.r.bridge import R
@@ -16,19 +15,19 @@ from survcca.r.comparison import NOT_JUDGED, Quantity
 
 def suits(fit: CCAResult) -> bool:
     """R leaves out one subject at a time, and knows no covariates."""
-    tuning = fit._tuning
-    if tuning is None or not on_raw_rows(fit) or fit._model.data("Tuning").adjusted:
+    tuning = fit.tuning
+    if tuning is None or not on_raw_rows(fit) or subjects(fit.model, "Tuning").adjusted:
         return False
-    return tuning.n_folds == fit.nobs and not tuning.failures
+    return tuning.n_folds == fit.nobs and not tuning.warnings
 
 
 def estim_regul(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
     scores, function = fit.ridge_scores, "CCA::estim.regul"
     assert scores is not None
-    rows = inputs.columns(fit._model.data("Tuning").association.design)
-    x, y = np.split(rows - rows.mean(axis=0), [len(fit._model.x)], axis=1)
+    rows = inputs.columns(subjects(fit.model, "Tuning"))
+    x, y = np.split(rows - rows.mean(axis=0), [len(fit.model.x)], axis=1)
     held_out = _held_out_correlation(r, x, y, fit.ridge)
-    yield Quantity.of("best of ridge_scores", "CCA::rcc", scores.loc[fit.ridge], held_out)
+    yield Quantity.of("best of ridge_scores", "CCA::rcc", scores.max(axis=None), held_out)
     if scores.isna().any(axis=None) or 1 in (x.shape[1], y.shape[1]):
         yield "estim.regul was not run: it needs two variables a set, and a fit at every penalty."
         return
@@ -44,7 +43,7 @@ def estim_regul(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
     )
 
 
-def _held_out_correlation(r: R, x: Floats, y: Floats, penalties: tuple[float, float]) -> float:
+def _held_out_correlation(r: R, x: Floats, y: Floats, penalties: tuple[float, ...]) -> float:
     """Of the first scores of centred rows, each from R's fit to all the others."""
 
     def first(rows: np.ndarray) -> tuple[Floats, Floats]:

@@ -1,7 +1,5 @@
 """`bivariate_survival` against survSpearman::survDabrowska and survival::survfit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +17,7 @@ def suits(result: BivariateSurvival) -> bool:
 
 def dabrowska(r: R, result: BivariateSurvival) -> Iterator[Quantity | str]:
     """R's surface has a row for every distinct time; ours has those of the events."""
-    x, y = result._design.sample.expanded().variables
+    x, y = result.model.sample.expanded().variables
     grids = [np.r_[-np.inf, np.unique(v.values)] for v in (x, y)]
     cells = len(grids[0]) * len(grids[1])
     inputs.allow_surfaces(cells, cells, "survSpearman")
@@ -32,7 +30,7 @@ def dabrowska(r: R, result: BivariateSurvival) -> Iterator[Quantity | str]:
 
 def survfit(r: R, result: BivariateSurvival) -> Iterator[Quantity | str]:
     """The two edges of the surface, and the lifelines curves, against Kaplan–Meier."""
-    surface, variables = result.surface(), result._design.sample.expanded().variables
+    surface, variables = result.surface(), result.model.sample.expanded().variables
     edges = surface.iloc[1:, 0], surface.iloc[0, 1:]
     for side, v, edge, fitter in zip("xy", variables, edges, result.marginals, strict=True):
         curve = kaplan_meier(r, v.values, v.observed)

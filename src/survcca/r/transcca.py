@@ -1,14 +1,13 @@
 """The default `cca` of uncensored data against Langworthy's transCCA."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from survcca._support import Floats
-from survcca.association.latent import Scaled
-from survcca.association.repair import FLOOR
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.repair import FLOOR
+from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.r import inputs
 from survcca.r.bridge import R
@@ -21,15 +20,15 @@ _MOST_VALUES_FOR_VARIANCES = 5_000
 
 
 def suits(fit: CCAResult) -> bool:
-    source = fit._model.source
-    if not isinstance(source, Scaled) or any(fit.ridge):
+    source = fit.model.source
+    if not isinstance(source, Matrix) or any(fit.ridge):
         return False
-    return source.method == "kendall" and source.latent and is_classical(source.association.design)
+    return source.measure.method == "kendall" and source.settings.latent and is_classical(source)
 
 
 def transcca(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
-    rows, p = inputs.columns(fit._model.data("transCCA").association.design), len(fit._model.x)
-    x, y, count, function = rows[:, :p], rows[:, p:], fit._model.count, "transCCA::transCCA"
+    rows, p = inputs.columns(subjects(fit.model, "transCCA")), len(fit.model.x)
+    x, y, count, function = rows[:, :p], rows[:, p:], fit.model.count, "transCCA::transCCA"
     # transCCA raises small positive eigenvalues too, where we repair only if one is negative.
     floor = 0.0 if fit.repair is None else FLOOR
     matrix = r.call("transCCA::transcorK", x, y, eigenmin=floor)
@@ -47,7 +46,7 @@ def transcca(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
     yield from notes
     if fit.repair is not None:
         yield "transCCA's repaired matrix and its weights were rescaled to a unit diagonal."
-    elif fit._uncertainty.draws is None:
+    elif fit.draws is None:
         yield from _std_errors(r, fit, x, y)
 
 

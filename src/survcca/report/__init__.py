@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML report. This layer formats and never computes."""
+"""Tables, plot marks and the HTML page. This layer formats, and knows no method."""

@@ -1,7 +1,5 @@
 """What a summary says, apart from the format that it is written in."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real

@@ -1,13 +1,15 @@
-"""Write a report as text, HTML, LaTeX or CSV. Whatever the user named stays plain text."""
-
-from __future__ import annotations
+"""Write a report as text, HTML, LaTeX or CSV, and values for JSON. Users' names stay plain text."""
 
 import csv
 import html
 import io
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from survcca.report.content import Report, Table
 
@@ -144,3 +146,23 @@ def as_csv(report: Report) -> str:
     for table in report.tables:
         rows += [[], [table.caption], *table.cells()[0]]
     return csv_rows([*rows, [], *report.remarks])
+
+
+def plain(value: Any) -> Any:
+    """A Series becomes {label: value}, a frame {row: {column: value}}, and NaN becomes None."""
+    if isinstance(value, pd.DataFrame):
+        if value.index.nlevels > 1:
+            groups = value.groupby(level=0, sort=False, observed=True)
+            return {str(key): plain(rows.droplevel(0)) for key, rows in groups}
+        return plain(value.to_dict("index"))
+    if isinstance(value, pd.Series | Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple | pd.Index):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    return value if isinstance(value, str | int) else str(value)

@@ -1,7 +1,5 @@
 """Results as one HTML page, with no scripts and nothing to fetch."""
 
-from __future__ import annotations
-
 import ast
 import base64
 import inspect
@@ -19,9 +17,8 @@ from survcca._version import __version__
 from survcca.errors import DataError, EstimationWarning, warn
 from survcca.report import formats
 from survcca.report.content import Report
-from survcca.report.plots.kinds import Kind, kinds_of
+from survcca.report.plots.draw import Plot, Plotted
 from survcca.report.plots.style import new_axes
-from survcca.result import Result
 
 _PACKAGES = ("numpy", "pandas", "scipy", "numba", "lifelines", "statsmodels", "matplotlib")
 _DPI = 144
@@ -56,7 +53,7 @@ def _warnings(messages: Iterable[str]) -> list[str]:
     return [f'<p class="warning"><strong>Warning:</strong> {escape(m)}</p>' for m in messages]
 
 
-def _image(result: Result, kind: Kind, alpha: float) -> str:
+def _image(result: Plotted, kind: Plot, alpha: float) -> str:
     figure, picture = Figure(), io.BytesIO()
     ax = new_axes(figure)
     kind.draw(result, ax, **({"alpha": alpha} if "alpha" in kind.options else {}))
@@ -66,7 +63,7 @@ def _image(result: Result, kind: Kind, alpha: float) -> str:
     return f'<img alt="{escape(title)}" width="{width}" src="{source}">'
 
 
-def _figure(result: Result, name: str, kind: Kind, alpha: float, said: Sequence[str]) -> list[str]:
+def _figure(result: Plotted, name: str, kind: Plot, alpha: float, said: Sequence[str]) -> list[str]:
     """A plot and its caption, with any warning about its estimates that is not yet `said`."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EstimationWarning)
@@ -94,7 +91,7 @@ def _seeds(call: str) -> str:
     return ", ".join(seed for _, seed in seeds) or "none; nothing is random"
 
 
-def _provenance(result: Result) -> list[str]:
+def _provenance(result: Plotted) -> list[str]:
     facts = {"Seed": _seeds(result.call), "survcca": __version__}
     facts["Python"] = f"{platform.python_version()} on {platform.system()} {platform.machine()}"
     facts["Packages"] = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
@@ -108,12 +105,12 @@ def _provenance(result: Result) -> list[str]:
     ]
 
 
-def _article(result: Result, report: Report, alpha: float) -> list[str]:
+def _article(result: Plotted, report: Report, alpha: float) -> list[str]:
     """The warnings, the summary, the plots, and what reproduces them."""
     summary = formats.as_html(replace(report, warnings=()))
     summary = summary.replace(f"<h3>{escape(report.title)}</h3>", "", 1)
     figures, others = [], []
-    for name, kind in kinds_of(result).items():
+    for name, kind in result.plots.items():
         if kind.suits(result) and kind.on_page(result):
             figures += _figure(result, name, kind, alpha, report.warnings)
         elif kind.suits(result):
@@ -127,7 +124,7 @@ def _article(result: Result, report: Report, alpha: float) -> list[str]:
     return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(result), "</article>"]
 
 
-def page(parts: Sequence[tuple[Result, Report]], alpha: float) -> str:
+def page(parts: Sequence[tuple[Plotted, Report]], alpha: float) -> str:
     """Some results in turn, each with its report at level 1 − `alpha`."""
     head = [
         '<meta charset="utf-8">',

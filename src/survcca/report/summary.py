@@ -14,7 +14,7 @@ class Summary(StatsmodelsSummary):
 
     def __init__(self, report: Report) -> None:
         super().__init__()
-        self._report = report
+        self._content = report
         facts = [list(fact) for fact in report.facts]
         self.tables = [SimpleTable(facts, title=report.title)]
         for table in report.tables:
@@ -23,20 +23,20 @@ class Summary(StatsmodelsSummary):
         self.extra_txt = "\n".join(f"{word}: {remark}" for word, remark in report.remarks)
 
     def as_text(self) -> str:
-        return formats.as_text(self._report)
+        return formats.as_text(self._content)
 
     def as_html(self) -> str:
-        return formats.as_html(self._report)
+        return formats.as_html(self._content)
 
     def as_latex(self) -> str:
-        return formats.as_latex(self._report)
+        return formats.as_latex(self._content)
 
     def as_csv(self) -> str:
         """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
-        return formats.as_csv(self._report)
+        return formats.as_csv(self._content)
 
     def __repr__(self) -> str:
         return self.as_text()
 
     def __reduce__(self) -> tuple[type[Summary], tuple[Report]]:
-        return Summary, (self._report,)
+        return Summary, (self._content,)

@@ -3,29 +3,46 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, lazy, ratio
-from survcca.data.variable import Variable
+from survcca.data.variable import Variable, just_after
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Axis, Margin
 
-CENSORING_MODELS = ("auto", "independent", "shared")
+Censoring = Literal["auto", "independent", "shared"]
 
 
-def against_one_clock(x: Variable, y: Variable) -> Bools:
+def against_shared_censoring(x: Variable, y: Variable) -> Bools:
     """The rows that one shared censoring time cannot explain: a time runs past the other's end."""
     return (~x.observed & (y.values > x.values)) | (~y.observed & (x.values > y.values))
 
 
 def looks_shared(x: Variable, y: Variable) -> bool:
     """Whether two times are consistent with one censoring time per subject."""
-    return x.is_time and y.is_time and not against_one_clock(x, y).any()
+    return x.is_time and y.is_time and not against_shared_censoring(x, y).any()
+
+
+def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) -> float:
+    """How many have x censored, before `horizon`, exactly at y's event; zero if chance ties do."""
+    exposed = ~x.observed & x.present & (just_after(x.values) < horizon) & (y.values >= x.values)
+    seen = float(counts @ (exposed & y.observed & (y.values == x.values)))
+    # Shared visits also make such ties, but then x is mostly followed past y's event.
+    # That is judged on all of the follow-up, since a horizon hides those who were followed on.
+    followed = ~x.observed & x.present & y.observed & (x.values >= y.values)
+    if seen < 3 or counts @ (followed & (x.values == y.values)) < counts @ followed / 4:
+        return 0.0
+    curve = Curve(Steps.of_events(y.values[y.present], y.observed[y.present]), counts[y.present])
+    after = np.searchsorted(curve.steps.times, x.values[exposed], side="right")
+    before = np.searchsorted(curve.steps.times, x.values[exposed], side="left")
+    expected = counts[exposed] @ (ratio(curve.failing, curve.at_risk)[after] * (after > before))
+    return seen if seen > expected + 4 * np.sqrt(expected) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class SharedCensoring:
     """Two axes that share a censoring time, which is seen unless both values are known."""
 
     x: Axis
@@ -82,11 +99,11 @@ class InverseWeights:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two margins under the same weights. Without a `clock`, they are censored independently."""
+    """Two margins under the same weights. Unless `shared`, they are censored independently."""
 
     x: Margin
     y: Margin
-    clock: Clock | None = None
+    shared: SharedCensoring | None = None
 
     @property
     def weights(self) -> Floats:
@@ -94,15 +111,15 @@ class Pair:
 
     @lazy
     def shared_curve(self) -> Curve:
-        assert self.clock is not None
-        return Curve(self.clock.steps, self.weights, self.x.original)
+        assert self.shared is not None
+        return Curve(self.shared.steps, self.weights, self.x.original)
 
     def inverse_weights(self) -> tuple[InverseWeights, InverseWeights, InverseWeights]:
         """The weights for seeing x, for seeing y, and for seeing both."""
-        if self.clock is None:
+        if self.shared is None:
             x, y = InverseWeights.of(self.x), InverseWeights.of(self.y)
             return x, y, x.times(y)
-        curve, (at_x, at_y) = self.shared_curve, self.clock.positions
+        curve, (at_x, at_y) = self.shared_curve, self.shared.positions
         known_x, known_y = self.x.axis.known, self.y.axis.known
         return (
             InverseWeights(known_x, (curve, at_x)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,13 +28,13 @@ class FirstEvent:
         """At equal times the event precedes a competing one, and both precede a censoring."""
         values = np.minimum.reduce([v.values for v in (event, *competing)])
         first = [v.observed & (v.values == values) for v in (event, *competing)]
-        return cls(replace(event, values=values, observed=np.logical_or.reduce(first)), first[0])
+        return cls(Variable.time(event.spec, values, np.logical_or.reduce(first)), first[0])
 
     def until(self, time: float) -> FirstEvent:
         """The same without the events after `time`. One at `time` itself counts."""
         by_then = self.variable.values <= just_after(time)
-        variable = replace(self.variable, observed=self.variable.observed & by_then)
-        return FirstEvent(variable, self.own & by_then)
+        spec, values, ended = self.variable.spec, self.variable.values, self.variable.observed
+        return FirstEvent(Variable.time(spec, values, ended & by_then), self.own & by_then)
 
     @lazy
     def axis(self) -> Axis:

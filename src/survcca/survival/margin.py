@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,6 +76,32 @@ class Axis:
     @lazy
     def censoring_steps(self) -> Steps:
         return Steps.of_censoring(self.values, ~self.known)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Uncensored axes, stacked one to a row when a kernel first asks."""
+
+    axes: Sequence[Axis]
+
+    @lazy
+    def _ranked(self) -> tuple[Ints, Ints]:
+        values = np.stack([axis.values for axis in self.axes])
+        order = np.argsort(values, axis=1)
+        ordered = np.take_along_axis(values, order, axis=1)
+        dense = np.zeros(values.shape, np.int64)
+        np.cumsum(ordered[:, 1:] != ordered[:, :-1], axis=1, out=dense[:, 1:])
+        levels = np.empty_like(dense)
+        np.put_along_axis(levels, order, dense, axis=1)
+        return levels, order
+
+    @property
+    def levels(self) -> Ints:
+        return self._ranked[0]
+
+    @property
+    def orders(self) -> Ints:
+        return self._ranked[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,6 @@ likewise columns for y. Its mass has the same shape: a cell per pair of event ti
 last row and column for all that is left over.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol
 
@@ -191,7 +189,7 @@ def lin_ying(pair: Pair) -> Stored:
     """Lin and Ying (1993): the share seen to outlast (s, t), over the chance of such follow-up."""
     shape, x, y = _require_room(pair, copies=6), pair.x.curve, pair.y.curve
     seen = suffix_sums(suffix_sums(_table(shape, _outlasted(x), _outlasted(y), pair.weights)), 1)
-    if pair.clock is None:
+    if pair.shared is None:
         followed = np.outer(_just_before(pair.x.censoring, x), _just_before(pair.y.censoring, y))
     else:
         shared = pair.shared_curve

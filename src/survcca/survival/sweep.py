@@ -7,8 +7,6 @@ f = R (R − a − b + c) / ((R − a)(R − b)), or 1 where the denominator is 
 Rows and columns count event times from 1; row and column 0 are the marginal curves.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from survcca._support import Floats, lazy, ratio
-from survcca.multivariate.matching import leading_signs, match_components
-from survcca.multivariate.whitening import whitener
+from survcca.multivariate.algebra import leading_signs, match_components, whitener
 
 KINDS = ("weights", "loadings", "cross_loadings")
 
@@ -92,7 +92,7 @@ class Decomposition:
         stack = self.matrix.shape[:-2]
         return np.concatenate([self.correlations, coefficients.reshape(*stack, -1)], axis=-1)
 
-    def unflatten(self, values: Floats) -> tuple[Floats, Floats]:
+    def unflatten(self, values: Any) -> tuple[Any, Any]:
         """Split anything that is laid out like `flat`."""
         return values[: self.count], values[self.count :].reshape(self.coefficients.shape)
 

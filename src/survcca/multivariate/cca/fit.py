@@ -1,46 +1,46 @@
 """`cca` and `cca_from_matrix`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca.association.design import Design
-from survcca.association.doubts import doubts
-from survcca.association.latent import Scaled
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
-from survcca.association.repair import repair, to_correlation
-from survcca.data.matrix import read_matrix
-from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_count, check_switch, is_cv, issue
+from survcca.data.check import check_frame
+from survcca.data.given import read_matrix
+from survcca.data.horizons import Horizon
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Specs
+from survcca.errors import DataError, check_count, is_cv, issue
+from survcca.matrix.checks import matrix_warnings
+from survcca.matrix.given import GivenMatrix
+from survcca.matrix.layout import Settings
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.repair import to_correlation
+from survcca.measures.table import Estimator, Method, find_measure
 from survcca.multivariate import guards
-from survcca.multivariate.cca.model import Given, Model
+from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.result import CCAResult
-from survcca.multivariate.cca.ridge import read_penalties, tune
-from survcca.multivariate.cca.uncertainty import Uncertainty
+from survcca.multivariate.cca.tuning import Grids, Ridge, tune
 from survcca.result import call_text
+from survcca.survival.censoring import Censoring
 
 
 def cca(
     data: pd.DataFrame,
-    x: Any,
-    y: Any,
+    x: Specs,
+    y: Specs,
     *,
-    method: str = "kendall",
-    estimator: str | None = None,
+    method: Method = "kendall",
+    estimator: Estimator = None,
     latent: bool = True,
-    ridge: Any = 0,
-    ridge_grid: Any = None,
+    ridge: Ridge = 0,
+    ridge_grid: Grids | None = None,
     n_components: int | None = None,
-    horizon: Any = None,
-    censoring: str = "auto",
-    adjust: Any = None,
+    horizon: Horizon = None,
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
 ) -> CCAResult:
     """Canonical correlation analysis of two sets of variables, any of which may be censored.
 
@@ -81,54 +81,43 @@ def cca(
     >>> fit.correlations.round(3).tolist()
     [0.397, 0.114]
     """
-    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
-    by_cv = is_cv(ridge)
-    penalties = (1.0, 1.0) if by_cv else read_penalties(ridge)
-    if ridge_grid is not None and not by_cv:
-        raise DataError('ridge_grid= is the grid of ridge="cv"; pass that too, or drop the grid.')
-    rows = {"adjust": adjust, "weights": weights, "missing": missing}
-    sample = check_frame(data, {"x": x, "y": y}, **rows)
+    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
+    by_cv = is_cv("ridge", ridge, "ridge_grid", ridge_grid)
+    penalties = (1.0, 1.0) if by_cv else guards.read_ridge(ridge, ("x", "y"))
+    sample = check_frame(data, {"x": x, "y": y}, RowOptions(adjust, weights, missing))
     x_labels, y_labels = tuple(sample.set_labels("x")), tuple(sample.set_labels("y"))
     free = guards.free_rows(sample, len(sample.labels))
     count = _checked_count(x_labels, y_labels, penalties, free, n_components)
-    association = Association.fit(Design.of(sample, measure, horizon=horizon, censoring=censoring))
-    scaled = Scaled(association, latent)
-    tuning = tune(scaled, len(x_labels), ridge_grid, free) if by_cv else None
-    model = Model(scaled, x_labels, y_labels, tuning.best if tuning else penalties, count)
-    found = _fit_warnings(model) + doubts(association) + guards.repair_warnings(scaled)
-    for cause, times in tuning.failures.items() if tuning else ():
-        found.append(f"Cross-validation left out {times} of its folds, where {cause}.")
+    matrix = Matrix.fit(sample, settings)
+    tuning = tune(matrix, len(x_labels), ridge_grid, free) if by_cv else None
+    model = CCAModel(matrix, x_labels, y_labels, tuning.best if tuning else penalties, count)
+    found = _fit_warnings(model) + matrix_warnings(matrix) + guards.repair_warnings(matrix)
     call = call_text(
         "cca",
-        **{name: [sample.variables[k].spec for k in sample.sets[name]] for name in "xy"},
-        method=method,
-        estimator=measure.estimator,
-        latent=latent,
+        x=sample.specs["x"],
+        y=sample.specs["y"],
+        **matrix.options,
         ridge=ridge if any(penalties) else None,
         ridge_grid=ridge_grid,
         n_components=n_components,
-        horizon=horizon,
-        censoring=None if censoring == "auto" else censoring,
-        **rows,
     )
     return CCAResult(
         nobs=sample.nobs,
-        warnings=issue(found),
+        n_dropped=sample.n_dropped,
+        warnings=issue(found + (tuning.warnings if tuning else [])),
         call=call,
-        repair=scaled.repaired[1],
-        _uncertainty=Uncertainty(model),
-        _tuning=tuning,
-        _rows=rows | {"adjust": [v.spec for v in sample.covariates]},
+        model=model,
+        tuning=tuning,
     )
 
 
 def cca_from_matrix(
     matrix: pd.DataFrame,
-    x: Any,
-    y: Any,
+    x: Specs,
+    y: Specs,
     *,
     nobs: int,
-    ridge: Any = 0,
+    ridge: Ridge = 0,
     n_components: int | None = None,
 ) -> CCAResult:
     """Canonical correlation analysis of a labelled correlation or covariance matrix.
@@ -154,47 +143,43 @@ def cca_from_matrix(
     0.5
     """
     nobs = check_count("nobs", nobs, 2)
-    if is_cv(ridge):
+    if is_cv("ridge", ridge):
         raise DataError('ridge="cv" needs the subjects\' data. Give a number, or fit with cca().')
-    penalties = read_penalties(ridge)
+    penalties = guards.read_ridge(ridge, ("x", "y"))
     values, (x_labels, y_labels) = read_matrix(matrix, {"x": x, "y": y})
     count = _checked_count(x_labels, y_labels, penalties, nobs, n_components)
     correlation, p = to_correlation(values), len(x_labels)
     for name, labels, part in (("x", x_labels, slice(p)), ("y", y_labels, slice(p, None))):
         if penalties[name == "y"] == 0:
             guards.require_independent(correlation[part, part], name, labels)
-    repaired, change = repair(correlation)
-    given = Given(repaired, correlation, np.sqrt(np.diag(values)), nobs)
-    model = Model(given, x_labels, y_labels, penalties, count)
+    given = GivenMatrix(correlation, np.sqrt(np.diag(values)), nobs)
+    change = given.repaired[1]
+    model = CCAModel(given, x_labels, y_labels, penalties, count)
     options = {"nobs": nobs, "ridge": ridge if any(penalties) else None}
     return CCAResult(
         nobs=nobs,
+        n_dropped=0,
         warnings=issue(_fit_warnings(model) + ([] if change is None else [str(change)])),
         call=call_text(
             "cca_from_matrix", list(x_labels), list(y_labels), n_components=n_components, **options
         ),
-        repair=change,
-        _uncertainty=Uncertainty(model),
+        model=model,
     )
 
 
 def _checked_count(
     x: Sequence[Hashable],
     y: Sequence[Hashable],
-    penalties: tuple[float, float],
+    penalties: tuple[float, ...],
     rows: int,
     n_components: int | None,
 ) -> int:
     count = guards.component_count(n_components, max(1, min(len(x), len(y), rows - 1)))
-    if not any(penalties):
-        guards.require_narrow(len(x) + len(y), rows, "The two sets hold")
-    for name, labels, penalty in zip("xy", (x, y), penalties, strict=True):
-        if penalty == 0:
-            guards.require_narrow(len(labels) + 1, rows, f"Set {name} and one other column are")
+    guards.require_narrow((len(x), len(y)), penalties, rows)
     return count
 
 
-def _fit_warnings(model: Model) -> list[str]:
+def _fit_warnings(model: CCAModel) -> list[str]:
     if model.decomposition.correlations[0] < 1 - 1e-9:
         return []
     return [

@@ -1,85 +1,107 @@
-"""Where a CCA's matrix comes from: subjects' data, or a matrix that the user gave."""
+"""A CCA on arrays: its decomposition, and the same under other case weights."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from survcca._support import Floats, lazy
-from survcca.association.latent import Scaled
-from survcca.errors import DataError
+from survcca.data.rows import Influence
+from survcca.inference.resampling import jackknife
+from survcca.limits import announce_if_large, job_steps
+from survcca.matrix.given import GivenMatrix
+from survcca.matrix.matrix import Matrix
+from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.algebra import Decomposition
 from survcca.multivariate.guards import is_well_posed, require_independent_set
-from survcca.multivariate.scores import standard_deviations
+
+# Decomposing a small matrix is mostly numpy's overhead, so its resamples are done in stacks.
+_MOST_STACKED, _STACK = 40, 100
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
-    """A correlation matrix without its data, taken to come from a normal sample."""
-
-    matrix: Floats
-    unrepaired: Floats
-    spreads: Floats
-    nobs: int
-
-    def influence_blocks(self) -> Iterator[tuple[Floats, Floats]]:
-        """Changes whose squares add up to the normal-theory covariance of the matrix."""
-        values, vectors = np.linalg.eigh(self.matrix)
-        root = (vectors * np.sqrt(np.maximum(values, 0))).T
-        for k in range(len(root)):
-            changes = root[: k + 1, :, None] * root[k]
-            changes = changes + changes.transpose(0, 2, 1)
-            spread = np.diagonal(changes, axis1=1, axis2=2)
-            changes = changes - self.matrix * (spread[:, :, None] + spread[:, None, :]) / 2
-            yield np.append(np.ones(k), 0.5) / (self.nobs - 1), changes
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
+class CCAModel:
     """Two sets, the source of their matrix, and the settings of its decomposition."""
 
-    source: Scaled | Given
+    source: Matrix | GivenMatrix
     x: tuple[Hashable, ...]
     y: tuple[Hashable, ...]
-    ridge: tuple[float, float]
+    ridge: tuple[float, ...]
     count: int
 
-    def data(self, purpose: str) -> Scaled:
-        """The source, if it holds the subjects."""
-        if isinstance(self.source, Given):
-            raise DataError(f"{purpose} needs the subjects' data, not a matrix. Fit with cca().")
-        return self.source
+    @property
+    def labels(self) -> dict[Hashable, tuple[Hashable, ...]]:
+        return {"x": self.x, "y": self.y}
 
-    def reweighted(self, weights: Floats) -> Model:
-        return Model(
-            self.data("Resampling").reweighted(weights), self.x, self.y, self.ridge, self.count
-        )
-
-    @lazy
-    def spreads(self) -> Floats:
-        source = self.source
-        return source.spreads if isinstance(source, Given) else standard_deviations(source)
+    def reweighted(self, weights: Floats) -> CCAModel:
+        source = subjects(self, "Resampling").reweighted(weights)
+        return CCAModel(source, self.x, self.y, self.ridge, self.count)
 
     @lazy
     def matrix(self) -> Floats:
         source = self.source
-        if isinstance(source, Given):
-            return source.matrix
-        if not source.association.original and is_well_posed(source.unrepaired):
-            return source.unrepaired
-        for name, penalty in zip("xy", self.ridge, strict=True):
-            if penalty == 0:
-                require_independent_set(source, name)
+        if isinstance(source, Matrix):
+            if not source.pairs.original and is_well_posed(source.values):
+                return source.values
+            for name, penalty in zip("xy", self.ridge, strict=True):
+                if penalty == 0:
+                    require_independent_set(source, name)
         return source.repaired[0]
-
-    @property
-    def penalties(self) -> Floats:
-        """The ridge of each variable, on the correlation scale."""
-        penalties = np.repeat(self.ridge, [len(self.x), len(self.y)])
-        return penalties / self.spreads / self.spreads if any(self.ridge) else penalties
 
     @lazy
     def decomposition(self) -> Decomposition:
-        return Decomposition.of(self.matrix, len(self.x), self.penalties, self.count)
+        matrix, penalties = self.matrix, np.repeat(self.ridge, [len(self.x), len(self.y)])
+        if any(self.ridge):  # to the correlation scale
+            penalties = penalties / self.source.spreads / self.source.spreads
+        return Decomposition.of(matrix, len(self.x), penalties, self.count)
+
+    @property
+    def weights(self) -> Floats:
+        return self.decomposition.coefficients[0]
+
+    @property
+    def influence_steps(self) -> float:
+        """The size of the job for `influence`, in which each subject moves every pair."""
+        source, pairs = self.source, self.source.size**2 / 2
+        if not isinstance(source, Matrix):
+            return job_steps(pairs, pairs)
+        return source.influence_steps + job_steps(pairs, len(source.weights))
+
+    def influence(self) -> Iterator[Influence]:
+        """On `Decomposition.flat`."""
+        way_out = "bootstrap() may be quicker."
+        announce_if_large(self.influence_steps, "Finding the standard errors", way_out)
+        for counts, changes, _ in self.source.influence():
+            yield Influence(counts, self.decomposition.differential(changes))
+
+    @property
+    def _stacked(self) -> bool:
+        return self.source.size <= _MOST_STACKED and not any(self.ridge)
+
+    def resampled(self, reference: Decomposition, weights: Floats) -> Floats:
+        """`Decomposition.flat` under other weights; or only the matrix, for `finish`."""
+        model = self.reweighted(weights)
+        return model.matrix if self._stacked else model.decomposition.flat(reference)
+
+    def finish(self, values: Floats) -> Floats:
+        if not self._stacked:
+            return values
+        fit, stacks = self.decomposition, np.array_split(values, 1 + len(values) // _STACK)
+        return np.vstack(
+            [Decomposition.of(s, fit.p, fit.penalties, fit.count).flat(fit) for s in stacks]
+        )
+
+    def jackknife(self, n_jobs: int | None) -> tuple[Floats, Floats]:
+        """The jackknife's estimates of the bias and standard error of each correlation."""
+        rows = subjects(self, "The jackknife").sample.rows
+        statistic = partial(_correlations, self.reweighted(rows.weights))
+        mean, moved = jackknife(statistic, rows.counts, n_jobs=n_jobs)
+        bias = (rows.nobs - 1) * (mean - self.decomposition.correlations)
+        return bias, np.sqrt(rows.influence(moved.T).variance)
+
+
+def _correlations(model: CCAModel, weights: Floats) -> Floats:
+    return model.reweighted(weights).decomposition.correlations

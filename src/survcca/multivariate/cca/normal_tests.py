@@ -1,7 +1,5 @@
 """F approximations for the tests of a normal sample's canonical correlations."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import fdtrc
 

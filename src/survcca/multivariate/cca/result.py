@@ -1,37 +1,35 @@
 """The result of a canonical correlation analysis."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import lazy, ratio
-from survcca.association.assumptions import Assumptions, check_assumptions
-from survcca.association.latent import Scaled
-from survcca.association.repair import Repair
-from survcca.data.sample import Sample
-from survcca.errors import check_choice, issue
+from survcca._support import Floats, lazy, ratio
+from survcca.errors import check_choice
+from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import Draws
-from survcca.multivariate.cca import hypotheses
+from survcca.inference.resampling import Seed, Statistic
+from survcca.limits import is_quick
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.scores import rescore
+from survcca.matrix.wording import matrix_notes, matrix_tables
+from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, subjects
+from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
-from survcca.multivariate.cca.model import Model
-from survcca.multivariate.cca.ridge import Tuning
-from survcca.multivariate.cca.summary import model_facts, report
-from survcca.multivariate.cca.tables import coefficient_frame, correlation_frame
-from survcca.multivariate.cca.uncertainty import Uncertainty, jackknife_correlations
-from survcca.multivariate.scores import rescore, variates
-from survcca.report.content import Report
-from survcca.report.plain import plain
-from survcca.report.sample import component_index, label_index
-from survcca.result import Resampled
+from survcca.multivariate.cca.checks import interval_warnings
+from survcca.multivariate.cca.model import CCAModel
+from survcca.multivariate.cca.tuning import RidgeTuning
+from survcca.report.content import Report, Table
+from survcca.report.labels import coefficient_index, component_index
+
+_CANONICAL = Scale((0.0, 1.0), fisher=True, squared=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CCAResult(Resampled):
+class CCAResult(CanonicalResult):
     """Canonical correlations and directions. Components are numbered from 1.
 
     Attributes
@@ -49,48 +47,57 @@ class CCAResult(Resampled):
     redundancy : DataFrame
         By component, the share of each set's variance that its own variate carries
         (``x_variance``) and that the other set's variate explains (``x_redundancy``).
-    matrix, raw_matrix : DataFrame
-        The correlation matrix that was decomposed, and the same before any `repair`.
-    n_dropped : int
-        Subjects left out for missing values.
     ridge : pair of float
     ridge_scores : DataFrame or None
         After ``ridge="cv"``, the cross-validated correlation at each pair of penalties.
     """
 
-    repair: Repair | None
-    _uncertainty: Uncertainty
-    _tuning: Tuning | None = None
-    _rows: dict[str, Any] = field(default_factory=dict)
+    model: CCAModel
+    tuning: RidgeTuning | None = None
 
     _exported = (
         *("correlations", "x_weights", "y_weights", "x_loadings", "y_loadings"),
-        *("x_cross_loadings", "y_cross_loadings", "redundancy", "ridge", "n_dropped"),
+        *("x_cross_loadings", "y_cross_loadings", "redundancy", "ridge"),
     )
 
-    @property
-    def _model(self) -> Model:
-        return self._uncertainty.model
-
     @lazy
-    def _inference(self) -> Uncertainty:
-        self._uncertainty.std_errors  # noqa: B018  (refuses a ridge fit before any warning)
-        issue(self._uncertainty.doubts)
-        return self._uncertainty
+    def _estimates(self) -> Estimates:
+        values = self.model.decomposition.flat()
+        if self.draws is None and any(self.ridge):
+            why = "A ridge fit has no asymptotic standard errors. Call bootstrap() first."
+            return Estimates(values, Absent(why))
+        return Estimates(values, self.draws or Analytic(self.model.influence, len(values)))
 
-    def _by_component(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, component_index(self._model.count), name=name, copy=True)
+    @property
+    def _at_hand(self) -> Estimates:
+        if self.draws is not None or is_quick(self.model.influence_steps):
+            return self._estimates
+        return Estimates(self._estimates.values, Absent("Call conf_int()."))
+
+    def _part(self, whole: Estimates, kind: str) -> Estimates:
+        model = self.model
+        first, rest = model.decomposition.unflatten(np.arange(len(whole.values)))
+        if kind == "values":
+            return whole.take(first, component_index(model.count), _CANONICAL)
+        index, scale = coefficient_index(model.labels, model.count), WITHIN_ONE
+        return whole.take(rest[KINDS.index(kind)].T, index, ANY if kind == "weights" else scale)
+
+    def _statistic(self) -> Statistic:
+        return partial(
+            self.model.reweighted(self._rows.weights).resampled, self.model.decomposition
+        )
+
+    def _finish(self, values: Floats) -> Floats:
+        return self.model.finish(values)
+
+    def _why_intervals_mislead(self) -> list[str]:
+        return interval_warnings(self.model, self._part(self._estimates, "values"), self.draws)
 
     def _table(self, side: str, kind: str, raw: bool = False) -> pd.DataFrame:
-        model = self._model
-        values = model.decomposition.coefficients[KINDS.index(kind)]
-        if raw:
-            if isinstance(model.source, Scaled) and model.source.method != "pearson":
-                raise AttributeError(f'Only method="pearson" has raw weights; use {side}_weights.')
-            values = values / model.spreads[:, None]
-        values = values[: len(model.x)] if side == "x" else values[len(model.x) :]
-        labels = label_index(getattr(model, side))
-        return pd.DataFrame(values, labels, component_index(model.count), copy=True)
+        source, values = self.model.source, self.model.decomposition.coefficients[KINDS.index(kind)]
+        if raw and isinstance(source, Matrix) and source.measure.moments is None:
+            raise AttributeError(f'Only method="pearson" has raw weights; use {side}_weights.')
+        return self._by_set(values / source.spreads[:, None] if raw else values)[side]
 
     x_weights = property(lambda self: self._table("x", "weights"))
     y_weights = property(lambda self: self._table("y", "weights"))
@@ -103,11 +110,7 @@ class CCAResult(Resampled):
 
     @property
     def correlations(self) -> pd.Series:
-        return self._by_component(self._model.decomposition.correlations, "correlation")
-
-    @property
-    def std_errors(self) -> pd.Series:
-        return self._by_component(self._inference.std_errors[: self._model.count], "std_error")
+        return self._by_component(self.model.decomposition.correlations, "correlation")
 
     @property
     def redundancy(self) -> pd.DataFrame:
@@ -121,110 +124,50 @@ class CCAResult(Resampled):
         )
 
     @property
-    def matrix(self) -> pd.DataFrame:
-        labels = label_index(self._model.x + self._model.y, None)
-        return pd.DataFrame(self._model.matrix, labels, labels, copy=True)
-
-    @property
-    def raw_matrix(self) -> pd.DataFrame:
-        labels = label_index(self._model.x + self._model.y, None)
-        return pd.DataFrame(self._model.source.unrepaired, labels, labels, copy=True)
-
-    @property
-    def n_dropped(self) -> int:
-        source = self._model.source
-        return source.association.design.sample.n_dropped if isinstance(source, Scaled) else 0
-
-    @property
-    def ridge(self) -> tuple[float, float]:
-        return self._model.ridge
+    def ridge(self) -> tuple[float, ...]:
+        return self.model.ridge
 
     @property
     def ridge_scores(self) -> pd.DataFrame | None:
-        return None if self._tuning is None else self._tuning.to_frame()
+        return None if self.tuning is None else self.tuning.to_frame()
 
-    @property
-    def _draws(self) -> Draws | None:
-        return self._uncertainty.draws
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The ``low`` and ``high`` end of each canonical correlation's interval."""
-        return correlation_frame(self._inference, alpha)[["low", "high"]]
-
-    def coefficients(self, kind: str = "weights", alpha: float = 0.05) -> pd.DataFrame:
-        """The "weights", "loadings" or "cross_loadings", with standard errors and intervals."""
-        check_choice("kind", kind, KINDS)
-        return coefficient_frame(self._inference, kind, alpha)
+    def coefficients(
+        self,
+        kind: Literal["weights", "loadings", "cross_loadings"] = "weights",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """One kind of coefficient, with standard errors and intervals."""
+        part = self._part(self._warned, check_choice("kind", kind, KINDS))
+        part.std_errors  # noqa: B018  (a ridge fit says what to do)
+        return part.to_frame("estimate", alpha)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row per component: its correlation, and its interval if the fit has one."""
-        if not self._uncertainty.available:
-            return self.correlations.to_frame()
-        return correlation_frame(self._inference, alpha)
-
-    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
-        values = super().to_dict(alpha)
-        if self._uncertainty.at_hand:
-            frame = correlation_frame(self._uncertainty, alpha)
-            values["std_errors"] = plain(frame["std_error"])
-            values["conf_int"] = plain(frame[["low", "high"]])
-        return values
-
-    def transform(self, data: pd.DataFrame) -> pd.DataFrame:
-        """The variates ``x1``, ``x2``, …, ``y1``, … of each row, from the training margins.
-
-        Rank methods apply the weights to normal scores. A censored time gets its expected score
-        beyond the censoring point.
-        """
-        return self._variates(data)
-
-    def _variates(self, data: pd.DataFrame | Sample) -> pd.DataFrame:
-        scaled, weights = self._model.data("transform"), self._model.decomposition.coefficients[0]
-        sets = scaled.association.design.sample.sets
-        return variates(scaled, data, [(side, sets[side], weights[sets[side]]) for side in "xy"])
+        return self._part(self._warned, "values").to_frame("correlation", alpha, corrected=True)
 
     def score(self, data: pd.DataFrame) -> pd.Series:
         """The correlation of each pair of variates in new data, by the same measure."""
-        matrix, factors = rescore(self._model.data("score"), data, self._rows)
-        p = len(self._model.x)
-        a, b = np.split(self._model.decomposition.coefficients[0] * factors[:, None], [p])
+        matrix, factors = rescore(subjects(self.model, "score"), data)
+        p = len(self.model.x)
+        a, b = np.split(self.model.weights * factors[:, None], [p])
         cross = (a * (matrix[:p, p:] @ b)).sum(axis=0)
         variances = (a * (matrix[:p, :p] @ a)).sum(axis=0) * (b * (matrix[p:, p:] @ b)).sum(axis=0)
         scores = ratio(cross, np.sqrt(np.maximum(variances, 0)))
         return self._by_component(np.clip(scores, -1, 1), "correlation")
 
-    def bootstrap(
-        self,
-        n_resamples: int = 1000,
-        *,
-        rng: Any = None,
-        cluster: Any = None,
-        n_jobs: int | None = None,
-        interval: str = "normal",
-    ) -> CCAResult:
-        """The same fit with its standard errors and intervals from resamples.
-
-        The arguments are those of `Pairwise.bootstrap`. "normal" is Langworthy's bias-corrected
-        interval, on the squared scale for the correlations; "percentile" keeps their upward bias.
-        Each resample's directions are matched to the fit's, and given their signs.
-        """
-        options = {"cluster": cluster, "interval": interval}
-        new = self._uncertainty.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, **options)
-        return replace(self, _uncertainty=new, call=self._resampled(new.draws, **options))
-
     def jackknife(self, *, n_jobs: int | None = None) -> pd.DataFrame:
         """Each correlation with the jackknife's ``bias``, ``corrected`` value and ``std_error``."""
-        bias, errors = jackknife_correlations(self._model, n_jobs)
+        bias, errors = self.model.jackknife(n_jobs)
         frame = self.correlations.to_frame()
         corrected = np.clip(frame["correlation"] - bias, 0, 1)
         return frame.assign(bias=bias, corrected=corrected, std_error=errors)
 
     def test(
         self,
-        method: str | None = None,
+        method: testing.Test | None = None,
         *,
         n_resamples: int = 1000,
-        rng: Any = None,
+        rng: Seed = None,
         n_jobs: int | None = None,
     ) -> HypothesisTest:
         """Test for any association between the sets, and for the number of components.
@@ -237,20 +180,50 @@ class CCAResult(Resampled):
             Langworthy's step-down test; or "wald" (the default with `adjust`), from influence
             values.
         """
-        method = hypotheses.default_method(self._model) if method is None else method
-        outcome = hypotheses.run_test(self._model, method, self.nobs, n_resamples, rng, n_jobs)
-        if self._tuning is not None and method == "permutation":  # no other test uses the penalties
+        chosen = testing.default_method(self.model) if method is None else method
+        if chosen == "bootstrap" and not any(self.ridge):
+            resampled = self.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs)
+            correlations = self._part(resampled._estimates, "values")
+            outcome = testing.bootstrap_test(self.model, correlations, resampled.draws)
+        else:
+            outcome = testing.run_test(self.model, chosen, self.nobs, n_resamples, rng, n_jobs)
+        if self.tuning is not None and chosen == "permutation":  # no other test uses the penalties
             outcome.warnings.append(
                 "The penalties were chosen on these data, which flatters the p-value."
             )
-        return outcome.of(
-            self, method, "canonical correlations", model_facts(self._model, self._tuning)
-        )
+        return outcome.of(self, chosen, "canonical correlations", self._facts)
 
-    def assumptions(self) -> Assumptions:
-        """Checks of normal margins and of an elliptical copula; see `survcca.assumptions`."""
-        design = self._model.data("Checking assumptions").association.design
-        return check_assumptions(design.sample, f"{self.call}.assumptions()")
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        text = "{:.6g} for x and {:.6g} for y".format(*self.ridge)
+        if self.tuning is not None:
+            text += (
+                f", by {self.tuning.n_folds}-fold cross-validation (best held-out correlation "
+                f"{np.nanmax(self.tuning.scores):.3f})"
+            )
+        return set_facts(self.model) + [("Ridge", text)] * bool(any(self.ridge) or self.tuning)
 
-    def _report(self, alpha: float) -> Report:
-        return report(self, alpha)
+    def report(self, alpha: float = 0.05) -> Report:
+        source, facts, notes = self.model.source, self._facts, [MEANING]
+        has_rows, warnings = isinstance(source, Matrix), list(self.warnings)
+        frame = self._part(self._at_hand, "values").to_frame("correlation", alpha, corrected=True)
+        tables = [
+            Table(f"Canonical correlations{self._level(alpha)}", frame),
+            *self._coefficient_tables(alpha, "cross_loadings"),
+            Table("Share of each set's variance: own variate, other set's", self.redundancy),
+        ]
+        if self._at_hand.available:
+            origin = "influence values" if has_rows else "normal theory"
+            analytic = f"asymptotic, from {origin}; on Fisher's z for correlations"
+            facts += self._interval_facts(analytic, ", on the squared scale for correlations")
+            warnings = self._all_warnings
+        elif self._estimates.available:
+            notes.append("conf_int() and coefficients() compute intervals.")
+        elif has_rows:
+            notes.append("bootstrap() gives intervals.")
+        if any(self.ridge):
+            honest = "; score() on new data gives honest ones" if has_rows else ""
+            notes.append(f"These correlations are penalised{honest}.")
+        if isinstance(source, Matrix):
+            tables, notes = tables + matrix_tables(source), notes + matrix_notes(source)
+        return Report("Canonical correlation analysis", facts, tables, notes, warnings)

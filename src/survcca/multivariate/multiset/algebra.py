@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from survcca._support import Floats, Ints, lazy, ratio
-from survcca.association.latent import SINGULAR
+from survcca._support import SINGULAR, Floats, Ints, lazy, ratio
 from survcca.errors import UndefinedError
-from survcca.multivariate.matching import leading_signs, match_components
+from survcca.multivariate.algebra import leading_signs, match_components, whitener
 from survcca.multivariate.multiset.ascent import Search, ascend, block_products, unit_blocks
 from survcca.multivariate.multiset.criteria import Problem
-from survcca.multivariate.whitening import whitener
 
 KINDS = ("weights", "loadings")
 _EIGENVECTOR_STARTS = 4
@@ -48,7 +47,7 @@ def mean_between(correlations: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Each set's leading principal components, scaled so that the constraint is a unit length.
+    """Each set's leading principal components, source so that the constraint is a unit length.
 
     The first r columns of a basis span the set's first r components, for every r. A component of
     no variance cannot be whitened, and its column is zero.
@@ -204,7 +203,7 @@ class Solution:
         parts = (self.values, self.weights, self.loadings, self.correlations)
         return np.concatenate([part.ravel() for part in parts])
 
-    def unflatten(self, values: Floats) -> dict[str, Floats]:
+    def unflatten(self, values: Any) -> dict[str, Any]:
         """Split anything that is laid out like `flat`."""
         names = ("values", *KINDS, "correlations")
         parts = np.split(values, np.cumsum([getattr(self, name).size for name in names[:-1]]))

@@ -1,7 +1,5 @@
 """Block ascent over one unit vector per set, for the criteria that have no closed form."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

@@ -1,13 +1,15 @@
 """Kettenring's five criteria, Nielsen's four constraints, and which pairs make a problem."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from survcca._support import Floats
 from survcca.errors import DataError, check_choice
+
+Criterion = Literal["sumcor", "ssqcor", "maxvar", "minvar", "genvar"]
+Constraint = Literal["var", "avgvar", "norm", "avgnorm"]
 
 CRITERIA = {
     "sumcor": "maximise the sum of the variates' covariance matrix",

@@ -1,56 +1,59 @@
 """`multiset_cca`."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca.association.design import Design
-from survcca.association.doubts import doubts, few
-from survcca.association.latent import SINGULAR, Scaled
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
-from survcca.data.sample import check_frame
-from survcca.errors import DataError, check_count, check_switch, is_cv, issue, listed, quoted
+from survcca._support import SINGULAR
+from survcca.data.check import check_frame
+from survcca.data.horizons import Horizon
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Specs
+from survcca.errors import DataError, check_count, is_cv, issue, listed, quoted
+from survcca.inference.resampling import Seed
+from survcca.matrix.checks import few, matrix_warnings
+from survcca.matrix.layout import Settings
+from survcca.matrix.matrix import Matrix
+from survcca.measures.table import Estimator, Method, find_measure
 from survcca.multivariate import guards
 from survcca.multivariate.multiset import options
-from survcca.multivariate.multiset.criteria import Problem, checked_pair
-from survcca.multivariate.multiset.model import Model
+from survcca.multivariate.multiset.criteria import Constraint, Criterion, Problem, checked_pair
+from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.multiset.tuning import tune
 from survcca.multivariate.multiset.validation import N_FOLDS
 from survcca.result import call_text
+from survcca.survival.censoring import Censoring
 
 _MOST_BY_DEFAULT = 10
 
 
 def multiset_cca(
     data: pd.DataFrame,
-    sets: Mapping[Any, Any],
+    sets: Mapping[Any, Specs],
     *,
-    criterion: str = "sumcor",
-    constraint: str | None = None,
-    method: str = "kendall",
-    estimator: str | None = None,
+    criterion: Criterion = "sumcor",
+    constraint: Constraint | None = None,
+    method: Method = "kendall",
+    estimator: Estimator = None,
     latent: bool = True,
-    ranks: Any = None,
-    rank_grid: Any = None,
-    ridge: Any = 0,
-    ridge_grid: Any = None,
+    ranks: options.Ranks = None,
+    rank_grid: options.RankGrid = None,
+    ridge: options.SetRidge = 0,
+    ridge_grid: Iterable[float] | None = None,
     n_components: int | None = None,
     n_folds: int = N_FOLDS,
     n_starts: int = Problem.n_starts,
     max_iter: int = Problem.max_iter,
-    horizon: Any = None,
-    censoring: str = "auto",
-    adjust: Any = None,
+    horizon: Horizon = None,
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
-    rng: Any = None,
+    missing: Missing = "drop",
+    rng: Seed = None,
 ) -> MultisetResult:
     """Canonical correlation analysis of two or more sets of variables, censored or not.
 
@@ -113,25 +116,29 @@ def multiset_cca(
     >>> fit.values.round(2).tolist()
     [1.5]
     """
-    measure, latent = find_measure(method, estimator), check_switch("latent", latent)
+    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     effort = check_count("n_starts", n_starts), check_count("max_iter", max_iter)
     problem = Problem(*checked_pair(criterion, constraint), *effort)
     n_folds = check_count("n_folds", n_folds, 2)
-    chosen = _chosen_option(ranks, rank_grid, ridge, ridge_grid)
+    tuned = (
+        is_cv("ranks", ranks, "rank_grid", rank_grid),
+        is_cv("ridge", ridge, "ridge_grid", ridge_grid),
+    )
+    if all(tuned):
+        raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
+    chosen = "ranks" if tuned[0] else "ridge" if tuned[1] else None
     options.check_sets(sets)
-    rows = {"adjust": adjust, "weights": weights, "missing": missing}
-    sample = check_frame(data, sets, **rows)
+    sample = check_frame(data, sets, RowOptions(adjust, weights, missing))
     kept = options.read_ranks(None if chosen == "ranks" else ranks, sample)
-    penalties = options.read_ridge(1 if chosen == "ridge" else ridge, sample)
+    penalties = guards.read_ridge(1 if chosen == "ridge" else ridge, sample.sets)
     if any(penalties) and not problem.on_variances:
         raise DataError(
             f'constraint="{problem.constraint}" already bounds the weights, and takes no ridge. '
             'Drop ridge=, or use constraint="var".'
         )
     horizons = options.horizon_by_variable(horizon, sample)
-    design = Design.of(sample, measure, horizon=horizons, censoring=censoring)
-    scaled = Scaled(Association.fit(design), latent)
-    model, tuning = Model(scaled, problem, kept, penalties, 1), None
+    source = Matrix.fit(sample, replace(settings, horizon=horizons))
+    model, tuning = MultisetModel(source, problem, kept, penalties, 1), None
     if chosen is not None:
         grid = rank_grid if chosen == "ranks" else ridge_grid
         model, tuning = tune(model, chosen, grid, n_components, n_folds, rng)
@@ -140,55 +147,35 @@ def multiset_cca(
     model = replace(model, count=min(count, _MOST_BY_DEFAULT) if n_components is None else count)
     if problem.inverts:
         model.require_narrow()
-    found = _fit_warnings(model) + doubts(scaled.association) + guards.repair_warnings(scaled)
+    found = _fit_warnings(model) + matrix_warnings(source) + guards.repair_warnings(source)
     call = call_text(
         "multiset_cca",
-        {name: [sample.variables[k].spec for k in where] for name, where in sample.sets.items()},
+        sample.specs,
         criterion=problem.criterion,
         constraint=problem.constraint,
-        method=method,
-        estimator=measure.estimator,
-        latent=latent,
-        ranks=dict(ranks.items()) if isinstance(ranks, pd.Series) else ranks,
+        **source.options,
+        ranks=ranks,
         rank_grid=rank_grid,
-        ridge=(dict(ridge.items()) if isinstance(ridge, pd.Series) else ridge)
-        if any(penalties)
-        else None,
+        ridge=ridge if any(penalties) else None,
         ridge_grid=ridge_grid,
         n_components=n_components,
         n_folds=None if n_folds == N_FOLDS else n_folds,
         n_starts=None if n_starts == Problem.n_starts else n_starts,
         max_iter=None if max_iter == Problem.max_iter else max_iter,
-        horizon=horizon,
-        censoring=None if censoring == "auto" else censoring,
-        **rows,
         rng=None if tuning is None else tuning.folds.seed,
     )
     return MultisetResult(
         nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
         warnings=issue(found + ([] if tuning is None else tuning.folds.warnings)),
         call=call,
-        repair=scaled.repaired[1],
-        _model=model,
-        _tuning=tuning,
-        _rows=rows | {"adjust": [v.spec for v in sample.covariates]},
+        model=model,
+        tuning=tuning,
         _n_folds=n_folds,
     )
 
 
-def _chosen_option(ranks: Any, rank_grid: Any, ridge: Any, ridge_grid: Any) -> str | None:
-    """The option that is left to cross-validation, if there is one."""
-    given = {"ranks": (ranks, "rank_grid", rank_grid), "ridge": (ridge, "ridge_grid", ridge_grid)}
-    for option, (value, name, grid) in given.items():
-        if grid is not None and not is_cv(value):
-            raise DataError(f'{name}= is the grid of {option}="cv"; pass that too, or drop it.')
-    chosen = [option for option, (value, _, _) in given.items() if is_cv(value)]
-    if len(chosen) > 1:
-        raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
-    return chosen[0] if chosen else None
-
-
-def _fit_warnings(model: Model) -> list[str]:
+def _fit_warnings(model: MultisetModel) -> list[str]:
     solution, problem, found = model.solution, model.problem, []
     stuck = [k + 1 for k, search in enumerate(solution.searches) if not search.converged]
     if stuck:
@@ -207,7 +194,7 @@ def _fit_warnings(model: Model) -> list[str]:
             "A combination of one set equals a combination of the others. Look for a variable "
             "that is in two sets under two names."
         )
-    if problem.minimises and model.scaled.repaired[1] is not None:
+    if problem.minimises and model.source.repaired[1] is not None:
         found.append(
             f"{problem.criterion.upper()} seeks the smallest eigenvalues, which the repair of the "
             "matrix sets. Use another criterion, or fewer variables."

@@ -1,7 +1,5 @@
 """Local regression on several predictors (Cleveland and Devlin 1988)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from survcca._support import Floats
@@ -13,7 +11,7 @@ _BLOCK = 256
 def loess(points: Floats, values: Floats, span: float = SPAN) -> Floats:
     """The fit at each row of `points`, with tricube weights on the nearest `span` of them.
 
-    Predictors are scaled to unit variance. The local fit is quadratic if there are two neighbours
+    Predictors are source to unit variance. The local fit is quadratic if there are two neighbours
     to each coefficient, else linear; with too few for that, the values come back unsmoothed.
     """
     x = points[:, np.ptp(points, axis=0) > 0]

@@ -7,29 +7,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
-from survcca.association.latent import SINGULAR, Scaled
+from survcca._support import SINGULAR, Floats, Ints, lazy
 from survcca.data.sample import Sample
 from survcca.errors import UndefinedError, quoted
+from survcca.matrix.matrix import Matrix
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.algebra import Solution, Space, edges_of
 from survcca.multivariate.multiset.criteria import Problem
-from survcca.multivariate.scores import standard_deviations
 
 
-def usable_rank(scaled: Scaled, name: Hashable) -> int:
+def usable_rank(source: Matrix, name: Hashable) -> int:
     """A set's rank, taken before the latent map or a repair can hide a dependence."""
-    positions = scaled.association.design.sample.sets[name]
-    matrices = [scaled.association.defined(), *([scaled.unrepaired] if scaled.adjusted else [])]
+    positions = source.sample.sets[name]
+    matrices = [source.pairs.defined(), *([source.values] if source.adjusted else [])]
     spectra = (np.linalg.eigvalsh(matrix[np.ix_(positions, positions)]) for matrix in matrices)
     return min(int((np.abs(values) > SINGULAR).sum()) for values in spectra)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MultisetModel:
     """`ranks` and `ridge` have an entry for each set; a whole set's rank is its width."""
 
-    scaled: Scaled
+    source: Matrix
     problem: Problem
     ranks: tuple[int, ...]
     ridge: tuple[float, ...]
@@ -37,7 +36,7 @@ class Model:
 
     @property
     def sample(self) -> Sample:
-        return self.scaled.association.design.sample
+        return self.source.sample
 
     @property
     def names(self) -> list[Hashable]:
@@ -55,23 +54,18 @@ class Model:
     def edges(self) -> Ints:
         return edges_of(self.widths)
 
-    def reweighted(self, weights: Floats) -> Model:
-        return replace(self, scaled=self.scaled.reweighted(weights))
+    def reweighted(self, weights: Floats) -> MultisetModel:
+        return replace(self, source=self.source.reweighted(weights))
 
-    def expanded(self) -> Model:
+    def expanded(self) -> MultisetModel:
         """The same model with one row per subject."""
-        return replace(self, scaled=Scaled(self.scaled.association.expanded(), self.scaled.latent))
+        return replace(self, source=self.source.expanded())
 
     def require_narrow(self) -> None:
         """Refuse sets that would be perfectly correlated by chance."""
-        bare = sum(rank for rank, ridge in zip(self.ranks, self.ridge, strict=True) if ridge == 0)
-        rows = guards.free_rows(self.sample, sum(self.ranks))
-        if any(self.ridge):
-            what = "The sets without a ridge and one other column are"
-            guards.require_narrow(bare + 1, rows, what)
-        else:
-            what = "The sets hold" if self.ranks == self.widths else "The reduced sets hold"
-            guards.require_narrow(bare, rows, what)
+        guards.require_narrow(
+            self.ranks, self.ridge, guards.free_rows(self.sample, sum(self.ranks))
+        )
 
     def require_independent(self) -> None:
         """Refuse a set that has fewer dimensions than the fit would use."""
@@ -79,8 +73,8 @@ class Model:
             self.names, self.widths, self.ranks, self.ridge, strict=True
         ):
             if ridge == 0 and rank == width:
-                guards.require_independent_set(self.scaled, name)
-            elif ridge == 0 and rank > (usable := usable_rank(self.scaled, name)):
+                guards.require_independent_set(self.source, name)
+            elif ridge == 0 and rank > (usable := usable_rank(self.source, name)):
                 raise UndefinedError(
                     f"set {quoted(name)} has collinear columns, and fewer than {rank} components",
                     f"Lower its ranks= to {usable}.",
@@ -88,9 +82,9 @@ class Model:
 
     @lazy
     def space(self) -> Space:
-        matrix, penalties = self.scaled.repaired[0], np.repeat(self.ridge, self.widths)
+        matrix, penalties = self.source.repaired[0], np.repeat(self.ridge, self.widths)
         if penalties.any():
-            spreads = standard_deviations(self.scaled)
+            spreads = self.source.spreads
             penalties = penalties / spreads / spreads
         return Space.of(matrix, self.edges, self.ranks, penalties, self.problem.on_variances)
 
@@ -99,3 +93,14 @@ class Model:
         if self.problem.inverts:
             self.require_independent()
         return Solution.of(self.problem, self.space, self.count)
+
+    @property
+    def weights(self) -> Floats:
+        return self.solution.weights
+
+    def matched(self, reference: Solution, weights: Floats) -> Floats:
+        """`Solution.flat` under other weights, with the components of `reference`."""
+        solution = self.reweighted(weights).solution.matched(reference)
+        if not all(search.converged for search in solution.searches):
+            raise UndefinedError("the search did not converge")
+        return solution.flat()

@@ -1,21 +1,18 @@
 """Read the options that can differ from set to set. A dict is matched by name."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
-import pandas as pd
-
-from survcca.data.columns import unknown_name
+from survcca.data.columns import by_name
+from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_count, is_penalty, listed, quoted
+from survcca.errors import DataError, check_count, listed, quoted
+from survcca.multivariate.canonical import variate_prefix
 
-
-def variate_prefix(name: Hashable) -> str:
-    """What goes before the component's number in the name of a variate."""
-    return f"{name}_" if str(name)[-1:].isdigit() else str(name)
+Ranks = int | Mapping[Any, int | None] | Literal["cv"] | None
+RankGrid = Iterable[int] | Mapping[Any, Iterable[int]] | None
+SetRidge = float | Mapping[Any, float] | Literal["cv"]
 
 
 def check_sets(sets: Any) -> None:
@@ -30,17 +27,6 @@ def check_sets(sets: Any) -> None:
     alike = [name for name in sets if prefixes.count(variate_prefix(name)) > 1]
     if alike:
         raise DataError(f"The variates of sets {listed(alike)} would share names; rename one set.")
-
-
-def by_name(option: str, value: Any, names: Collection[Hashable]) -> dict[Hashable, Any] | None:
-    """A dict (or Series) whose keys are all sets, or None if `value` is no such thing."""
-    if not isinstance(value, Mapping | pd.Series):
-        return None
-    given = dict(value.items())
-    for key in given:
-        if key not in names:
-            raise DataError(f"{option}: {unknown_name(key, names, 'set')}")
-    return given
 
 
 def read_ranks(ranks: Any, sample: Sample) -> tuple[int, ...]:
@@ -62,23 +48,7 @@ def read_ranks(ranks: Any, sample: Sample) -> tuple[int, ...]:
     return tuple(int(given.get(name) or width) for name, width in widths.items())
 
 
-def read_ridge(ridge: Any, sample: Sample) -> tuple[float, ...]:
-    """A set that a dict leaves out has no penalty."""
-    given = by_name("ridge", ridge, sample.sets)
-    if given is not None:
-        values = [given.get(name, 0) for name in sample.sets]
-    elif isinstance(ridge, list | tuple) and len(ridge) == len(sample.sets) == 2:
-        values = list(ridge)
-    else:
-        values = [ridge] * len(sample.sets)
-    if not all(map(is_penalty, values)):
-        raise DataError(
-            f'ridge must be a number from 0, a dict by set name, or "cv"; got {quoted(ridge)}.'
-        )
-    return tuple(map(float, values))
-
-
-def horizon_by_variable(horizon: Any, sample: Sample) -> Any:
+def horizon_by_variable(horizon: Horizon, sample: Sample) -> Horizon:
     """A key that names a set stands for each `Surv` of that set that has no key of its own."""
     if not isinstance(horizon, Mapping):
         return horizon

@@ -1,30 +1,22 @@
 """What the summary of a multiset CCA says."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-import pandas as pd
+import numpy as np
 
 from survcca.errors import listed, quoted
-from survcca.multivariate.multiset.algebra import KINDS
+from survcca.inference.estimates import Estimates
+from survcca.inference.resampling import Draws
+from survcca.matrix.checks import few_events
+from survcca.multivariate.canonical import MEANING, set_facts
 from survcca.multivariate.multiset.criteria import CONSTRAINTS, CRITERIA
-from survcca.multivariate.multiset.model import Model
-from survcca.multivariate.multiset.tables import coefficient_frame, value_frame
-from survcca.multivariate.multiset.tuning import Tuning
-from survcca.report import association as words
-from survcca.report.content import Report, Table, level_text
+from survcca.multivariate.multiset.model import MultisetModel
+from survcca.multivariate.multiset.tuning import GridTuning
 
-if TYPE_CHECKING:
-    from survcca.multivariate.multiset.result import MultisetResult
-
-_MOST_COEFFICIENTS = 60
+_TOLERATED_BIAS = 1.0  # in standard errors
 
 
-def model_facts(model: Model, tuning: Tuning | None) -> list[tuple[str, str]]:
+def model_facts(model: MultisetModel, tuning: GridTuning | None) -> list[tuple[str, str]]:
     """The sets, the source of the matrix, the ranks and the ridge."""
-    facts = [(f"Set {name}", listed(labels, 12)) for name, labels in model.labels.items()]
-    facts += words.association_facts(model.scaled)
+    facts = set_facts(model)
     names = list(map(quoted, model.names))
     ranks = zip(model.ranks, model.widths, names, strict=True)
     settings = {
@@ -42,7 +34,7 @@ def model_facts(model: Model, tuning: Tuning | None) -> list[tuple[str, str]]:
     return facts
 
 
-def criterion_facts(model: Model) -> list[tuple[str, str]]:
+def criterion_facts(model: MultisetModel) -> list[tuple[str, str]]:
     criterion, constraint = model.problem.criterion, model.problem.constraint
     return [
         ("Criterion", f"{criterion.upper()}: {CRITERIA[criterion]}"),
@@ -50,9 +42,9 @@ def criterion_facts(model: Model) -> list[tuple[str, str]]:
     ]
 
 
-def _notes(model: Model, tuning: Tuning | None) -> list[str]:
+def model_notes(model: MultisetModel, tuning: GridTuning | None) -> list[str]:
     problem = model.problem
-    notes = ["Weights apply to standardised variables. Loadings are correlations with the variate."]
+    notes = [MEANING]
     if (limits := problem.limits(len(model.names))) is not None:
         notes.append(
             f"The value is {limits[0]:g} for uncorrelated sets, {limits[1]:g} for identical ones."
@@ -75,43 +67,28 @@ def _notes(model: Model, tuning: Tuning | None) -> list[str]:
     return notes
 
 
-def _coefficient_tables(fit: MultisetResult, alpha: float, level: str) -> list[Table]:
-    """Of as many components as fit a page; in wide sets, of each set's largest loadings."""
-    model, size = fit._model, len(fit._model.sample.labels)
-    shown = min(model.count, max(1, _MOST_COEFFICIENTS // size))
-    which = "" if shown == model.count else f" of the first {shown} of {model.count} components"
-    rows = list(range(shown * size))
-    if size > _MOST_COEFFICIENTS:
-        each, sizes = max(1, 30 // len(model.names)), -abs(model.solution.loadings[:, 0])
-        sets = model.sample.sets.values()
-        rows = [k for where in sets for k in where[sizes[where].argsort(kind="stable")[:each]]]
-        which += f", for each set's {each} largest loadings"
-    frames = {k: coefficient_frame(model, fit._resamples, k, alpha).iloc[rows] for k in KINDS}
-    if fit._resamples is not None:
-        return [Table(f"{kind.capitalize()}{which}{level}", f) for kind, f in frames.items()]
-    columns = {kind[:-1]: frame["estimate"].to_numpy() for kind, frame in frames.items()}
-    return [Table(f"Weights and loadings{which}", pd.DataFrame(columns, frames["weights"].index))]
-
-
-def report(fit: MultisetResult, alpha: float) -> Report:
-    model, resamples, association = fit._model, fit._resamples, fit._model.scaled.association
-    facts = criterion_facts(model) + model_facts(model, fit._tuning)
-    notes, warnings = _notes(model, fit._tuning), list(fit.warnings)
-    level = "" if resamples is None else f", with {level_text(alpha)} intervals"
-    pairs = coefficient_frame(model, resamples, "correlations", alpha)
-    tables = [
-        Table(f"Criterion by component{level}", value_frame(model, resamples, alpha)),
-        Table(f"Correlations between the variates{level}", pairs),
-        *_coefficient_tables(fit, alpha, level),
-    ]
-    if model.problem.iterative:
-        title = f"Convergence of block ascent, from {model.problem.n_starts} starts"
-        tables.append(Table(title, fit.convergence))
-    if resamples is None:
-        notes.append("bootstrap() gives intervals.")
-    else:
-        facts += resamples.facts
-        warnings += [*resamples.doubts, *resamples.draws.warnings]
-    tables += words.association_tables(association)
-    notes += words.association_notes(association)
-    return Report("Multiset canonical correlation analysis", facts, tables, notes, warnings)
+def interval_warnings(model: MultisetModel, criteria: Estimates, draws: Draws | None) -> list[str]:
+    """Where the bootstrap's intervals are known to mislead."""
+    found, values, (corrected, errors) = (
+        few_events(model.source, draws),
+        criteria.values,
+        criteria.normal,
+    )
+    doubtful = np.abs(corrected - values) > _TOLERATED_BIAS * errors
+    if (limits := model.problem.limits(len(model.names))) is not None:
+        doubtful |= np.abs(corrected - limits[0]) < 2 * errors
+    if doubtful.any():
+        found.append(
+            f"Chance accounts for much of the value of component "
+            f"{listed(np.flatnonzero(doubtful) + 1)}, so its intervals may miss the truth more "
+            "often than stated. Use test() and cross_validate() to judge it."
+        )
+    close = np.abs(np.diff(values)) < 2 * errors[:-1]
+    if (close := close & ~doubtful[:-1]).any():
+        found.append(
+            f"The value of component {listed(np.flatnonzero(close) + 1)} is close to the next, "
+            "so their weights and loadings are poorly separated and those intervals are rough."
+        )
+    if any(model.ridge) or model.ranks != model.widths:
+        found.append("The intervals are for the fit with its ranks and ridge held fixed.")
+    return found

@@ -1,7 +1,5 @@
 """Choose the ranks, or a ridge, by the cross-validated SUMCOR."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints
+from survcca.data.columns import by_name
 from survcca.errors import DataError, check_count, is_penalty, quoted
-from survcca.inference.resampling import seed_of
+from survcca.inference.resampling import Seed, seed_of
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.loess import loess
-from survcca.multivariate.multiset.model import Model, usable_rank
-from survcca.multivariate.multiset.options import by_name
-from survcca.multivariate.multiset.validation import Folds, Grid, cross_validate
-from survcca.report.sample import label_index
+from survcca.multivariate.multiset.model import MultisetModel, usable_rank
+from survcca.multivariate.multiset.validation import Folds, Grid, score_folds
 
 RIDGE_GRID = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 SCORED_COMPONENTS = 3
@@ -30,7 +27,7 @@ _DEFAULT_POINTS, _MOST_POINTS = 2500, 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class GridTuning:
     """The held-out SUMCOR, summed over the first `scored` components, at each point of a grid."""
 
     option: str
@@ -44,7 +41,7 @@ class Tuning:
         if self.option == "ridge":
             index = pd.Index([ridge[0] for ridge in self.grid.ridges], name="ridge")
             return pd.DataFrame({"score": self.scores}, index, copy=True)
-        index = pd.MultiIndex.from_arrays(self.grid.ranks.T, names=label_index(names))
+        index = pd.MultiIndex.from_arrays(list(self.grid.ranks.T), names=names)
         return pd.DataFrame({"score": self.scores, "smoothed": self.smoothed}, index, copy=True)
 
 
@@ -61,7 +58,7 @@ def _given_ranks(given: Any, name: Hashable, usable: int) -> list[int]:
     return sorted({min(rank, usable) for rank in checked})
 
 
-def _rank_points(model: Model, rank_grid: Any, n_folds: int) -> Ints:
+def _rank_points(model: MultisetModel, rank_grid: Any, n_folds: int) -> Ints:
     """Every combination of ranks that the training rows can fit."""
     sample, d = model.sample, len(model.names)
     training = sample.nobs - sample.n_covariates - -(-sample.nobs // n_folds)
@@ -70,7 +67,7 @@ def _rank_points(model: Model, rank_grid: Any, n_folds: int) -> Ints:
     given = dict.fromkeys(model.names, rank_grid) if given is None else given
     levels, tried = [], max(2, min(_RANKS_TRIED, int(_DEFAULT_POINTS ** (1 / d))))
     for name in model.names:
-        usable = usable_rank(model.scaled, name)
+        usable = usable_rank(model.source, name)
         if given.get(name) is not None:
             levels.append(_given_ranks(given[name], name, usable))
             continue
@@ -100,7 +97,7 @@ def _ridges(ridge_grid: Any, d: int) -> tuple[tuple[float, ...], ...]:
     return tuple((value,) * d for value in sorted(set(map(float, values))))
 
 
-def _possible(model: Model) -> bool:
+def _possible(model: MultisetModel) -> bool:
     try:
         model.require_narrow()
         model.require_independent()
@@ -110,11 +107,11 @@ def _possible(model: Model) -> bool:
 
 
 def tune(
-    model: Model, option: str, given: Any, n_components: Any, n_folds: int, rng: Any
-) -> tuple[Model, Tuning]:
+    model: MultisetModel, option: str, given: Any, n_components: Any, n_folds: int, rng: Seed
+) -> tuple[MultisetModel, GridTuning]:
     """The model with the best "ranks" or "ridge" of the grid that was `given`."""
     n_folds = check_count("n_folds", n_folds, 2)
-    model.scaled.association.defined()
+    model.source.pairs.defined()
     if option == "ranks":
         grid = Grid(_rank_points(model, given, n_folds), (model.ridge,))
     else:
@@ -127,7 +124,7 @@ def tune(
     most = int(narrowest.max())
     asked = guards.component_count(n_components, most)
     scored = min(most, SCORED_COMPONENTS) if n_components is None else asked
-    folds = cross_validate(model, partial(grid.sumcor, most), 1, n_folds, seed_of(rng), None)
+    folds = score_folds(model, partial(grid.sumcor, most), 1, n_folds, seed_of(rng), None)
     # A component that a point is too narrow to have scores as an uninformative one does.
     exists = np.arange(scored) < narrowest[:, None]
     scores = np.where(exists, folds.by_split[0, :, :scored], 1.0).sum(axis=1)
@@ -135,4 +132,4 @@ def tune(
     enough = narrowest >= (1 if n_components is None else asked)
     ridge, point = divmod(int(np.where(enough, smoothed, -np.inf).argmax()), len(grid.ranks))
     best = replace(model, ranks=tuple(grid.ranks[point].tolist()), ridge=grid.ridges[ridge])
-    return best, Tuning(option, grid, folds, scored, scores, smoothed)
+    return best, GridTuning(option, grid, folds, scored, scores, smoothed)

@@ -1,29 +1,26 @@
 """Fit on some subjects and measure on the others (Langworthy, section 5.3.4)."""
 
-from __future__ import annotations
-
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy, ratio
-from survcca.association.latent import SINGULAR, Scaled
-from survcca.association.repair import repair
-from survcca.errors import DataError, UndefinedError, check_count
-from survcca.inference.folds import even_folds
+from survcca._support import SINGULAR, Bools, Floats, Ints, lazy, ratio
+from survcca.errors import DataError, check_count
+from survcca.inference.folds import cross_validate
 from survcca.inference.resampling import stream
-from survcca.inference.workers import run_tasks
+from survcca.matrix.repair import repair
 from survcca.multivariate.multiset.criteria import Problem
-from survcca.multivariate.multiset.model import Model
+from survcca.multivariate.multiset.model import MultisetModel
 
 N_FOLDS = 5
 _FEWEST_IN_A_FOLD = 3
 _BATCH_FLOATS = 2_000_000
 
-Measure = Callable[[Model, Floats], Floats]  # of the training model and the held-out matrix
+FoldScore = Callable[
+    [MultisetModel, Floats], Floats
+]  # of the training model and the held-out matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +29,7 @@ class Folds:
 
     values: Floats
     seed: int
-    failures: dict[str, int]
-    n_patched: int
+    warnings: list[str]
 
     @lazy
     def by_split(self) -> Floats:
@@ -46,20 +42,6 @@ class Folds:
         repeats = "" if splits == 1 else f", repeated {splits:,} times"
         return f"{folds}-fold cross-validation{repeats} (seed {self.seed})"
 
-    @property
-    def warnings(self) -> list[str]:
-        total = self.values.shape[0] * self.values.shape[1]
-        found = [
-            f"Cross-validation left out {count:,} of its {total:,} folds, where {cause}."
-            for cause, count in self.failures.items()
-        ]
-        if self.n_patched:
-            found.append(
-                f"In {self.n_patched:,} of {total:,} held-out folds a variable had no spread or no "
-                "events, so its correlations there count as zero. Fewer folds make that rarer."
-            )
-        return found
-
 
 def finite_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     """The mean of the entries that are not NaN; NaN if there are none."""
@@ -67,23 +49,22 @@ def finite_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     return np.where(counts > 0, np.nansum(values, axis=axis) / np.maximum(counts, 1), np.nan)
 
 
-def _one_fold(
-    model: Model, measure: Measure, splits: list[Ints], n_folds: int, number: int
-) -> tuple[Floats, bool] | str:
-    held = (splits[number // n_folds] == number % n_folds).astype(np.float64)
-    try:
-        test: Scaled = model.scaled.reweighted(held)
-        patched = bool(np.isnan(test.unrepaired).any())
-        matrix = repair(np.nan_to_num(test.unrepaired))[0] if patched else test.repaired[0]
-        return measure(model.reweighted(1 - held), matrix), patched
-    except UndefinedError as error:
-        return error.cause
+def _one_fold(model: MultisetModel, score: FoldScore, held: Bools) -> tuple[Floats, bool]:
+    test = model.source.reweighted(held.astype(np.float64))
+    patched = bool(np.isnan(test.values).any())
+    matrix = repair(np.nan_to_num(test.values))[0] if patched else test.repaired[0]
+    return score(model.reweighted(1 - test.weights), matrix), patched
 
 
-def cross_validate(
-    model: Model, measure: Measure, n_splits: int, n_folds: int, seed: int, n_jobs: int | None
+def score_folds(
+    model: MultisetModel,
+    score: FoldScore,
+    n_splits: int,
+    n_folds: int,
+    seed: int,
+    n_jobs: int | None,
 ) -> Folds:
-    """`measure` on each fold of each random split of the subjects."""
+    """`score` on each fold of each random split of the subjects."""
     n_splits, n_folds = check_count("n_splits", n_splits), check_count("n_folds", n_folds, 2)
     whole = model.expanded()
     sample = whole.sample
@@ -94,20 +75,21 @@ def cross_validate(
             f"{fewest * n_folds} rows, and there are {sample.nobs}. Lower n_folds=, or give "
             'ranks= and ridge= as numbers and use test("permutation").'
         )
-    splits = [even_folds(sample, n_folds, stream(seed, k)) for k in range(n_splits)]
-    task = partial(_one_fold, whole, measure, splits, n_folds)
-    results = run_tasks(task, n_splits * n_folds, n_jobs=n_jobs, what="Cross-validation")
-    failures = Counter(result for result in results if isinstance(result, str))
-    usable = [result for result in results if not isinstance(result, str)]
-    if len(usable) < max(2, len(results) / 2):
-        raise DataError(
-            f"Cannot cross-validate: in most folds, {failures.most_common(1)[0][0]}. Change "
-            "n_folds=, use fewer variables, or leave out those that vary in only a few rows."
+    splits = [sample.folds(n_folds, stream(seed, k)) for k in range(n_splits)]
+    task, total = partial(_one_fold, whole, score), n_splits * n_folds
+    way_out = (
+        "Change n_folds=, use fewer variables, or leave out those that vary in only a few rows."
+    )
+    usable, found = cross_validate(task, splits, n_folds, n_jobs=n_jobs, way_out=way_out)
+    scores, patched = zip(*usable.values(), strict=True)
+    values = np.full((total, *scores[0].shape), np.nan)
+    values[list(usable)] = scores
+    if any(patched):
+        found.append(
+            f"In {sum(patched):,} of {total:,} held-out folds a variable had no spread or no "
+            "events, so its correlations there count as zero. Fewer folds make that rarer."
         )
-    blank = np.full_like(usable[0][0], np.nan)
-    values = np.array([blank if isinstance(result, str) else result[0] for result in results])
-    values = values.reshape(n_splits, n_folds, *blank.shape)
-    return Folds(values, seed, dict(failures), sum(patched for _, patched in usable))
+    return Folds(values.reshape(n_splits, n_folds, *scores[0].shape), seed, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +102,13 @@ class Grid:
     def __len__(self) -> int:
         return len(self.ranks) * len(self.ridges)
 
-    def sumcor(self, count: int, training: Model, held_out: Floats) -> Floats:
+    def sumcor(self, count: int, training: MultisetModel, held_out: Floats) -> Floats:
         """Equation 5.31, as points × components; NaN beyond a point's total rank."""
         widest = tuple(self.ranks.max(axis=0).tolist())
         models = (replace(training, problem=Problem(), ranks=widest, ridge=r) for r in self.ridges)
         return np.vstack([self._over_ranks(count, model, held_out) for model in models])
 
-    def _over_ranks(self, count: int, model: Model, held_out: Floats) -> Floats:
+    def _over_ranks(self, count: int, model: MultisetModel, held_out: Floats) -> Floats:
         space, sizes = model.space, self.ranks.sum(axis=1)
         owner = np.repeat(np.arange(len(model.ranks)), model.ranks)
         kept = np.arange(len(owner)) - space.edges[owner] < self.ranks[:, owner]

@@ -1,21 +1,19 @@
 """Check the times that survival PCA is asked for, and look for reasons to doubt a fit."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survcca._support import Floats
-from survcca.data.columns import unknown_name
+from survcca.data.columns import by_name
 from survcca.data.horizons import as_time
 from survcca.data.sample import Sample
 from survcca.data.variable import Variable, just_after
 from survcca.errors import DataError, listed, quoted
 from survcca.multivariate.pca.covariance import Process
-from survcca.multivariate.pca.model import Components, Model
+from survcca.multivariate.pca.model import Components, PCAModel
+from survcca.survival.censoring import censored_at_event
 from survcca.survival.incidence import FirstEvent
 
 EVENTS, COMPETING = "events", "competing"
@@ -48,23 +46,15 @@ def is_many(times: Any) -> bool:
     return isinstance(times, Iterable) and not isinstance(times, str | bytes | set | frozenset)
 
 
-def _by_label(time: Mapping[Hashable, Any], labels: Sequence[Hashable]) -> list[Any]:
-    for name in time:
-        if name not in labels:
-            raise unknown_name(name, labels, "event, named in time=, called")
-    absent = [label for label in labels if label not in time]
-    if absent:
-        raise DataError(f"time= has no entry for {listed(absent)}; give one for every event.")
-    return [time[label] for label in labels]
-
-
 def check_times(time: Any, sample: Sample) -> Floats:
     """A time for each event, from one time, a list in their order, or a mapping by label."""
     labels = sample.set_labels(EVENTS)
     if isinstance(time, np.ndarray) and time.ndim == 0:
         time = time[()]
-    if isinstance(time, Mapping | pd.Series):
-        time = _by_label(dict(time.items()), labels)
+    if (named := by_name("time", time, labels, "event")) is not None:
+        if absent := [label for label in labels if label not in named]:
+            raise DataError(f"time= has no entry for {listed(absent)}; give one for every event.")
+        time = [named[label] for label in labels]
     given = list(time) if is_many(time) else [time] * len(labels)
     if len(given) != len(labels):
         raise DataError(
@@ -86,19 +76,8 @@ def check_times(time: Any, sample: Sample) -> Floats:
     return times
 
 
-def check_grid(times: Any) -> Floats:
-    """Distinct times in increasing order."""
-    grid = [
-        as_time(time, "Each of times", finite=True)
-        for time in (times if is_many(times) else [times])
-    ]
-    if not grid:
-        raise DataError("times is empty; give the times at which to find the loadings.")
-    return np.unique(grid)
-
-
-def doubts(
-    sample: Sample, model: Model, processes: Sequence[Process], components: Components
+def fit_warnings(
+    sample: Sample, model: PCAModel, processes: Sequence[Process], components: Components
 ) -> list[str]:
     """The warnings that a fit calls for."""
     pairs = _against_competing if model.competing else _hidden_competition
@@ -106,17 +85,17 @@ def doubts(
     return [*pairs(sample, model), *_thin_or_tied(sample, model, processes), *repaired]
 
 
-def few_at_risk(sample: Sample, model: Model) -> list[Hashable]:
+def few_at_risk(sample: Sample, model: PCAModel) -> list[Hashable]:
     """The censored events for which hardly anyone is followed to the time."""
     thin = []
     for event, time in zip(model.events, model.times, strict=True):
         followed = just_after(event.variable.values) >= time
-        if (~followed & ~event.variable.observed).any() and sample.counts @ followed < _FEW:
+        if (~followed & ~event.variable.observed).any() and sample.rows.counts @ followed < _FEW:
             thin.append(event.variable.label)
     return thin
 
 
-def _thin_or_tied(sample: Sample, model: Model, processes: Sequence[Process]) -> Iterator[str]:
+def _thin_or_tied(sample: Sample, model: PCAModel, processes: Sequence[Process]) -> Iterator[str]:
     thin, tied = few_at_risk(sample, model), []
     for process in processes:
         incidence = process.incidence
@@ -137,18 +116,15 @@ def _thin_or_tied(sample: Sample, model: Model, processes: Sequence[Process]) ->
         )
 
 
-def _hidden_competition(sample: Sample, model: Model) -> Iterator[str]:
+def _hidden_competition(sample: Sample, model: PCAModel) -> Iterator[str]:
     """An event that often ends the follow-up of others is a competing event."""
     variables = [event.variable for event in model.events]
     for stopper in variables:
-        stopped = []
-        for variable, time in zip(variables, model.times, strict=True):
-            ends = stopper.observed & (stopper.values < time)
-            later = ends & (variable.values > stopper.values)
-            there = ends & ~variable.observed & (variable.values == stopper.values)
-            cut, went_on = sample.counts @ there, sample.counts @ later
-            if cut >= _FEW and went_on <= _TOLERATED_SHARE * cut:
-                stopped.append(variable.label)
+        stopped = [
+            variable.label
+            for variable, time in zip(variables, model.times, strict=True)
+            if censored_at_event(variable, stopper, sample.rows.counts, time)
+        ]
         if stopped:
             yield (
                 f"Follow-up of {listed(stopped)} stops at the event {quoted(stopper.label)}, so "
@@ -156,13 +132,13 @@ def _hidden_competition(sample: Sample, model: Model) -> Iterator[str]:
             )
 
 
-def _against_competing(sample: Sample, model: Model) -> Iterator[str]:
+def _against_competing(sample: Sample, model: PCAModel) -> Iterator[str]:
     late = {}
     for position, event, time in zip(sample.sets[EVENTS], model.events, model.times, strict=True):
         given = sample.variables[position]
         lost = given.observed & ~event.own & (given.values <= just_after(time))
         if lost.any():
-            late[given.label] = int(sample.counts @ lost)
+            late[given.label] = int(sample.rows.counts @ lost)
     if late:
         yield (
             f"{sum(late.values()):,} recorded events of {listed(late)} come after the time of "
@@ -171,10 +147,10 @@ def _against_competing(sample: Sample, model: Model) -> Iterator[str]:
         )
 
 
-def unseen_competing(sample: Sample, model: Model) -> int:
+def unseen_competing(sample: Sample, model: PCAModel) -> int:
     """Subjects with a competing event by the time, but censored earlier for some event."""
     end = just_after(model.times[0])
     competing = [sample.variables[k] for k in sample.sets[COMPETING]]
     happened = np.any([v.observed & (v.values <= end) for v in competing], axis=0)
     censored = np.any([~event.variable.observed for event in model.events], axis=0)
-    return int(sample.counts @ (happened & censored))
+    return int(sample.rows.counts @ (happened & censored))

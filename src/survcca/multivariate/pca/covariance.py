@@ -5,19 +5,17 @@ N, one once the event has happened; its martingale is N less the hazard run up b
 are N − H, with H zero for the first, and one formula serves the two.
 """
 
-from __future__ import annotations
-
+import math
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
 from survcca._support import Floats, thread_map
+from survcca.limits import job_steps, worth_threads
 from survcca.survival.censoring import Pair
 from survcca.survival.incidence import Incidence, joint_incidence
 from survcca.survival.surfaces import Dabrowska
-
-_CELLS_WORTH_THREADS = 5e6
 
 
 class Process:
@@ -67,23 +65,24 @@ def _competing_product_moment(x: Process, y: Process) -> float:
     return float(moment)
 
 
-def surface_cells(steps: Sequence[int]) -> float:
-    """The cells swept for all pairs of events with these numbers of distinct times."""
-    sizes = np.asarray(steps, dtype=np.float64)
-    return float(sizes.sum() ** 2 - sizes @ sizes) / 2
+def covariance_steps(sizes: Sequence[int], rows: int) -> float:
+    """The size of the job for all pairs of events with these numbers of distinct times."""
+    times = np.asarray(sizes, dtype=np.float64)
+    return job_steps(math.comb(len(times), 2), rows, float(times.sum() ** 2 - times @ times) / 2)
 
 
 def covariance_matrix(processes: Sequence[Process], *, competing: bool, threads: bool) -> Floats:
     """Equation 4.7 or 4.9. With `threads`, a large job uses every core."""
     moment = _competing_product_moment if competing else _product_moment
     pairs = list(combinations(processes, 2))
-    cells = surface_cells([len(p.compensator) for p in processes])
+    rows = len(processes[0].incidence.event.own)
+    steps = covariance_steps([len(p.compensator) for p in processes], rows)
     values = thread_map(
         lambda pair: moment(*pair) - pair[0].mean * pair[1].mean,
         pairs,
-        parallel=threads and cells > _CELLS_WORTH_THREADS * len(pairs),
+        parallel=threads and worth_threads(steps / len(pairs)),
     )
     matrix = np.diag([p.variance for p in processes])
-    rows, columns = np.triu_indices(len(processes), 1)
-    matrix[rows, columns] = matrix[columns, rows] = values
+    i, j = np.triu_indices(len(processes), 1)
+    matrix[i, j] = matrix[j, i] = values
     return matrix

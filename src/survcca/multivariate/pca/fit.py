@@ -1,19 +1,20 @@
 """The entry point of survival PCA."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca.data.sample import check_frame
+from survcca.data.check import check_frame
+from survcca.data.horizons import Time
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_switch, issue
-from survcca.limits import announce_if_slow, require_memory
+from survcca.limits import announce_if_large, require_memory
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS
-from survcca.multivariate.pca.model import Model
+from survcca.multivariate.pca.model import PCAModel
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.result import call_text
 
@@ -22,13 +23,13 @@ PROCESSES = ("martingale", "counting")
 
 def survival_pca(
     data: pd.DataFrame,
-    events: Any,
+    events: Specs,
     *,
-    time: Any,
-    process: str = "martingale",
-    competing: Any = None,
+    time: Time | Sequence[Time] | Mapping[Any, Time],
+    process: Literal["martingale", "counting"] = "martingale",
+    competing: Specs | None = None,
     standardize: bool = True,
-    missing: str = "drop",
+    missing: Missing = "drop",
     weights: Hashable | None = None,
 ) -> SurvivalPCA:
     """Principal components of several right-censored event times.
@@ -95,9 +96,9 @@ def survival_pca(
     sets: dict[Hashable, Any] = {EVENTS: events}
     if competing is not None:
         sets[COMPETING] = competing
-    sample = check_frame(data, sets, weights=weights, missing=missing)
+    sample = check_frame(data, sets, RowOptions(None, weights, missing))
     checks.check_events(sample)
-    model = Model(
+    model = PCAModel(
         events=checks.first_events(sample, sample.variables),
         times=checks.check_times(time, sample),
         martingale=process == "martingale",
@@ -106,28 +107,28 @@ def survival_pca(
     )
     what = f"Survival PCA of {len(model.events):,} events"
     require_memory(16 * len(model.events) ** 2, what, "Analyse fewer events.")
-    announce_if_slow(model.seconds, what, "Round the times to a coarser unit, or use fewer events.")
+    announce_if_large(model.steps, what, "Round the times to a coarser unit, or use fewer events.")
 
-    processes = model.processes(sample.counts, original=True)
+    processes = model.processes(sample.rows.weights, original=True)
     components = model.components(processes, threads=True)
-    doubts = issue(checks.doubts(sample, model, processes, components))
+    found = issue(checks.fit_warnings(sample, model, processes, components))
 
-    specs = {name: [sample.variables[k].spec for k in at] for name, at in sample.sets.items()}
     call = call_text(
         "survival_pca",
-        specs[EVENTS],
+        sample.specs[EVENTS],
         time=model.times if np.ptp(model.times) else model.times[0],
         process=process,
-        competing=specs.get(COMPETING),
+        competing=sample.specs.get(COMPETING),
         standardize=None if standardize else False,
         missing=None if missing == "drop" else missing,
         weights=weights,
     )
     return SurvivalPCA(
         nobs=sample.nobs,
-        warnings=doubts,
+        n_dropped=sample.n_dropped,
+        warnings=found,
         call=call,
-        _sample=sample,
-        _model=model,
-        _components=components,
+        sample=sample,
+        model=model,
+        components=components,
     )

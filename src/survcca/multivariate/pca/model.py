@@ -8,16 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survcca._support import Floats, lazy
-from survcca.association.repair import Repair, repair, to_correlation
 from survcca.data.variable import just_after
 from survcca.errors import UndefinedError, quoted
-from survcca.multivariate.matching import leading_signs, match_components
-from survcca.multivariate.pca.covariance import Process, covariance_matrix, surface_cells
+from survcca.matrix.repair import Repair, repair, to_correlation
+from survcca.multivariate.algebra import leading_signs, match_components
+from survcca.multivariate.pca.covariance import Process, covariance_matrix, covariance_steps
 from survcca.survival.incidence import FirstEvent, Incidence
 
 _ROUNDING = 1e-12
-_SECONDS_PER_CELL = 3e-9
-_SECONDS_PER_PAIR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +51,11 @@ class Components:
     def shares(self) -> Floats:
         return self.variances / self.variances.sum()
 
+    def flat(self) -> Floats:
+        """The loadings by component, the correlations, the variances and their shares."""
+        parts = self.loadings.T, self.correlation, self.variances, self.shares
+        return np.concatenate([part.ravel() for part in parts])
+
     def like(self, reference: Components) -> Components:
         """The components in the order, and with the signs, that are closest to `reference`."""
         order, signs = match_components(reference.loadings.T @ self.loadings)
@@ -62,7 +65,7 @@ class Components:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PCAModel:
     """The events, the time at which each is looked at, and the options. It pickles."""
 
     events: tuple[FirstEvent, ...]
@@ -71,7 +74,7 @@ class Model:
     competing: bool
     standardize: bool
 
-    def at(self, times: Floats | float) -> Model:
+    def at(self, times: Floats | float) -> PCAModel:
         return replace(self, times=np.full(len(self.events), times, dtype=np.float64))
 
     @lazy
@@ -79,10 +82,9 @@ class Model:
         return [event.until(time) for event, time in zip(self.events, self.times, strict=True)]
 
     @property
-    def seconds(self) -> float:
-        """Roughly how long `components` takes."""
-        cells = surface_cells([len(event.axis.steps.times) for event in self.cut])
-        return cells * _SECONDS_PER_CELL + len(self.events) ** 2 / 2 * _SECONDS_PER_PAIR
+    def steps(self) -> float:
+        """The size of the job for `components`."""
+        return covariance_steps([len(e.axis.steps.times) for e in self.cut], len(self.cut[0].own))
 
     def processes(self, weights: Floats, original: bool = False) -> list[Process]:
         """The process of each event, if follow-up reaches its time."""
@@ -153,7 +155,5 @@ def _require_variation(process: Process, event: FirstEvent, time: float) -> None
         )
 
 
-def resampled(model: Model, reference: Components, weights: Floats) -> Floats:
-    """One resample, in layers: loadings; correlations; variances, repeated down the rows."""
-    found = model.components(model.processes(weights)).like(reference)
-    return np.stack(np.broadcast_arrays(found.loadings, found.correlation, found.variances))
+def resampled(model: PCAModel, reference: Components, weights: Floats) -> Floats:
+    return model.components(model.processes(weights)).like(reference).flat()

@@ -1,7 +1,5 @@
 """The result of survival PCA."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,30 +8,37 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats
+from survcca._support import Floats, lazy
+from survcca.data.horizons import as_times
+from survcca.data.rows import Rows
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_alpha, check_choice, check_count, issue, warn
-from survcca.inference import resampling
-from survcca.inference.intervals import percentile_interval
-from survcca.limits import require_memory
-from survcca.multivariate.pca import checks, describe
-from survcca.multivariate.pca.model import Components, Model, resampled
+from survcca.errors import DataError, check_alpha, check_choice, issue, listed, warn
+from survcca.inference.estimates import Absent, Estimates
+from survcca.inference.resampled import Bootstrappable
+from survcca.inference.resampling import Statistic
+from survcca.multivariate.pca import checks
+from survcca.multivariate.pca.model import Components, PCAModel, resampled
 from survcca.multivariate.pca.path import default_grid, loading_path
-from survcca.report.content import Report
-from survcca.report.sample import component_index, label_index
-from survcca.result import Resampled
+from survcca.report.content import Report, Table, level_text
+from survcca.report.labels import component_index, label_index, product_index, square_frame
+from survcca.report.sample import sample_facts
 
 _RESAMPLED = ("loadings", "correlation", "explained_variance", "explained_variance_ratio")
+_MEANING = {
+    "martingale": "Each event is measured by its martingale: 1 if it has happened by the time, "
+    "less the hazard run up until then. Higher means an earlier event, not a longer time.",
+    "counting": "Each event is measured by its counting process: 1 if it has happened by the "
+    "time, else 0. Higher means that the event has happened, not a longer time.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurvivalPCA(Resampled):
+class SurvivalPCA(Bootstrappable):
     """Principal components of counting processes or martingales; see `survival_pca`."""
 
-    _sample: Sample
-    _model: Model
-    _components: Components
-    _draws: resampling.Draws | None = None
+    sample: Sample
+    model: PCAModel
+    components: Components
 
     _exported: ClassVar[tuple[str, ...]] = (
         *("process", "standardize", "time", "competing", "covariance", "correlation", "loadings"),
@@ -42,69 +47,69 @@ class SurvivalPCA(Resampled):
 
     @property
     def _variables(self) -> pd.Index:
-        return label_index(self._sample.set_labels(checks.EVENTS))
+        return label_index(self.sample.set_labels(checks.EVENTS))
 
     @property
     def _numbers(self) -> pd.Index:
-        return component_index(len(self._model.events))
+        return component_index(len(self.model.events))
 
     def _square(self, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(values, self._variables, self._variables.rename(None), copy=True)
+        return square_frame(values, list(self._variables), "variable")
 
     @property
     def process(self) -> str:
         """Either "martingale" or "counting"."""
-        return "martingale" if self._model.martingale else "counting"
+        return "martingale" if self.model.martingale else "counting"
 
     @property
     def standardize(self) -> bool:
         """Whether the components are those of the correlation matrix."""
-        return self._model.standardize
+        return self.model.standardize
 
     @property
     def competing(self) -> list[Hashable]:
         """The labels of the competing events, if any."""
-        return self._sample.set_labels(checks.COMPETING) if self._model.competing else []
+        return self.sample.set_labels(checks.COMPETING) if self.model.competing else []
 
     @property
     def time(self) -> pd.Series:
         """The time at which each event is looked at."""
-        return pd.Series(self._model.times, self._variables, name="time", copy=True)
+        return pd.Series(self.model.times, self._variables, name="time", copy=True)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance matrix of the processes, after any repair."""
-        return self._square(self._components.covariance)
+        return self._square(self.components.covariance)
 
     @property
     def raw_covariance(self) -> pd.DataFrame:
         """The pairwise estimates, before any repair."""
-        return self._square(self._components.raw_covariance)
+        return self._square(self.components.raw_covariance)
 
     @property
     def correlation(self) -> pd.DataFrame:
         """The correlation matrix of the processes, after any repair."""
-        return self._square(self._components.correlation)
+        return self._square(self.components.correlation)
 
     @property
     def loadings(self) -> pd.DataFrame:
         """Events × components: unit eigenvectors, each with its largest entry positive."""
-        return pd.DataFrame(self._components.loadings, self._variables, self._numbers, copy=True)
+        return pd.DataFrame(self.components.loadings, self._variables, self._numbers, copy=True)
 
     @property
     def explained_variance(self) -> pd.Series:
         """The variance of each component: the eigenvalues."""
-        return pd.Series(self._components.variances, self._numbers, name="variance", copy=True)
+        return pd.Series(self.components.variances, self._numbers, name="variance", copy=True)
 
     @property
     def explained_variance_ratio(self) -> pd.Series:
         """Each component's share of the total variance."""
-        return pd.Series(self._components.shares, self._numbers, name="variance_ratio")
+        return pd.Series(self.components.shares, self._numbers, name="variance_ratio")
 
     @property
     def event_counts(self) -> pd.DataFrame:
         """Where the subjects stand at the time, and each event's cumulative incidence."""
-        table = pd.DataFrame(self._model.standing(self._sample.counts), index=self._variables)
+        table = pd.DataFrame(self.model.standing(self.sample.rows.counts), index=self._variables)
         return table if self.competing else table.drop(columns="competing")
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -112,13 +117,9 @@ class SurvivalPCA(Resampled):
 
         After `bootstrap`, the loading's `std_error`, `low` and `high` follow it.
         """
-        check_alpha(alpha)
-        table = _tidy(self._components, self._variables)
-        if self._draws is not None:
-            table.insert(1, "std_error", self._resamples("loadings").std(axis=0, ddof=1).ravel())
-            for position, (name, ends) in enumerate(self.conf_int(alpha).items(), 2):
-                table.insert(position, name, ends.to_numpy())
-        return table
+        table = self._part("loadings").to_frame("loading", check_alpha(alpha))
+        shares = _tidy(self.components, self._variables).iloc[:, 1:]
+        return table.assign(**{str(name): column.array for name, column in shares.items()})
 
     def processes(self, data: pd.DataFrame, time: Any = None) -> pd.DataFrame:
         """Each subject's counting processes or martingales, under the fit's hazards.
@@ -126,8 +127,8 @@ class SurvivalPCA(Resampled):
         `time` is the fit's by default. A value is NaN if the subject is censored before it.
         """
         model = self._at(time)
-        subjects = checks.first_events(self._sample, self._sample.read_like(data))
-        values = model.values(model.processes(self._sample.counts), subjects)
+        subjects = checks.first_events(self.sample, self.sample.read_like(data))
+        values = model.values(model.processes(self.sample.rows.weights), subjects)
         return pd.DataFrame(values, data.index, self._variables.rename(None))
 
     def transform(
@@ -150,13 +151,13 @@ class SurvivalPCA(Resampled):
             At another time, use the components of that time, estimated on the fit's sample and
             matched to the fit's in order and sign. If False, keep the fit's loadings and scale.
         """
-        model, components = self._at(time), self._components
+        model, components = self._at(time), self.components
         if time is not None:
-            processes = model.processes(self._sample.counts)
+            processes = model.processes(self.sample.rows.weights)
             components = replace(components, means=np.array([p.mean for p in processes]))
-            if refit and not np.array_equal(model.times, self._model.times):
+            if refit and not np.array_equal(model.times, self.model.times):
                 components = model.components(processes, threads=True).like(components)
-                issue(checks.doubts(self._sample, model, processes, components))
+                issue(checks.fit_warnings(self.sample, model, processes, components))
         scores = model.scores(components, self.processes(data, time).to_numpy())
         unknown = int(np.isnan(scores).any(axis=1).sum())
         if unknown:
@@ -186,94 +187,131 @@ class SurvivalPCA(Resampled):
             The columns of `to_frame`, indexed by time, component and variable.
         """
         check_choice("match", match, ("neighbour", "fit"))
-        grid = default_grid(self._model) if times is None else checks.check_grid(times)
-        path = loading_path(self._sample, self._model, self._components, grid, match == "fit")
+        grid = (
+            default_grid(self.model)
+            if times is None
+            else np.unique(as_times(times, "Each of times", finite=True))
+        )
+        if not len(grid):
+            raise DataError("times is empty; give the times at which to find the loadings.")
+        path = loading_path(self.sample, self.model, self.components, grid, match == "fit")
         tables = [_tidy(components, self._variables) for components in path]
         return pd.concat(tables, keys=grid.tolist(), names=["time"])
-
-    def bootstrap(
-        self,
-        n_resamples: int = 1000,
-        *,
-        rng: Any = None,
-        cluster: Any = None,
-        n_jobs: int | None = None,
-    ) -> SurvivalPCA:
-        """The same fit with standard errors and percentile intervals from resampled subjects.
-
-        Each resample's components are matched to the fit's in order and sign. `cluster` names
-        a column whose groups are resampled whole. One `rng` gives one answer for any `n_jobs`.
-        """
-        size = 6 * check_count("n_resamples", n_resamples, 2) * len(self._model.events) ** 2
-        require_memory(size, f"Keeping {n_resamples:,} resamples", "Ask for fewer.")
-        draws = resampling.bootstrap(
-            partial(resampled, self._model, self._components),
-            self._sample.counts,
-            n_resamples,
-            clusters=self._sample.clusters(cluster),
-            rng=rng,
-            n_jobs=n_jobs,
-        )
-        earlier = () if self._draws is None else self._draws.warnings
-        return replace(
-            self,
-            _draws=draws,
-            warnings=(*(w for w in self.warnings if w not in earlier), *draws.warnings),
-            call=self._resampled(draws, cluster=cluster),
-        )
 
     def conf_int(self, alpha: float = 0.05, *, of: str = "loadings") -> pd.DataFrame:
         """Bootstrap percentile intervals, as columns `low` and `high`.
 
         `of` is "loadings", "correlation", "explained_variance" or "explained_variance_ratio".
         """
-        low, high = percentile_interval(self._resamples(check_choice("of", of, _RESAMPLED)), alpha)
-        index = self._numbers
-        if of == "loadings":
-            index = _product(index, self._variables)
-        elif of == "correlation":
-            index = _product(self._variables, self._variables.rename("other"))
-        return pd.DataFrame({"low": low.ravel(), "high": high.ravel()}, index)
+        part = self._part(check_choice("of", of, _RESAMPLED))
+        return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
 
     @property
     def std_errors(self) -> pd.DataFrame | None:
         """The bootstrap standard errors of `loadings`; None before `bootstrap`."""
-        if self._draws is None:
+        if self.draws is None:
             return None
-        spread = self._resamples("loadings").std(axis=0, ddof=1)
+        spread = self._part("loadings").std_errors.reshape(len(self._numbers), -1)
         return pd.DataFrame(spread.T, self._variables, self._numbers)
 
     @property
     def angles(self) -> pd.Series | None:
         """The mean angle, in radians, of each component to its resamples; None before those."""
-        if self._draws is None:
+        if (draws := self._part("loadings").draws) is None:
             return None
-        cosines = (self._resamples("loadings") * self._components.loadings.T).sum(axis=2)
+        loadings = self.components.loadings.T
+        cosines = (draws.reshape(-1, *loadings.shape) * loadings).sum(axis=2)
         return pd.Series(
             np.arccos(np.minimum(cosines, 1)).mean(axis=0), self._numbers, name="angle"
         )
 
-    def _resamples(self, name: str) -> Floats:
-        if self._draws is None:
-            raise DataError("Intervals come from resamples; call bootstrap() on the result first.")
-        loadings, correlation, variances = self._draws.values.swapaxes(0, 1)
-        variances = variances[:, 0]
-        shares = variances / variances.sum(axis=1, keepdims=True)
-        return (loadings.swapaxes(1, 2), correlation, variances, shares)[_RESAMPLED.index(name)]
+    @property
+    def _rows(self) -> Rows:
+        return self.sample.rows
 
-    def _at(self, time: Any) -> Model:
+    @lazy
+    def _estimates(self) -> Estimates:
+        why = "Intervals come from resamples; call bootstrap() on the result first."
+        return Estimates(self.components.flat(), self.draws or Absent(why))
+
+    def _statistic(self) -> Statistic:
+        return partial(resampled, self.model, self.components)
+
+    def _part(self, name: str) -> Estimates:
+        numbers, names, k = self._numbers, self._variables, _RESAMPLED.index(name)
+        pairs = [product_index(numbers, names), product_index(names, names.rename("other"))]
+        indexes = [*pairs, numbers, numbers]
+        return self._estimates.take(
+            np.arange(len(indexes[k])) + sum(map(len, indexes[:k])), indexes[k]
+        )
+
+    def _at(self, time: Any) -> PCAModel:
         if time is None:
-            return self._model
-        return self._model.at(checks.check_times(time, self._sample))
+            return self.model
+        return self.model.at(checks.check_times(time, self.sample))
 
-    def _report(self, alpha: float) -> Report:
-        return describe.report(self, check_alpha(alpha))
+    def _notes(self, alpha: float) -> list[str]:
+        notes = [_MEANING[self.process]]
+        if self.competing and self.process == "counting":
+            notes.append(
+                "A competing event makes counting processes correlate even when the events are "
+                "independent; martingales are much less affected."
+            )
+        if self.competing and (unseen := checks.unseen_competing(self.sample, self.model)):
+            notes.append(
+                f"For {unseen:,} of the subjects with a competing event, the follow-up of another "
+                "event ends before it; they count as censored there."
+            )
+        if self.draws is None:
+            return [*notes, "Call bootstrap() for standard errors and intervals."]
+        return [
+            *notes,
+            f"Intervals are {level_text(alpha)} bootstrap percentiles, with each resample's "
+            "components matched to these in order and sign. Angle is the mean angle in radians to "
+            "the matched component: above about 0.3 it is poorly told from its neighbours, and its "
+            "intervals are rough.",
+        ]
 
+    def report(self, alpha: float = 0.05) -> Report:
+        times = self.time
+        facts = [
+            ("Process", self.process),
+            ("Matrix", "correlation" if self.standardize else "covariance"),
+            ("Time", f"{times.iloc[0]:.10g}" if times.nunique() == 1 else "one for each event"),
+        ]
+        if self.competing:
+            facts.append(("Competing event", listed(self.sample.set_labels(checks.COMPETING))))
+        facts += sample_facts(self.sample)
 
-def _product(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
-    """Every pair of labels, which need not be sortable."""
-    codes = np.indices((len(outer), len(inner))).reshape(2, -1)
-    return pd.MultiIndex([outer, inner], list(codes), names=[outer.name, inner.name])
+        events = self.event_counts
+        if times.nunique() > 1:
+            events.insert(0, "time", times.to_numpy())
+        shares = self.explained_variance_ratio
+        columns: dict[str, Any] = {
+            "variance": self.explained_variance,
+            "share": shares,
+            "cumulative": shares.cumsum(),
+        }
+        loadings = self.loadings
+        if self.draws is not None:
+            facts += self.draws.facts
+            interval = self.conf_int(alpha, of="explained_variance_ratio")
+            columns |= {"share low": interval["low"], "share high": interval["high"]}
+            columns["angle"] = self.angles
+            loadings = self.to_frame(alpha).drop(columns=["variance", "variance_ratio"])
+        tables = [
+            Table("Explained variance", pd.DataFrame(columns)),
+            Table("Loadings", loadings),
+            Table("Correlations", self.correlation),
+            Table("Events by the time", events),
+        ]
+        return Report(
+            "Survival principal components",
+            facts,
+            tables,
+            self._notes(check_alpha(alpha)),
+            self._all_warnings,
+        )
 
 
 def _tidy(components: Components, variables: pd.Index) -> pd.DataFrame:
@@ -283,4 +321,4 @@ def _tidy(components: Components, variables: pd.Index) -> pd.DataFrame:
         "variance": np.repeat(components.variances, size),
         "variance_ratio": np.repeat(components.shares, size),
     }
-    return pd.DataFrame(columns, _product(component_index(size), variables))
+    return pd.DataFrame(columns, product_index(component_index(size), variables))

@@ -1,40 +1,40 @@
 """`max_pillai`: check, search, estimate, label."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+from survcca.data.sample import Missing, RowOptions
+from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count, issue
-from survcca.inference.resampling import seed_of
+from survcca.inference.resampling import Seed, seed_of
 from survcca.inference.workers import one_blas_thread
-from survcca.multivariate.pillai import doubts
-from survcca.multivariate.pillai.inputs import read_sets
-from survcca.multivariate.pillai.one_step import VARIANCES, Orderings, default_step, worth_threads
+from survcca.multivariate.pillai import checks
+from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
 from survcca.multivariate.pillai.result import MaxPillaiResult
 from survcca.multivariate.pillai.search import SEARCHES, whole
+from survcca.multivariate.pillai.sets import read_sets
 from survcca.multivariate.pillai.sparsity import Room, by_tolerance, check_tolerance, sparsity_of
 from survcca.result import call_text
 
 
 def max_pillai(
     data: pd.DataFrame,
-    x: Any,
-    y: Any,
+    x: Specs,
+    y: Specs,
     *,
     sparsity: int | tuple[int, int] | None = None,
     tol: float | None = None,
-    method: str = "pearson",
+    method: Literal["pearson", "spearman"] = "pearson",
     n_orderings: int = 10,
-    rng: Any = None,
-    search: str = "greedy",
+    rng: Seed = None,
+    search: Literal["greedy", "exhaustive"] = "greedy",
     step: int | None = None,
-    variance: str = "fitted",
-    adjust: Any = None,
+    variance: Literal["fitted", "held-out"] = "fitted",
+    adjust: Specs | None = None,
     weights: Hashable | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     n_jobs: int | None = None,
 ) -> MaxPillaiResult:
     """Test whether a few of very many x are correlated with a few of very many y.
@@ -108,14 +108,14 @@ def max_pillai(
     step = None if step is None else check_count("step", step)
     tol = None if tol is None else check_tolerance(tol, sparsity)
     x, y, adjust = (list(v) if isinstance(v, Iterator) else v for v in (x, y, adjust))
-    sets = read_sets(data, x, y, method=method, adjust=adjust, weights=weights, missing=missing)
+    sets = read_sets(data, x, y, method, RowOptions(adjust, weights, missing))
     nobs = sets.sample.nobs
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
-    reasons = doubts.set_aside(sets)
+    reasons = checks.set_aside(sets)
     with one_blas_thread():
-        rows = whole(*sets.values, parallel=n_jobs != 1 and worth_threads(*sets.values))
+        rows = whole(*sets.values, parallel=n_jobs != 1 and is_wide(*sets.values))
         scree = room.scree(rows)
         if wanted is None:
             wanted, unreached = by_tolerance(scree, tol or 0.0, room)
@@ -127,14 +127,15 @@ def max_pillai(
     orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search, variance)
     (estimates,) = orderings.run([sets.within(wanted)], n_jobs)
 
-    reasons += doubts.shortfall(wanted, sparsity_of(path))
-    reasons += doubts.about_estimates(estimates, nobs, method, variance)
+    reasons += checks.shortfall(wanted, sparsity_of(path))
+    reasons += checks.about_estimates(estimates, nobs, method, variance)
     options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
     options |= {"n_orderings": n_orderings, "variance": None if variance == "fitted" else variance}
     options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
     options |= {"weights": weights, "missing": None if missing == "drop" else missing}
     return MaxPillaiResult(
         nobs=nobs,
+        n_dropped=sets.sample.n_dropped,
         warnings=issue(reasons),
         call=call_text("max_pillai", x, y, **options, rng=seed),
         method=method,

@@ -4,8 +4,6 @@ The search works on *innovations*: rows whose plain cross-products, summed over 
 them, are the centred cross-products of the first j subjects. More subjects then only add terms.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,39 +1,32 @@
 """The result of `max_pillai`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from survcca._support import Floats
 from survcca.errors import DataError, listed, warn
-from survcca.inference.intervals import normal_interval
+from survcca.inference.estimates import Estimates, Scale, Stated
 from survcca.inference.workers import one_blas_thread
-from survcca.multivariate.pillai.inputs import Sets
-from survcca.multivariate.pillai.one_step import Orderings, averaged, first_rows
+from survcca.multivariate.pillai.model import Orderings, averaged, first_rows
 from survcca.multivariate.pillai.search import SEARCHES, Step, X, Y, columns, root_trace, whole
+from survcca.multivariate.pillai.sets import Sets
 from survcca.multivariate.pillai.sparsity import Room, sparsity_of
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
-from survcca.report.sample import LONGER_TIMES, event_tables, label_index, sample_facts
+from survcca.report.labels import label_index
+from survcca.report.sample import LONGER_TIMES, event_tables, sample_facts
 from survcca.result import Result
 
 _MOST_DEFAULT_LEVELS = 10
 
 
-def _inference(statistic: Any, std_error: Any, alpha: float) -> dict[str, Any]:
-    low, high = normal_interval(statistic, std_error, alpha)
-    return {
-        "statistic": statistic,
-        "std_error": std_error,
-        "low": low,
-        "high": high,
-        "pvalue": ndtr(-statistic / std_error),
-    }
+def _inference(statistics: Any, std_errors: Any, alpha: float) -> pd.DataFrame:
+    source = Stated(np.atleast_1d(std_errors))
+    estimates = Estimates(np.atleast_1d(statistics), source, Scale(one_sided=True))
+    return estimates.to_frame("statistic", alpha, pvalues=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,7 +57,7 @@ class MaxPillaiResult(Result):
     _orderings: Orderings
     _path: tuple[Step, ...]
     _scree: tuple[Step, ...]
-    _estimates: Floats  # the fields of `Estimate`, by ordering
+    _estimates: Floats  # the fields of `OneStep`, by ordering
 
     _exported = (
         *("method", "sparsity", "statistic", "std_error", "conf_int", "pvalue", "naive_statistic"),
@@ -81,11 +74,11 @@ class MaxPillaiResult(Result):
 
     @property
     def pvalue(self) -> float:
-        return float(_inference(self.statistic, self.std_error, 0.05)["pvalue"])
+        return float(_inference(self.statistic, self.std_error, 0.05)["pvalue"].iloc[0])
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The two-sided interval: the mean of the orderings' ends, not cut off at zero."""
-        low, high = normal_interval(self.statistic, self.std_error, alpha)
+        low, high = _inference(self.statistic, self.std_error, alpha)[["low", "high"]].to_numpy()[0]
         return float(low), float(high)
 
     @property
@@ -155,15 +148,14 @@ class MaxPillaiResult(Result):
         `spread_ratio` is how much the scored rows varied, over what the earlier rows predicted.
         """
         statistic, std_error, n_scored, excess, _ = self._estimates.T
-        table = _inference(statistic, std_error, 0.05) | {"n_scored": n_scored.astype(int)}
-        table["spread_ratio"] = excess
-        index = pd.RangeIndex(1, self.n_orderings + 1, name="ordering")
-        return pd.DataFrame(table, index=index, copy=True)
+        table = _inference(statistic, std_error, 0.05)
+        table = table.assign(n_scored=n_scored.astype(int), spread_ratio=excess)
+        return table.set_axis(pd.RangeIndex(1, self.n_orderings + 1, name="ordering"))
 
     def _row(self, steps: Sequence[Step], estimates: Floats, alpha: float) -> dict[str, Any]:
         x, y = sparsity_of(steps)
         row = {"x_sparsity": x, "y_sparsity": y, "naive_statistic": root_trace(steps)}
-        return row | _inference(*averaged(estimates), alpha)
+        return row | dict(_inference(*averaged(estimates), alpha).iloc[0])
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row: the sparsities, the naive and corrected estimates, interval and p-value."""
@@ -201,7 +193,7 @@ class MaxPillaiResult(Result):
             warn("Some levels have no estimate: the selected variables are perfectly correlated.")
         return frame
 
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         sets, orderings = self._sets, self._orderings
         (x, y), (p, q) = self.sparsity, self._room.sizes
         chosen = "" if self.tol is None else f", by tol={self.tol:g}"

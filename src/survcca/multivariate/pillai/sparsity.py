@@ -1,7 +1,5 @@
 """Check the sparsity that was asked for, or choose it from the increments."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from survcca.errors import DataError, check_count, quoted
-from survcca.multivariate.pillai.one_step import first_rows
+from survcca.multivariate.pillai.model import first_rows
 from survcca.multivariate.pillai.search import Prefix, Sparsity, Step, X, Y, columns, greedy
 
 DEFAULT = 3

@@ -1,7 +1,5 @@
 """Score the features, and their products, block by block on threads or on a cluster."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -10,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from survcca._support import Floats, Ints, core_count
+from survcca._support import Floats, Ints
 from survcca.data.wide import BLOCK_CELLS
 from survcca.inference.workers import run_tasks
-from survcca.limits import announce_if_slow
-from survcca.multivariate.screening.inputs import Inputs
-from survcca.multivariate.screening.scores import Fault, Scorer, Scores, blank_scores
+from survcca.limits import announce_if_large
+from survcca.multivariate.screening.features import Features
+from survcca.multivariate.screening.model import Fault, Scorer, Scores, blank_scores
 
 # How many of the best products are listed, unless more are to be kept.
 MOST_PRODUCTS = 100_000
 _TILE = 128
-_TASK_SECONDS = 0.5
+_TASK_STEPS = 4e6
 
 
 def strength(scores: Scores, field: str) -> Floats:
@@ -33,38 +31,40 @@ def best_first(scores: Scores, field: str) -> Scores:
     return scores[np.argsort(-strength(scores, field), kind="stable")]
 
 
-def _run(task: Callable[[int], Any], count: int, inputs: Inputs, n_jobs: int | None) -> list[Any]:
+def _run(
+    task: Callable[[int], Any], count: int, features: Features, n_jobs: int | None
+) -> list[Any]:
     from joblib import parallel, parallel_config
 
     # Every batch of tasks would carry the whole frame to its worker, so a frame stays here.
     threaded = isinstance(parallel.get_active_backend("threads")[0], parallel.ThreadingBackend)
-    stay = inputs.table.in_memory and not threaded
+    stay = features.table.in_memory and not threaded
     with parallel_config(backend="threading", n_jobs=-1) if stay else nullcontext():
         return run_tasks(task, count, n_jobs=n_jobs, what="Screening")
 
 
 @dataclass(frozen=True, eq=False)
-class _Features:
+class _Columns:
     """Task k scores the k-th run of `width` features."""
 
-    inputs: Inputs
+    features: Features
     scorer: Scorer
     width: int
 
     def __call__(self, number: int) -> Scores:
-        positions = self.inputs.features[number * self.width :][: self.width]
-        scores = self.scorer(self.inputs.read(positions))
+        positions = self.features.positions[number * self.width :][: self.width]
+        scores = self.scorer(self.features.read(positions))
         scores["first"] = positions
         return scores
 
 
-def score_features(inputs: Inputs, scorer: Scorer, n_jobs: int | None) -> Scores:
+def score_features(features: Features, scorer: Scorer, n_jobs: int | None) -> Scores:
     """One record for each feature in turn, then for each column of text."""
-    width = max(1, min(BLOCK_CELLS // inputs.table.n_rows, int(_TASK_SECONDS / scorer.seconds)))
-    count = math.ceil(len(inputs.features) / width)
-    unordered = blank_scores(len(inputs.unordered), Fault.UNORDERED)
-    unordered["first"] = inputs.unordered
-    blocks = _run(_Features(inputs, scorer, width), count, inputs, n_jobs)
+    width = max(1, min(BLOCK_CELLS // features.table.n_rows, int(_TASK_STEPS / scorer.steps)))
+    count = math.ceil(len(features.positions) / width)
+    unordered = blank_scores(len(features.unordered), Fault.UNORDERED)
+    unordered["first"] = features.unordered
+    blocks = _run(_Columns(features, scorer, width), count, features, n_jobs)
     return np.concatenate([*blocks, unordered])
 
 
@@ -72,7 +72,7 @@ def score_features(inputs: Inputs, scorer: Scorer, n_jobs: int | None) -> Scores
 class _Products:
     """Task k scores the products of two runs of features, and keeps those stronger than `floor`."""
 
-    inputs: Inputs
+    features: Features
     scorer: Scorer
     factors: Ints
     width: int
@@ -85,8 +85,8 @@ class _Products:
         j = (math.isqrt(8 * tile + 1) - 1) // 2
         i = tile - j * (j + 1) // 2
         first, second = (self.factors[k * self.width :][: self.width] for k in (i, j))
-        left = self.inputs.read(first)
-        right = left if i == j else self.inputs.read(second)
+        left = self.features.read(first)
+        right = left if i == j else self.features.read(second)
         kept, scored = [blank_scores(0)], 0
         for k in range(len(first) - (i == j)):
             start = k + 1 if i == j else 0
@@ -99,25 +99,25 @@ class _Products:
 
 
 def score_products(
-    inputs: Inputs, scorer: Scorer, factors: Ints, field: str, most: int, n_jobs: int | None
+    features: Features, scorer: Scorer, factors: Ints, field: str, most: int, n_jobs: int | None
 ) -> tuple[Scores, int]:
     """The `most` best products of two different `factors`, and how many products had a score."""
     n_pairs = math.comb(len(factors), 2)
-    announce_if_slow(
-        n_pairs * scorer.seconds / core_count(),
+    announce_if_large(
+        n_pairs * scorer.steps,
         f"Screening {n_pairs:,} products",
         "Screen the features first and pass the best as features=, or use a Dask cluster.",
     )
-    quick = math.isqrt(int(_TASK_SECONDS / scorer.seconds))
-    width = max(1, min(_TILE, BLOCK_CELLS // inputs.table.n_rows, quick))
+    quick = math.isqrt(int(_TASK_STEPS / scorer.steps))
+    width = max(1, min(_TILE, BLOCK_CELLS // features.table.n_rows, quick))
     n_tiles = math.comb(math.ceil(len(factors) / width) + 1, 2)
     best, scored, done = blank_scores(0), 0, 0
     while done < n_tiles:
         # Each round is as long as all before it, so about `most` of its products pass the floor.
         count = min(max(done, 32), n_tiles - done)
         floor = float(strength(best[-1:], field)[0]) if len(best) == most else -1.0
-        task = _Products(inputs, scorer, factors, width, field, floor, done)
-        found, counts = zip(*_run(task, count, inputs, n_jobs), strict=True)
+        task = _Products(features, scorer, factors, width, field, floor, done)
+        found, counts = zip(*_run(task, count, features, n_jobs), strict=True)
         best = best_first(np.concatenate([best, *found]), field)[:most].copy()
         scored, done = scored + sum(counts), done + count
     return best, scored

@@ -1,25 +1,26 @@
 """Kendall screening: tau-b with each orderable pair weighted by its inverse chance of being so."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from survcca._support import EMPTY, Floats, Ints, kernel, lazy
-from survcca.association.design import Design
-from survcca.association.dominance import sums_above, sums_below
-from survcca.association.latent import Scaled
-from survcca.association.matrix import Association
-from survcca.association.measures import find_measure
+from survcca.association.pairwise import entry_estimates
 from survcca.data.variable import Variable
 from survcca.errors import UndefinedError
-from survcca.inference.intervals import fisher_pvalue
+from survcca.limits import job_steps
+from survcca.matrix.layout import Layout, Settings
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.pairs import Pairs
+from survcca.measures.dominance import sums_above, sums_below
+from survcca.measures.table import find_measure
 from survcca.multivariate.screening.levels import MISSING
-from survcca.multivariate.screening.scores import Fault, Scorer, Scores, level_sizes
+from survcca.multivariate.screening.model import Fault, Scorer, Scores, level_sizes
 from survcca.survival.censoring import InverseWeights
 from survcca.survival.margin import Axis, Margin
+
+PARTIAL_TAU = Settings(find_measure("kendall", "ipcw"))
 
 
 @kernel
@@ -99,19 +100,18 @@ class AdjustedKendall(Scorer):
     """The partial tau that `corr` gives, one feature at a time, tested by its influence values."""
 
     @property
-    def seconds(self) -> float:
+    def steps(self) -> float:
         pairs = (len(self.axes) + 1) * len(self.axes) / 2
-        return pairs * (1e-3 + 2e-6 * len(self.sample.counts))
+        return 10 * job_steps(pairs, len(self.sample.rows))
 
     def _partial(self, level: Ints, counts: Floats) -> tuple[float, float]:
         """Tau and its p-value."""
         values = np.where(level == MISSING, 0.0, level)
-        feature = Variable("feature", values, np.ones(len(level), bool))
+        feature = Variable.plain("feature", values)
         sample = replace(self.sample, variables=(feature, *self.sample.variables))
-        design = Design(sample, find_measure("kendall", "ipcw"), (Axis(feature), *self.axes))
-        scaled = Scaled(Association(design, counts), latent=False)
-        tau = scaled.unrepaired[0, 1]
-        return float(tau), float(fisher_pvalue(tau, scaled.std_errors[0, 1]))
+        layout = Layout(sample, PARTIAL_TAU, (Axis(feature), *self.axes))
+        found = entry_estimates(Matrix(Pairs(layout, counts)))
+        return float(found.values[0]), float(found.pvalues[0])
 
     def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
         for k, level in enumerate(levels):

@@ -5,8 +5,6 @@ leading bits and its row number are packed into one integer, those are sorted, a
 sort settles the few values whose leading bits agree.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The result of `screen`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +9,13 @@ import pandas as pd
 
 from survcca._support import Floats, lazy
 from survcca.data.sample import Sample
-from survcca.data.wide import open_wide
 from survcca.errors import check_alpha, listed
-from survcca.inference.intervals import normal_pvalue
-from survcca.multivariate.screening.scores import REASONS, Fault, Scores
+from survcca.inference.estimates import z_pvalues
+from survcca.io.parquet import open_wide
+from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table
-from survcca.report.sample import LONGER_TIMES, event_tables, label_index, sample_facts
+from survcca.report.labels import label_index
+from survcca.report.sample import LONGER_TIMES, event_tables, sample_facts
 from survcca.result import Result
 
 _STATISTICS = {
@@ -44,7 +43,7 @@ def feature_labels(columns: pd.Index, scores: Scores) -> list[Hashable]:
     return labels
 
 
-def doubts(
+def screen_warnings(
     sample: Sample,
     columns: pd.Index,
     scores: Scores,
@@ -65,7 +64,7 @@ def doubts(
         found.append(f"keep={wanted:,} is more than the {keep:,} features scored; all are kept.")
     # As in a 2 × 2 table, the normal approximation needs a few subjects in the rarest cell.
     levels = np.unique(outcome.values[outcome.observed], return_inverse=True)[1]
-    sizes = np.bincount(levels, sample.counts[outcome.observed])
+    sizes = np.bincount(levels, sample.rows.counts[outcome.observed])
     informative = min(sizes.sum(), sample.nobs - sizes.max()) / sample.nobs
     rare = kept[kept["minority"] * informative < _FEWEST_EXPECTED]
     if len(rare):
@@ -162,7 +161,7 @@ class ScreenResult(Result):
         from statsmodels.stats.multitest import fdrcorrection
 
         qvalues, count = np.full(len(self._scores), np.nan), self._n_listed
-        among_listed = fdrcorrection(normal_pvalue(self._scores["z"][:count], 1.0))[1]
+        among_listed = fdrcorrection(z_pvalues(self._scores["z"][:count]))[1]
         qvalues[:count] = np.minimum(among_listed * (self.n_tests / count), 1.0)
         return qvalues
 
@@ -173,7 +172,7 @@ class ScreenResult(Result):
         scores = self._scores[:count]
         columns = {
             "statistic": scores["statistic"],
-            "pvalue": normal_pvalue(scores["z"], 1.0),
+            "pvalue": z_pvalues(scores["z"]),
             "qvalue": self._qvalues[:count],
             "nobs": scores["nobs"].astype(np.int64),
         }
@@ -199,7 +198,7 @@ class ScreenResult(Result):
         index = data.index if isinstance(data, pd.DataFrame) else None
         return pd.DataFrame(values.T, index, label_index(self.selected, None))
 
-    def _report(self, alpha: float) -> Report:
+    def report(self, alpha: float = 0.05) -> Report:
         sample, not_scored = self._sample, self.not_scored
         facts = [
             ("Outcome", str(self.outcome)),

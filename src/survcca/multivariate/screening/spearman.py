@@ -1,16 +1,14 @@
 """Spearman screening: the correlation of each feature's mid-ranks with the imputed rank."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from survcca._support import Floats, Ints, vector_kernel
-from survcca.association.latent import SINGULAR
+from survcca._support import SINGULAR, Floats, Ints, vector_kernel
+from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.multivariate.screening.levels import MISSING
-from survcca.multivariate.screening.scores import Fault, Scorer, Scores, level_sizes
-from survcca.survival.rank_scores import imputed_ranks
+from survcca.multivariate.screening.model import Fault, Scorer, Scores, level_sizes
+from survcca.survival.scores import imputed_ranks
 
 
 @vector_kernel
@@ -50,17 +48,12 @@ class Spearman(Scorer):
 
         A covariate that adds nothing on these rows is left out; such an outcome is None.
         """
-        basis: list[Floats] = []
-        for axis in (*self.axes[1:], self.axes[0]):
-            score = imputed_ranks(axis.steps, counts)
-            whole = float(counts @ score**2)
-            for earlier in basis:
-                score = score - earlier * (counts @ (earlier * score))
-            left = counts @ score**2
-            if new := left > SINGULAR * max(whole, 1.0):
-                basis.append(score / np.sqrt(left))
-        outcome = basis.pop() if new else None
-        return np.reshape(basis, (len(basis), len(counts))), outcome
+        scores = np.array([imputed_ranks(axis.steps, counts) for axis in self.axes])
+        basis = covariate_basis(scores[1:], counts)
+        outcome = residuals(scores[0], basis, counts)
+        left = counts @ outcome**2
+        varies = left > SINGULAR * max(counts @ scores[0] ** 2, 1.0)
+        return basis, outcome / np.sqrt(left) if varies else None
 
     def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
         covariates, outcome = self.basis(counts)

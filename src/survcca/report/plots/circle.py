@@ -1,7 +1,5 @@
 """The correlation circle, whose names are placed so that they do not collide."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The drawings that several families of plots share. They never see a result."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,20 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from survcca._support import Bools, Floats, Ints
-from survcca.data.sample import Sample
 from survcca.errors import DataError, check_count
-from survcca.multivariate.multiset.tables import component_position
 from survcca.report.plots import style
-from survcca.report.sample import label_index
 
 _MOST_NUMBERED_CELLS = 14
 _MOST_NAMED_CELLS = 120
 _MOST_ROWS = 300
-_MEANINGS = {
-    "loadings": "Correlation with own set's variate",
-    "cross_loadings": "Correlation with the other set's variate",
-    "weights": "Standardised weight",
-}
 _NORTH_EAST = [(1, 1), (-1, 0.1), (0.1, -1), (1, 1)]
 
 
@@ -38,10 +28,6 @@ def largest(sizes: Any, top: int | None) -> Ints:
 def shown_of(shown: int, total: int, what: str) -> str:
     """Say that some were left out, if any were."""
     return f"the {shown:,} largest of {total:,} {what}" if shown < total else ""
-
-
-def check_component(component: Any, count: int) -> int:
-    return component_position(component, count) + 1
 
 
 def ends_of(table: pd.DataFrame) -> tuple[Any, Any] | None:
@@ -99,24 +85,6 @@ def rows_by_set(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int | None
     if len(sets) > 1 and len(table) < total:
         return f"{len(table):,} of {total:,} variables: at most the {top} largest of each set"
     return shown_of(len(table), total, "variables")
-
-
-def coefficients(
-    ax: Axes,
-    table: pd.DataFrame,
-    sets: Mapping[Hashable, Sequence[Hashable]],
-    kind: str,
-    component: int,
-    top: int | None,
-    alpha: float,
-) -> None:
-    """One component of a table that has, for each component in turn, every variable of `sets`."""
-    start, frames = (component - 1) * sum(map(len, sets.values())), {}
-    for name, labels in sets.items():
-        frames[name] = table.iloc[start : start + len(labels)].set_axis(label_index(labels))
-        start += len(labels)
-    title = style.with_intervals(f"{kind.replace('_', '-')} of component {component}", table, alpha)
-    style.describe(ax, title, _MEANINGS[kind], note=rows_by_set(ax, frames, top))
 
 
 def columns(ax: Axes, values: Any, ends: tuple[Any, Any] | None = None) -> Line2D:
@@ -217,16 +185,6 @@ def censored_points(
     if not (known[0].all() and known[1].all()):
         style.resize(ax, 5.8 + style.inches(label for _, label in entries))
         style.legend(ax, entries)
-
-
-def scores(ax: Axes, pair: pd.DataFrame, sample: Sample, sets: Sequence[Hashable]) -> None:
-    """The variates of two sets. A score counts as censored if any time in its set is."""
-    x_known, y_known = (
-        np.logical_and.reduce([sample.variables[k].observed for k in sample.sets[name]])
-        for name in sets
-    )
-    (x, y), names = pair.to_numpy().T, [f"a time in {n}" for n in style.short_names(sets, 14)]
-    censored_points(ax, x, y, (x_known, y_known), sample.counts, names, arrows=False)
 
 
 def histogram(ax: Axes, draws: Floats, observed: float, names: tuple[str, str]) -> None:

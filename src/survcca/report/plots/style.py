@@ -1,7 +1,5 @@
 """Colours, text and sizes that all plots share. Nothing here touches matplotlib's settings."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import takewhile

@@ -1,0 +1,155 @@
+"""The one check of a frame that every analysis shares."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Bools
+from survcca.data.clusters import FrameLabels
+from survcca.data.columns import distinct_values, read_counts, refuse_rows, require_frame
+from survcca.data.rows import Rows
+from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.surv import Spec, Specs, Surv, as_specs, columns_of, label_of
+from survcca.data.variable import Variable, merge_close_times, read_variable, why_uninformative
+from survcca.errors import DataError, check_choice, listed, quoted
+from survcca.limits import require_memory
+
+Named = dict[Hashable, list[Spec]]
+
+
+def check_frame(
+    data: pd.DataFrame,
+    sets: Mapping[Hashable, Specs],
+    options: RowOptions | None = None,
+    *,
+    pairwise: bool = False,
+) -> Sample:
+    """The rows to analyse, of the variables in `sets`. `pairwise` allows that `missing`."""
+    frame = require_frame(data)
+    named, options = name_variables(frame.columns, sets, options or RowOptions())
+    sample = read_sample(frame, named, options, pairwise=pairwise)
+    require_information(frame, sample, sample.variables)
+    return sample
+
+
+def name_variables(
+    columns: pd.Index, sets: Mapping[Hashable, Specs], options: RowOptions
+) -> tuple[Named, RowOptions]:
+    """Each set and the covariates as lists, in which every variable has one role."""
+    named = {name: as_specs(members, columns) for name, members in sets.items()}
+    covariates = as_specs(options.adjust, columns)
+    _check_roles([*named.items(), ("adjust", covariates)])
+    return named, replace(options, adjust=covariates or None)
+
+
+def read_sample(
+    frame: pd.DataFrame,
+    named: Named,
+    options: RowOptions,
+    *,
+    pairwise: bool,
+    features: Iterable[tuple[pd.Series, Bools]] | None = None,
+) -> Sample:
+    """Read the variables, and leave out the rows that `options.missing` says to.
+
+    `features` are further columns, too many to hold, with where each has gaps. If there are any
+    such, "pairwise" applies to them alone.
+    """
+    missing = check_choice("missing", options.missing, get_args(Missing)[: 2 + pairwise])
+    covariates = as_specs(options.adjust, frame.columns)
+    specs = [spec for members in named.values() for spec in members] + covariates
+    require_memory(
+        2 * len(frame) * len(specs),
+        f"Reading {len(specs):,} variables of {len(frame):,} rows",
+        "Analyse fewer columns at a time.",
+    )
+    variables = [read_variable(frame, spec) for spec in specs]
+    counts = np.ones(len(frame)) if options.weights is None else read_counts(frame, options.weights)
+    wanted, size = counts != 0, np.where(np.isnan(counts), 1, counts)
+    keep, n_missing = wanted.copy(), dict[Hashable, int]()
+    advice = 'missing="pairwise" to use the rows that have it' if pairwise else ""
+
+    def note(label: Hashable, gap: Bools, columns: Iterable[pd.Series], drop: bool = True) -> None:
+        if not (gap := gap & wanted).any():
+            return
+        for column in columns if missing == "raise" else ():
+            absent = np.asarray(column.isna() | (column != column).fillna(True), bool)
+            way_out = advice or 'missing="drop" to leave such rows out'
+            refuse_rows(column, absent & gap, "a missing value", f"Fill it in, or pass {way_out}.")
+        n_missing[label] = int(size[gap].sum())
+        keep[gap & drop] = False
+
+    optional = len(specs) - len(covariates) if missing == "pairwise" and features is None else 0
+    for k, v in enumerate(variables):
+        if not v.complete:
+            note(v.label, ~v.present, (frame[name] for name in columns_of(v.spec)), k >= optional)
+    if options.weights is not None:
+        note(options.weights, np.isnan(counts), [frame[options.weights]])
+    for column, gap in () if features is None or missing == "pairwise" else features:
+        note(column.name, gap, [column])
+    advice = advice if missing == "drop" else ""
+    _require_rows(int(size[keep].sum()), n_missing, options.weights, advice)
+
+    if not keep.all():
+        variables = [variable.take(keep) for variable in variables]
+    ends = np.cumsum([len(members) for members in named.values()])
+    sets = {n: np.arange(end - len(named[n]), end) for n, end in zip(named, ends, strict=True)}
+    n_dropped = int(size[wanted & ~keep].sum())
+    rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), n_dropped, n_missing)
+    return Sample(tuple(merge_close_times(variables)), sets, len(covariates), rows, options)
+
+
+def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
+    """Every set has a variable, and no variable or label appears twice."""
+    for name, members in groups[:-1]:
+        if not members:
+            raise DataError(f"No variables were given for {quoted(name)}; name at least one.")
+    sources: dict[Spec, Hashable] = {}
+    labels = set()
+    for name, members in groups:
+        for spec in members:
+            label = label_of(spec)
+            source = replace(spec, name=None) if isinstance(spec, Surv) else spec
+            if source in sources:
+                first = sources[source]
+                where = f"twice in {name}" if first == name else f"in both {first} and {name}"
+                raise DataError(f"Variable {quoted(label)} is {where}; name it once.")
+            if label in labels:
+                raise DataError(
+                    f"Two variables would both be labelled {quoted(label)}. Drop one, or tell "
+                    "them apart with Surv(..., name=)."
+                )
+            sources[source] = name
+            labels.add(label)
+
+
+def _require_rows(
+    nobs: int, n_missing: Mapping[Hashable, int], weights: Hashable | None, advice: str
+) -> None:
+    if nobs >= 2:
+        return
+    message = f"At least 2 complete rows are needed, and there {'is 1' if nobs else 'are none'}."
+    if n_missing:
+        worst = sorted(n_missing, key=lambda label: -n_missing[label])
+        message += f" Values are missing in {listed(worst)}; leave out the emptiest variables"
+        message += f", or pass {advice}." if advice else "."
+    elif weights is not None:
+        message += f" Check the counts in {quoted(weights)}."
+    raise DataError(message)
+
+
+def require_information(frame: pd.DataFrame, sample: Sample, variables: Iterable[Variable]) -> None:
+    """Refuse the first of a sample's `variables` that cannot be correlated with anything."""
+    for variable in variables:
+        if (fault := why_uninformative(variable)) is None:
+            continue
+        way_out = "Leave it out"
+        if isinstance(variable.spec, Surv) and not variable.observed.any():
+            status = variable.spec.status
+            held = listed(distinct_values(frame[status]))
+            way_out = f"Column {quoted(status)} holds {held}: check event_value=, or leave it out"
+        where = " in the rows used" if len(sample.rows) < len(frame) else ""
+        raise DataError(f"Variable {quoted(variable.label)} {fault}{where}. {way_out}.")

@@ -1,0 +1,209 @@
+"""Values with their uncertainty. Every standard error, interval and p-value comes from here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from survcca._support import PERFECT, Floats, Ints, lazy, ratio
+from survcca.data.rows import Influence
+from survcca.errors import DataError, check_alpha, check_choice
+from survcca.inference.resampling import Draws
+
+_NO_ERROR = 1e-12
+
+
+class Link(Protocol):
+    """An increasing map from the scale of an interval to that of the values."""
+
+    def __call__(self, values: Floats) -> Floats: ...
+    def inverse(self, values: Floats) -> Floats: ...
+    def slope(self, values: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How the intervals of one kind of quantity are built.
+
+    Attributes
+    ----------
+    limits : The values that the quantity can take.
+    fisher : Whether an analytic interval is on Fisher's z, before any `link`.
+    squared : Whether the bootstrap corrects the square, as Langworthy's does.
+    one_sided : Whether only positive values speak against zero.
+    """
+
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    fisher: bool = False
+    link: Link | None = None
+    squared: bool = False
+    one_sided: bool = False
+
+
+ANY, WITHIN_ONE = Scale(), Scale((-1.0, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Analytic:
+    """Standard errors of `size` estimates from their influence values, found when first needed."""
+
+    influence: Callable[[], Iterable[Influence]]
+    size: int
+
+    @lazy
+    def std_errors(self) -> Floats:
+        variances = np.zeros(self.size)
+        for part in self.influence():
+            variances[part.where] += part.variance
+        return np.sqrt(variances)
+
+
+class Stated(NamedTuple):
+    """Standard errors that a method has its own formula for."""
+
+    std_errors: Floats
+
+
+class Absent(NamedTuple):
+    """No standard errors; asking for one is an error that says why."""
+
+    reason: str
+
+    @property
+    def std_errors(self) -> Floats:
+        raise DataError(self.reason)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Labelled values, which are the entries `where` of those that `source` describes."""
+
+    values: Floats
+    source: Analytic | Draws | Stated | Absent
+    scale: Scale = ANY
+    index: pd.Index | None = None
+    where: Ints | slice = field(default_factory=lambda: slice(None))
+
+    def take(self, where: Ints, index: pd.Index | None = None, scale: Scale = ANY) -> Estimates:
+        """Some of the whole vector of a fit's estimates, with labels and a scale of their own."""
+        where = where.ravel()
+        return Estimates(self.values[where], self.source, scale, index, where)
+
+    @property
+    def available(self) -> bool:
+        """Whether there are standard errors and intervals."""
+        return not isinstance(self.source, Absent)
+
+    @property
+    def std_errors(self) -> Floats:
+        return self.source.std_errors[self.where]
+
+    @property
+    def draws(self) -> Floats | None:
+        """The values on each usable resample, one to a row."""
+        return self.source.values[:, self.where] if isinstance(self.source, Draws) else None
+
+    @property
+    def _percentile(self) -> bool:
+        return isinstance(self.source, Draws) and self.source.interval == "percentile"
+
+    @lazy
+    def normal(self) -> tuple[Floats, Floats]:
+        """The centre and standard error on the scale where the estimates are taken as normal.
+
+        Draws correct the centre for bias. Both are NaN where Fisher's z does not exist.
+        """
+        values, scale = self.values, self.scale
+        if (draws := self.draws) is not None:
+            if scale.squared:
+                values, draws = values**2, draws**2
+            return 2 * values - draws.mean(axis=0), draws.std(axis=0, ddof=1)
+        errors = self.std_errors
+        if scale.link is not None:
+            values = scale.link.inverse(values)
+            errors = ratio(errors, scale.link.slope(values))
+        if not scale.fisher:
+            return values, errors
+        values = np.where((np.abs(values) < PERFECT) & (errors > _NO_ERROR), values, np.nan)
+        return np.arctanh(values), errors / (1 - values * values)
+
+    def _from_normal(self, values: Floats) -> Floats:
+        scale = self.scale
+        if isinstance(self.source, Draws):
+            values = np.sqrt(np.maximum(values, 0)) if scale.squared else values
+        else:
+            values = np.tanh(values) if scale.fisher else values
+            values = values if scale.link is None else scale.link(values)
+        return np.clip(values, *scale.limits)
+
+    @property
+    def corrected(self) -> Floats:
+        """The values less the bootstrap's estimate of their bias."""
+        return self._from_normal(self.normal[0])
+
+    def conf_int(self, alpha: float) -> tuple[Floats, Floats]:
+        """The two-sided intervals at level 1 − `alpha`."""
+        tail = check_alpha(alpha) / 2
+        if self._percentile and (draws := self.draws) is not None:
+            low, high = np.clip(np.quantile(draws, [tail, 1 - tail], axis=0), *self.scale.limits)
+            return low, high
+        centre, errors = self.normal
+        half = -ndtri(tail) * errors
+        return self._from_normal(centre - half), self._from_normal(centre + half)
+
+    @lazy
+    def pvalues(self) -> Floats:
+        """For a value of zero. A two-sided one is below alpha when the interval leaves zero out."""
+        if self._percentile and (draws := self.draws) is not None:
+            tail = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
+            pvalues = np.minimum(1.0, 2 * (1 + tail) / (1 + len(draws)))
+            return np.where(np.isnan(self.values), np.nan, pvalues)
+        centre, errors = self.normal
+        if self.scale.one_sided:
+            return ndtr(-centre / np.maximum(errors, _NO_ERROR))
+        return 2 * ndtr(-np.abs(centre) / np.where(errors > _NO_ERROR, errors, np.nan))
+
+    def to_frame(
+        self, name: str, alpha: float, *, corrected: bool = False, pvalues: bool = False
+    ) -> pd.DataFrame:
+        """The values under `name` and, if available, ``std_error``, ``low`` and ``high``."""
+        columns = {name: self.values}
+        if corrected and isinstance(self.source, Draws):
+            columns["corrected"] = self.corrected
+        if self.available:
+            low, high = self.conf_int(alpha)
+            columns |= {"std_error": self.std_errors, "low": low, "high": high}
+            columns |= {"pvalue": self.pvalues} if pvalues else {}
+        return pd.DataFrame(columns, self.index, copy=True)
+
+
+def z_pvalues(scores: Floats) -> Floats:
+    """Two-sided, of statistics that are standard normal under the null."""
+    return Estimates(scores, Stated(np.ones(len(scores)))).pvalues
+
+
+_ADJUSTMENTS = ("bonferroni", "holm", "simes-hochberg", "hommel", "fdr_bh", "fdr_by")
+
+
+def step_down(pvalues: Floats) -> Floats:
+    """A later component is not significant unless every earlier one is."""
+    return np.maximum.accumulate(pvalues)
+
+
+def adjust_pvalues(pvalues: Floats, method: str) -> Floats:
+    """Adjusted for multiplicity by a method of statsmodels. NaN is no test, and stays NaN."""
+    check_choice("method", method, _ADJUSTMENTS)
+    adjusted, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
+    if method == "holm":  # statsmodels' version runs the garbage collector on every call
+        order = np.argsort(pvalues)[: tested.sum()]
+        adjusted[order] = np.minimum(1, step_down(pvalues[order] * np.arange(len(order), 0, -1)))
+    elif tested.any():
+        from statsmodels.stats.multitest import multipletests
+
+        adjusted[tested] = multipletests(pvalues[tested], method=method)[1]
+    return adjusted

@@ -1,0 +1,128 @@
+"""Results whose uncertainty may come from resamples."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, TypeVar, get_args
+
+import pandas as pd
+
+from survcca._support import Floats, lazy
+from survcca.data.clusters import Cluster
+from survcca.data.rows import Rows
+from survcca.errors import check_choice, check_count, issue
+from survcca.inference.estimates import Estimates
+from survcca.inference.resampling import BootstrapInterval, Draws, Seed, Statistic, bootstrap
+from survcca.limits import require_memory
+from survcca.result import Code, Result, call_text
+
+Self = TypeVar("Self", bound="Bootstrappable")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Resampled(Result):
+    """A result that may rest on resamples, which are then its `draws`."""
+
+    draws: Draws | None = None
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The number of unusable resamples, by cause."""
+        return {} if self.draws is None else dict(self.draws.failures)
+
+
+class Bootstrappable(Resampled):
+    """A fit whose estimates are one vector, with influence values or bootstrap draws."""
+
+    _default_interval: ClassVar[BootstrapInterval] = "percentile"
+
+    @property
+    @abstractmethod
+    def _rows(self) -> Rows: ...
+
+    @property
+    @abstractmethod
+    def _estimates(self) -> Estimates:
+        """Everything that the fit estimates. A subclass makes this `lazy`."""
+
+    @abstractmethod
+    def _statistic(self) -> Statistic:
+        """The values of `_estimates` as a function of the case weights. It must pickle."""
+
+    def _finish(self, values: Floats) -> Floats:
+        """Any step of `_statistic` that is quicker on all the resamples at once."""
+        return values
+
+    def _why_intervals_mislead(self) -> list[str]:
+        return []
+
+    @lazy
+    def interval_warnings(self) -> tuple[str, ...]:
+        """The reasons to doubt the intervals, which are issued when those are first asked for."""
+        return tuple(self._why_intervals_mislead()) if self._estimates.available else ()
+
+    @lazy
+    def _warned(self) -> Estimates:
+        """`_estimates`, after a first warning of any reason to doubt their intervals."""
+        issue(self.interval_warnings)
+        return self._estimates
+
+    @property
+    def _all_warnings(self) -> list[str]:
+        """For a summary that shows intervals."""
+        return [*self.warnings, *self.interval_warnings]
+
+    def _interval_facts(self, analytic: str = "", corrected: str = "") -> list[tuple[str, str]]:
+        """How the intervals were made; the arguments describe two of the ways."""
+        if self.draws is None:
+            return [("Intervals", analytic)]
+        kinds = {"percentile": "percentile bootstrap"}
+        kinds["normal"] = f"bias-corrected normal bootstrap{corrected}"
+        return [("Intervals", kinds[self.draws.interval]), *self.draws.facts]
+
+    def bootstrap(
+        self: Self,
+        n_resamples: int = 1000,
+        *,
+        rng: Seed = None,
+        cluster: Cluster | None = None,
+        n_jobs: int | None = None,
+        interval: BootstrapInterval | None = None,
+    ) -> Self:
+        """The same result with its intervals, standard errors and p-values from resamples.
+
+        Each resample keeps the fit's ranks and ridge. Its components are matched to the fit's,
+        and given their signs.
+
+        Parameters
+        ----------
+        n_resamples : int
+        rng : int or numpy Generator, optional
+            One seed gives one answer on any number of workers.
+        cluster : column name, or one label per row, optional
+            Resample whole clusters. In a frame of over a million cells the column is read now,
+            not at the fit, so do not overwrite its cells in between.
+        n_jobs : int, optional
+            Workers; by default every core, if that is quicker.
+        interval : {"percentile", "normal"}, optional
+            "normal" is centred on the bias-corrected estimate; for canonical correlations, on the
+            squared scale. It is the default of `cca` and `multiset_cca`, whose optimising brings
+            a bias, and "percentile" that of the others.
+        """
+        kind = self._default_interval if interval is None else interval
+        check_choice("interval", kind, get_args(BootstrapInterval))
+        size = 3 * check_count("n_resamples", n_resamples, 2) * len(self._estimates.values)
+        require_memory(size, f"Keeping {n_resamples:,} resamples", "Ask for fewer.")
+        rows = self._rows.clustered(cluster)
+        draws = bootstrap(self._statistic(), rows, n_resamples, rng=rng, n_jobs=n_jobs)
+        if not pd.api.types.is_hashable(cluster):
+            cluster = Code("cluster_labels")  # one for each row, and perhaps private
+        fit, found, _ = self.call.rpartition(").bootstrap(")
+        function = f"{fit}).bootstrap" if found else f"{self.call}.bootstrap"
+        options = {"rng": draws.seed, "cluster": cluster, "interval": kind}
+        call = call_text(function, draws.n_resamples, **options)
+        kept = [text for text in self.warnings if not self.draws or text not in self.draws.warnings]
+        draws = replace(draws, values=self._finish(draws.values), interval=kind)
+        resampled = replace(self, draws=draws, call=call, warnings=(*kept, *draws.warnings))
+        if not replace(self, draws=None)._estimates.available:
+            resampled._warned  # noqa: B018  (only resamples give intervals, so warn with them)
+        return resampled

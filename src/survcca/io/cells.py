@@ -1,0 +1,149 @@
+"""What the text in a file's cells means: numbers, dates, booleans, missing values or words."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca.errors import DataError, quoted
+
+MISSING = frozenset(
+    {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null"}
+)
+# The option of read_csv that keeps a float's last digit. From pandas 3.1 it is always kept.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+# Spaces and apostrophes group thousands whatever the decimal mark.
+_GAPS = " \u00a0\u2009\u202f'’"
+_BOOLEANS = {"true": True, "false": False}
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", ":%H:%M:%S")
+_DATES = (
+    *("%Y/%m/%d", "%d.%m.%Y", "%d%b%Y", "%d-%b-%Y"),
+    *("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
+)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+"
+    digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+−]?(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)", re.ASCII | re.I)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(_GAPS + other), mark: ".", "−": "-"})
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the caller said of how values are written."""
+
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    missing: frozenset[str] = MISSING
+
+
+def marks_of(text: str) -> str:
+    """The decimal marks under which `text` is a number: ".", ",", both or neither."""
+    return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text))
+
+
+def to_number(text: str, mark: str) -> float:
+    """The value of a number written with the decimal mark `mark`."""
+    return float(text.translate(_PLAIN[mark]))
+
+
+def marks_shown(column: pd.Series) -> set[str]:
+    """The decimal marks that a column of numbers as text proves, as 1,5 does and 1,500 does not."""
+    shown = set()
+    for text in column.dropna().unique():
+        marks = marks_of(text)
+        if not marks:
+            return set()
+        if len(marks) == 1:
+            shown.add(marks)
+    return shown
+
+
+def interpret(
+    column: pd.Series, spelling: Spelling, usual: str = ".", elsewhere: Collection[str] = ()
+) -> pd.Series:
+    """A column of trimmed text as numbers, booleans or dates, if all of it is one of those.
+
+    `usual` is the decimal mark of this kind of file, and `elsewhere` those its columns prove.
+    """
+    codes, distinct = pd.factorize(column.where(~column.isin(spelling.missing)))
+    texts = list(distinct)
+    values: Any
+    if all(map(marks_of, texts)):
+        values = _numbers(texts, column.name, spelling.decimal, usual, elsewhere)
+    elif all(text.lower() in _BOOLEANS for text in texts):
+        flags = [_BOOLEANS[text.lower()] for text in texts]
+        values = pd.Series(flags, dtype="boolean" if (codes < 0).any() else bool)
+    elif (values := _dates(texts, spelling.dayfirst)) is None:
+        values = pd.Series(texts)
+    return values.reindex(codes).set_axis(column.index).rename(column.name)
+
+
+def _numbers(
+    texts: list[str], name: Any, stated: str | None, usual: str, elsewhere: Collection[str]
+) -> pd.Series:
+    if texts and all(re.fullmatch(r"[-+]?\d+", text) for text in texts):
+        # Longer runs of digits are identifiers, which rounding to floats would merge.
+        fits = all(len(text.lstrip("+-")) <= 18 for text in texts)
+        return pd.Series([int(text) for text in texts] if fits else texts)
+    possible = [marks_of(text) for text in texts]
+    own = {marks for marks in possible if len(marks) == 1}
+    values = []
+    for text, marks in zip(texts, possible, strict=True):
+        if len(marks) == 2 and ("." in text or "," in text):
+            marks = stated or _settle(text, name, own, usual, elsewhere)
+        values.append(to_number(text, marks[0]))
+    return pd.Series(values, dtype=np.float64)
+
+
+def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collection[str]) -> str:
+    """The decimal mark of a number such as 1,234: by its column, or else by the whole file."""
+    if own:
+        votes = own | {mark for mark in elsewhere if mark in text}
+    else:
+        votes = {*elsewhere, *([usual] if usual in text else [])}
+    if len(votes) == 1:
+        return next(iter(votes))
+    point, comma = (quoted(to_number(text, mark)) for mark in ".,")
+    raise DataError(
+        f"Column {quoted(name)} holds {quoted(text)}, which is {point} with decimal='.' and "
+        f"{comma} with decimal=','. Pass the one that is meant."
+    )
+
+
+def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
+    """The dates, if the texts are dates that can be read in only one way."""
+    if all(map(_ISO_DATE.fullmatch, texts)):
+        return _parse_dates(texts, ["ISO8601"])
+    if not all(map(_YEAR.search, texts)):
+        return None
+    orders = {True: ("%d/%m/%Y", "%d-%m-%Y"), False: ("%m/%d/%Y", "%m-%d-%Y")}
+    readings = [
+        _parse_dates(texts, (day + clock for day in (*days, *_DATES) for clock in _CLOCKS))
+        for first, days in orders.items()
+        if dayfirst in (None, first)
+    ]
+    found = [dates for dates in readings if dates is not None]
+    return found[0] if found and found[0].equals(found[-1]) else None
+
+
+def _parse_dates(texts: list[str], formats: Iterable[str]) -> pd.Series | None:
+    for form in formats:
+        try:
+            return pd.Series(pd.to_datetime(texts, format=form, utc=True).tz_localize(None))
+        except (ValueError, OverflowError):
+            continue
+    return None

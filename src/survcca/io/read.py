@@ -1,0 +1,206 @@
+"""Read the table in a user's file, and find its columns by the names that they type."""
+
+import fnmatch
+import gzip
+import os
+import re
+import unicodedata
+import zlib
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from survcca.data.columns import repeated_name, unknown_name
+from survcca.errors import DataError, check_choice, check_count, listed, quoted
+from survcca.io.cells import MISSING, Spelling, marks_of, to_number
+from survcca.io.delimited import read_delimited
+from survcca.io.formats import TYPED_FORMATS, read_excel, read_typed
+from survcca.limits import require_memory
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GZIP_START = b"\x1f\x8b"
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    na_values: Any = (),
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Read a table from a CSV, TSV, Excel, Parquet, SAS, SPSS, Stata or RDS file.
+
+    The options are found from the file. Where it is ambiguous, the error names the one to give.
+
+    Parameters
+    ----------
+    path : path
+        A local file. Text may be gzipped. Formats other than text and Stata need
+        ``pip install "survcca[io]"``.
+    sep : str, optional
+        The character between columns, or "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark of a number, such as 1,234, that could be read in two ways.
+    encoding : str, optional
+        By default the one a byte-order mark gives, else UTF-8, else cp1252.
+    header : int, optional
+        The line, or row of the sheet, that holds the column names, counted from 1.
+    sheet : str or int, optional
+        The name of a sheet or its number from 1; needed if several hold data.
+    na_values : value or list of values
+        More codes for a missing value, in every column, besides blank, ``.``, ``NA``, ``N/A``,
+        ``#N/A``, ``NaN`` and ``NULL``.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February. Without it, a column that could be either stays text.
+
+    Returns
+    -------
+    DataFrame
+        Names and cells are trimmed. Columns with one name keep it, and analyses refuse that name;
+        a column without one is ``column_<number>``. Labelled values are read as their codes, and
+        codes that the file declares missing as missing.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "cohort.csv")
+    ...     _ = path.write_text("Our cohort\\n\\ntime;died\\n1,5;1\\n.;0\\n", encoding="utf-16")
+    ...     read_table(path)
+       time  died
+    0   1.5     1
+    1   NaN     0
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"read_table needs the path of a file, not a {type(path).__name__}.")
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if header is not None:
+        check_count("header", header)
+    if dayfirst not in (None, True, False):
+        raise DataError(f"dayfirst must be True or False; got {quoted(dayfirst)}.")
+    if na_values is None:
+        na_values = ()
+    codes = [
+        str(v).strip() for v in (na_values if pd.api.types.is_list_like(na_values) else [na_values])
+    ]
+    spelling = Spelling(decimal, dayfirst, MISSING.union(codes))
+    file = Path(os.path.expanduser(path))
+    try:
+        frame = _read(file, spelling, sep, encoding, header, sheet)
+    except DataError as error:
+        raise DataError(f"Cannot read {quoted(file.name or str(file))}. {error}") from None
+    numbers = [to_number(code, marks_of(code)[0]) for code in codes if marks_of(code)]
+    if numbers:
+        for position, dtype in enumerate(frame.dtypes):
+            if dtype.kind in "iuf" and (coded := frame.iloc[:, position].isin(numbers)).any():
+                frame.isetitem(position, frame.iloc[:, position].mask(coded).array)
+    return frame
+
+
+def _read(
+    file: Path,
+    spelling: Spelling,
+    sep: str | None,
+    encoding: str | None,
+    header: int | None,
+    sheet: str | int | None,
+) -> pd.DataFrame:
+    suffix = file.suffix.lower()
+    if suffix in TYPED_FORMATS:
+        _load(file, 1)
+        _refuse_options(f"a {suffix} file", sep=sep, header=header, sheet=sheet)
+        return read_typed(file, encoding, spelling)
+    if suffix in (".rdata", ".rda"):
+        raise DataError("It is an R workspace. In R, write the one table with saveRDS().")
+    raw = _load(file)
+    if suffix == ".zip":
+        raise DataError("It is a zip archive; unpack it first.")
+    if raw.startswith(_WORKBOOK_STARTS):
+        _refuse_options("a workbook", sep=sep, encoding=encoding)
+        return read_excel(raw, sheet, header, spelling)
+    _refuse_options("a text file", sheet=sheet)
+    return read_delimited(raw, sep, encoding, header, spelling)
+
+
+def _load(file: Path, size: int = -1) -> bytes:
+    """The first `size` bytes of a file; or all of them, unzipped."""
+
+    def require_room(n_bytes: int) -> None:
+        way_out = "Save it as Parquet, or with fewer columns."
+        require_memory(n_bytes, f"A file of {n_bytes / 1e6:,.0f} MB", way_out)
+
+    try:
+        if size < 0:
+            require_room(file.stat().st_size)
+        with file.open("rb") as stream:
+            raw = stream.read(size)
+        if raw.startswith(_GZIP_START):
+            raw = gzip.decompress(raw)
+            require_room(len(raw))
+    except FileNotFoundError:
+        raise DataError(f"There is no file {quoted(str(file))}; check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise DataError("The gzip file is damaged or cut short; copy it again.") from None
+    except OSError as error:
+        raise DataError(f"{error.strerror}; give the path of a file that you can read.") from None
+    if not raw:
+        raise DataError("The file is empty.")
+    return raw
+
+
+def _refuse_options(kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise DataError(f"{name}= does not apply to {kind}; leave it out.")
+
+
+def match_columns(patterns: str | Iterable[str], columns: Iterable[Hashable]) -> list[Hashable]:
+    """The columns that typed names and patterns stand for, each once, in the order typed.
+
+    A column's exact name always wins. Otherwise ``*`` stands for any text and ``?`` for one
+    character, and case and padding are ignored if nothing matches as typed. A name or pattern
+    that finds nothing, and a name that finds several columns, raise `DataError`.
+
+    Examples
+    --------
+    >>> match_columns(["AGE", "gene_*"], ["id", "Age ", "gene_1", "gene_2"])
+    ['Age ', 'gene_1', 'gene_2']
+    """
+    counts = Counter(columns)
+    exact: dict[str, list[Hashable]] = {}
+    loose: dict[str, list[Hashable]] = {}
+    for column in counts:
+        exact.setdefault(str(column), []).append(column)
+        loose.setdefault(_folded(column), []).append(column)
+    found: list[Hashable] = []
+    for pattern in [patterns] if isinstance(patterns, str) else map(str, patterns):
+        named = exact.get(pattern) or loose.get(_folded(pattern), [])
+        if len(named) > 1:
+            raise DataError(f"{quoted(pattern)} could be any of {listed(named)}; type one exactly.")
+        if not named and not {"*", "?"} & set(pattern):
+            raise unknown_name(pattern, counts)
+        matches = named or _glob(pattern, exact) or _glob(_folded(pattern), loose)
+        if not matches:
+            raise DataError(f"No column matches {quoted(pattern)}. There are: {listed(counts)}.")
+        found += matches
+    for column in found:
+        if counts[column] > 1:
+            raise repeated_name(column, counts[column])
+    return list(dict.fromkeys(found))
+
+
+def _folded(name: Hashable) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def _glob(pattern: str, names: dict[str, list[Hashable]]) -> list[Hashable]:
+    matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
+    return [column for name, columns in names.items() if matches(name) for column in columns]

@@ -1,0 +1,186 @@
+"""A measure of every two variables under case weights, and its derivative in those weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from survcca._support import Floats, Ints, lazy, thread_map
+from survcca.errors import UndefinedError, quoted
+from survcca.inference.resampling import jackknife
+from survcca.limits import job_steps, require_memory, worth_threads
+from survcca.matrix.layout import Layout
+from survcca.measures.measure import PairValue, no_spread
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Margin
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The estimates of all variables, covariates included, on the measure's own scale.
+
+    `original` marks the fit itself, as opposed to a resample. `known` holds entries that need
+    no estimating, and NaN elsewhere.
+    """
+
+    layout: Layout
+    weights: Floats
+    original: bool = False
+    known: Floats | None = None
+
+    @lazy
+    def margins(self) -> list[Margin]:
+        counts = self.layout.sample.rows.counts
+        return [Margin(axis, self.weights, counts, self.original) for axis in self.layout.axes]
+
+    def pair(self, i: int, j: int) -> Pair:
+        """Two margins, on the rows where both are present."""
+        x, y = self.margins[i], self.margins[j]
+        if self.layout.sample.rows.n_missing:
+            both = x.axis.variable.present & y.axis.variable.present
+            if not both.all():
+                x, y = x.within(both), y.within(both)
+        return Pair(x, y, self.layout.shared(i, j))
+
+    def estimate(self, pair: Pair) -> PairValue:
+        """By the classical formula if nothing is censored."""
+        if pair.weights.sum() < 2:
+            raise UndefinedError("fewer than two rows hold both variables")
+        measure = self.layout.settings.measure
+        if measure.classical is not None and not (pair.x.axis.censored or pair.y.axis.censored):
+            return measure.classical.pair(pair)
+        return measure.estimate(pair)
+
+    def _attempt(self, where: tuple[int, int]) -> tuple[float, bool] | UndefinedError:
+        try:
+            value, gradient = self.estimate(self.pair(*where))
+        except UndefinedError as error:
+            return error.with_traceback(None)
+        return value, gradient is not None
+
+    def _threaded(self) -> bool:
+        count = len(self.layout.other_pairs)
+        return self.original and count > 0 and worth_threads(self.layout.other_steps / count)
+
+    @lazy
+    def _estimates(self) -> tuple[Floats, dict[tuple[int, int], UndefinedError], bool]:
+        layout, plain = self.layout, self.layout.plain
+        size, classical = len(layout.axes), layout.settings.measure.classical
+        raw: Floats = np.zeros((size, size))
+        failures: dict[tuple[int, int], UndefinedError] = {}
+        if len(plain) > 1 and classical is not None:
+            block = classical.matrix(layout.columns, self.weights, self.original)
+            for k in plain[np.isnan(block.diagonal())].tolist():
+                error = no_spread(self.margins[k])
+                failures |= {(min(k, j), max(k, j)): error for j in plain.tolist() if j != k}
+            if len(plain) == len(raw):
+                raw = block
+            else:
+                raw[np.ix_(plain, plain)] = block
+        raw.flat[:: size + 1] = 1.0
+        pairs = layout.other_pairs
+        if self.known is not None:
+            raw = np.where(np.isnan(self.known), raw, self.known)
+            pairs = [where for where in pairs if np.isnan(self.known[where])]
+        threaded = len(pairs) > 1 and self._threaded()
+        if threaded:  # lifelines is not known to be safe on threads
+            for margin in self.margins:
+                margin.curve  # noqa: B018
+        values, analytic = thread_map(self._attempt, pairs, parallel=threaded), True
+        for (i, j), value in zip(pairs, values, strict=True):
+            if isinstance(value, UndefinedError):
+                failures[i, j], value = value, (np.nan, True)
+            raw[i, j] = raw[j, i] = value[0]
+            analytic &= value[1]
+        return raw, failures, analytic
+
+    @property
+    def raw(self) -> Floats:
+        """The estimates before clipping; NaN where one does not exist."""
+        return self._estimates[0]
+
+    @property
+    def failures(self) -> dict[tuple[int, int], UndefinedError]:
+        """Why each missing estimate does not exist."""
+        return self._estimates[1]
+
+    @lazy
+    def clipped(self) -> Floats:
+        """The estimates, clipped to [−1, 1]."""
+        return np.minimum(np.maximum(self.raw, -1.0), 1.0)
+
+    def defined(self) -> Floats:
+        """`clipped`, or an `UndefinedError` for its first missing entry."""
+        for (i, j), error in self.failures.items():
+            named = error.cause.startswith("variable ")
+            cause = error.cause if named else f"for {self.names(i, j)}, {error.cause}"
+            raise UndefinedError(cause, error.advice)
+        return self.clipped
+
+    def names(self, i: int, j: int) -> str:
+        """A pair, for a message."""
+        return " and ".join(quoted(self.layout.axes[k].variable.label) for k in (i, j))
+
+    def influence(self, i: int, j: int) -> Floats:
+        """Each row's influence on one estimate; see `Rows.influence`.
+
+        It is the derivative in the row's weight if the measure has one, else the jackknife's.
+        """
+        if np.isnan(self.raw[i, j]):
+            return np.full(len(self.weights), np.nan)
+        pair = self.pair(i, j)
+        gradient = self.estimate(pair).gradient
+        used = pair.weights > 0
+        values = np.zeros(len(used))
+        if gradient is not None:
+            values[used] = gradient()[used]
+            values[used] -= pair.weights @ values / pair.weights.sum()
+            return values
+        try:
+            statistic = partial(_value_on_rows, self.layout, i, j, np.flatnonzero(used))
+            values[used] = jackknife(statistic, pair.weights[used])[1]
+        except UndefinedError:
+            values[:] = np.nan
+        return values
+
+    def influences(self, pairs: Sequence[tuple[int, int]]) -> Floats:
+        """`influence` of each pair, one to a row."""
+        require_memory(
+            len(pairs) * len(self.weights),
+            f"The influence values of {len(pairs):,} correlations",
+            "Use bootstrap() or the permutation test instead.",
+        )
+        values = np.empty((len(pairs), len(self.weights)))
+
+        def fill(k: int) -> None:
+            values[k] = self.influence(*pairs[k])
+
+        threaded = self.analytic and len(pairs) > 1 and self._threaded()
+        thread_map(fill, range(len(pairs)), parallel=threaded)
+        return values
+
+    @lazy
+    def all_influences(self) -> Floats:
+        """`influences` of the upper triangle, row by row."""
+        return self.influences(list(combinations(range(len(self.layout.axes)), 2)))
+
+    @property
+    def analytic(self) -> bool:
+        """Whether influence values are derivatives, and so cost about as much as the estimate."""
+        return self._estimates[2]
+
+    @property
+    def influence_steps(self) -> float:
+        """The size of the job for all influence values. The jackknife refits for every row."""
+        layout, n, plain = self.layout, len(self.weights), len(self.layout.plain)
+        others = layout.other_steps * (1 if self.analytic else n)
+        return others + job_steps(plain * (plain - 1) / 2, n)
+
+
+def _value_on_rows(layout: Layout, i: int, j: int, rows: Ints, weights: Floats) -> Floats:
+    spread = np.zeros(len(layout.sample.rows))
+    spread[rows] = weights
+    pairs = Pairs(layout, spread)
+    return np.array(pairs.estimate(pairs.pair(i, j)).value)

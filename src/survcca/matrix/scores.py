@@ -1,0 +1,66 @@
+"""Put subjects on the scale that a matrix describes, and estimate it again on new ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Bools, Floats, Ints
+from survcca.data.check import check_frame
+from survcca.data.sample import Sample
+from survcca.data.variable import Variable
+from survcca.errors import listed, warn
+from survcca.matrix.matrix import Matrix
+from survcca.survival.scores import expected_values, normal_scores
+
+
+def standard_scores(
+    matrix: Matrix, variables: Sequence[Variable], rows: Bools | slice = slice(None)
+) -> Floats:
+    """Scores with the fitted margins, one column per analysed variable; NaN where missing.
+
+    They are z-scores for Pearson and normal scores otherwise. A censored time gets its expected
+    score beyond the censoring point. Covariates are regressed out.
+    """
+    pairs = zip(matrix.margins, variables, strict=True)
+    if matrix.measure.moments is None:
+        scores = np.array([normal_scores(margin, v.take(rows)) for margin, v in pairs]).T
+    else:
+        means, spreads = matrix.moments
+        columns = [
+            expected_values(m, v.take(rows))
+            if v.is_time
+            else np.minimum(v.low[rows], m.axis.horizon)
+            for m, v in pairs
+        ]
+        scores = (np.array(columns).T - means) / spreads
+    if not matrix.adjusted:
+        return scores
+    (slopes, residual), size = matrix.regression, matrix.size
+    return (scores[:, :size] - scores[:, size:] @ slopes) / np.sqrt(np.diag(residual))
+
+
+def variates(
+    matrix: Matrix, data: pd.DataFrame | Sample, sets: Sequence[tuple[str, Ints, Floats]]
+) -> pd.DataFrame:
+    """Each set's (prefix, positions, weights) applied to every row of `data`, or of a sample."""
+    variables = data.variables if isinstance(data, Sample) else matrix.sample.read_like(data)
+    scores = standard_scores(matrix, variables)
+    incomplete = int(np.isnan(scores).any(axis=1).sum())
+    if incomplete:
+        names = listed(v.label for v in variables if not v.present.all())
+        warn(f"{incomplete:,} rows have missing values in {names}, and get NaN for that set.")
+    columns = [f"{prefix}{k + 1}" for prefix, _, weights in sets for k in range(weights.shape[1])]
+    values = np.hstack([scores[:, positions] @ weights for _, positions, weights in sets])
+    index = data.rows.index if isinstance(data, Sample) else data.index.copy()
+    return pd.DataFrame(values, index, columns)
+
+
+def rescore(matrix: Matrix, data: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The same matrix on new data, and what to multiply fitted weights by to apply them there."""
+    sample = check_frame(data, matrix.sample.specs, matrix.sample.options)
+    if sample.n_dropped:
+        names = listed(sample.rows.n_missing)
+        warn(f"The score leaves out {sample.n_dropped:,} subjects with missing values in {names}.")
+    new = Matrix.of(matrix.layout.on(sample))
+    return new.repaired[0], new.spreads / matrix.spreads

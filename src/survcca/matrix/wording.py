@@ -1,0 +1,103 @@
+"""Say in words what a matrix estimates, and over which region."""
+
+from itertools import combinations
+
+import numpy as np
+
+from survcca.errors import listed, quoted
+from survcca.matrix.matrix import Matrix
+from survcca.measures.measure import SHORT_FOLLOW_UP
+from survcca.report.content import Table
+from survcca.report.sample import LONGER_TIMES, event_counts, sample_facts
+from survcca.survival.margin import Margin
+
+_MOST_REGIONS = 6
+
+
+def _own_margins(matrix: Matrix) -> list[Margin]:
+    """The margins of the times, and of any other variable with a horizon."""
+    margins = []
+    for margin in matrix.margins:
+        axis, present = margin.axis, margin.axis.variable.present
+        if axis.variable.is_time or axis.horizon < np.inf:
+            margins.append(margin if present.all() else margin.within(present))
+    return margins
+
+
+def region_text(margin: Margin) -> str:
+    """The times over which a curve was really estimated, whatever horizon was asked for."""
+    axis, left = margin.axis, margin.curve.survival[-1]
+    text = f"{quoted(axis.variable.label)} up to {axis.steps.times[-1]:.6g}"
+    details = [f"{left:.1%} lies beyond"] if left > 0 else ["its whole range"]
+    if axis.horizon < np.inf:
+        reached = "" if axis.beyond.any() else ", past the end of follow-up"
+        details.append(f"horizon {axis.horizon:.6g}{reached}")
+    return f"{text} ({'; '.join(details)})"
+
+
+def _censoring_model(matrix: Matrix) -> str:
+    times = [k for k, axis in enumerate(matrix.axes) if axis.variable.is_time]
+    pairs = list(combinations(times, 2))
+    if matrix.measure.censoring != "modelled" or not pairs:
+        return ""
+    shared = sum(matrix.layout.shared(i, j) is not None for i, j in pairs)
+    model = "one shared censoring time" if shared else "independent censoring times"
+    if 0 < shared < len(pairs):
+        model += f" for {shared} of {len(pairs)} pairs of times, independent ones for the rest"
+    return f", with {model}" + " (chosen from the data)" * (matrix.settings.censoring == "auto")
+
+
+def censoring_text(matrix: Matrix) -> str:
+    """How censoring is handled."""
+    if not matrix.layout.censored and matrix.measure.censoring != "independent":
+        return "none in these rows"
+    return matrix.measure.handling + _censoring_model(matrix)
+
+
+def measure_name(matrix: Matrix) -> str:
+    """What is measured, briefly enough for a title."""
+    measure = matrix.measure
+    words = ["partial"] * matrix.adjusted + ["restricted"] * measure.restricted + [measure.name]
+    return " ".join(words) + (" on the latent scale" if matrix.link else "")
+
+
+def measure_text(matrix: Matrix) -> str:
+    """What is measured."""
+    measure = matrix.measure
+    text = measure.name + measure.variant
+    text += measure.region(_own_margins(matrix)) if measure.region else ""
+    text += f", on the latent correlation scale {matrix.link.formula}" if matrix.link else ""
+    return f"partial {text}" if matrix.adjusted else text
+
+
+def matrix_facts(matrix: Matrix) -> list[tuple[str, str]]:
+    """The measure, the handling of censoring, the rows and the region."""
+    facts = [("Measure", measure_text(matrix)), ("Censoring", censoring_text(matrix))]
+    facts += sample_facts(matrix.sample)
+    regions = [region_text(margin) for margin in _own_margins(matrix)]
+    if len(regions) > _MOST_REGIONS:
+        regions = ["each time up to its last event in the table of events"]
+    return facts + ([("Region", "; ".join(regions))] if regions else [])
+
+
+def matrix_tables(matrix: Matrix) -> list[Table]:
+    """Events per time, with the last event used and the share of the distribution beyond it."""
+    counts = event_counts(matrix.sample)
+    margins = [margin for margin in _own_margins(matrix) if margin.axis.variable.is_time]
+    counts["last event"] = [margin.axis.steps.times[-1] for margin in margins]
+    counts["share beyond"] = [margin.curve.survival[-1] for margin in margins]
+    return [Table("Events", counts)] if margins else []
+
+
+def matrix_notes(matrix: Matrix) -> list[str]:
+    """How to read the sign, what is assumed, and what short follow-up does."""
+    margins = _own_margins(matrix)
+    notes = [LONGER_TIMES] if any(m.axis.variable.is_time for m in margins) else []
+    if matrix.layout.censored:
+        notes.append("Censoring is assumed to be independent of all the variables analysed.")
+    short = [m.axis.variable.label for m in margins if m.curve.survival[-1] > SHORT_FOLLOW_UP]
+    if short and (effect := matrix.measure.short_follow_up):
+        notes.append(
+            f"Much of the distribution of {listed(short)} lies beyond the region, so {effect}."
+        )
+    return notes

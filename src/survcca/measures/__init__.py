@@ -1,0 +1,1 @@
+"""The ways to measure how two variables move together, and their table."""

@@ -1,0 +1,92 @@
+"""The classical correlations of variables with nothing censored: whole matrices, and pairs.
+
+A matrix holds NaN for a variable that is constant under the weights.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from survcca._support import EMPTY, Bools, Floats, Ints, thread_map
+from survcca.measures import signs
+from survcca.measures.dominance import sums_above, sums_below
+from survcca.measures.measure import Classical, PairValue, no_spread
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Columns
+
+# Bits cost n² / 128 word operations a pair and the tree about 10 n log₂ n, but bits take room.
+_MOST_ROWS_AS_BITS = 2500
+_MOST_BIT_WORDS = 4e6
+_WORTH_THREADS = 1e6
+
+
+def normalise(products: Floats, constant: Bools | None = None) -> Floats:
+    squares = products.diagonal()
+    constant = squares <= EMPTY if constant is None else constant
+    root = np.sqrt(np.where(constant, np.nan, squares))
+    return products / (root[:, None] * root)
+
+
+def gram(rows: Floats, weights: Floats) -> Floats:
+    if (weights != 1).any():
+        rows *= np.sqrt(weights)
+    return rows @ rows.T
+
+
+def spearman_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
+    scores = np.stack([_rank_scores(level, weights) for level in columns.levels])
+    return normalise(gram(scores, weights))
+
+
+def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
+    levels, (size, n) = columns.levels, columns.levels.shape
+    counts = weights.astype(np.int64)
+    total = int(counts.sum())
+    small = total <= min(_MOST_ROWS_AS_BITS, 2 * n) and size * total**2 / 64 <= _MOST_BIT_WORDS
+    if small and size > 2 and not np.count_nonzero(counts != weights):
+        return normalise(signs.products_by_bits(levels.repeat(counts, axis=1)))
+    products = np.zeros((size, size))
+    fill_row = partial(signs.products_by_tree, levels, columns.orders, weights, products)
+    thread_map(fill_row, range(size), parallel=parallel and size * size * n > _WORTH_THREADS)
+    return normalise(products)
+
+
+def _rank_scores(level: Ints, weights: Floats) -> Floats:
+    """Twice the centred mid-ranks: the weight below each row less the weight above it."""
+    return sums_below(level, weights) - sums_above(level, weights)
+
+
+def _normalised_estimate(pair: Pair, cross: float, squares: Sequence[float]) -> tuple[float, float]:
+    for square, margin in zip(squares, (pair.x, pair.y), strict=True):
+        if square <= EMPTY:
+            raise no_spread(margin)
+    scale = float(1 / np.sqrt(squares[0] * squares[1]))
+    return scale * cross, scale
+
+
+def spearman_pair(pair: Pair) -> PairValue:
+    weights, a, b = pair.weights, pair.x.axis.level, pair.y.axis.level
+    r, s = _rank_scores(a, weights), _rank_scores(b, weights)
+    rr, ss = float(weights @ r**2), float(weights @ s**2)
+    rho, scale = _normalised_estimate(pair, float(weights @ (r * s)), (rr, ss))
+
+    def gradient() -> Floats:
+        by_r, by_s = scale * s - rho * r / rr, scale * r - rho * s / ss
+        direct = (r * by_r + s * by_s) / 2
+        return direct - _rank_scores(a, weights * by_r) - _rank_scores(b, weights * by_s)
+
+    return PairValue(rho, gradient)
+
+
+def kendall_pair(pair: Pair) -> PairValue:
+    weights, x, y = pair.weights, pair.x.axis, pair.y.axis
+    agreement = signs.agreement(x.level, x.order, y.level, weights)
+    untied = [weights.sum() - np.bincount(axis.level, weights)[axis.level] for axis in (x, y)]
+    xx, yy = (float(weights @ part) for part in untied)
+    tau, scale = _normalised_estimate(pair, float(weights @ agreement), (xx, yy))
+    return PairValue(tau, lambda: 2 * scale * agreement - tau * (untied[0] / xx + untied[1] / yy))
+
+
+KENDALL = Classical(kendall_pair, kendall_matrix)
+SPEARMAN = Classical(spearman_pair, spearman_matrix)

@@ -1,0 +1,84 @@
+"""What a measure is. Other code reads these fields, and never asks for a measure by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from survcca._support import Floats
+from survcca.data.variable import Kind
+from survcca.errors import UndefinedError, quoted
+from survcca.measures.link import Sine
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Columns, Margin
+from survcca.survival.surfaces import Surface
+
+SHORT_FOLLOW_UP = 0.1  # the share of a distribution that lies beyond its last event
+
+
+class PairValue(NamedTuple):
+    """A value before any clipping, and a function for its derivative in each row's weight.
+
+    A measure without an analytic derivative leaves `gradient` out, and gets the jackknife.
+    """
+
+    value: float
+    gradient: Callable[[], Floats] | None = None
+
+
+class Classical(NamedTuple):
+    """What a measure reduces to without censoring: for a pair, and for a whole matrix at once."""
+
+    pair: Callable[[Pair], PairValue]
+    matrix: Callable[[Columns, Floats, bool], Floats]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A `method`, which is what is measured, with one `estimator`, which handles censoring.
+
+    Attributes
+    ----------
+    name, handling : The two in words. `variant` ends the name where a summary defines it.
+    estimate : The measure of one pair. It raises `UndefinedError` where there is none.
+    supports : The kinds of variable that it takes.
+    classical : Quicker code for uncensored variables.
+    link : The map to the latent scale, for a rank correlation.
+    adjusts_on_latent : Whether covariates can be partialled out on that scale only.
+    moments : The mean and standard deviation that go with a correlation of the values themselves.
+    surface : The joint survival surface that it rests on.
+    restricted : Whether it uses only the subjects with both events inside the region.
+    censoring : What it assumes of two times' censoring: nothing, a model that `censoring=`
+        chooses, or independence. The last is a formula as published, which has no horizon.
+    region : What becomes of the times beyond the last event, as the end of a sentence.
+    short_follow_up : What it means for the estimate if there are many such times.
+    check : Warnings, where the margins contradict its assumptions.
+    row_cost, cell_cost : How many times a row and a surface's cell count in `job_steps`.
+    """
+
+    method: str
+    estimator: str
+    name: str
+    handling: str
+    estimate: Callable[[Pair], PairValue]
+    variant: str = ""
+    supports: frozenset[Kind] = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
+    classical: Classical | None = None
+    link: Sine | None = None
+    adjusts_on_latent: bool = False
+    moments: Callable[[Margin], tuple[float, float]] | None = None
+    surface: Callable[[Pair], Surface] | None = None
+    restricted: bool = False
+    censoring: Literal["any", "modelled", "independent"] = "any"
+    region: Callable[[Sequence[Margin]], str] | None = None
+    short_follow_up: str | None = (
+        "this is a different quantity from the correlation under complete follow-up, and may be "
+        "smaller or larger"
+    )
+    check: Callable[[Sequence[Margin]], list[str]] | None = None
+    row_cost: float = 10
+    cell_cost: float = 0
+
+
+def no_spread(margin: Margin, where: str = "") -> UndefinedError:
+    """The error for a margin that has collapsed to one point."""
+    return UndefinedError(f"variable {quoted(margin.axis.variable.label)} is constant{where}")

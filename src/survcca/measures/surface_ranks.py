@@ -1,0 +1,153 @@
+"""Spearman's rho (Eden, Li and Shepherd 2022) and Kendall's tau-b of a surface's mass."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from survcca._support import Floats, suffix_sums
+from survcca.errors import UndefinedError
+from survcca.measures import complete
+from survcca.measures.link import Sine
+from survcca.measures.measure import Measure, PairValue, no_spread
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Margin
+from survcca.survival.surfaces import SURFACE_NAMES, SURFACES, Dabrowska
+
+# A probability below this is what rounding left of zero.
+_NO_MASS = 1e-12
+
+
+class _Ranks:
+    """The scores F(t) + F(t−) − 1 of one margin of a mass, and their variance."""
+
+    def __init__(self, masses: Floats, margin: Margin, where: str) -> None:
+        self.masses = masses
+        self.scores = 2 * np.cumsum(masses) - masses - 1
+        if (np.abs(masses) > _NO_MASS).sum() < 2:
+            raise no_spread(margin, where)
+        # For masses that sum to one, of either sign, the scores have mean 0 and this variance.
+        self.variance = (1 - (masses**3).sum()) / 3
+        self._slope = -(masses**2)
+        if self.variance <= _NO_MASS:
+            positive = np.maximum(masses, 0)
+            total = positive.sum()
+            positive /= total
+            self.variance = (1 - (positive**3).sum()) / 3
+            self._slope = (masses > 0) * ((positive**3).sum() - positive**2) / total
+            if self.variance <= _NO_MASS:
+                raise no_spread(margin, where)
+
+    def slope(self, rho: float, by_score: Floats) -> Floats:
+        """∂ρ/∂masses with their total held at one, given ∂ρ/∂scores."""
+        slope = 2 * suffix_sums(by_score) - by_score - rho * self._slope / (2 * self.variance)
+        return slope - slope @ self.masses
+
+
+def spearman(pair: Pair, surface: str, restricted: bool = False) -> PairValue:
+    """The highest-rank correlation (equation 9), or the `restricted` one (equation 7)."""
+    fitted = SURFACES[surface](pair)
+    in_x, in_y = np.ones(fitted.shape[0]), np.ones(fitted.shape[1])
+    if restricted:
+        in_x[-1] = in_y[-1] = 0.0
+    x_masses, y_masses = fitted.moments(in_x, in_y)
+    total = float(x_masses @ in_x)
+    if total <= _NO_MASS:
+        raise UndefinedError("the restricted region has no positive mass", "Widen the horizon.")
+    where = " in the restricted region" if restricted else ""
+    x = _Ranks(x_masses * in_x / total, pair.x, where)
+    y = _Ranks(y_masses * in_y / total, pair.y, where)
+    x_scores, y_scores = x.scores * in_x, y.scores * in_y
+    by_x, by_y = fitted.moments(x_scores, y_scores)
+    scale = 1 / (total * np.sqrt(x.variance * y.variance))
+    rho = float(scale * (x_scores @ by_x))
+
+    def gradient(fitted: Dabrowska) -> Floats:
+        x_slope = (x.slope(rho, scale * by_x * in_x) - rho) * in_x / total
+        y_slope = y.slope(rho, scale * by_y * in_y) * in_y / total
+        return (
+            fitted.moment_gradient(scale * x_scores, y_scores)
+            + fitted.moment_gradient(x_slope, in_y)
+            + fitted.moment_gradient(in_x, y_slope)
+        )
+
+    return PairValue(rho, partial(gradient, fitted) if isinstance(fitted, Dabrowska) else None)
+
+
+def kendall(pair: Pair, surface: str) -> PairValue:
+    """Tau-b of the same mass as the highest-rank Spearman."""
+    fitted = SURFACES[surface](pair)
+    all_x, all_y = np.ones(fitted.shape[0]), np.ones(fitted.shape[1])
+    x_masses, y_masses = fitted.moments(all_x, all_y)
+    x_untied, y_untied = 1 - x_masses @ x_masses, 1 - y_masses @ y_masses
+    for untied, margin in ((x_untied, pair.x), (y_untied, pair.y)):
+        if untied <= _NO_MASS:
+            raise no_spread(margin)
+    scale = 1 / np.sqrt(x_untied * y_untied)
+    tau = float(scale * fitted.concordance())
+
+    def gradient(fitted: Dabrowska) -> Floats:
+        return (
+            scale * fitted.concordance_gradient()
+            + fitted.moment_gradient(tau * x_masses / x_untied, all_y)
+            + fitted.moment_gradient(all_x, tau * y_masses / y_untied)
+        )
+
+    return PairValue(tau, partial(gradient, fitted) if isinstance(fitted, Dabrowska) else None)
+
+
+def _highest_rank(margins: Sequence[Margin]) -> str:
+    late = any(margin.curve.survival[-1] > 0 for margin in margins)
+    return ", with all times beyond the region tied at the highest rank" if late else ""
+
+
+def _inside_region(margins: Sequence[Margin]) -> str:
+    return " among subjects with both events inside the region (restricted)"
+
+
+def _on_surfaces(
+    method: str, name: str, rank: Callable[..., PairValue], **traits: Any
+) -> list[Measure]:
+    return [
+        Measure(
+            method,
+            surface,
+            name,
+            f"the {author} estimate of the joint survival surface",
+            partial(rank, surface=surface),
+            surface=SURFACES[surface],
+            censoring="modelled" if surface == "lin-ying" else "any",
+            region=_highest_rank,
+            cell_cost=1 if surface == "dabrowska" else 6,
+            **traits,
+        )
+        for surface, author in SURFACE_NAMES.items()
+    ]
+
+
+def restricted(measure: Measure) -> Measure:
+    """One of `SPEARMANS`, within the region below the horizons."""
+    estimate = partial(measure.estimate, restricted=True)  # type: ignore[call-arg]
+    return replace(
+        measure, estimate=estimate, classical=None, restricted=True, region=_inside_region
+    )
+
+
+KENDALLS = _on_surfaces(
+    "kendall",
+    "Kendall's tau",
+    kendall,
+    variant="-b",
+    classical=complete.KENDALL,
+    link=Sine(1.0, np.pi / 2, "sin(πτ/2)"),
+    adjusts_on_latent=True,
+)
+SPEARMANS = _on_surfaces(
+    "spearman",
+    "Spearman's rho",
+    spearman,
+    classical=complete.SPEARMAN,
+    link=Sine(2.0, np.pi / 6, "2 sin(πρ/6)"),
+)

@@ -1,0 +1,56 @@
+"""The table of measures. One entry here reaches `corr`, `cca` and `multiset_cca`."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from survcca.data.variable import Variable
+from survcca.errors import DataError, check_choice, listed, quoted
+from survcca.measures import copula, pearson, surface_ranks, weighted_ranks
+from survcca.measures.measure import Measure
+
+Method = Literal["kendall", "spearman", "pearson", "copula"]
+SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
+Estimator = SurfaceName | Literal["ipcw", "rrcca", "two-stage"] | None
+
+# The first entry of a method is its default.
+MEASURES = [
+    *surface_ranks.KENDALLS,
+    weighted_ranks.IPCW_KENDALL,
+    weighted_ranks.RRCCA_KENDALL,
+    *surface_ranks.SPEARMANS,
+    weighted_ranks.RRCCA_SPEARMAN,
+    pearson.PEARSON,
+    pearson.RRCCA_PEARSON,
+    copula.COPULA,
+]
+
+
+def find_measure(method: Method, estimator: Estimator, *, restricted: bool = False) -> Measure:
+    """The entry for a method and estimator; None is the method's default."""
+    check_choice("method", method, dict.fromkeys(measure.method for measure in MEASURES))
+    choices = {measure.estimator: measure for measure in MEASURES if measure.method == method}
+    default = next(iter(choices.values()))
+    if estimator is not None and (not isinstance(estimator, str) or estimator not in choices):
+        raise DataError(
+            f"estimator={quoted(estimator)} is not known for {default.name}; choose from "
+            f"{listed(choices)}."
+        )
+    measure = default if estimator is None else choices[estimator]
+    if restricted and measure.surface is None:
+        raise DataError(
+            f"restricted=True needs a survival surface; choose the estimator from "
+            f"{listed(name for name, other in choices.items() if other.surface)}."
+        )
+    return surface_ranks.restricted(measure) if restricted else measure
+
+
+def require_supported(measure: Measure, variables: Iterable[Variable]) -> None:
+    """Refuse a variable of a kind that the measure cannot take, and say which methods can."""
+    for variable in variables:
+        if variable.kind not in measure.supports:
+            able = dict.fromkeys(m.method for m in MEASURES if variable.kind in m.supports)
+            raise DataError(
+                f"Variable {quoted(variable.label)} is {variable.kind.value}, which "
+                f"{measure.name} ({measure.estimator}) cannot take. Choose the method from "
+                f"{listed(able)}."
+            )

@@ -1,0 +1,177 @@
+"""What the results of `cca` and `multiset_cca` share."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats
+from survcca.association.assumptions import Assumptions, check_assumptions
+from survcca.data.rows import Rows
+from survcca.data.sample import Sample
+from survcca.errors import DataError, listed
+from survcca.inference.estimates import Estimates
+from survcca.inference.resampled import Bootstrappable
+from survcca.matrix.given import GivenMatrix
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.repair import Repair
+from survcca.matrix.scores import variates
+from survcca.matrix.wording import matrix_facts
+from survcca.report.content import Table, level_text
+from survcca.report.formats import plain
+from survcca.report.labels import component_index, label_index, square_frame
+
+MEANING = "Weights apply to standardised variables. Loadings are correlations with the variate."
+_MOST_COEFFICIENTS = 60
+
+
+class SetsModel(Protocol):
+    """Sets of variables with `count` components, from the matrix that `source` estimates."""
+
+    @property
+    def source(self) -> Matrix | GivenMatrix: ...
+    @property
+    def labels(self) -> Mapping[Hashable, Sequence[Hashable]]: ...
+    @property
+    def count(self) -> int: ...
+    @property
+    def weights(self) -> Floats: ...
+
+
+def subjects(model: SetsModel, purpose: str) -> Matrix:
+    """A model's source, if it holds the subjects."""
+    if not isinstance(model.source, Matrix):
+        raise DataError(f"{purpose} needs the subjects' data, not a matrix. Fit with cca().")
+    return model.source
+
+
+def variate_prefix(name: Hashable) -> str:
+    """What goes before the component's number in the name of a variate."""
+    return f"{name}_" if str(name)[-1:].isdigit() else str(name)
+
+
+def set_facts(model: SetsModel) -> list[tuple[str, str]]:
+    """The sets, and the source of their matrix."""
+    facts = [(f"Set {name}", listed(labels, 12)) for name, labels in model.labels.items()]
+    if isinstance(model.source, Matrix):
+        return facts + matrix_facts(model.source)
+    return [*facts, ("Measure", "the matrix as given"), ("Rows used", f"{model.source.nobs:,}")]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CanonicalResult(Bootstrappable):
+    """Weighted sums of sets of variables. Components are numbered from 1.
+
+    Attributes
+    ----------
+    matrix, raw_matrix : DataFrame
+        The correlation matrix that was decomposed, and the same before any `repair`.
+    std_errors : Series
+        Of each component's correlation or criterion.
+    """
+
+    model: SetsModel
+
+    _default_interval = "normal"
+
+    @abstractmethod
+    def _part(self, whole: Estimates, kind: str) -> Estimates:
+        """The components' "values", or one kind of coefficient."""
+
+    @property
+    def _rows(self) -> Rows:
+        return subjects(self.model, "The bootstrap").sample.rows
+
+    @property
+    def _at_hand(self) -> Estimates:
+        """`_estimates`, without intervals if they are too large a job to do unasked."""
+        return self._estimates
+
+    def _by_component(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, component_index(self.model.count), name=name, copy=True)
+
+    def _by_set(self, values: Floats) -> dict[Hashable, pd.DataFrame]:
+        sets, columns = self.model.labels, component_index(self.model.count)
+        parts = np.split(values, np.cumsum([len(labels) for labels in sets.values()]))
+        return {
+            name: pd.DataFrame(part, label_index(labels), columns, copy=True)
+            for (name, labels), part in zip(sets.items(), parts, strict=False)
+        }
+
+    def _square(self, values: Floats) -> pd.DataFrame:
+        return square_frame(values, [x for labels in self.model.labels.values() for x in labels])
+
+    @property
+    def matrix(self) -> pd.DataFrame:
+        return self._square(self.model.source.repaired[0])
+
+    @property
+    def raw_matrix(self) -> pd.DataFrame:
+        return self._square(self.model.source.values)
+
+    @property
+    def repair(self) -> Repair | None:
+        """The smallest eigenvalue and the largest change, if the matrix was repaired."""
+        return self.model.source.repaired[1]
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return self._by_component(self._part(self._warned, "values").std_errors, "std_error")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ``low`` and ``high`` end of the interval of each correlation or criterion."""
+        part = self._part(self._warned, "values")
+        return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        values = super().to_dict(alpha)
+        if self._at_hand.available:
+            frame = self._part(self._at_hand, "values").to_frame("value", alpha)
+            values |= plain({"std_errors": frame["std_error"], "conf_int": frame[["low", "high"]]})
+        return values
+
+    def transform(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The variates of each row, from the training margins, on the caller's index.
+
+        Set "x" gives ``x1``, ``x2``, …, and a set "day7" gives ``day7_1``, …. Rank methods apply
+        the weights to normal scores. A censored time gets its expected score beyond the censoring
+        point.
+        """
+        return self._variates(data)
+
+    def _variates(self, data: pd.DataFrame | Sample) -> pd.DataFrame:
+        matrix, weights = subjects(self.model, "transform"), self.model.weights
+        sets = [(variate_prefix(n), at, weights[at]) for n, at in matrix.sample.sets.items()]
+        return variates(matrix, data, sets)
+
+    def assumptions(self) -> Assumptions:
+        """Checks of normal margins and of an elliptical copula; see `survcca.assumptions`."""
+        sample = subjects(self.model, "Checking assumptions").sample
+        return check_assumptions(sample, f"{self.call}.assumptions()")
+
+    def _level(self, alpha: float) -> str:
+        return f", with {level_text(alpha)} intervals" if self._at_hand.available else ""
+
+    def _coefficient_tables(self, alpha: float, *further: str) -> list[Table]:
+        """Of as many components as fit a page; in wide sets, of each set's largest loadings."""
+        model, size = self.model, self.model.source.size
+        parts = {k: self._part(self._at_hand, k) for k in ("weights", "loadings", *further)}
+        shown = min(model.count, max(1, _MOST_COEFFICIENTS // size))
+        which = "" if shown == model.count else f" of the first {shown} of {model.count} components"
+        rows = list(range(shown * size))
+        if size > _MOST_COEFFICIENTS:
+            each, sizes = max(1, 30 // len(model.labels)), -abs(parts["loadings"].values)
+            sets = np.split(np.arange(size), np.cumsum([len(x) for x in model.labels.values()]))
+            rows = [k for where in sets for k in where[sizes[where].argsort(kind="stable")[:each]]]
+            which += f", for each set's {each} largest loadings"
+        if self._at_hand.available:
+            title = which + self._level(alpha)
+            return [
+                Table(kind.capitalize() + title, parts[kind].to_frame("estimate", alpha).iloc[rows])
+                for kind in ("weights", "loadings")
+            ]
+        frame = pd.DataFrame({k[:-1]: p.values for k, p in parts.items()}, parts["weights"].index)
+        return [Table(f"Weights and loadings{which}", frame.iloc[rows])]

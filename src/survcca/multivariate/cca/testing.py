@@ -1,0 +1,158 @@
+"""Tests of how many canonical correlations differ from zero."""
+
+from functools import partial
+from typing import Any, Literal, get_args
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import fdtrc, ndtr
+
+from survcca._support import Floats
+from survcca.errors import DataError, check_choice
+from survcca.inference.estimates import Estimates, step_down
+from survcca.inference.hypothesis import Outcome
+from survcca.inference.resampling import Draws, Seed, permutation_pvalues, resample
+from survcca.limits import require_memory
+from survcca.matrix.checks import few_events, require_exchangeable
+from survcca.matrix.matrix import Matrix
+from survcca.multivariate.canonical import subjects
+from survcca.multivariate.cca.algebra import Decomposition, canonical_correlations
+from survcca.multivariate.cca.model import CCAModel
+from survcca.multivariate.cca.normal_tests import NAMES, normal_test
+
+Test = Literal["wilks", "pillai", "hotelling", "roy", "permutation", "bootstrap", "wald"]
+_ALL_ZERO = "all canonical correlations are zero"
+_ROWS = "Row k tests that correlation k and all later ones are zero."
+_STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
+
+
+def default_method(model: CCAModel) -> str:
+    if model.source.is_pearson and not any(model.ridge):
+        return "wilks"
+    return "wald" if subjects(model, "Testing a ridge fit").adjusted else "permutation"
+
+
+def run_test(
+    model: CCAModel, method: str, nobs: int, n_resamples: int, rng: Seed, n_jobs: int | None
+) -> Outcome:
+    check_choice("method", method, get_args(Test))
+    if method == "permutation":
+        return _permutation(model, n_resamples, rng, n_jobs)
+    if method == "wald":
+        return _wald(model, nobs)
+    if any(model.ridge):
+        instead = "wald" if subjects(model, "Testing a ridge fit").adjusted else "permutation"
+        raise DataError(f'The "{method}" test does not hold under a ridge. Use "{instead}".')
+    return _normal(model, method, nobs)
+
+
+def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
+    if isinstance(model.source, Matrix):
+        nobs -= model.source.sample.n_covariates
+    r = model.decomposition.all_correlations
+    columns = normal_test(method, r, nobs, len(model.x), len(model.y))
+    if columns["df_den"][0] <= 0:
+        raise DataError(f'There are too few rows for the "{method}" test. Use "wilks".')
+    notes, warnings = [_ROWS], []
+    if method == "roy":
+        notes = ["The statistic is the largest squared canonical correlation."]
+        if len(r) > 1:
+            warnings.append(
+                "Roy's F is an upper bound, so this p-value is only a lower bound and rejects a "
+                'true null too often. Test the largest correlation with "permutation".'
+            )
+    if not model.source.is_pearson:
+        warnings.append(
+            "This test is for Pearson correlations of uncensored normal data, and its p-value can "
+            'be far too small here. Use "permutation", "wald" or "bootstrap".'
+        )
+    columns = {name: values[: model.count] for name, values in columns.items()}
+    return Outcome(f"{NAMES[method]} test", f"{_ALL_ZERO} (normal data)", columns, notes, warnings)
+
+
+def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Generator) -> Floats:
+    """The largest correlation left after each number of the fit's components is removed."""
+    p, size = fit.p, len(fit.matrix)
+    matrix, change = source.permuted([np.arange(p, size)], rng).repaired
+    if change is None and source.repaired[1] is None:
+        cross = fit.x_basis.T @ matrix[:p, p:] @ fit.y_basis
+        return np.array([np.linalg.norm(cross[k:, k:], 2) for k in range(fit.count)])
+    basis = block_diag(fit.x_basis, fit.y_basis)
+    rotated = basis.T @ (matrix + np.diag(fit.penalties)) @ basis
+    kept = (np.r_[k:p, p + k : size] for k in range(fit.count))
+    blocks = (rotated[np.ix_(where, where)] for where in kept)
+    return np.array([canonical_correlations(block, p - k)[0] for k, block in enumerate(blocks)])
+
+
+def _permutation(model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | None) -> Outcome:
+    """On the largest correlation; later rows are stepwise, as in Winkler and others (2020)."""
+    source, fit = subjects(model, "The permutation test"), model.decomposition
+    instead = 'test("wald")' if any(model.ridge) else 'test("wald") or test("bootstrap")'
+    require_exchangeable(source, instead)
+    draw = partial(_permuted_correlations, source.expanded(), fit)
+    draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs)
+    pvalues = step_down(permutation_pvalues(fit.correlations, draws.values))
+    notes = [
+        f"The statistic is the canonical correlation. {_STEP_DOWN}",
+        "Sets that are uncorrelated but not independent, as heavy-tailed data can be, also lead "
+        'to rejection; "wald" and "bootstrap" test the correlations alone.',
+    ]
+    columns = {"statistic": fit.correlations, "pvalue": pvalues}
+    return Outcome("Permutation test", "the two sets are independent", columns, notes, draws=draws)
+
+
+def bootstrap_test(model: CCAModel, correlations: Estimates, draws: Draws | None) -> Outcome:
+    """Langworthy's (section 3.2) inversion of the one-sided interval for each r²."""
+    r, (centre, spread) = correlations.values, correlations.normal
+    z = centre / np.maximum(spread, 1e-12)
+    columns = {"statistic": z, "correlation": r, "pvalue": step_down(ndtr(-z))}
+    note = "The statistic is the bias-corrected squared correlation over its standard error."
+    warnings = few_events(subjects(model, "The bootstrap"))
+    return Outcome("Bootstrap test", _ALL_ZERO, columns, [f"{note} {_STEP_DOWN}"], warnings, draws)
+
+
+def _wald(model: CCAModel, nobs: int) -> Outcome:
+    """Hotelling's T² on the cross block; later rows are Kleibergen and Paap's (2006) rank test."""
+    source, fit = subjects(model, "The Wald test"), model.decomposition
+    p, q, a, b = len(model.x), len(model.y), fit.x_basis, fit.y_basis
+    n = nobs - source.sample.n_covariates
+    way_out = 'Use "bootstrap".' if source.adjusted else 'Use "permutation".'
+    if source.adjusted and any(model.ridge):
+        way_out = "No other test allows both adjust= and ridge=; use fewer variables."
+    if n < 2 * p * q + 2:
+        raise DataError(
+            f"The Wald test estimates the covariance of {p * q:,} correlations, and needs at "
+            f"least {2 * p * q + 2:,} rows for that. {way_out}"
+        )
+    floats = 3 * p * q * (p * q + len(source.weights))
+    require_memory(floats, f"The covariance of {p * q:,} correlations", way_out)
+    parts = [(part.counts, a.T @ part.values[:, :p, p:] @ b) for part in source.influence()]
+    counts, influence = map(np.concatenate, zip(*parts, strict=True))
+    cross, rows = a.T @ source.values[:p, p:] @ b, []
+    for k in range(1 if any(model.ridge) else fit.count):
+        moved, size = influence[:, k:, k:].reshape(len(counts), -1), (p - k) * (q - k)
+        values, vectors = np.linalg.eigh(np.nan_to_num(moved.T @ (moved * counts[:, None])))
+        if values[0] <= 1e-12 * values[-1] + 1e-24:
+            raise DataError(f"The correlations' covariance is singular in these rows. {way_out}")
+        white, effective = vectors / np.sqrt(values), n
+        moved, target = moved @ white, cross[k:, k:].ravel() @ white
+        solved = target
+        if source.layout.censored:
+            # A few late subjects can carry the covariance. Correct it for their leverage (HC2),
+            # and count as many rows as a normal sample with these leverages would have.
+            leverages = (moved**2).sum(axis=1)
+            inflated = counts / np.maximum(1 - leverages, 1e-9)
+            solved = np.linalg.solve(moved.T @ (moved * inflated[:, None]), target)
+            effective = min(n, size * (size + 2) / (counts @ leverages**2))
+        rows.append((target @ solved, size, effective))
+    statistic, df, free = (np.array(column) for column in zip(*rows, strict=True))
+    pvalues = step_down(fdtrc(df, free - df, statistic * (free - df) / (df * free)))
+    columns: dict[str, Any] = {
+        "statistic": statistic,
+        "df": df,
+        "df_den": free - df,
+        "pvalue": pvalues,
+    }
+    note = f"The statistic is referred to Hotelling's T², which tends to chi-squared. {_STEP_DOWN}"
+    null = "every correlation between the two sets is zero"
+    return Outcome("Wald test", null, columns, [note], few_events(source))

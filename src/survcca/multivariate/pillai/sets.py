@@ -1,0 +1,170 @@
+"""Read two wide sets of variables into standardised matrices."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, Ints
+from survcca.data.check import name_variables, require_information
+from survcca.data.columns import require_frame
+from survcca.data.sample import RowOptions, Sample
+from survcca.data.surv import Spec, Specs, Surv, as_specs, label_of
+from survcca.data.variable import (
+    SAME_TIME,
+    Variable,
+    why_uninformative,
+)
+from survcca.data.wide import FrameTable
+from survcca.errors import DataError, quoted
+from survcca.limits import require_memory
+from survcca.matrix.adjustment import covariate_basis, residuals
+from survcca.multivariate.pillai.search import COLLINEAR, Sparsity, X, Y
+from survcca.survival.scores import rank_scores
+
+# The data as read, as standardised, and as innovations on each of two workers.
+_COPIES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """The variables of x and y that can be searched.
+
+    Attributes
+    ----------
+    values : One row per subject; each column has mean zero and variance one.
+    sizes : How many variables were named, whether scored or not.
+    rows : The rows sorted by their values, so that a seed ignores the order of the frame.
+    sample : The counts of rows, with the `Surv`s and the covariates as its only variables.
+    """
+
+    values: tuple[Floats, Floats]
+    labels: tuple[list[Hashable], list[Hashable]]
+    sizes: Sparsity
+    rows: Ints
+    not_scored: dict[Hashable, str]
+    sample: Sample
+
+    def within(self, sparsity: Sparsity) -> Sparsity:
+        """`sparsity`, or as much of it as there are variables."""
+        return min(sparsity[X], len(self.labels[X])), min(sparsity[Y], len(self.labels[Y]))
+
+
+def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowOptions) -> Sets:
+    """The rows that hold every variable, and the variables that vary in them."""
+    table = FrameTable(require_frame(data))
+    named, options = name_variables(table.columns, {"x": x, "y": y}, options)
+    first, covariates = len(named["x"]), as_specs(options.adjust, table.columns)
+    specs = [*named["x"], *named["y"], *covariates]
+    size = len(specs) - len(covariates)
+    singles = [k for k, spec in enumerate(specs) if k >= size or isinstance(spec, Surv)]
+    plain = np.delete(np.arange(len(specs)), singles)
+    positions = table.positions([specs[k] for k in plain])
+    _require_room(size, len(specs), table.n_rows)
+    values = np.empty((len(specs), table.n_rows))
+    for block in table.blocks(len(plain)):
+        values[plain[block]] = table.read(positions[block])
+    times, gaps = [specs[k] for k in singles if k < size], np.isnan(values).any(axis=1)[plain]
+    sample, frame = table.sample({"times": times}, options, positions[gaps])
+    _require_room(size, len(specs), sample.nobs)
+    require_information(frame, sample, sample.covariates)
+    variables = dict(zip(singles, sample.variables, strict=True))
+    if len(sample.rows) < table.n_rows:
+        values = values[:, sample.rows.positions]
+    for k, variable in variables.items():
+        values[k] = variable.values
+    faults = _score(values, specs, variables, sample.rows.weights, method)
+    if sample.nobs > len(sample.rows):
+        values = values[:, sample.rows.subjects]
+    rows = _sorted_rows(values, np.delete(np.arange(len(specs)), list(faults)))
+    _standardise(values)
+    if covariates:
+        faults = _partial_out(values[:size], values[size:]) | faults
+
+    labels = [label_of(spec) for spec in specs]
+    kept = []
+    for name, members in (("x", range(first)), ("y", range(first, size))):
+        kept.append([k for k in members if k not in faults])
+        if not kept[-1]:
+            k = members[0]
+            require_information(frame, sample, [variables[k]] if k in variables else [])
+            raise DataError(
+                f"Variable {quoted(labels[k])} {faults[k]}, and {name} has no other that "
+                "can be used. Name variables that vary in the rows used."
+            )
+    return Sets(
+        values=(_by_subject(values, kept[X]), _by_subject(values, kept[Y])),
+        labels=([labels[k] for k in kept[X]], [labels[k] for k in kept[Y]]),
+        sizes=(first, size - first),
+        rows=rows,
+        not_scored={labels[k]: faults[k] for k in sorted(faults)},
+        sample=sample,
+    )
+
+
+def _require_room(size: int, width: int, subjects: int) -> None:
+    require_memory(
+        _COPIES * subjects * width,
+        f"Searching {size:,} variables of {subjects:,} subjects",
+        "Keep fewer, by a rule that does not look across the sets (the most variable, say).",
+    )
+
+
+def _score(
+    values: Floats,
+    specs: Sequence[Spec],
+    variables: dict[int, Variable],
+    counts: Floats,
+    method: str,
+) -> dict[int, str]:
+    """Put what `method` correlates in place of the values; return why some cannot be scored."""
+    low, high = values.min(axis=1), values.max(axis=1)
+    doubtful = set(np.flatnonzero(high - low <= SAME_TIME * np.abs(high)).tolist()) | set(variables)
+    faults = {}
+    for k in range(len(specs)) if method == "spearman" else sorted(doubtful):
+        variable = variables.get(k) or Variable.plain(specs[k], values[k])
+        if k in doubtful and (fault := why_uninformative(variable)):
+            faults[k], values[k] = fault, 0.0
+        elif method == "spearman":
+            values[k] = rank_scores(variable, counts)
+        elif not variable.observed.all():
+            raise DataError(
+                f"Variable {quoted(variable.label)} has censored times, which "
+                'method="pearson" would take for events. Pass method="spearman".'
+            )
+    return faults
+
+
+def _sorted_rows(values: Floats, keys: Ints) -> Ints:
+    """The subjects sorted by as many of the variables as it takes to tell them apart."""
+    count = 1
+    while len(keys):
+        leading = values[keys[:count]]
+        order = np.lexsort(leading[::-1])
+        if count >= len(keys) or np.diff(leading[:, order]).any(axis=0).all():
+            return order
+        count *= 8
+    return np.arange(values.shape[1])
+
+
+def _standardise(values: Floats) -> None:
+    values -= values.mean(axis=1, keepdims=True)
+    reach = np.maximum(values.max(axis=1), -values.min(axis=1))  # squares could overflow
+    values /= np.where(reach > 0, reach, 1)[:, None]
+    spread = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+    values /= np.where(spread > 0, spread, 1)[:, None]
+
+
+def _partial_out(values: Floats, covariates: Floats) -> dict[int, str]:
+    """Replace the values by their standardised residuals; return those that have none."""
+    ones = np.ones(values.shape[1])
+    values[:] = residuals(values, covariate_basis(covariates, ones), ones)
+    gone = np.einsum("ij,ij->i", values, values) <= COLLINEAR * values.shape[1]
+    _standardise(values)
+    return dict.fromkeys(np.flatnonzero(gone).tolist(), "is explained wholly by the covariates")
+
+
+def _by_subject(values: Floats, kept: list[int]) -> Floats:
+    contiguous = kept[-1] - kept[0] + 1 == len(kept)
+    return (values[kept[0] : kept[-1] + 1] if contiguous else values[kept]).T.copy()

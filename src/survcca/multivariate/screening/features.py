@@ -1,0 +1,77 @@
+"""Find the features of `screen` in a table, and read them a block at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcca._support import Floats, Ints
+from survcca.data.check import name_variables, require_information
+from survcca.data.sample import RowOptions, Sample
+from survcca.data.surv import Spec, Specs, Surv, as_specs
+from survcca.data.wide import WideTable
+from survcca.errors import DataError, listed, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The outcome and covariates as a sample, and where in the table the features are.
+
+    `unordered` are the columns of text that came along because no features were named.
+    """
+
+    table: WideTable
+    sample: Sample
+    positions: Ints
+    unordered: Ints
+
+    def read(self, positions: Ints) -> Floats:
+        return self.table.read(positions, self.sample.rows.positions)
+
+
+def find_features(
+    table: WideTable, outcome: Spec, names: Specs | None, options: RowOptions
+) -> Features:
+    named, options = name_variables(table.columns, {"outcome": outcome}, options)
+    if len(named["outcome"]) != 1:
+        raise DataError(
+            f"screen takes one outcome, not {len(named['outcome'])}. For a censored time pass "
+            "Surv(time, event); for several outcomes, use max_pillai."
+        )
+    positions, unordered = _positions(table, names, table.columns_read(named, options))
+    sample, frame = table.sample(named, options, positions, pairwise=True)
+    require_information(frame, sample, sample.variables)
+    if sample.nobs < 3 + sample.n_covariates:
+        raise DataError(
+            f"Screening needs {3 + sample.n_covariates} complete rows, and there are "
+            f"{sample.nobs}. Add subjects{', or adjust for less' if sample.covariates else ''}."
+        )
+    return Features(table, sample, positions, unordered)
+
+
+def _positions(table: WideTable, features: Specs | None, taken: Ints) -> tuple[Ints, Ints]:
+    if features is None:
+        others = table.others(taken)
+        unordered = table.unordered(others)
+        if len(unordered) == len(others):
+            raise DataError("There is no numeric column to screen besides the outcome; add some.")
+        return np.setdiff1d(others, unordered), unordered
+    names = as_specs(features, table.columns)
+    if not names:
+        raise DataError("No features were given; name at least one, or leave features= out.")
+    for name in names:
+        if isinstance(name, Surv):
+            raise DataError(
+                f"Features must be a list of fully observed columns, and {name!r} is a censored "
+                'time. Use corr, or max_pillai(method="spearman"), for several censored variables.'
+            )
+    positions = table.positions(names)
+    if len(both := np.intersect1d(positions, taken)):
+        raise DataError(
+            f"{listed(table.columns[both])} cannot be both a feature and part of the outcome, "
+            "adjust= or weights=. Leave it out of the features."
+        )
+    distinct, copies = np.unique(positions, return_counts=True)
+    if copies.max() > 1:
+        name = table.columns[distinct[copies.argmax()]]
+        raise DataError(f"Variable {quoted(name)} is twice in the features; name it once.")
+    return positions, positions[:0]

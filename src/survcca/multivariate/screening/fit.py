@@ -1,0 +1,178 @@
+"""The public function `screen`."""
+
+import math
+import os
+from collections.abc import Hashable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.surv import Spec, Specs
+from survcca.errors import DataError, check_choice, check_count, check_switch, issue, listed, quoted
+from survcca.io.parquet import open_wide
+from survcca.matrix.layout import Layout
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.pairs import Pairs
+from survcca.multivariate.screening import blocks
+from survcca.multivariate.screening.features import find_features
+from survcca.multivariate.screening.kendall import PARTIAL_TAU, AdjustedKendall, Kendall
+from survcca.multivariate.screening.model import REASONS, Fault, Scorer
+from survcca.multivariate.screening.result import ScreenResult, feature_labels, screen_warnings
+from survcca.multivariate.screening.spearman import PrintedSpearman, Spearman
+from survcca.result import call_text
+
+# The first estimator of a method is its default.
+SCORERS: dict[str, dict[str, type[Scorer]]] = {
+    "spearman": {"centred": Spearman, "srcs": PrintedSpearman},
+    "kendall": {"ipcw": Kendall},
+}
+
+
+def screen(
+    data: pd.DataFrame | str | os.PathLike[str],
+    outcome: Spec,
+    features: Specs | None = None,
+    *,
+    method: Literal["spearman", "kendall"] = "spearman",
+    estimator: Literal["centred", "srcs", "ipcw"] | None = None,
+    keep: int | None = None,
+    adjust: Specs | None = None,
+    interactions: bool = False,
+    weights: Hashable | None = None,
+    missing: Missing = "pairwise",
+    n_jobs: int | None = None,
+) -> ScreenResult:
+    """Rank features by their rank correlation with one outcome, and keep the best.
+
+    With F one minus the outcome's Kaplan–Meier curve, an event at t scores F(t) + F(t−) − 1 and a
+    time censored at t scores F(t). The default statistic is the correlation of that score with the
+    feature's mid-ranks: Spearman's rho if nothing is censored, and nearer zero than rho otherwise.
+    A positive value goes with longer times. At equal times an event precedes a censoring.
+
+    Parameters
+    ----------
+    data : DataFrame, or the path of a Parquet file
+        Features are read a block at a time, so the file may be larger than memory.
+    outcome : column name, Surv or (time, event)
+    features : list of column names, optional
+        Fully observed columns. By default, every column that has no other role.
+    method : {"spearman", "kendall"}
+        "kendall" is tau-b, with each orderable pair weighted by its inverse chance of being so.
+    estimator : {"centred", "srcs", "ipcw"}, optional
+        "srcs" is the paper's Spearman statistic as printed (about rho / 12). It is off-centre
+        under ties, and favours binary features. "ipcw" is Kendall's one estimator.
+    keep : int, optional
+        How many features to select. By default ⌈n / log n⌉.
+    adjust : list of variables, optional
+        Covariates to partial out.
+    interactions : bool
+        Also screen the product of every two features, labelled "a*b".
+    weights : column name, optional
+        How many subjects each row stands for.
+    missing : {"pairwise", "drop", "raise"}
+        "pairwise" scores each feature on the rows that have it; "drop" uses only the rows that
+        have every feature. Rows without the outcome or a covariate are dropped under both.
+    n_jobs : int, optional
+        The number of workers. By default every core, or joblib's configured backend.
+
+    Returns
+    -------
+    ScreenResult
+        Features in order of their two-sided p-value, or with "srcs" of their absolute statistic.
+
+    References
+    ----------
+    Yan, Tang and Zhao, "The Spearman rank correlation screening for ultrahigh dimensional censored
+    data".
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> heart = sc.datasets.load_heart()
+    >>> sc.screen(heart, sc.Surv("survival", "death"), ["age", "wait"], keep=1).selected
+    ['age']
+    """
+    estimators = SCORERS[check_choice("method", method, SCORERS)]
+    chosen = next(iter(estimators)) if estimator is None else estimator
+    check_choice("estimator", chosen, estimators)
+    wanted = None if keep is None else check_count("keep", keep)
+    interactions = check_switch("interactions", interactions)
+    found = find_features(open_wide(data), outcome, features, RowOptions(adjust, weights, missing))
+    sample, columns = found.sample, found.table.columns
+    scorer = _scorer(sample, method, chosen)
+    size = wanted or math.ceil(sample.nobs / math.log(sample.nobs))
+
+    field = "statistic" if chosen == "srcs" else "z"
+    scores = blocks.score_features(found, scorer, n_jobs)
+    n_features, n_products = len(scores), 0
+    n_scored = int((scores["fault"] == Fault.NONE).sum())
+    if interactions:
+        factors = scores["first"][np.isin(scores["fault"], (Fault.NONE, Fault.DETERMINED))]
+        most = max(size, blocks.MOST_PRODUCTS)
+        products, n_products = blocks.score_products(found, scorer, factors, field, most, n_jobs)
+        scores = np.concatenate([scores, products])
+    if n_scored + n_products == 0:
+        raise DataError(
+            f"None of {listed(feature_labels(columns, scores))} can be scored: the first "
+            f"{REASONS[scores['fault'][0]]}. Screen other columns."
+        )
+    scores = blocks.best_first(scores, field)
+    size = min(size, n_scored + n_products)
+
+    warnings = issue(
+        screen_warnings(sample, columns, scores, size, wanted, printed=chosen == "srcs")
+    )
+    named = [] if features is None else [columns[found.positions].tolist()]
+    return ScreenResult(
+        nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
+        warnings=warnings,
+        call=call_text(
+            "screen",
+            outcome,
+            *named,
+            method=method,
+            estimator=estimator,
+            keep=keep,
+            adjust=adjust,
+            interactions=interactions or None,
+            weights=weights,
+            missing=None if missing == "pairwise" else missing,
+        ),
+        method=method,
+        estimator=chosen,
+        keep=size,
+        n_features=n_features,
+        n_tests=n_scored + n_products,
+        n_products=n_products if interactions else None,
+        _sample=sample,
+        _columns=columns.copy(),
+        _scores=scores,
+    )
+
+
+def _scorer(sample: Sample, method: str, estimator: str) -> Scorer:
+    if not sample.covariates:
+        return SCORERS[method][estimator](sample)
+    if estimator == "srcs":
+        raise DataError(
+            'estimator="srcs" is the published formula, which has no adjust=. Use the default.'
+        )
+    if method == "kendall":
+        Matrix(Pairs(Layout.of(sample, PARTIAL_TAU), sample.rows.weights)).regression  # noqa: B018
+        return AdjustedKendall(sample)
+    scorer = Spearman(sample)
+    covariates, outcome = scorer.basis(sample.rows.weights)
+    names = listed(variable.label for variable in sample.covariates)
+    if len(covariates) < sample.n_covariates:
+        raise DataError(
+            f"The ranks of the covariates {names} are collinear. Drop one from adjust=."
+        )
+    if outcome is None:
+        raise DataError(
+            f"The outcome {quoted(sample.labels[0])} is determined by the covariates {names}. "
+            "Adjust for fewer."
+        )
+    return scorer
