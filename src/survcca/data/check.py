@@ -7,13 +7,20 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools
+from survcca._support import Bools, Ints
 from survcca.data.clusters import FrameLabels
 from survcca.data.columns import distinct_values, read_counts, refuse_rows, require_frame
+from survcca.data.factors import indicators
 from survcca.data.rows import Rows
-from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.sample import Dropped, Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs, Surv, as_specs, columns_of, label_of
-from survcca.data.variable import Variable, merge_close_times, read_variable, why_uninformative
+from survcca.data.variable import (
+    Kind,
+    Variable,
+    merge_close_times,
+    read_variable,
+    why_uninformative,
+)
 from survcca.errors import DataError, check_choice, listed, quoted
 from survcca.limits import require_memory
 
@@ -26,11 +33,15 @@ def check_frame(
     options: RowOptions | None = None,
     *,
     pairwise: bool = False,
+    factors: bool = False,
 ) -> Sample:
-    """The rows to analyse, of the variables in `sets`. `pairwise` allows that `missing`."""
+    """The rows to analyse, of the variables in `sets`.
+
+    `pairwise` allows that `missing`, and `factors` those of three or more levels in the sets.
+    """
     frame = require_frame(data)
     named, options = name_variables(frame.columns, sets, options or RowOptions())
-    sample = read_sample(frame, named, options, pairwise=pairwise)
+    sample = read_sample(frame, named, options, pairwise=pairwise, factors=factors)
     require_information(frame, sample, sample.variables)
     return sample
 
@@ -51,6 +62,7 @@ def read_sample(
     options: RowOptions,
     *,
     pairwise: bool,
+    factors: bool = False,
     features: Iterable[tuple[pd.Series, Bools]] | None = None,
 ) -> Sample:
     """Read the variables, and leave out the rows that `options.missing` says to.
@@ -93,13 +105,21 @@ def read_sample(
     advice = advice if missing == "drop" else ""
     _require_rows(int(size[keep].sum()), n_missing, options.weights, advice)
 
+    dropped = wanted & ~keep
+    lost = tuple(v.take(dropped) for v in variables) if dropped.any() else ()
     if not keep.all():
         variables = [variable.take(keep) for variable in variables]
-    ends = np.cumsum([len(members) for members in named.values()])
-    sets = {n: np.arange(end - len(named[n]), end) for n, end in zip(named, ends, strict=True)}
-    n_dropped = int(size[wanted & ~keep].sum())
-    rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), n_dropped, n_missing)
-    return Sample(tuple(merge_close_times(variables)), sets, len(covariates), rows, options)
+    labels = FrameLabels(frame)
+    rows = Rows(counts[keep], np.flatnonzero(keep), labels, int(size[dropped].sum()), n_missing)
+    read, kept, sets = iter(merge_close_times(variables)), list[Variable](), dict[Hashable, Ints]()
+    for name, members in named.items():
+        start = len(kept)
+        kept += [v for _ in members for v in indicators(frame, next(read), rows.nobs, factors)]
+        sets[name] = np.arange(start, len(kept))
+    held = [v for variable in read for v in indicators(frame, variable, rows.nobs, True)]
+    if any(v.kind is Kind.FACTOR for v in variables):
+        _check_roles([("the variables", [v.spec for v in kept + held])])
+    return Sample((*kept, *held), sets, len(held), rows, options, Dropped(lost, size[dropped]))
 
 
 def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:

@@ -124,7 +124,7 @@ def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats
         refuse_rows(column, unseen, "a category the fit never saw", f"It knows {listed(levels)}.")
         return np.where(codes < 0, np.nan, codes)
     if kind == "other":
-        raise _not_ordered(column)
+        raise not_ordered(column)
     if kind == "duration":
         column = pd.to_timedelta(column) / DAY
     elif kind == "date":
@@ -144,18 +144,42 @@ def _days_since_1970(date: Any) -> float:
     return float(pd.Timestamp(date).timestamp() / DAY.total_seconds())
 
 
-def _not_ordered(column: pd.Series) -> DataError:
-    values = distinct_values(column)
+def _words(values: list[Any]) -> list[Any]:
     parsed = pd.to_numeric(pd.Series([str(value) for value in values]), errors="coerce")
-    words = [value for value, number in zip(values, parsed, strict=True) if pd.isna(number)]
+    return [value for value, number in zip(values, parsed, strict=True) if pd.isna(number)]
+
+
+def factor_levels(column: pd.Series) -> pd.Index | None:
+    """The levels in use of unordered categories, in their own order, or of words, sorted."""
+    if content(column) != "other":
+        return None
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories().cat.categories
+    if pd.api.types.infer_dtype(column.dropna().astype(object)) != "string":
+        return None
+    values = distinct_values(column)
+    return pd.Index(values, dtype=object) if len(_words(values)) == len(values) else None
+
+
+def not_ordered(column: pd.Series) -> DataError:
+    """The error for a column that cannot be ranked."""
+    values = distinct_values(column)
+    words = _words(values)
     if isinstance(column.dtype, pd.CategoricalDtype) or len(words) == len(values):
         fault = f"holds values with no order ({listed(values, 5)})"
-        way_out = "Make it an ordered Categorical, code it as 0/1 columns, or leave it out."
+        way_out = (
+            "Make it an ordered Categorical, or use it where factors can stand: in adjust=, or in "
+            "a set of cca or multiset_cca."
+        )
     elif words:
         fault = f"mixes numbers with text ({listed(words, 5)})"
-        way_out = "Correct those entries or make them missing, then use pd.to_numeric."
+        way_out = (
+            "Correct those entries or make them missing, then use pd.to_numeric. If all are "
+            "labels, make it a Categorical."
+        )
     else:
-        fault, way_out = "holds numbers stored as text", "Convert it with pd.to_numeric."
+        fault = "holds numbers stored as text"
+        way_out = "Convert it with pd.to_numeric or, if they are labels, make it a Categorical."
     return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
 
 

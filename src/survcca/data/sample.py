@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Ints
+from survcca._support import Floats, Ints, lazy
 from survcca.data.columns import require_frame
 from survcca.data.rows import Rows
-from survcca.data.surv import Spec, Specs
+from survcca.data.surv import Level, Spec, Specs
 from survcca.data.variable import Variable, merge_close_times, read_variable
 from survcca.limits import require_memory
 
@@ -26,6 +26,13 @@ class RowOptions:
     adjust: Specs | None = None
     weights: Hashable | None = None
     missing: Missing = "drop"
+
+
+class Dropped(NamedTuple):
+    """What is known of the rows left out for missing values, with factors as their codes."""
+
+    variables: tuple[Variable, ...]
+    counts: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,7 @@ class Sample:
     n_covariates: int
     rows: Rows
     options: RowOptions
+    dropped: Dropped
 
     @property
     def nobs(self) -> int:
@@ -66,7 +74,15 @@ class Sample:
     @property
     def specs(self) -> dict[Hashable, list[Spec]]:
         """Each set's variables, as the caller named them."""
-        return {name: [self.variables[k].spec for k in at] for name, at in self.sets.items()}
+        return {
+            name: list(dict.fromkeys(_as_named(self.variables[k].spec) for k in at))
+            for name, at in self.sets.items()
+        }
+
+    @lazy
+    def discrete(self) -> list[int]:
+        """The positions of the variables and covariates that are categories, or as coarse."""
+        return [k for k, v in enumerate(self.variables) if v.is_discrete(self.nobs)]
 
     def set_labels(self, name: Hashable) -> list[Hashable]:
         return [self.variables[position].label for position in self.sets[name]]
@@ -95,3 +111,7 @@ class Sample:
         return merge_close_times(
             [read_variable(frame, v.spec, v.categories) for v in self.variables]
         )
+
+
+def _as_named(spec: Spec) -> Spec:
+    return spec.column if isinstance(spec, Level) else spec

@@ -83,6 +83,19 @@ class Surv:
         return f"Surv({', '.join(parts)})"
 
 
+@dataclass(frozen=True)
+class Level:
+    """The indicator of one of the `levels` of a column of categories with no order."""
+
+    column: Hashable
+    levels: tuple[Hashable, ...]
+    position: int
+    label: Hashable
+
+    def __repr__(self) -> str:
+        return repr(self.column)
+
+
 Spec = Surv | Hashable
 """A variable: a column name, a `Surv`, or a (time, event) tuple."""
 Specs = Spec | Iterable[Spec]
@@ -123,9 +136,11 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
 
 def label_of(spec: Spec) -> Hashable:
     """The name that results give a variable."""
-    return spec.label if isinstance(spec, Surv) else spec
+    return spec.label if isinstance(spec, Surv | Level) else spec
 
 
 def columns_of(spec: Spec) -> tuple[Hashable, ...]:
     """The columns that a variable reads."""
+    if isinstance(spec, Level):
+        return (spec.column,)
     return (spec.time, spec.status) if isinstance(spec, Surv) else (spec,)

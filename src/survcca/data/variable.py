@@ -10,11 +10,20 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints, lazy
-from survcca.data.columns import content, get_column, read_events, read_times, read_values
-from survcca.data.surv import Spec, Surv, label_of
+from survcca.data.columns import (
+    content,
+    factor_levels,
+    get_column,
+    read_events,
+    read_times,
+    read_values,
+    refuse_rows,
+)
+from survcca.data.surv import Level, Spec, Surv, label_of
 
 # Times this close, relative to their size, differ only in their last six bits and are equal.
 SAME_TIME = 64 * float(np.finfo(np.float64).eps)
+MOST_LEVELS = 10
 
 
 def just_after(times: Floats | float) -> Floats:
@@ -27,6 +36,7 @@ class Kind(Enum):
 
     PLAIN = "fully observed"
     RIGHT_CENSORED = "a right-censored time"
+    FACTOR = "a category with no order"  # only until the check makes indicators of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +70,7 @@ class Variable:
     @lazy
     def observed(self) -> Bools:
         """The rows that are not censored."""
-        if self.kind is Kind.PLAIN:
+        if self.high is self.low:
             return np.ones(len(self.low), bool)
         return (self.high == self.low) | np.isnan(self.high)
 
@@ -71,7 +81,7 @@ class Variable:
     @property
     def is_time(self) -> bool:
         """Whether the variable was declared as a `Surv`."""
-        return self.kind is not Kind.PLAIN
+        return self.kind not in (Kind.PLAIN, Kind.FACTOR)
 
     @lazy
     def present(self) -> Bools:
@@ -80,6 +90,15 @@ class Variable:
     @lazy
     def complete(self) -> bool:
         return np.count_nonzero(self.present) == len(self.values)
+
+    def is_discrete(self, nobs: int) -> bool:
+        """Whether it is a category, or a plain column with a few values that rows share."""
+        if self.is_time or self.categories is not None or isinstance(self.spec, Level):
+            return not self.is_time
+        head = self.low[: 4 * MOST_LEVELS]
+        if len(set(head[head == head].tolist())) > MOST_LEVELS:  # the usual case, quickly
+            return False
+        return len(np.unique(self.low[self.present])) <= min(MOST_LEVELS, nobs / 2)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Variable:
         """With `function` applied to both ends, and to any entry times."""
@@ -97,10 +116,29 @@ def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = 
     if isinstance(spec, Surv):
         times, events = read_times(data, spec), read_events(data, spec)
         return Variable.time(spec, np.where(np.isnan(events), np.nan, times), events == 1)
+    if isinstance(spec, Level):
+        codes = read_values(get_column(data, spec.column), label_array(spec.levels))
+        return indicator(spec, codes)
     column = get_column(data, spec)
+    if categories is None and (levels := factor_levels(column)) is not None:
+        blank = column.isin([x for x in levels if isinstance(x, str) and not x.strip()])
+        refuse_rows(column, blank.to_numpy(bool), "a blank", "Make it missing, or give it a name.")
+        codes = read_values(column, levels)
+        return Variable(spec, Kind.FACTOR, codes, codes, categories=levels)
     if categories is None and content(column) == "ordered":
         categories = column.cat.categories
     return Variable.plain(spec, read_values(column, categories), categories)
+
+
+def label_array(labels: Sequence[Hashable]) -> pd.Index:
+    return pd.Index(list(labels), dtype=object, tupleize_cols=False)
+
+
+def indicator(spec: Level, codes: Floats) -> Variable:
+    """One where the codes are those of the level."""
+    values = np.where(np.isnan(codes), np.nan, codes == spec.position)
+    names = label_array(spec.levels) if spec.label == spec.column else None
+    return Variable.plain(spec, values, names)
 
 
 def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:

@@ -1,14 +1,14 @@
 """Read very many plain columns, a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
 from survcca.data.check import Named, read_sample
-from survcca.data.columns import content, read_values, repeated_name, unknown_name
+from survcca.data.columns import content, factor_levels, read_values, repeated_name, unknown_name
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import as_specs, columns_of
 
@@ -56,12 +56,18 @@ class WideTable(ABC):
         width = max(1, BLOCK_CELLS // self.n_rows)
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
-    def read(self, positions: Ints, rows: Ints | None = None) -> Floats:
+    def read(
+        self,
+        positions: Ints,
+        rows: Ints | None = None,
+        levels: Mapping[Hashable, pd.Index] | None = None,
+    ) -> Floats:
         """A new array with one row for each column, checked and converted as `read_values` does.
 
-        `rows` are increasing positions; by default, all.
+        `rows` are increasing positions; by default, all. Text of two values is an indicator, of
+        its `levels` if they are given.
         """
-        values = _as_floats(self.frame(positions))
+        values = _as_floats(self.frame(positions), levels or {})
         return values if rows is None or len(rows) == self.n_rows else values.take(rows, axis=1)
 
     def columns_read(self, named: Named, options: RowOptions) -> Ints:
@@ -82,26 +88,38 @@ class WideTable(ABC):
     def _gaps(self, positions: Ints) -> Iterator[tuple[pd.Series, Bools]]:
         for block in self.blocks(len(positions)):
             frame = self.frame(positions[block])
-            gaps = np.isnan(_as_floats(frame))
+            gaps = np.isnan(_as_floats(frame, {}))
             for k in np.flatnonzero(gaps.any(axis=1)).tolist():
                 yield frame.iloc[:, k], gaps[k]
 
-    def unordered(self, positions: Ints) -> Ints:
-        """Those of the columns that hold text or other values with no order."""
-        doubtful = positions[~self._surely_ordered()[positions]]
-        found = [
-            content(column) == "other"
-            for block in self.blocks(len(doubtful))
-            for _, column in self.frame(doubtful[block]).items()
-        ]
-        return doubtful[np.array(found, bool)]
+    def text(self, positions: Ints) -> tuple[Ints, dict[Hashable, pd.Index]]:
+        """Of some columns: those with no order, and the levels of those that are indicators."""
+        doubtful, unordered, indicators = positions[~self._surely_ordered()[positions]], [], {}
+        for block in self.blocks(len(doubtful)):
+            for at, (name, column) in zip(
+                doubtful[block], self.frame(doubtful[block]).items(), strict=True
+            ):
+                if (levels := _two_levels(column)) is not None:
+                    indicators[name] = levels
+                elif content(column) == "other":
+                    unordered.append(at)
+        return np.array(unordered, np.int64), indicators
 
     @abstractmethod
     def _surely_ordered(self) -> Bools:
         """For each column, whether its type alone shows that it holds numbers."""
 
 
-def _as_floats(frame: pd.DataFrame) -> Floats:
+def _two_levels(column: pd.Series) -> pd.Index | None:
+    levels = factor_levels(column)
+    return (
+        levels
+        if levels is not None and len(levels) == 2 and all(str(x).strip() for x in levels)
+        else None
+    )
+
+
+def _as_floats(frame: pd.DataFrame, levels: Mapping[Hashable, pd.Index]) -> Floats:
     dtypes = frame.dtypes.tolist()
     plain = {dtype: isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)}
     if all(plain.values()):
@@ -111,7 +129,9 @@ def _as_floats(frame: pd.DataFrame) -> Floats:
         values = np.empty(frame.shape[::-1])
         values[quick] = frame.iloc[:, quick].to_numpy(np.float64).T
         for position in np.flatnonzero(~quick).tolist():
-            values[position] = read_values(frame.iloc[:, position])
+            column = frame.iloc[:, position]
+            known = levels[column.name] if column.name in levels else _two_levels(column)
+            values[position] = read_values(column, known)
     infinite = np.isinf(values).any(axis=1)
     if infinite.any():
         read_values(frame.iloc[:, int(infinite.argmax())])  # names the column and the row

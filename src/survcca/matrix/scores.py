@@ -1,6 +1,7 @@
 """Put subjects on the scale that a matrix describes, and estimate it again on new ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,10 @@ def variates(
 
 def rescore(matrix: Matrix, data: pd.DataFrame) -> tuple[Floats, Floats]:
     """The same matrix on new data, and what to multiply fitted weights by to apply them there."""
-    sample = check_frame(data, matrix.sample.specs, matrix.sample.options)
+    fitted = matrix.sample  # whose indicators keep their levels
+    sets = {name: [fitted.variables[k].spec for k in at] for name, at in fitted.sets.items()}
+    options = replace(fitted.options, adjust=[variable.spec for variable in fitted.covariates])
+    sample = check_frame(data, sets, options)
     if sample.n_dropped:
         names = listed(sample.rows.n_missing)
         warn(f"The score leaves out {sample.n_dropped:,} subjects with missing values in {names}.")

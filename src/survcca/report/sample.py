@@ -1,9 +1,12 @@
 """Describe the rows and variables that an analysis used."""
 
+from collections.abc import Hashable, Mapping, Sequence
+
 import pandas as pd
 
 from survcca.data.sample import Sample
-from survcca.errors import listed
+from survcca.data.surv import Level
+from survcca.errors import listed, quoted
 from survcca.report.content import Table
 from survcca.report.labels import label_index
 
@@ -24,7 +27,20 @@ def sample_facts(sample: Sample) -> list[tuple[str, str]]:
     facts = [("Rows used", used), ("Rows dropped", dropped)]
     if sample.covariates:
         facts.append(("Adjusted for", listed((v.label for v in sample.covariates), 20)))
-    return facts
+    factors = {v.spec.column: v.spec.levels for v in sample.variables if isinstance(v.spec, Level)}
+    return facts + factor_facts(factors)
+
+
+def factor_facts(factors: Mapping[Hashable, Sequence[Hashable]]) -> list[tuple[str, str]]:
+    """Which level of each factor the others are set against."""
+    parts = [
+        f"{quoted(name)}: {quoted(levels[1])} is high, against {quoted(levels[0])}"
+        if len(levels) == 2
+        else f"{quoted(name)}: each level against {quoted(levels[0])}"
+        for name, levels in factors.items()
+    ]
+    more = [f"and {len(parts) - 8:,} more, each against its first level"] * (len(parts) > 8)
+    return [("Factors", "; ".join(parts[:8] + more))] if parts else []
 
 
 def event_counts(sample: Sample) -> pd.DataFrame:

@@ -84,7 +84,7 @@ def cca(
     settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     by_cv = is_cv("ridge", ridge, "ridge_grid", ridge_grid)
     penalties = (1.0, 1.0) if by_cv else guards.read_ridge(ridge, ("x", "y"))
-    sample = check_frame(data, {"x": x, "y": y}, RowOptions(adjust, weights, missing))
+    sample = check_frame(data, {"x": x, "y": y}, RowOptions(adjust, weights, missing), factors=True)
     x_labels, y_labels = tuple(sample.set_labels("x")), tuple(sample.set_labels("y"))
     free = guards.free_rows(sample, len(sample.labels))
     count = _checked_count(x_labels, y_labels, penalties, free, n_components)

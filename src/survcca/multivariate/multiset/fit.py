@@ -128,7 +128,7 @@ def multiset_cca(
         raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
     chosen = "ranks" if tuned[0] else "ridge" if tuned[1] else None
     options.check_sets(sets)
-    sample = check_frame(data, sets, RowOptions(adjust, weights, missing))
+    sample = check_frame(data, sets, RowOptions(adjust, weights, missing), factors=True)
     kept = options.read_ranks(None if chosen == "ranks" else ranks, sample)
     penalties = guards.read_ridge(1 if chosen == "ridge" else ridge, sample.sets)
     if any(penalties) and not problem.on_variances:

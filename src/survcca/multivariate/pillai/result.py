@@ -17,7 +17,7 @@ from survcca.multivariate.pillai.sets import Sets
 from survcca.multivariate.pillai.sparsity import Room, sparsity_of
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
 from survcca.report.labels import label_index
-from survcca.report.sample import LONGER_TIMES, event_tables, sample_facts
+from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
 
 _MOST_DEFAULT_LEVELS = 10
@@ -201,6 +201,7 @@ class MaxPillaiResult(Result):
         facts = [
             ("Method", self.method.capitalize()),
             *sample_facts(sets.sample),
+            *factor_facts({name: list(x) for name, x in sets.indicators.items()}),
             ("Selected", f"{x} of {p:,} in x and {y} of {q:,} in y ({orderings.search}{chosen})"),
             ("Orderings", f"{self.n_orderings:,} (seed {self.seed})"),
             ("Null hypothesis", "no variable of x is correlated with any of y"),

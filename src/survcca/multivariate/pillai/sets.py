@@ -45,6 +45,7 @@ class Sets:
     rows: Ints
     not_scored: dict[Hashable, str]
     sample: Sample
+    indicators: dict[Hashable, pd.Index]
 
     def within(self, sparsity: Sparsity) -> Sparsity:
         """`sparsity`, or as much of it as there are variables."""
@@ -62,14 +63,18 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     plain = np.delete(np.arange(len(specs)), singles)
     positions = table.positions([specs[k] for k in plain])
     _require_room(size, len(specs), table.n_rows)
-    values = np.empty((len(specs), table.n_rows))
+    values = np.zeros((len(specs), table.n_rows))
     for block in table.blocks(len(plain)):
         values[plain[block]] = table.read(positions[block])
-    times, gaps = [specs[k] for k in singles if k < size], np.isnan(values).any(axis=1)[plain]
+    times, gaps = [specs[k] for k in singles if k < size], np.isnan(values.max(axis=1))[plain]
     sample, frame = table.sample({"times": times}, options, positions[gaps])
     _require_room(size, len(specs), sample.nobs)
     require_information(frame, sample, sample.covariates)
+    singles = [*singles[: len(times)], *range(size, size + sample.n_covariates)]
     variables = dict(zip(singles, sample.variables, strict=True))
+    specs[size:] = [covariate.spec for covariate in sample.covariates]
+    if len(specs) > len(values):  # for the indicators of factors
+        values = np.vstack([values, np.empty((len(specs) - len(values), table.n_rows))])
     if len(sample.rows) < table.n_rows:
         values = values[:, sample.rows.positions]
     for k, variable in variables.items():
@@ -100,6 +105,7 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
         rows=rows,
         not_scored={labels[k]: faults[k] for k in sorted(faults)},
         sample=sample,
+        indicators=table.text(positions)[1],
     )
 
 

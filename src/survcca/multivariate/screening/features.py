@@ -1,8 +1,10 @@
 """Find the features of `screen` in a table, and read them a block at a time."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from survcca._support import Floats, Ints
 from survcca.data.check import name_variables, require_information
@@ -23,6 +25,7 @@ class Features:
     sample: Sample
     positions: Ints
     unordered: Ints
+    indicators: dict[Hashable, pd.Index]
 
     def read(self, positions: Ints) -> Floats:
         return self.table.read(positions, self.sample.rows.positions)
@@ -37,7 +40,7 @@ def find_features(
             f"screen takes one outcome, not {len(named['outcome'])}. For a censored time pass "
             "Surv(time, event); for several outcomes, use max_pillai."
         )
-    positions, unordered = _positions(table, names, table.columns_read(named, options))
+    positions, unordered, indicators = _positions(table, names, table.columns_read(named, options))
     sample, frame = table.sample(named, options, positions, pairwise=True)
     require_information(frame, sample, sample.variables)
     if sample.nobs < 3 + sample.n_covariates:
@@ -45,16 +48,18 @@ def find_features(
             f"Screening needs {3 + sample.n_covariates} complete rows, and there are "
             f"{sample.nobs}. Add subjects{', or adjust for less' if sample.covariates else ''}."
         )
-    return Features(table, sample, positions, unordered)
+    return Features(table, sample, positions, unordered, indicators)
 
 
-def _positions(table: WideTable, features: Specs | None, taken: Ints) -> tuple[Ints, Ints]:
+def _positions(
+    table: WideTable, features: Specs | None, taken: Ints
+) -> tuple[Ints, Ints, dict[Hashable, pd.Index]]:
     if features is None:
         others = table.others(taken)
-        unordered = table.unordered(others)
+        unordered, indicators = table.text(others)
         if len(unordered) == len(others):
             raise DataError("There is no numeric column to screen besides the outcome; add some.")
-        return np.setdiff1d(others, unordered), unordered
+        return np.setdiff1d(others, unordered), unordered, indicators
     names = as_specs(features, table.columns)
     if not names:
         raise DataError("No features were given; name at least one, or leave features= out.")
@@ -74,4 +79,4 @@ def _positions(table: WideTable, features: Specs | None, taken: Ints) -> tuple[I
     if copies.max() > 1:
         name = table.columns[distinct[copies.argmax()]]
         raise DataError(f"Variable {quoted(name)} is twice in the features; name it once.")
-    return positions, positions[:0]
+    return positions, positions[:0], table.text(positions)[1]

@@ -150,6 +150,7 @@ def screen(
         _sample=sample,
         _columns=columns.copy(),
         _scores=scores,
+        _indicators=found.indicators,
     )
 
 

@@ -15,7 +15,7 @@ from survcca.io.parquet import open_wide
 from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table
 from survcca.report.labels import label_index
-from survcca.report.sample import LONGER_TIMES, event_tables, sample_facts
+from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
 
 _STATISTICS = {
@@ -106,6 +106,7 @@ class ScreenResult(Result):
     _sample: Sample
     _columns: pd.Index
     _scores: Scores
+    _indicators: dict[Hashable, pd.Index]
 
     _exported = (
         "method",
@@ -192,7 +193,7 @@ class ScreenResult(Result):
         first = table.positions(self._columns[kept["first"]].tolist())
         second = table.positions(self._columns[kept["second"][products]].tolist())
         needed = np.union1d(first, second)
-        read = table.read(needed)
+        read = table.read(needed, levels=self._indicators)
         values = read[np.searchsorted(needed, first)]
         values[products] *= read[np.searchsorted(needed, second)]
         index = data.index if isinstance(data, pd.DataFrame) else None
@@ -205,6 +206,7 @@ class ScreenResult(Result):
             ("Method", f"{self.method} ({self.estimator})"),
             *sample_facts(sample),
             ("Features", f"{self.n_features:,}"),
+            *factor_facts({name: list(x) for name, x in self._indicators.items()}),
         ]
         if self.n_products is not None:
             facts.append(("Products scored", f"{self.n_products:,}"))

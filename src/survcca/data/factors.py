@@ -1,0 +1,42 @@
+"""Turn categories with no order into indicators."""
+
+import numpy as np
+import pandas as pd
+
+from survcca.data.columns import not_ordered
+from survcca.data.surv import Level
+from survcca.data.variable import Kind, Variable, indicator
+from survcca.errors import DataError, quoted
+from survcca.limits import require_memory
+
+
+def indicators(frame: pd.DataFrame, variable: Variable, nobs: int, many: bool) -> list[Variable]:
+    """One for each level in these rows but the first; any other variable as it is.
+
+    Unless there may be `many`, a factor must have two levels, and keeps its own name.
+    """
+    if variable.kind is not Kind.FACTOR or variable.categories is None:
+        return [variable]
+    name, codes = variable.spec, variable.values
+    used = np.unique(codes[variable.present])
+    levels = tuple(variable.categories[used.astype(np.int64)])
+    if len(levels) < 2:  # which is then refused as constant
+        return [Variable.plain(name, codes, variable.categories)]
+    if len(levels) > 2 and not many:
+        raise not_ordered(frame[name])
+    if len(levels) > max(2, nobs / 2):
+        raise DataError(
+            f"Column {quoted(name)} has {len(levels):,} different values in {nobs:,} rows, so it "
+            "is an identifier, not a factor. Leave it out, or group its values."
+        )
+    require_memory(
+        2 * len(codes) * len(levels),
+        f"The indicators of the {len(levels):,} levels of {quoted(name)}",
+        "Group its values.",
+    )
+    codes = np.where(variable.present, np.searchsorted(used, codes), np.nan)
+    return [
+        indicator(Level(name, levels, k, f"{name}[{level}]" if many else name), codes)
+        for k, level in enumerate(levels)
+        if k > 0
+    ]
