@@ -40,3 +40,13 @@ def numerical_std_errors(statistic, counts, step=1e-5):
     slopes = np.array([statistic(counts + d) - statistic(counts - d) for d in nudges]) / (2 * step)
     slopes = slopes - np.tensordot(counts, slopes, 1) / counts.sum()
     return np.sqrt(np.tensordot(counts, slopes**2, 1))
+
+
+def clinic(seed=0, n=80, **options):
+    """`cohort`, with two-valued text `sex`, an ordinal `stage` and a factor `centre`."""
+    data, rng = cohort(seed, n, **options), np.random.default_rng([seed, 1])
+    return data.assign(
+        sex=np.where(data.c + rng.normal(size=n) > 0.3, "m", "f"),
+        stage=np.digitize(data.b + data.c, [-1, 0.5, 2]) + 1,
+        centre=rng.choice(list("ABC"), n),
+    )

@@ -41,7 +41,7 @@ def test_the_module_runs_the_readme_example():
     done = subprocess.run([sys.executable, "-m", "survcca", *command.split()], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     assert json.loads(done.stdout)["correlations"] == pytest.approx(
-        {"1": 0.397, "2": 0.114}, abs=5e-4
+        {"1": 0.414, "2": 0.116}, abs=5e-4
     )
 
 

@@ -15,7 +15,9 @@ HEART = {"x": ["age", "mismatch"], "y": ["wait", sc.Surv("survival", "death")]}
 @expects("assumes no ties", "assumes that follow-up")
 def test_stanford_heart_figures():
     heart = sc.datasets.load_heart()
-    assert sc.cca(heart, **HEART).correlations.round(3).tolist() == [0.397, 0.114]
+    assert sc.cca(heart, **HEART, estimator="dabrowska", latent="sine").correlations.round(
+        3
+    ).tolist() == [0.397, 0.114]
     paper = sc.cca(heart, **HEART, estimator="rrcca", latent=False)
     assert paper.nobs == 65
     assert paper.correlations.round(3).tolist() == [0.343, 0.076]
@@ -165,7 +167,7 @@ def test_cross_validation_takes_censored_sets_in_any_row_order():
     data = cohort(n=120)
     a, b = (sc.cca(d, X, [S, T], ridge="cv") for d in (data, data.sample(frac=1, random_state=0)))
     pd.testing.assert_frame_equal(a.ridge_scores, b.ridge_scores)
-    assert a.ridge_scores.max().max() == pytest.approx(a.correlations[1], abs=0.15)
+    assert a.ridge_scores.max().max() == pytest.approx(a.score(data)[1], abs=0.15)
 
 
 def test_a_tuning_grid_skips_the_impossible_point():

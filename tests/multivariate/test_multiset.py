@@ -92,7 +92,7 @@ def test_a_planted_direction_is_found_and_counted_in_wide_sets():
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_signs_do_not_cancel_and_survive_reordering(data, criterion):
     fit = sc.multiset_cca(data, SETS, criterion=criterion)
-    assert (fit.variate_correlations(1) > 0.2).all(axis=None)
+    assert (fit.variate_correlations(1) > 0.15).all(axis=None)
     shuffled = sc.multiset_cca(data.sample(frac=1, random_state=1), SETS, criterion=criterion)
     assert_frame_equal(weights(shuffled), weights(fit), atol=1e-8)
     frames = data, data.assign(d=-data.d, e=-data.e)
@@ -222,10 +222,10 @@ def test_bad_columns_are_named(data, change, message):
 
 def test_all_events_and_other_column_types_give_the_plain_answer(data):
     data = data.assign(a=data.a.round(), c=data.c > 0, event=1)
-    expected = weights(sc.multiset_cca(data, SETS | {"outcome": ["f", "time"]}))
+    expected = weights(sc.multiset_cca(data, SETS | {"outcome": ["f", "time"]}, method="kendall"))
     typed = data.astype({"a": "Int64", "c": "boolean", "d": "double[pyarrow]"})
     typed["time"] = pd.to_timedelta(data["time"], unit="D")
-    assert_frame_equal(weights(sc.multiset_cca(typed, SETS)), expected)
+    assert_frame_equal(weights(sc.multiset_cca(typed, SETS, method="kendall")), expected)
 
 
 @expects("get NaN for that set")

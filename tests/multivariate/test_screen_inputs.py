@@ -48,7 +48,11 @@ def with_value(data, name, value):
         (lambda d: d.rename(columns={"grade": "age"}), {}, "2 columns named 'age'"),
         (lambda d: d.assign(sex="f"), {"features": ["age", "sex"]}, "'sex' holds values with no"),
         (lambda d: d.assign(z=2 * d["age"]), {"adjust": ["age", "z"]}, "'age', 'z' are collinear"),
-        (lambda d: d.assign(z=-d["age"]), {"adjust": ["age", "z"], "method": "kendall"}, "collin"),
+        (
+            lambda d: d.assign(u=d.index, z=-d.index),
+            {"adjust": ["u", "z"], "method": "kendall"},
+            "collin",
+        ),
         (lambda d: d.assign(z=d["age"]), {"outcome": "age", "adjust": "z"}, "determined by the"),
         (lambda d: d.assign(age=0.1), {"features": "age"}, "'age' can be scored.*is constant"),
         (lambda d: d[["time", "event"]], {}, "no numeric column"),

@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from expected import expects
+from expected import expecting, expects
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -50,6 +50,7 @@ def awkward():
 
 
 @functools.cache
+@expecting("flatters", "Chance inflates", "are rough, and may", "scored rows vary")
 def results():
     data = awkward()
     sets = {r"_$\set^$": NAMES[:2], "b": NAMES[2:], r"$\last^$": TIMES}
@@ -69,6 +70,18 @@ def results():
         Comparison(
             nobs=70, n_dropped=0, _checked="", _quantities=(Quantity.of(NAMES[0], "cor", 0.5, 0.5),)
         ),
+    ]
+    return {type(result): result for result in found}
+
+
+@functools.cache
+def modelled():
+    data, sets = awkward(), {"u": NAMES[:2], "v": TIMES}
+    found = [
+        sc.kendall(data, *TIMES, estimator="probit"),
+        sc.corr(data, [NAMES[0], *TIMES], method="probit"),
+        sc.cca(data, *sets.values(), method="probit"),
+        sc.multiset_cca(data, sets, method="probit"),
     ]
     return {type(result): result for result in found}
 
@@ -94,7 +107,7 @@ def test_every_kind_renders_names_as_text_on_the_callers_axes(family, kind):
     settings, figure = dict(matplotlib.rcParams.copy()), Figure((5, 4), dpi=30)
     ax, other = figure.subplots(1, 2)
     place = other.get_position().bounds
-    assert results()[family].plot(kind, ax=ax) is ax
+    assert (modelled() if kind == "fit" else results())[family].plot(kind, ax=ax) is ax
     figure.draw_without_rendering()
     assert ax.has_data()
     assert ax.get_title()

@@ -20,7 +20,6 @@ from survcca.matrix import wording
 from survcca.matrix.checks import data_warnings
 from survcca.matrix.layout import Layout, Settings
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.pairs import Pairs
 from survcca.measures.table import SurfaceName, find_measure
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
@@ -67,7 +66,7 @@ def bivariate_survival(
     check_choice("estimator", estimator, SURFACES)
     sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing))
     layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
-    matrix = Matrix(Pairs(layout, sample.rows.weights, original=True))
+    matrix = Matrix.under(layout, sample.rows.weights, original=True)
     values = SURFACES[estimator](matrix.pairs.pair(0, 1)).values()
     options = {"estimator": estimator, "censoring": censoring, "weights": weights}
     return BivariateSurvival(

@@ -21,10 +21,10 @@ from survcca.inference.estimates import Estimates, adjust_pvalues
 from survcca.limits import is_quick
 from survcca.matrix import wording
 from survcca.matrix.checks import matrix_warnings
-from survcca.matrix.layout import Settings
-from survcca.matrix.matrix import Matrix
+from survcca.matrix.defaults import fit_matrix
+from survcca.matrix.layout import Latent
 from survcca.matrix.repair import Repair
-from survcca.measures.table import Estimator, Method, find_measure
+from survcca.measures.table import Estimator, Method
 from survcca.report.content import Report, Table, level_text
 from survcca.report.labels import square_frame
 from survcca.result import call_text
@@ -37,7 +37,7 @@ def corr(
     *,
     method: Method = "kendall",
     estimator: Estimator = None,
-    latent: bool = False,
+    latent: Latent = False,
     horizon: Horizon = None,
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
@@ -52,14 +52,16 @@ def corr(
     variables : list of variables, optional
         Column names, `Surv`s or (time, event) pairs. By default, every column that `adjust` and
         `weights` do not name, each taken as fully observed.
-    method : {"kendall", "spearman", "pearson", "copula"}
+    method : {"kendall", "spearman", "pearson", "copula", "probit"}
         What is measured. "copula" is the two-stage normal-copula estimate of Shih and Louis (1995).
+        "probit" models each time given all the plain columns, so censoring may depend on those.
     estimator : str, optional
         How censoring is handled: as in `kendall` and `spearman`, or "ipcw" (the default) or
         "rrcca" for Pearson.
-    latent : bool
-        Map Kendall by sin(πτ/2) and Spearman by 2 sin(πρ/6), and repair the matrix if it is not
-        positive definite.
+    latent : bool or "sine"
+        Map a rank correlation to that of a normal copula, allowing for ties and for times beyond
+        follow-up, and repair the matrix if it is not positive definite. "sine" maps by sin(πτ/2)
+        or 2 sin(πρ/6), which hold only without ties.
     horizon : number or dict, optional
         One horizon for every `Surv`, or a dict by label.
     censoring, adjust, weights
@@ -78,15 +80,14 @@ def corr(
     >>> sc.corr(heart, ["age", "wait", ("survival", "death")]).matrix.shape
     (3, 3)
     """
-    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     chosen = _other_columns(data, adjust, weights) if variables is None else variables
     options = RowOptions(adjust, weights, missing)
     sample = check_frame(data, {"variables": chosen}, options, pairwise=True)
     if len(sample.labels) < 2:
         raise DataError("corr needs a list of at least two variables.")
-    matrix = Matrix.fit(sample, settings)
+    matrix = fit_matrix(sample, method, estimator, latent, horizon, censoring)
     found, values, change = matrix_warnings(matrix), matrix.values, None
-    if settings.latent and not matrix.pairs.failures:
+    if matrix.settings.latent and not matrix.pairs.failures:
         values, change = matrix.repaired
         found += [] if change is None else [str(change)]
     named = [] if variables is None else [sample.specs["variables"]]

@@ -8,13 +8,13 @@ import pandas as pd
 from survcca.association.pair_result import Correlation
 from survcca.data.check import check_frame
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions
+from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs
 from survcca.errors import check_switch, issue
 from survcca.matrix.checks import matrix_warnings
 from survcca.matrix.layout import Settings
 from survcca.matrix.matrix import Matrix
-from survcca.measures.table import Estimator, find_measure
+from survcca.measures.table import Estimator, default_measure
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
 
@@ -26,7 +26,7 @@ def spearman(
     *,
     horizon: Horizon = None,
     restricted: bool = False,
-    estimator: Estimator = "dabrowska",
+    estimator: Estimator = "auto",
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
@@ -47,8 +47,12 @@ def spearman(
         Use only event times strictly below this. One number applies to the `Surv` variables.
     restricted : bool
         Correlate only within the region below the horizons, among subjects with both events there.
-    estimator : {"dabrowska", "lin-ying", "campbell", "prentice-cai", "rrcca"}
-        The joint survival surface, or the weighted formula of He, Zhou and Zou, section 7.
+    estimator : str
+        "auto" is Dabrowska's surface ("dabrowska"), averaged over both directions of a plain
+        column ("mirrored"). "lin-ying", "campbell" and "prentice-cai" are other surfaces, and
+        "rrcca" is the weighted formula of He, Zhou and Zou, section 7. "probit" is the value that
+        the conditional model of `corr` implies for complete follow-up; there, censoring may depend
+        on the plain column and the covariates.
     censoring : {"auto", "independent", "shared"}
         For "lin-ying": whether two times share one censoring time.
     adjust : list of variables, optional
@@ -67,11 +71,12 @@ def spearman(
     >>> import survcca as sc
     >>> heart = sc.datasets.load_heart()
     >>> round(sc.spearman(heart, "age", ("survival", "death")).statistic, 3)
-    -0.298
+    -0.314
     """
-    measure = find_measure("spearman", estimator, restricted=check_switch("restricted", restricted))
-    settings = Settings(measure, False, horizon, censoring)
-    return _correlate(data, x, y, settings, RowOptions(adjust, weights, missing))
+    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing))
+    within = check_switch("restricted", restricted)
+    measure = default_measure("spearman", estimator, sample, restricted=within)
+    return _correlate(sample, Settings(measure, False, horizon, censoring))
 
 
 def kendall(
@@ -80,7 +85,7 @@ def kendall(
     y: Spec,
     *,
     horizon: Horizon = None,
-    estimator: Estimator = "dabrowska",
+    estimator: Estimator = "auto",
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
@@ -96,15 +101,16 @@ def kendall(
     ----------
     data, x, y, horizon, weights, missing
         As in `spearman`.
-    estimator : {"dabrowska", "ipcw", "rrcca", "lin-ying", "campbell", "prentice-cai"}
-        "dabrowska" needs only that censoring be independent of the times. "ipcw" (Lakhal, Rivest
+    estimator : str
+        Those of `spearman`, or "ipcw". The default needs only that censoring be independent of
+        the variables. "ipcw" (Lakhal, Rivest
         and Beaudoin 2009) takes O(n log n) time and needs the right `censoring`. "rrcca" is He,
         Zhou and Zou's formula as printed, which needs independent censoring times and no ties.
     censoring : {"auto", "independent", "shared"}
         For "ipcw" and "lin-ying": whether two times share one censoring time. "auto" takes
         "shared" if no row contradicts it, and the summary says which was taken.
     adjust : list of variables, optional
-        Covariates to partial out, on the scale sin(πτ/2).
+        Discrete covariates are strata. Others are partialled out on the latent scale.
 
     Returns
     -------
@@ -115,16 +121,14 @@ def kendall(
     >>> import survcca as sc
     >>> colon = sc.datasets.load_colon()
     >>> round(sc.kendall(colon, "nodes", ("death_time", "death")).statistic, 3)
-    -0.251
+    -0.249
     """
-    settings = Settings(find_measure("kendall", estimator), False, horizon, censoring)
-    return _correlate(data, x, y, settings, RowOptions(adjust, weights, missing))
+    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing))
+    measure = default_measure("kendall", estimator, sample)
+    return _correlate(sample, Settings(measure, False, horizon, censoring))
 
 
-def _correlate(
-    data: pd.DataFrame, x: Spec, y: Spec, settings: Settings, options: RowOptions
-) -> Correlation:
-    sample = check_frame(data, {"x": [x], "y": [y]}, options)
+def _correlate(sample: Sample, settings: Settings) -> Correlation:
     matrix = Matrix.fit(sample, settings)
     matrix.values  # noqa: B018  (a fault in adjust= is raised now)
     shown: dict[str, Any] = matrix.options | {

@@ -17,7 +17,6 @@ from survcca.inference.resampling import Seed
 from survcca.matrix import wording
 from survcca.matrix.layout import Layout
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.pairs import Pairs
 from survcca.report.content import Report, Table, level_text
 
 
@@ -120,9 +119,9 @@ class Correlation(Pairwise):
             rows[limit] = [np.nan] * 3
             if all(axis.steps.times[0] < limit for axis in cut):
                 horizon = own | {axis.variable.label: limit for axis in cut}
-                layout = Layout.of(matrix.sample, replace(matrix.settings, horizon=horizon))
                 try:
-                    found = entry_estimates(Matrix(Pairs(layout, matrix.weights)))
+                    layout = Layout.of(matrix.sample, replace(matrix.settings, horizon=horizon))
+                    found = entry_estimates(Matrix.under(layout, matrix.weights))
                     rows[limit] = [part[0] for part in (found.values, *found.conf_int(alpha))]
                 except DataError:
                     continue

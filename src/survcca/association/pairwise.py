@@ -67,6 +67,7 @@ class Pairwise(Bootstrappable):
 
     def _statistic(self) -> Statistic:
         matrix, wanted = self.model, ~np.isnan(self._estimates.values)
+        matrix.require_intervals()
         if not wanted.any():
             matrix.pairs.defined()
         return partial(_resampled, matrix.reweighted(matrix.weights), matrix.upper, wanted)

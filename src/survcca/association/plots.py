@@ -12,6 +12,7 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.limits import is_quick
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.plots import model_fit
 from survcca.matrix.wording import measure_name
 from survcca.report.content import level_text
 from survcca.report.plots import marks, style
@@ -113,10 +114,12 @@ PLOTS = {
             lambda fit: is_quick(REFITS * fit.model.influence_steps),
         ),
         "bootstrap": Plot(resamples, ("bootstrap() first", lambda fit: fit.draws is not None)),
+        "fit": model_fit(lambda fit: fit.model),
     },
     "CorrelationMatrix": {
         "matrix": Plot(matrix),
         "pairs": Plot(strongest, on_page=lambda fit: fit._intervals_at_hand),
+        "fit": model_fit(lambda fit: fit.model),
     },
     "BivariateSurvival": {
         "surface": Plot(surface_plots.surface),

@@ -16,7 +16,9 @@ from survcca.matrix.wording import matrix_facts
 
 
 def _permuted_size(matrix: Matrix, rng: np.random.Generator) -> Floats:
-    return np.abs(matrix.permuted([np.array([1])], rng).pairs.defined()[0, 1:2])
+    moved = matrix.permuted([np.array([1])], rng)
+    moved.pairs.defined()
+    return np.abs(moved.values[0, 1:])
 
 
 def test_pair(

@@ -87,13 +87,19 @@ _ROWS = (
     Option("--missing", "drop or raise; for corr and screen also pairwise"),
 )
 _CENSORING = (
-    Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or rrcca"),
+    Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or probit"),
     Option("--censoring", "auto, independent or shared"),
 )
 _MEASURE = (*_CENSORING, _numbers("--horizon", "use event times below this"), _ADJUST, *_ROWS)
 _MATRIX = (
-    Option("--method", "kendall, spearman, pearson or copula"),
+    Option("--method", "kendall, spearman, pearson, copula or probit"),
     _switch("--latent", "map rank correlations to the correlation scale"),
+    Option(
+        "--sine",
+        "do so by the sine, whatever the ties",
+        {"action": "store_const", "const": "sine"},
+        keyword="latent",
+    ),
     *_MEASURE,
 )
 _COMPONENTS = _count("--components", "how many to keep", "n_components")

@@ -82,6 +82,9 @@ class Rows:
         """The row of each subject."""
         return np.repeat(np.arange(len(self)), self.counts.astype(np.int64))
 
+    def take(self, rows: Ints) -> Rows:
+        return replace(self, counts=self.counts[rows], positions=self.positions[rows])
+
     def expanded(self) -> Rows:
         """One row per subject."""
         return replace(self, counts=np.ones(self.nobs), positions=self.positions[self.subjects])

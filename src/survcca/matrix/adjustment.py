@@ -6,19 +6,13 @@ import numpy as np
 
 from survcca._support import SINGULAR, Floats
 from survcca.errors import UndefinedError, listed, quoted
-
-
-def _whitening(products: Floats) -> tuple[Floats, Floats]:
-    """The combinations of the covariates that are orthonormal, and those that vanish."""
-    values, vectors = np.linalg.eigh(products)
-    kept = values > SINGULAR
-    return vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
+from survcca.measures.algebra import whitening
 
 
 def regress(whole: Floats, size: int, labels: Sequence[Hashable]) -> tuple[Floats, Floats]:
     """The slopes of the first `size` variables (in columns) on the rest, and their residual
     covariance, which is the Schur complement."""
-    white, vanishing = _whitening(whole[size:, size:])
+    white, vanishing = whitening(whole[size:, size:])
     if vanishing.size:
         names = listed(
             labels[size + k] for k in np.flatnonzero(np.abs(vanishing[:, 0]) > 1e-6).tolist()
@@ -38,7 +32,7 @@ def regress(whole: Floats, size: int, labels: Sequence[Hashable]) -> tuple[Float
 def covariate_basis(scores: Floats, weights: Floats) -> Floats:
     """Rows that are orthonormal under `weights` and span those of the centred `scores`."""
     scores = scores / np.sqrt(np.maximum(scores**2 @ weights, 1.0))[:, None]
-    return _whitening((scores * weights) @ scores.T)[0].T @ scores
+    return whitening((scores * weights) @ scores.T)[0].T @ scores
 
 
 def residuals(scores: Floats, basis: Floats, weights: Floats) -> Floats:

@@ -5,8 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
+from survcca._support import PERFECT
 from survcca.errors import DataError, listed, quoted
 from survcca.inference.resampling import Draws
+from survcca.matrix.discrete import without_latent_scale
+from survcca.matrix.latent import Curves
 from survcca.matrix.matrix import Matrix
 from survcca.survival.censoring import against_shared_censoring, censored_at_event
 
@@ -26,7 +29,10 @@ def few(messages: Iterable[str]) -> list[str]:
 
 def matrix_warnings(matrix: Matrix) -> list[str]:
     """Everything that a user should hear about a fitted matrix."""
-    return few(_undefined(matrix)) + few(_clipped(matrix)) + data_warnings(matrix)
+    found = [matrix.settings.fallback] if matrix.settings.fallback else []
+    found += few(_undefined(matrix)) + few(_clipped(matrix)) + few(_out_of_reach(matrix))
+    found += few(matrix.joint.warnings) if matrix.joint is not None else _by_the_sine(matrix)
+    return found + data_warnings(matrix)
 
 
 def data_warnings(matrix: Matrix) -> list[str]:
@@ -55,6 +61,26 @@ def _clipped(matrix: Matrix) -> Iterator[str]:
             f"The estimate for {matrix.pairs.names(i, j)} was {raw[i, j]:.4g}, outside [−1, 1], "
             f"and is clipped to {np.sign(raw[i, j]):.0f}."
         )
+
+
+def _out_of_reach(matrix: Matrix) -> Iterator[str]:
+    curves, values = matrix.curves, matrix.pairs.clipped
+    if isinstance(curves, Curves):
+        ends = np.abs(matrix.mapped[curves.i, curves.j]) == 1
+        for i, j in zip(curves.i[ends].tolist(), curves.j[ends].tolist(), strict=True):
+            if abs(values[i, j]) < PERFECT:
+                yield (
+                    f"The rank correlation of {matrix.pairs.names(i, j)}, {values[i, j]:.3g}, is "
+                    "as large as their ties allow, so the latent one is clipped to "
+                    f'{np.sign(values[i, j]):.0f}. Merge rare values, or use method="probit".'
+                )
+
+
+def _by_the_sine(matrix: Matrix) -> list[str]:
+    if matrix.settings.latent != "sine" or matrix.measure.adjusts_on_latent is None:
+        return []
+    why = without_latent_scale(matrix.sample, covariates=True)
+    return [f'{why}, and latent="sine" can be far off. Use method="probit".'] if why else []
 
 
 def _cut_short(matrix: Matrix, i: int, j: int) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from survcca.data.horizons import Horizon, read_horizons
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_choice, check_switch, quoted
 from survcca.limits import job_steps, require_memory
+from survcca.matrix.discrete import require_latent_scale
 from survcca.measures.measure import Measure
 from survcca.measures.table import require_supported
 from survcca.survival.censoring import Censoring, SharedCensoring, looks_shared
 from survcca.survival.margin import Axis, Columns
+
+Latent = bool | Literal["sine"]
 
 
 @dataclass(frozen=True)
@@ -23,22 +26,38 @@ class Settings:
     """A measure, whether it goes on the latent scale, and how times are cut and censored."""
 
     measure: Measure
-    latent: bool = False
+    latent: Latent = False
     horizon: Horizon = None
     censoring: Censoring = "auto"
+    fallback: str = ""  # why the default method could not be used
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "latent", check_switch("latent", self.latent))
+        if isinstance(self.latent, str) and self.latent != "sine":
+            raise DataError(f'latent must be True or False, or "sine"; got {quoted(self.latent)}.')
+        if not isinstance(self.latent, str):
+            object.__setattr__(self, "latent", check_switch("latent", self.latent))
         check_choice("censoring", self.censoring, get_args(Censoring))
+
+    @property
+    def stratifies(self) -> bool:
+        """Whether discrete covariates are strata. They have no latent scale to be partialled on."""
+        measure = self.measure
+        mapped = measure.link is not None and bool(self.latent or measure.adjusts_on_latent)
+        return mapped and measure.joint is None and self.latent != "sine"
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A sample under some settings, with each variable sorted once and cut at its horizon."""
+    """A sample under some settings, with each variable sorted once and cut at its horizon.
+
+    The covariates at the positions `by` form strata, and are not among the `axes`.
+    """
 
     sample: Sample
     settings: Settings
-    axes: tuple[Axis, ...]
+    every_axis: tuple[Axis, ...]
+    by: tuple[int, ...] = ()
+    memo: dict[str, Any] = field(default_factory=dict, init=False)  # what the fit itself settles
     _shared: dict[tuple[int, int], SharedCensoring | None] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -67,7 +86,33 @@ class Layout:
                     f"Variable {quoted(variable.label)} has no events before the horizon "
                     f"{axis.horizon:g}; the first is at {first:g}. Choose a later horizon."
                 )
-        return cls(sample, settings, axes)
+        if measure.require is not None:
+            measure.require(axes, sample.rows.counts)
+        require_latent_scale(sample, measure, settings.latent)
+        by = [k for k in sample.discrete if k >= len(sample.labels)] if sample.n_covariates else []
+        return cls(sample, settings, axes, tuple(by) if settings.stratifies else ())
+
+    @lazy
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for k, axis in enumerate(self.every_axis) if k not in self.by)
+
+    @lazy
+    def strata(self) -> dict[tuple[float, ...], tuple[Ints, Layout]]:
+        """By the covariates' values: the rows of each stratum, and its own layout."""
+        sample, found = self.sample, dict[tuple[float, ...], tuple[Ints, Layout]]()
+        values = np.transpose([sample.variables[k].values for k in self.by])
+        keys, numbers = np.unique(values, axis=0, return_inverse=True)
+        for number, key in enumerate(keys.tolist()):
+            rows = np.flatnonzero(numbers.ravel() == number)
+            axes = tuple(Axis(axis.variable.take(rows), axis.horizon) for axis in self.axes)
+            inside = replace(
+                sample,
+                variables=tuple(axis.variable for axis in axes),
+                n_covariates=sample.n_covariates - len(self.by),
+                rows=sample.rows.take(rows),
+            )
+            found[tuple(key)] = rows, Layout(inside, self.settings, axes)
+        return found
 
     @lazy
     def censored(self) -> bool:
@@ -76,7 +121,7 @@ class Layout:
     @lazy
     def plain(self) -> Ints:
         """The variables whose matrix comes in one piece: nothing censored and nothing missing."""
-        if self.settings.measure.classical is None:
+        if self.settings.measure.classical is None or self.by:
             return np.zeros(0, np.int64)
         whole = [not axis.censored and axis.variable.complete for axis in self.axes]
         return np.flatnonzero(np.array(whole))
@@ -120,5 +165,7 @@ class Layout:
         """The same settings and horizons on other rows of the same variables."""
         if sample is self.sample:
             return self
-        axes = tuple(Axis(v, a.horizon) for v, a in zip(sample.variables, self.axes, strict=True))
-        return replace(self, sample=sample, axes=axes)
+        axes = tuple(
+            Axis(v, a.horizon) for v, a in zip(sample.variables, self.every_axis, strict=True)
+        )
+        return replace(self, sample=sample, every_axis=axes)

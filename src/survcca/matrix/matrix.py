@@ -4,20 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import combinations
+from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints, lazy, ratio
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
+from survcca.errors import DataError
 from survcca.limits import announce_if_large
 from survcca.matrix.adjustment import regress
+from survcca.matrix.latent import Curves, ImpliedCurves, tied_pairs
 from survcca.matrix.layout import Layout, Settings
-from survcca.matrix.pairs import Pairs
-from survcca.matrix.repair import Repair, correlation_differential, repair, to_correlation
+from survcca.matrix.pairs import JointPairs, Pairs
+from survcca.matrix.repair import Repair, correlation_differential, repair
+from survcca.matrix.strata import StratifiedPairs
+from survcca.measures.algebra import to_correlation
 from survcca.measures.link import Sine
-from survcca.measures.measure import Measure
+from survcca.measures.measure import JointFit, Measure
 from survcca.measures.pearson import centre
 from survcca.survival.margin import Axis, Margin
 
@@ -40,16 +45,24 @@ class Matrix:
     def of(cls, layout: Layout) -> Matrix:
         what = f"Estimating {layout.settings.measure.name}"
         announce_if_large(layout.other_steps, what, _CHEAPER)
-        return cls(Pairs(layout, layout.sample.rows.weights, original=True))
+        return cls.under(layout, layout.sample.rows.weights, original=True)
+
+    @classmethod
+    def under(
+        cls, layout: Layout, weights: Floats, original: bool = False, known: Floats | None = None
+    ) -> Matrix:
+        joint = layout.settings.measure.joint is not None
+        kind = JointPairs if joint else StratifiedPairs if layout.by else Pairs
+        return cls(kind(layout, weights, original, known))
 
     def reweighted(self, weights: Floats) -> Matrix:
         """A resample, a fold or a deletion. Nothing is sorted again."""
-        return Matrix(Pairs(self.layout, weights))
+        return self.under(self.layout, weights)
 
     def expanded(self) -> Matrix:
         """The same fit with one row per subject."""
         layout = self.layout.on(self.sample.expanded())
-        return self if layout is self.layout else Matrix(Pairs(layout, layout.sample.rows.weights))
+        return self if layout is self.layout else self.under(layout, layout.sample.rows.weights)
 
     def permuted(self, groups: Sequence[Ints], rng: np.random.Generator) -> Matrix:
         """An `expanded` matrix with the rows of each group of variables in a random order.
@@ -65,7 +78,7 @@ class Matrix:
         moved = self.layout.on(replace(self.sample, variables=tuple(variables)))
         moved = replace(moved, settings=replace(self.settings, censoring="independent"))
         known = np.where(group[:, None] == group, self.pairs.raw, np.nan)
-        return Matrix(Pairs(moved, self.weights, known=known))
+        return self.under(moved, self.weights, known=known)
 
     @property
     def layout(self) -> Layout:
@@ -98,11 +111,21 @@ class Matrix:
     @lazy
     def size(self) -> int:
         """The number of variables, without the covariates."""
-        return len(self.axes) - self.sample.n_covariates
+        return len(self.sample.variables) - self.sample.n_covariates
 
     @property
     def adjusted(self) -> bool:
         return self.sample.n_covariates > 0
+
+    @property
+    def regressed(self) -> bool:
+        """Whether there are covariates besides those that form strata."""
+        return len(self.axes) > self.size
+
+    @property
+    def joint(self) -> JointFit | None:
+        """The model of all variables at once, for a measure that has one."""
+        return self.pairs.fit if isinstance(self.pairs, JointPairs) else None
 
     @property
     def link(self) -> Sine | None:
@@ -127,28 +150,73 @@ class Matrix:
         } | vars(self.sample.options)
 
     @lazy
-    def _detour(self) -> Sine | None:
-        """The map to the scale on which covariates are partialled out, if it is undone after."""
-        needed = self.adjusted and self.measure.adjusts_on_latent and not self.settings.latent
-        return self.measure.link if needed else None
+    def _up(self) -> Sine | None:
+        """The map of the estimates to the latent scale, to stay there or for the covariates."""
+        measure = self.measure
+        wanted = self.settings.latent or (self.regressed and measure.adjusts_on_latent)
+        return measure.link if wanted and measure.joint is None else None
 
     @lazy
-    def _mapped(self) -> Floats:
+    def _down(self) -> Sine | None:
+        """The map back from that scale, if `values` are not on it."""
+        visited = self._up is not None or self.measure.joint is not None
+        return self.measure.link if visited and not self.settings.latent else None
+
+    @property
+    def ignores_ties(self) -> bool:
+        """Whether the latent scale was reached by the sine alone, whatever the ties."""
+        latent, measure = self.settings.latent, self.measure
+        by_ties = latent is True or (not latent and measure.adjusts_on_latent == "ties")
+        return self._up is not None and not (by_ties and measure.corrects_ties)
+
+    @lazy
+    def curves(self) -> Curves | ImpliedCurves | None:
+        """What takes the place of the sine for the pairs whose ties matter, if there are any."""
+        if self.measure.joint is not None:
+            return implied if self._down and len((implied := ImpliedCurves(self.pairs)).i) else None
+        if self._up is None or self.ignores_ties:
+            return None
+        i, j = tied_pairs(self.pairs)
+        return Curves(self.pairs, i, j) if len(i) else None
+
+    @lazy
+    def mapped(self) -> Floats:
+        """The estimates of all the `axes`, on the scale where covariates are partialled out."""
         values = self.pairs.defined() if self.adjusted else self.pairs.clipped
-        return values if (link := self.link or self._detour) is None else link(values)
+        if self._up is None:
+            return values
+        mapped = self._up(values)
+        if isinstance(curves := self.curves, Curves):
+            i, j = curves.i, curves.j
+            mapped[i, j] = mapped[j, i] = curves.invert(values[i, j])
+        return mapped
 
     @lazy
     def regression(self) -> tuple[Floats, Floats]:
         """Each variable's slopes on the covariates (in columns), and the residual covariance."""
-        return regress(self._mapped, self.size, [v.label for v in self.sample.variables])
+        return regress(self.mapped, self.size, [axis.variable.label for axis in self.axes])
+
+    @lazy
+    def _partial(self) -> Floats:
+        if not self.regressed:
+            return self.mapped
+        return np.clip(to_correlation(self.regression[1]), -1.0, 1.0)
+
+    def _through(self, link: Sine, latent: Floats) -> tuple[Floats, Floats]:
+        """The rank correlations that go with some of the latent ones, and their slopes in those."""
+        whole = np.zeros_like(self.mapped)
+        whole[: len(latent), : len(latent)] = latent
+        values = link.inverse(whole)
+        slopes = 1 / np.maximum(link.slope(values), 1e-12)
+        if (curves := self.curves) is not None:
+            i, j = curves.i, curves.j
+            values[i, j], slopes[i, j] = values[j, i], slopes[j, i] = curves.at(whole[i, j])
+        return values[: len(latent), : len(latent)], slopes[: len(latent), : len(latent)]
 
     @lazy
     def values(self) -> Floats:
         """Entry by entry, with no promise that the matrix is positive definite."""
-        if not self.adjusted:
-            return self._mapped
-        partial = np.clip(to_correlation(self.regression[1]), -1.0, 1.0)
-        return partial if self._detour is None else self._detour.inverse(partial)
+        return self._partial if self._down is None else self._through(self._down, self._partial)[0]
 
     @lazy
     def repaired(self) -> tuple[Floats, Repair | None]:
@@ -188,36 +256,68 @@ class Matrix:
     def influence_steps(self) -> float:
         return self.pairs.influence_steps
 
-    @lazy
-    def _slopes(self) -> Floats:
-        """Of the map that `_mapped` applies."""
-        values, link = self.pairs.clipped, self.link or self._detour
-        return np.ones_like(values) if link is None else link.slope(values)
+    def require_intervals(self) -> None:
+        """Refuse to resample a fit whose estimates a prior holds back."""
+        if self.joint is not None and self.joint.unbounded:
+            raise DataError(
+                f"Resamples would give a falsely narrow interval. {self.joint.warnings[0]}"
+            )
 
-    def _differential(self, changes: Floats) -> Floats:
-        """How `values` moves for each of a stack of small changes in the pairwise estimates."""
-        changes = changes * self._slopes
-        if not self.adjusted:
-            return changes
-        slopes, residual = self.regression
-        contrasts = np.vstack([np.eye(self.size), -slopes]) / np.sqrt(np.diag(residual))
-        moved = correlation_differential(
-            to_correlation(residual), contrasts.T @ changes @ contrasts
-        )
-        if self._detour is not None:
-            moved /= np.maximum(self._detour.slope(self.values), 1e-12)
+    @lazy
+    def _up_slopes(self) -> Floats:
+        values, curves = self.pairs.clipped, self.curves
+        slopes = np.ones_like(values) if self._up is None else self._up.slope(values)
+        if isinstance(curves, Curves):
+            latent = self.mapped[curves.i, curves.j]
+            slopes[curves.i, curves.j] = ratio(1.0 * (np.abs(latent) < 1), curves.at(latent)[1])
+        return slopes
+
+    @lazy
+    def _curve_numbers(self) -> dict[tuple[int, int], int]:
+        ends = () if self.curves is None else (self.curves.i.tolist(), self.curves.j.tolist())
+        return {where: n for n, where in enumerate(zip(*ends, strict=True))}
+
+    def _mapped_influences(self, pairs: Sequence[tuple[int, int]]) -> Floats:
+        """Each row's influence on some entries of `mapped`, one entry to a row."""
+        moved = self.pairs.influences(pairs)
+        numbers, curves = self._curve_numbers if self._up else {}, cast(Curves, self.curves)
+        for row, where in zip(moved, pairs, strict=True):
+            if where in numbers and np.isfinite(self.mapped[where]):
+                row -= curves.gradient(numbers[where], self.mapped[where])
+            row *= self._up_slopes[where]
         return moved
+
+    @lazy
+    def _influences(self) -> Influence:
+        """On the upper triangle of `mapped`; then through the ties alone, on the way back."""
+        moved = self._mapped_influences(list(combinations(range(len(self.axes)), 2)))
+        if self._back and self.curves is not None:
+            extra = [self.curves.gradient(n, self._partial[at]) for at, n in self._back.items()]
+            moved = np.vstack([moved, *extra])
+        return self.sample.rows.influence(moved)
+
+    @property
+    def _back(self) -> dict[tuple[int, int], int]:
+        numbers = self._curve_numbers.items() if self._down else ()
+        return {at: n for at, n in numbers if at[1] < self.size}
 
     def influence(self) -> Iterator[Influence]:
         """On `values`, as a stack of matrices, for a few subjects at a time."""
-        counts, values, _ = self.sample.rows.influence(self.pairs.all_influences)
-        size = len(self.axes)
+        (counts, values, _), size = self._influences, len(self.axes)
         (i, j), step = np.triu_indices(size, 1), max(1, _BLOCK_FLOATS // size**2)
         for start in range(0, len(values), step):
             block = values[start : start + step]
-            changes = np.zeros((len(block), size, size))
-            changes[:, i, j] = changes[:, j, i] = block
-            yield Influence(counts[start : start + step], self._differential(changes))
+            moved: Floats = np.zeros((len(block), size, size))
+            moved[:, i, j] = moved[:, j, i] = block[:, : len(i)]
+            if self.regressed:
+                slopes, residual = self.regression
+                contrasts = np.vstack([np.eye(self.size), -slopes]) / np.sqrt(np.diag(residual))
+                moved = correlation_differential(self._partial, contrasts.T @ moved @ contrasts)
+            if self._down is not None:
+                moved *= self._through(self._down, self._partial)[1]
+                for (a, b), extra in zip(self._back, block[:, len(i) :].T, strict=True):
+                    moved[:, a, b] = moved[:, b, a] = moved[:, a, b] + extra
+            yield Influence(counts[start : start + step], moved)
 
     @lazy
     def upper(self) -> tuple[Ints, Ints]:
@@ -229,13 +329,12 @@ class Matrix:
         """On the `upper` entries. Without covariates, one row of the matrix is held at a time."""
         way_out = "The Dabrowska and ipcw estimators have quick analytic ones."
         announce_if_large(self.influence_steps, "Finding the standard errors", way_out)
-        if self.adjusted:
+        if self.regressed or self._down is not None:
             for counts, changes, _ in self.influence():
                 yield Influence(counts, changes[:, self.upper[0], self.upper[1]])
             return
         start = 0
         for i in range(self.size - 1):
-            moved = self.pairs.influences([(i, j) for j in range(i + 1, self.size)])
-            moved *= self._slopes[i, i + 1 :, None]
+            moved = self._mapped_influences([(i, j) for j in range(i + 1, self.size)])
             yield self.sample.rows.influence(moved)._replace(where=slice(start, start + len(moved)))
             start += len(moved)

@@ -1,9 +1,10 @@
 """A measure of every two variables under case weights, and its derivative in those weights."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from survcca.errors import UndefinedError, quoted
 from survcca.inference.resampling import jackknife
 from survcca.limits import job_steps, require_memory, worth_threads
 from survcca.matrix.layout import Layout
-from survcca.measures.measure import PairValue, no_spread
+from survcca.measures.measure import JointFit, PairValue, no_spread
+from survcca.measures.ties import Ties
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin
 
@@ -42,7 +44,7 @@ class Pairs:
             both = x.axis.variable.present & y.axis.variable.present
             if not both.all():
                 x, y = x.within(both), y.within(both)
-        return Pair(x, y, self.layout.shared(i, j))
+        return Pair(x, y, self.layout.shared(i, j) if i != j else None)
 
     def estimate(self, pair: Pair) -> PairValue:
         """By the classical formula if nothing is censored."""
@@ -51,11 +53,34 @@ class Pairs:
         measure = self.layout.settings.measure
         if measure.classical is not None and not (pair.x.axis.censored or pair.y.axis.censored):
             return measure.classical.pair(pair)
+        assert measure.estimate is not None
         return measure.estimate(pair)
+
+    def entry(self, i: int, j: int) -> PairValue:
+        return self.estimate(self.pair(i, j))
+
+    @property
+    def parts(self) -> list[tuple[Ints | slice, Pairs]]:
+        """The strata, with their rows."""
+        return [(slice(None), self)]
+
+    @lazy
+    def _ties(self) -> dict[int, Ties]:
+        return {}
+
+    def ties(self, i: int, j: int) -> Ties:
+        """Of variable i, on the rows that it shares with j."""
+        measure, margin = self.layout.settings.measure, self.pair(i, j).x
+        whole = margin is self.margins[i]
+        if whole and i in self._ties:
+            return self._ties[i]
+        assert measure.link is not None
+        ties = Ties(margin, measure.link.subjects, closed=measure.surface is not None)
+        return self._ties.setdefault(i, ties) if whole else ties
 
     def _attempt(self, where: tuple[int, int]) -> tuple[float, bool] | UndefinedError:
         try:
-            value, gradient = self.estimate(self.pair(*where))
+            value, gradient = self.entry(*where)
         except UndefinedError as error:
             return error.with_traceback(None)
         return value, gradient is not None
@@ -131,7 +156,7 @@ class Pairs:
         if np.isnan(self.raw[i, j]):
             return np.full(len(self.weights), np.nan)
         pair = self.pair(i, j)
-        gradient = self.estimate(pair).gradient
+        gradient = self.entry(i, j).gradient
         used = pair.weights > 0
         values = np.zeros(len(used))
         if gradient is not None:
@@ -139,7 +164,7 @@ class Pairs:
             values[used] -= pair.weights @ values / pair.weights.sum()
             return values
         try:
-            statistic = partial(_value_on_rows, self.layout, i, j, np.flatnonzero(used))
+            statistic = partial(_value_on_rows, type(self), self.layout, i, j, np.flatnonzero(used))
             values[used] = jackknife(statistic, pair.weights[used])[1]
         except UndefinedError:
             values[:] = np.nan
@@ -161,11 +186,6 @@ class Pairs:
         thread_map(fill, range(len(pairs)), parallel=threaded)
         return values
 
-    @lazy
-    def all_influences(self) -> Floats:
-        """`influences` of the upper triangle, row by row."""
-        return self.influences(list(combinations(range(len(self.layout.axes)), 2)))
-
     @property
     def analytic(self) -> bool:
         """Whether influence values are derivatives, and so cost about as much as the estimate."""
@@ -179,8 +199,26 @@ class Pairs:
         return others + job_steps(plain * (plain - 1) / 2, n)
 
 
-def _value_on_rows(layout: Layout, i: int, j: int, rows: Ints, weights: Floats) -> Floats:
+class JointPairs(Pairs):
+    """The estimates of a measure that fits all variables at once."""
+
+    @lazy
+    def fit(self) -> JointFit:
+        joint = self.layout.settings.measure.joint
+        assert joint is not None
+        return joint(self.margins, len(self.layout.sample.labels))
+
+    def entry(self, i: int, j: int) -> PairValue:
+        return PairValue(self.fit.matrix[i, j], partial(self.fit.gradient, i, j))
+
+    @lazy
+    def _estimates(self) -> tuple[Floats, dict[tuple[int, int], UndefinedError], bool]:
+        return self.fit.matrix, self.fit.failures, True
+
+
+def _value_on_rows(
+    kind: type[Pairs], layout: Layout, i: int, j: int, rows: Ints, weights: Floats
+) -> Floats:
     spread = np.zeros(len(layout.sample.rows))
     spread[rows] = weights
-    pairs = Pairs(layout, spread)
-    return np.array(pairs.estimate(pairs.pair(i, j)).value)
+    return np.array(kind(layout, spread).entry(i, j).value)

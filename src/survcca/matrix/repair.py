@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Floats
+from survcca.measures.algebra import to_correlation
 
 FLOOR = 1e-3
 # An eigenvalue above this is a zero with rounding error: the matrix is singular, not improper.
@@ -24,14 +25,6 @@ class Repair:
             f"{self.smallest_eigenvalue:.3g}), so its eigenvalues were raised to {FLOOR} and it "
             f"was rescaled. No correlation moved by more than {self.largest_change:.3g}."
         )
-
-
-def to_correlation(covariance: Floats) -> Floats:
-    """Rescale to a unit diagonal."""
-    root = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(root, root)
-    np.fill_diagonal(correlation, 1.0)
-    return correlation
 
 
 def correlation_differential(correlation: Floats, changes: Floats) -> Floats:

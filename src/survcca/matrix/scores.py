@@ -24,7 +24,11 @@ def standard_scores(
     score beyond the censoring point. Covariates are regressed out.
     """
     pairs = zip(matrix.margins, variables, strict=True)
-    if matrix.measure.moments is None:
+    if matrix.joint is not None:
+        scores = matrix.joint.scores([v.take(rows) for v in variables])
+    elif matrix.layout.by:
+        scores = _within_strata(matrix, [v.take(rows) for v in variables])
+    elif matrix.measure.moments is None:
         scores = np.array([normal_scores(margin, v.take(rows)) for margin, v in pairs]).T
     else:
         means, spreads = matrix.moments
@@ -35,10 +39,23 @@ def standard_scores(
             for m, v in pairs
         ]
         scores = (np.array(columns).T - means) / spreads
-    if not matrix.adjusted:
+    if not matrix.regressed:
         return scores
     (slopes, residual), size = matrix.regression, matrix.size
     return (scores[:, :size] - scores[:, size:] @ slopes) / np.sqrt(np.diag(residual))
+
+
+def _within_strata(matrix: Matrix, variables: Sequence[Variable]) -> Floats:
+    """Normal scores under the margins of each row's stratum; NaN in one that the fit never saw."""
+    layout = matrix.layout
+    keys = np.transpose([variables[k].values for k in layout.by])
+    others = [v for k, v in enumerate(variables) if k not in layout.by]
+    scores = np.full((len(keys), len(others)), np.nan)
+    for key, (_, part) in zip(layout.strata, matrix.pairs.parts, strict=True):
+        rows = (keys == key).all(axis=1)
+        for k, (margin, v) in enumerate(zip(part.margins, others, strict=True)):
+            scores[rows, k] = normal_scores(margin, v.take(rows)) if part.weights.any() else 0.0
+    return scores
 
 
 def variates(
@@ -50,7 +67,9 @@ def variates(
     incomplete = int(np.isnan(scores).any(axis=1).sum())
     if incomplete:
         names = listed(v.label for v in variables if not v.present.all())
-        warn(f"{incomplete:,} rows have missing values in {names}, and get NaN for that set.")
+        what = [f"missing values in {names}"] * bool(names)
+        what += ["covariates in a combination that the fit never saw"] * bool(matrix.layout.by)
+        warn(f"{incomplete:,} rows have {' or '.join(what)}, and get NaN for that set.")
     columns = [f"{prefix}{k + 1}" for prefix, _, weights in sets for k in range(weights.shape[1])]
     values = np.hstack([scores[:, positions] @ weights for _, positions, weights in sets])
     index = data.rows.index if isinstance(data, Sample) else data.index.copy()

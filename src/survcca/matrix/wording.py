@@ -5,6 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from survcca.errors import listed, quoted
+from survcca.matrix.discrete import exclusive_indicators
+from survcca.matrix.latent import tied_pairs
 from survcca.matrix.matrix import Matrix
 from survcca.measures.measure import SHORT_FOLLOW_UP
 from survcca.report.content import Table
@@ -66,7 +68,13 @@ def measure_text(matrix: Matrix) -> str:
     measure = matrix.measure
     text = measure.name + measure.variant
     text += measure.region(_own_margins(matrix)) if measure.region else ""
-    text += f", on the latent correlation scale {matrix.link.formula}" if matrix.link else ""
+    if matrix.link and measure.joint is None:
+        text += f", on the latent correlation scale {matrix.link.formula}"
+        text += ", corrected for ties" if matrix.curves else ""
+    elif measure.link and measure.joint is not None:
+        text += ", as the probit model implies it" + " on the latent scale" * bool(matrix.link)
+    if by := [matrix.sample.variables[k].label for k in matrix.layout.by]:
+        text += f", within the {len(matrix.layout.strata):,} strata of {listed(by)}"
     return f"partial {text}" if matrix.adjusted else text
 
 
@@ -89,14 +97,44 @@ def matrix_tables(matrix: Matrix) -> list[Table]:
     return [Table("Events", counts)] if margins else []
 
 
+def _scale_notes(matrix: Matrix) -> list[str]:
+    """What a correlation of a discrete column means, and where the sine ignores ties."""
+    sample, measure = matrix.sample, matrix.measure
+    discrete = listed(sample.labels[k] for k in sample.discrete if k < matrix.size)
+    if measure.joint is not None:
+        return [f"The correlations of {discrete} are those of the values as observed."] * bool(
+            discrete
+        )
+    if measure.link and matrix.ignores_ties and len(tied_pairs(matrix.pairs)[0]):
+        return [
+            f"The map {measure.link.formula} holds only without ties, and here values tie or lie "
+            "beyond follow-up. The default estimator and latent scale allow for that."
+        ]
+    if discrete and (measure.is_latent or (matrix.link and matrix.curves)):
+        observed = listed(sample.labels[k] for k in exclusive_indicators(sample))
+        behind = "those of a continuous variable behind the observed values"
+        return [
+            f"The correlations of {discrete} are {behind}"
+            + f", except for {observed}." * bool(observed)
+            + "." * (not observed)
+        ]
+    return []
+
+
 def matrix_notes(matrix: Matrix) -> list[str]:
     """How to read the sign, what is assumed, and what short follow-up does."""
     margins = _own_margins(matrix)
     notes = [LONGER_TIMES] if any(m.axis.variable.is_time for m in margins) else []
     if matrix.layout.censored:
-        notes.append("Censoring is assumed to be independent of all the variables analysed.")
+        given = "independent of all the variables analysed"
+        if matrix.joint is not None:
+            given = "independent of the times, given the plain columns"
+        notes.append(f"Censoring is assumed to be {given}.")
+    notes += _scale_notes(matrix)
     short = [m.axis.variable.label for m in margins if m.curve.survival[-1] > SHORT_FOLLOW_UP]
     if short and (effect := matrix.measure.short_follow_up):
+        if matrix.link and matrix.curves and matrix.measure.surface:
+            effect = "the latent scale leans on the normal copula to describe the rest"
         notes.append(
             f"Much of the distribution of {listed(short)} lies beyond the region, so {effect}."
         )

@@ -9,11 +9,15 @@ from survcca._support import Floats
 
 @dataclass(frozen=True)
 class Sine:
-    """A rank correlation t has the latent value ``height * sin(rate * t)``."""
+    """A rank correlation t has the latent value ``height * sin(rate * t)``, if nothing ties.
+
+    One term of t compares `subjects` subjects: two for Kendall, and three for Spearman.
+    """
 
     height: float
     rate: float
     formula: str
+    subjects: int
 
     def __call__(self, values: Floats) -> Floats:
         mapped = np.sin(self.rate * values)

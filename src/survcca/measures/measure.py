@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from survcca._support import Floats
-from survcca.data.variable import Kind
+from survcca.data.variable import Kind, Variable
 from survcca.errors import UndefinedError, quoted
 from survcca.measures.link import Sine
 from survcca.survival.censoring import Pair
-from survcca.survival.margin import Columns, Margin
+from survcca.survival.margin import Axis, Columns, Margin
 from survcca.survival.surfaces import Surface
 
 SHORT_FOLLOW_UP = 0.1  # the share of a distribution that lies beyond its last event
@@ -32,6 +32,20 @@ class Classical(NamedTuple):
     matrix: Callable[[Columns, Floats, bool], Floats]
 
 
+class JointFit(Protocol):
+    """A whole matrix from one model. `unbounded` holds the variables that have no intervals."""
+
+    matrix: Floats
+    failures: dict[tuple[int, int], UndefinedError]
+    unbounded: dict[int, list[int]]
+
+    @property
+    def warnings(self) -> list[str]: ...
+    def gradient(self, i: int, j: int) -> Floats: ...
+    def scores(self, variables: Sequence[Variable]) -> Floats: ...
+    def curves(self, k: int, count: int) -> list[tuple[Floats, Floats, Floats]]: ...
+
+
 @dataclass(frozen=True)
 class Measure:
     """A `method`, which is what is measured, with one `estimator`, which handles censoring.
@@ -40,10 +54,16 @@ class Measure:
     ----------
     name, handling : The two in words. `variant` ends the name where a summary defines it.
     estimate : The measure of one pair. It raises `UndefinedError` where there is none.
+    joint : Or a model of all the margins at once, given how many are not covariates. Its matrix is
+        on the latent scale, so any `link` leads back from there.
+    require : Refuses, given the counts, variables that it cannot fit.
     supports : The kinds of variable that it takes.
     classical : Quicker code for uncensored variables.
     link : The map to the latent scale, for a rank correlation.
-    adjusts_on_latent : Whether covariates can be partialled out on that scale only.
+    is_latent : Whether it is on that scale by nature.
+    adjusts_on_latent : Whether covariates can be partialled out on that scale only; and whether
+        that allows for ties, or is by the sine alone as in the papers.
+    corrects_ties : Whether it is normalised for ties, so that the latent map can allow for them.
     moments : The mean and standard deviation that go with a correlation of the values themselves.
     surface : The joint survival surface that it rests on.
     restricted : Whether it uses only the subjects with both events inside the region.
@@ -59,12 +79,16 @@ class Measure:
     estimator: str
     name: str
     handling: str
-    estimate: Callable[[Pair], PairValue]
+    estimate: Callable[[Pair], PairValue] | None = None
+    joint: Callable[[Sequence[Margin], int], JointFit] | None = None
+    require: Callable[[Sequence[Axis], Floats], None] | None = None
     variant: str = ""
     supports: frozenset[Kind] = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
     classical: Classical | None = None
     link: Sine | None = None
-    adjusts_on_latent: bool = False
+    is_latent: bool = False
+    adjusts_on_latent: Literal["ties", "sine"] | None = None
+    corrects_ties: bool = True
     moments: Callable[[Margin], tuple[float, float]] | None = None
     surface: Callable[[Pair], Surface] | None = None
     restricted: bool = False

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -98,6 +98,30 @@ def kendall(pair: Pair, surface: str) -> PairValue:
     return PairValue(tau, partial(gradient, fitted) if isinstance(fitted, Dabrowska) else None)
 
 
+def _mirrored(rank: Callable[..., PairValue], pair: Pair, **options: Any) -> PairValue:
+    """For a plain column and a censored time, the mean of both directions of the column."""
+    first, x, y = rank(pair, **options), pair.x, pair.y
+    if not ((x.axis.is_plain and y.axis.censored) or (y.axis.is_plain and x.axis.censored)):
+        return first
+    second = rank(Pair(x.negated, y) if x.axis.is_plain else Pair(x, y.negated), **options)
+    up, down = first.gradient, second.gradient
+    assert up is not None
+    assert down is not None
+    return PairValue((first.value - second.value) / 2, lambda: (up() - down()) / 2)
+
+
+def mirrored(dabrowska: Measure) -> Measure:
+    """Dabrowska's estimate, made to change only its sign when a plain column is negated."""
+    assert dabrowska.estimate is not None
+    return replace(
+        dabrowska,
+        estimator="mirrored",
+        handling=f"{dabrowska.handling}, averaged over both directions of a plain column",
+        estimate=partial(_mirrored, dabrowska.estimate),
+        adjusts_on_latent=dabrowska.adjusts_on_latent and "ties",
+    )
+
+
 def _highest_rank(margins: Sequence[Margin]) -> str:
     late = any(margin.curve.survival[-1] > 0 for margin in margins)
     return ", with all times beyond the region tied at the highest rank" if late else ""
@@ -129,7 +153,7 @@ def _on_surfaces(
 
 def restricted(measure: Measure) -> Measure:
     """One of `SPEARMANS`, within the region below the horizons."""
-    estimate = partial(measure.estimate, restricted=True)  # type: ignore[call-arg]
+    estimate = partial(cast(Any, measure.estimate), restricted=True)
     return replace(
         measure, estimate=estimate, classical=None, restricted=True, region=_inside_region
     )
@@ -141,13 +165,13 @@ KENDALLS = _on_surfaces(
     kendall,
     variant="-b",
     classical=complete.KENDALL,
-    link=Sine(1.0, np.pi / 2, "sin(πτ/2)"),
-    adjusts_on_latent=True,
+    link=Sine(1.0, np.pi / 2, "sin(πτ/2)", 2),
+    adjusts_on_latent="sine",
 )
 SPEARMANS = _on_surfaces(
     "spearman",
     "Spearman's rho",
     spearman,
     classical=complete.SPEARMAN,
-    link=Sine(2.0, np.pi / 6, "2 sin(πρ/6)"),
+    link=Sine(2.0, np.pi / 6, "2 sin(πρ/6)", 3),
 )

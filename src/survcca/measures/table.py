@@ -3,30 +3,41 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from survcca.data.sample import Sample
 from survcca.data.variable import Variable
 from survcca.errors import DataError, check_choice, listed, quoted
-from survcca.measures import copula, pearson, surface_ranks, weighted_ranks
+from survcca.measures import copula, pearson, probit, surface_ranks, weighted_ranks
 from survcca.measures.measure import Measure
 
-Method = Literal["kendall", "spearman", "pearson", "copula"]
+Method = Literal["kendall", "spearman", "pearson", "copula", "probit"]
 SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
-Estimator = SurfaceName | Literal["ipcw", "rrcca", "two-stage"] | None
+Estimator = SurfaceName | Literal["auto", "mirrored", "ipcw", "rrcca", "probit", "two-stage"] | None
 
-# The first entry of a method is its default.
+# The first entry of a method is its default, unless `default_measure` finds reason for another.
 MEASURES = [
     *surface_ranks.KENDALLS,
+    surface_ranks.mirrored(surface_ranks.KENDALLS[0]),
+    probit.implied(surface_ranks.KENDALLS[0]),
     weighted_ranks.IPCW_KENDALL,
     weighted_ranks.RRCCA_KENDALL,
     *surface_ranks.SPEARMANS,
+    surface_ranks.mirrored(surface_ranks.SPEARMANS[0]),
+    probit.implied(surface_ranks.SPEARMANS[0]),
     weighted_ranks.RRCCA_SPEARMAN,
     pearson.PEARSON,
     pearson.RRCCA_PEARSON,
     copula.COPULA,
+    probit.PROBIT,
 ]
 
 
+def is_auto(option: object) -> bool:
+    return option is None or (isinstance(option, str) and option == "auto")
+
+
 def find_measure(method: Method, estimator: Estimator, *, restricted: bool = False) -> Measure:
-    """The entry for a method and estimator; None is the method's default."""
+    """The entry for a method and estimator; None and "auto" are the method's first."""
+    estimator = None if is_auto(estimator) else estimator
     check_choice("method", method, dict.fromkeys(measure.method for measure in MEASURES))
     choices = {measure.estimator: measure for measure in MEASURES if measure.method == method}
     default = next(iter(choices.values()))
@@ -42,6 +53,18 @@ def find_measure(method: Method, estimator: Estimator, *, restricted: bool = Fal
             f"{listed(name for name, other in choices.items() if other.surface)}."
         )
     return surface_ranks.restricted(measure) if restricted else measure
+
+
+def default_measure(
+    method: Method, estimator: Estimator, sample: Sample, *, restricted: bool = False
+) -> Measure:
+    """`find_measure`, with "auto" settled by the kinds of variable and never by their values."""
+    variables = sample.variables
+    mixed = any(v.is_time for v in variables) and not all(v.is_time for v in variables)
+    known = any((m.method, m.estimator) == (method, "mirrored") for m in MEASURES)
+    if is_auto(estimator) and known and (mixed or sample.n_covariates):
+        estimator = "mirrored"
+    return find_measure(method, estimator, restricted=restricted)
 
 
 def require_supported(measure: Measure, variables: Iterable[Variable]) -> None:

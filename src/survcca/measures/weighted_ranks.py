@@ -152,6 +152,7 @@ def as_published(like: Measure, estimate: Callable[[Pair], PairValue], **traits:
         estimate,
         link=like.link,
         adjusts_on_latent=like.adjusts_on_latent,
+        corrects_ties=False,
         censoring="independent",
         short_follow_up=None,
         check=_short_follow_up if like.link is None else _ties_or_short_follow_up,

@@ -53,6 +53,16 @@ class Axis:
     def censored(self) -> bool:
         return int(np.count_nonzero(self.known)) < len(self.known)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is neither a time nor cut like one, so that its direction is a convention."""
+        return not self.variable.is_time and self.horizon == np.inf
+
+    @lazy
+    def negated(self) -> Axis:
+        """Of a plain axis."""
+        return Axis(self.variable.mapped(np.negative))
+
     @lazy
     def level(self) -> Ints:
         """Dense ranks from 0."""
@@ -123,9 +133,19 @@ class Margin:
         return Curve(self.axis.steps, self.weights, self.original and self.axis.censored)
 
     @lazy
+    def negated(self) -> Margin:
+        return Margin(self.axis.negated, self.weights, self.counts)
+
+    @lazy
     def censoring(self) -> Curve:
         """The Kaplan–Meier curve of its censoring time."""
         return Curve(self.axis.censoring_steps, self.weights, self.original)
+
+    @lazy
+    def untied(self) -> Bools:
+        """The events that share their time with no other in the sample. Repeats do not count."""
+        steps = self.axis.steps
+        return steps.event & (np.bincount(steps.code, self.counts * steps.event)[steps.code] == 1)
 
     def within(self, rows: Bools) -> Margin:
         """The margin on some of the rows."""

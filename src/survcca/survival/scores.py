@@ -7,13 +7,10 @@ from survcca._support import Floats, ratio, suffix_sums
 from survcca.data.variable import SAME_TIME, Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Margin
+from survcca.survival.normal import normal_density
 
 
-def normal_density(z: Floats) -> Floats:
-    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
-
-
-def _slack(variable: Variable) -> Floats:
+def slack_of(variable: Variable) -> Floats:
     """How far a time may lie from a fitted one and still be equal to it."""
     return SAME_TIME * np.abs(variable.values) * variable.is_time
 
@@ -24,7 +21,7 @@ def normal_scores(margin: Margin, variable: Variable) -> Floats:
     A value scores Φ⁻¹ of the middle of its step. A censored time, or one past the horizon,
     scores the mean of a standard normal above the point that it is known to have reached.
     """
-    values, curve, slack = variable.values, margin.curve, _slack(variable)
+    values, curve, slack = variable.values, margin.curve, slack_of(variable)
     before = curve.survival[np.searchsorted(curve.steps.times, values - slack, side="left")]
     after = curve.survival[np.searchsorted(curve.steps.times, values + slack, side="right")]
     # Values outside the training range score as its extremes do.
@@ -47,7 +44,7 @@ def expected_values(margin: Margin, variable: Variable) -> Floats:
     curve = margin.curve
     end = margin.axis.values[margin.weights > 0].max()
     totals = suffix_sums(curve.masses * np.append(curve.steps.times, end))
-    position = np.searchsorted(curve.steps.times, values + _slack(variable), side="right")
+    position = np.searchsorted(curve.steps.times, values + slack_of(variable), side="right")
     tail = curve.survival[position]
     mean_beyond = np.where(tail > 0, ratio(totals[position], tail), values)
     return np.where(variable.observed, values, np.maximum(values, mean_beyond))

@@ -1,6 +1,7 @@
 """`cca` and `cca_from_matrix`."""
 
 from collections.abc import Hashable, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,11 @@ from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import DataError, check_count, is_cv, issue
 from survcca.matrix.checks import matrix_warnings
+from survcca.matrix.defaults import fit_matrix
 from survcca.matrix.given import GivenMatrix
-from survcca.matrix.layout import Settings
-from survcca.matrix.matrix import Matrix
-from survcca.matrix.repair import to_correlation
-from survcca.measures.table import Estimator, Method, find_measure
+from survcca.matrix.layout import Latent
+from survcca.measures.algebra import to_correlation
+from survcca.measures.table import Estimator, Method
 from survcca.multivariate import guards
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.result import CCAResult
@@ -30,9 +31,9 @@ def cca(
     x: Specs,
     y: Specs,
     *,
-    method: Method = "kendall",
+    method: Method | Literal["auto"] = "auto",
     estimator: Estimator = None,
-    latent: bool = True,
+    latent: Latent = True,
     ridge: Ridge = 0,
     ridge_grid: Grids | None = None,
     n_components: int | None = None,
@@ -45,8 +46,9 @@ def cca(
     """Canonical correlation analysis of two sets of variables, any of which may be censored.
 
     It finds the weighted sum of each set that is most correlated with the other's, then the best
-    pair uncorrelated with those, and so on, from the matrix that `corr` estimates. The default is
-    the transelliptical CCA of Langworthy (2020) on a censoring-adjusted Kendall's tau.
+    pair uncorrelated with those, and so on, from the matrix that `corr` estimates. For continuous
+    variables the default is the transelliptical CCA of Langworthy (2020) on a censoring-adjusted
+    Kendall's tau.
     ``estimator="rrcca", latent=False`` is that of He, Zhou and Zou. Variates have variance one, and
     in each component the x-variable with the largest absolute loading is positive.
 
@@ -54,8 +56,12 @@ def cca(
     ----------
     data : DataFrame
     x, y : lists of variables
-        Column names, `Surv`s or (time, event) pairs.
-    method, estimator, latent, censoring, adjust, weights
+        Column names, `Surv`s or (time, event) pairs. A factor gives an indicator for each level
+        but the first.
+    method : str
+        As in `corr`. "auto" is "probit" if a variable or covariate is discrete, and otherwise, or
+        if `estimator`, `latent` or `censoring` is given, "kendall".
+    estimator, latent, censoring, adjust, weights
         As in `corr`.
     ridge : number, pair or "cv"
         Added to the diagonal of each set's block: of the covariance for Pearson, and of the
@@ -79,16 +85,15 @@ def cca(
     >>> heart = sc.datasets.load_heart()
     >>> fit = sc.cca(heart, x=["age", "mismatch"], y=["wait", sc.Surv("survival", "death")])
     >>> fit.correlations.round(3).tolist()
-    [0.397, 0.114]
+    [0.414, 0.116]
     """
-    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     by_cv = is_cv("ridge", ridge, "ridge_grid", ridge_grid)
     penalties = (1.0, 1.0) if by_cv else guards.read_ridge(ridge, ("x", "y"))
     sample = check_frame(data, {"x": x, "y": y}, RowOptions(adjust, weights, missing), factors=True)
     x_labels, y_labels = tuple(sample.set_labels("x")), tuple(sample.set_labels("y"))
     free = guards.free_rows(sample, len(sample.labels))
     count = _checked_count(x_labels, y_labels, penalties, free, n_components)
-    matrix = Matrix.fit(sample, settings)
+    matrix = fit_matrix(sample, method, estimator, latent, horizon, censoring)
     tuning = tune(matrix, len(x_labels), ridge_grid, free) if by_cv else None
     model = CCAModel(matrix, x_labels, y_labels, tuning.best if tuning else penalties, count)
     found = _fit_warnings(model) + matrix_warnings(matrix) + guards.repair_warnings(matrix)

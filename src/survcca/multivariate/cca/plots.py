@@ -8,6 +8,7 @@ from matplotlib.patches import Rectangle
 
 from survcca.errors import DataError
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.plots import model_fit
 from survcca.multivariate import plots
 from survcca.multivariate.cca.result import CCAResult
 from survcca.report.labels import check_component
@@ -69,5 +70,6 @@ PLOTS = {
         ),
         "tuning": Plot(tuning, ('ridge="cv"', lambda fit: fit.tuning is not None)),
         "matrix": Plot(plots.matrix),
+        "fit": model_fit(lambda fit: fit.model.source),
     }
 }

@@ -83,6 +83,7 @@ class CCAResult(CanonicalResult):
         return whole.take(rest[KINDS.index(kind)].T, index, ANY if kind == "weights" else scale)
 
     def _statistic(self) -> Statistic:
+        subjects(self.model, "The bootstrap").require_intervals()
         return partial(
             self.model.reweighted(self._rows.weights).resampled, self.model.decomposition
         )

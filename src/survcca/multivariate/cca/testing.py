@@ -74,7 +74,7 @@ def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Ge
     """The largest correlation left after each number of the fit's components is removed."""
     p, size = fit.p, len(fit.matrix)
     matrix, change = source.permuted([np.arange(p, size)], rng).repaired
-    if change is None and source.repaired[1] is None:
+    if change is None and source.repaired[1] is None and source.joint is None:
         cross = fit.x_basis.T @ matrix[:p, p:] @ fit.y_basis
         return np.array([np.linalg.norm(cross[k:, k:], 2) for k in range(fit.count)])
     basis = block_diag(fit.x_basis, fit.y_basis)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,9 @@ from survcca.data.surv import Specs
 from survcca.errors import DataError, check_count, is_cv, issue, listed, quoted
 from survcca.inference.resampling import Seed
 from survcca.matrix.checks import few, matrix_warnings
-from survcca.matrix.layout import Settings
-from survcca.matrix.matrix import Matrix
-from survcca.measures.table import Estimator, Method, find_measure
+from survcca.matrix.defaults import fit_matrix
+from survcca.matrix.layout import Latent
+from survcca.measures.table import Estimator, Method
 from survcca.multivariate import guards
 from survcca.multivariate.multiset import options
 from survcca.multivariate.multiset.criteria import Constraint, Criterion, Problem, checked_pair
@@ -37,9 +37,9 @@ def multiset_cca(
     *,
     criterion: Criterion = "sumcor",
     constraint: Constraint | None = None,
-    method: Method = "kendall",
+    method: Method | Literal["auto"] = "auto",
     estimator: Estimator = None,
-    latent: bool = True,
+    latent: Latent = True,
     ranks: options.Ranks = None,
     rank_grid: options.RankGrid = None,
     ridge: options.SetRidge = 0,
@@ -75,7 +75,10 @@ def multiset_cca(
         the sets. By default "avgvar" for "sumcor" and "var" otherwise. The later components of
         SUMCOR/AVGVAR and MAXVAR/VAR are later eigenvectors. Under any other pair, each variate is
         uncorrelated with the earlier ones of its own set.
-    method, estimator, latent, censoring, adjust, weights
+    method : str
+        As in `corr`. "auto" is "probit" if a variable or covariate is discrete, and otherwise, or
+        if `estimator`, `latent` or `censoring` is given, "kendall".
+    estimator, latent, censoring, adjust, weights
         As in `corr`.
     ranks : int, dict by set name, or "cv", optional
         Reduce each set to at most this many principal components of its correlation matrix. "cv"
@@ -114,9 +117,8 @@ def multiset_cca(
     ... }
     >>> fit = sc.multiset_cca(sc.datasets.load_retinopathy(), sets)
     >>> fit.values.round(2).tolist()
-    [1.5]
+    [1.45]
     """
-    settings = Settings(find_measure(method, estimator), latent, horizon, censoring)
     effort = check_count("n_starts", n_starts), check_count("max_iter", max_iter)
     problem = Problem(*checked_pair(criterion, constraint), *effort)
     n_folds = check_count("n_folds", n_folds, 2)
@@ -137,7 +139,7 @@ def multiset_cca(
             'Drop ridge=, or use constraint="var".'
         )
     horizons = options.horizon_by_variable(horizon, sample)
-    source = Matrix.fit(sample, replace(settings, horizon=horizons))
+    source = fit_matrix(sample, method, estimator, latent, horizons, censoring)
     model, tuning = MultisetModel(source, problem, kept, penalties, 1), None
     if chosen is not None:
         grid = rank_grid if chosen == "ranks" else ridge_grid

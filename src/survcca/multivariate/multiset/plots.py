@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from survcca.errors import DataError, listed
+from survcca.matrix.plots import model_fit
 from survcca.multivariate import plots
 from survcca.multivariate.multiset.held_out import HeldOutCorrelations
 from survcca.multivariate.multiset.result import MultisetResult
@@ -93,6 +94,7 @@ PLOTS = {
         "scores": Plot(scores),
         "tuning": Plot(tuning, ('ranks="cv" or ridge="cv"', lambda fit: fit.tuning is not None)),
         "matrix": Plot(plots.matrix),
+        "fit": model_fit(lambda fit: fit.model.source),
     },
     "HeldOutCorrelations": {"held_out": Plot(held_out)},
 }

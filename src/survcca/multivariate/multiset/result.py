@@ -90,6 +90,7 @@ class MultisetResult(CanonicalResult):
         return whole.take(where.T, coefficient_index(model.labels, model.count), scale)
 
     def _statistic(self) -> Statistic:
+        self.model.source.require_intervals()
         model = self.model  # its last component may change places with the next
         bare = replace(
             model.reweighted(self._rows.weights), count=min(*model.ranks, model.count + 1)

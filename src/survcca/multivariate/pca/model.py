@@ -10,7 +10,8 @@ import numpy as np
 from survcca._support import Floats, lazy
 from survcca.data.variable import just_after
 from survcca.errors import UndefinedError, quoted
-from survcca.matrix.repair import Repair, repair, to_correlation
+from survcca.matrix.repair import Repair, repair
+from survcca.measures.algebra import to_correlation
 from survcca.multivariate.algebra import leading_signs, match_components
 from survcca.multivariate.pca.covariance import Process, covariance_matrix, covariance_steps
 from survcca.survival.incidence import FirstEvent, Incidence

@@ -14,7 +14,6 @@ from survcca.errors import DataError, check_choice, check_count, check_switch, i
 from survcca.io.parquet import open_wide
 from survcca.matrix.layout import Layout
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.pairs import Pairs
 from survcca.multivariate.screening import blocks
 from survcca.multivariate.screening.features import find_features
 from survcca.multivariate.screening.kendall import PARTIAL_TAU, AdjustedKendall, Kendall
@@ -162,8 +161,9 @@ def _scorer(sample: Sample, method: str, estimator: str) -> Scorer:
             'estimator="srcs" is the published formula, which has no adjust=. Use the default.'
         )
     if method == "kendall":
-        Matrix(Pairs(Layout.of(sample, PARTIAL_TAU), sample.rows.weights)).regression  # noqa: B018
-        return AdjustedKendall(sample)
+        layout = Layout.of(sample, PARTIAL_TAU)
+        Matrix.under(layout, sample.rows.weights).values  # noqa: B018  (faults are raised now)
+        return AdjustedKendall(sample, tuple(k + 1 for k in layout.by))
     scorer = Spearman(sample)
     covariates, outcome = scorer.basis(sample.rows.weights)
     names = listed(variable.label for variable in sample.covariates)

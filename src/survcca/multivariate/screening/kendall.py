@@ -12,7 +12,6 @@ from survcca.errors import UndefinedError
 from survcca.limits import job_steps
 from survcca.matrix.layout import Layout, Settings
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.pairs import Pairs
 from survcca.measures.dominance import sums_above, sums_below
 from survcca.measures.table import find_measure
 from survcca.multivariate.screening.levels import MISSING
@@ -99,6 +98,8 @@ class Kendall(Scorer):
 class AdjustedKendall(Scorer):
     """The partial tau that `corr` gives, one feature at a time, tested by its influence values."""
 
+    by: tuple[int, ...]  # the strata, counted from the feature
+
     @property
     def steps(self) -> float:
         pairs = (len(self.axes) + 1) * len(self.axes) / 2
@@ -109,8 +110,8 @@ class AdjustedKendall(Scorer):
         values = np.where(level == MISSING, 0.0, level)
         feature = Variable.plain("feature", values)
         sample = replace(self.sample, variables=(feature, *self.sample.variables))
-        layout = Layout(sample, PARTIAL_TAU, (Axis(feature), *self.axes))
-        found = entry_estimates(Matrix(Pairs(layout, counts)))
+        layout = Layout(sample, PARTIAL_TAU, (Axis(feature), *self.axes), self.by)
+        found = entry_estimates(Matrix.under(layout, counts))
         return float(found.values[0]), float(found.pvalues[0])
 
     def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
@@ -118,7 +119,7 @@ class AdjustedKendall(Scorer):
             try:
                 tau, pvalue = self._partial(level, counts)
             except UndefinedError as error:
-                determined = error.cause.startswith("variable 'feature' is determined")
+                determined = error.cause.startswith("variable 'feature' is")
                 scores["fault"][k] = Fault.DETERMINED if determined else Fault.UNDEFINED
                 continue
             if np.isnan(pvalue):

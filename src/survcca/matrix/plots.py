@@ -1,0 +1,51 @@
+"""The plot by which to judge the conditional model."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, cast
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from survcca.data.columns import unknown_name
+from survcca.data.surv import label_of
+from survcca.errors import check_count
+from survcca.matrix.given import GivenMatrix
+from survcca.matrix.matrix import Matrix
+from survcca.measures.measure import JointFit
+from survcca.report.plots import style
+from survcca.report.plots.draw import Plot
+
+
+def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
+    """For any result from which `matrix_of` gets the matrix."""
+
+    def times(fit: Any) -> dict[Hashable, int]:
+        matrix = matrix_of(fit)
+        if not isinstance(matrix, Matrix) or matrix.joint is None:
+            return {}
+        return {a.variable.label: k for k, a in enumerate(matrix.axes) if a.variable.is_time}
+
+    def draw(fit: Any, ax: Axes, *, time: Hashable | None = None, groups: int = 3) -> None:
+        """Kaplan–Meier curves in groups of predicted risk, against the model's (dashes). A gap
+        that lasts, or curves that cross, speak against the model."""
+        known, joint = times(fit), cast(JointFit, cast(Matrix, matrix_of(fit)).joint)
+        time = next(iter(known)) if time is None else label_of(time)
+        if time not in known:
+            raise unknown_name(time, known, "time")
+        curves = joint.curves(known[time], check_count("groups", groups))
+        entries: list[tuple[Artist, str]] = []
+        for k, (steps, seen, model) in enumerate(curves):
+            colour = style.series_style(k)["color"]
+            line = ax.step(steps, seen, where="post", color=colour, linewidth=1.2)[0]
+            ax.step(steps, model, "--", where="post", color=colour, linewidth=1.2)
+            name = (
+                "highest risk" if k == 0 else "lowest risk" if k == len(curves) - 1 else "between"
+            )
+            entries.append((line, name if len(curves) > 1 else "all subjects"))
+        ax.set_ylim(0, 1.02)
+        style.resize(ax, 7.2)
+        style.legend(ax, entries)
+        note = "Kaplan–Meier (solid) against the model (dashes)"
+        style.describe(ax, "Fit of the probit model", time, "Chance of no event yet", note)
+
+    return Plot(draw, ("the probit model of a time", lambda fit: bool(times(fit))))

@@ -1,0 +1,201 @@
+"""The correlation of two standard normal variables that are seen as points or as intervals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from survcca._support import Bools, Floats, kernel
+from survcca.errors import UndefinedError
+from survcca.survival.normal import LOG_ROOT_TWO_PI, density_over, log_between, upper_tail
+
+_STARTS = np.array([-0.9999, -0.99, -0.9, -0.6, -0.2, 0.2, 0.6, 0.9, 0.99, 0.9999])
+_OWEN_NODES, _OWEN_WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
+_SMALL_RECTANGLE = 1e-7  # below this, differences of the distribution function lose digits
+_FAR = 8.5  # a normal score with less than 1e-17 beyond it
+
+# A row's terms: its log likelihood, the first two derivatives in the correlation, and the
+# derivative of the first of those in the low and high end of x, then of y.
+_HEIGHT, _SCORE, _CURVATURE, _ENDS = range(4)
+
+
+class Scores(NamedTuple):
+    """Each row's value lies between `low` and `high`, or is `low` itself if it is a `point`."""
+
+    low: Floats
+    high: Floats
+    point: Bools
+
+
+@kernel
+def _owen(h: float, a: float) -> float:
+    """Owen's T function."""
+    h, sign, a, base = abs(h), math.copysign(1.0, a), abs(a), 0.0
+    if a > 1:
+        p, q = upper_tail(h), upper_tail(a * h)
+        base, sign, h, a = sign * ((p + q) / 2 - p * q), -sign, a * h, 1 / a
+    total = 0.0
+    for k in range(len(_OWEN_NODES)):
+        square = 1 + (a * (1 + _OWEN_NODES[k]) / 2) ** 2
+        total += _OWEN_WEIGHTS[k] * math.exp(-0.5 * h * h * square) / square
+    return base + sign * total * a / (4 * math.pi)
+
+
+@kernel
+def _both_above(h: float, k: float, rho: float) -> float:
+    """The chance that x > h and y > k, by Owen's (1956) identity."""
+    if math.isinf(h) or math.isinf(k):
+        return upper_tail(max(h, k))
+    h, k, root = h if h != 0 else 1e-150, k if k != 0 else 1e-150, math.sqrt(1 - rho * rho)
+    mean = (upper_tail(h) + upper_tail(k) - ((h < 0) != (k < 0))) / 2
+    return mean - _owen(h, (k / h - rho) / root) - _owen(k, (h / k - rho) / root)
+
+
+@kernel
+def _log_rectangle(a: float, b: float, c: float, d: float, rho: float) -> float:
+    """Of a < x < b and c < y < d."""
+    chance = _both_above(a, c, rho) + _both_above(b, d, rho)
+    chance -= _both_above(a, d, rho) + _both_above(b, c, rho)
+    if chance >= _SMALL_RECTANGLE:
+        return math.log(chance)
+    if d - c < b - a:  # integrate along the narrower side
+        a, b, c, d = c, d, a, b
+    a, b = max(a, min(b, 0.0) - _FAR), min(b, max(a, 0.0) + _FAR)
+    root, half, total = math.sqrt(1 - rho * rho), (b - a) / 2, -np.inf
+    for k in range(len(_NODES)):
+        z = a + half * (1 + _NODES[k])
+        inner = log_between((c - rho * z) / root, (d - rho * z) / root) - z * z / 2
+        total = np.logaddexp(total, inner + math.log(_NODE_WEIGHTS[k]))
+    return total + math.log(max(half, 1e-300)) - LOG_ROOT_TWO_PI
+
+
+@kernel
+def _at_point(x: float, y: float, rho: float) -> tuple[float, float]:
+    """The log density, and its derivative in rho."""
+    v = 1 - rho * rho
+    height = -(x * x - 2 * rho * x * y + y * y) / (2 * v) - 2 * LOG_ROOT_TWO_PI - math.log(v) / 2
+    return height, (rho * v + x * y * (1 + rho * rho) - rho * (x * x + y * y)) / (v * v)
+
+
+@kernel
+def _two_points(x: float, y: float, rho: float, out: Floats) -> None:
+    v = 1 - rho * rho
+    out[_HEIGHT], out[_SCORE] = _at_point(x, y, rho)
+    bend = 1 - 3 * rho * rho + 2 * rho * x * y - x * x - y * y
+    out[_CURVATURE] = bend / (v * v) + 4 * rho * out[_SCORE] / v
+    out[_ENDS] = (y * (1 + rho * rho) - 2 * rho * x) / (v * v)
+    out[_ENDS + 2] = (x * (1 + rho * rho) - 2 * rho * y) / (v * v)
+
+
+@kernel
+def _point_and_interval(
+    x: float, low: float, high: float, rho: float, at: int, out: Floats
+) -> None:
+    """The point's derivative goes to ``out[at]``, and the interval's to the other variable's."""
+    root, other = math.sqrt(1 - rho * rho), 2 * _ENDS + 2 - at
+    out[_HEIGHT] = log_between((low - rho * x) / root, (high - rho * x) / root)
+    by_low = by_high = 0.0
+    for side, end in enumerate((low, high)):
+        if not math.isinf(end):
+            z, turn = (end - rho * x) / root, (rho * end - x) / root**3
+            share = (2 * side - 1) * density_over(z, out[_HEIGHT])
+            out[_SCORE] += share * turn
+            out[_CURVATURE] += share * (end / root**3 + 3 * rho * turn / root**2 - z * turn * turn)
+            out[other + side] = share * (rho / root**3 - z * turn / root)
+            out[at] += share * (z * turn * rho / root - 1 / root**3)
+            by_low, by_high = (by_low, share / root) if side else (share / root, by_high)
+    out[_CURVATURE] -= out[_SCORE] ** 2
+    out[other] -= out[_SCORE] * by_low
+    out[other + 1] -= out[_SCORE] * by_high
+    out[at] += out[_SCORE] * rho * (by_low + by_high)
+
+
+@kernel
+def _two_intervals(a: float, b: float, c: float, d: float, rho: float, out: Floats) -> None:
+    v, ends = 1 - rho * rho, (a, b, c, d)
+    out[_HEIGHT] = _log_rectangle(a, b, c, d, rho)
+    for i in range(2):
+        for j in range(2, 4):
+            h, k = ends[i], ends[j]
+            if not (math.isinf(h) or math.isinf(k)):
+                height, score = _at_point(h, k, rho)
+                share = (1 - 2 * ((i + j) % 2)) * math.exp(min(height - out[_HEIGHT], 300.0))
+                out[_SCORE] += share
+                out[_CURVATURE] += share * score
+                out[_ENDS + i] -= share * (h - rho * k) / v
+                out[_ENDS + j] -= share * (k - rho * h) / v
+    out[_CURVATURE] -= out[_SCORE] ** 2
+    for i in range(4):
+        if not math.isinf(ends[i]):
+            low, high, mean = ends[2 - i // 2 * 2], ends[3 - i // 2 * 2], rho * ends[i]
+            along = log_between((low - mean) / math.sqrt(v), (high - mean) / math.sqrt(v))
+            edge = density_over(ends[i], max(out[_HEIGHT] - along, -300.0))
+            out[_ENDS + i] -= out[_SCORE] * (2 * (i % 2) - 1) * edge
+
+
+@kernel
+def _terms(x: Scores, y: Scores, weights: Floats, rho: float) -> Floats:
+    terms = np.zeros((len(weights), _ENDS + 4))
+    for i in range(len(weights)):
+        if weights[i] == 0:
+            continue
+        if x.point[i] and y.point[i]:
+            _two_points(x.low[i], y.low[i], rho, terms[i])
+        elif x.point[i] or y.point[i]:
+            own, other = (x, y) if x.point[i] else (y, x)
+            at = _ENDS + 2 * y.point[i]
+            _point_and_interval(own.low[i], other.low[i], other.high[i], rho, at, terms[i])
+        else:
+            _two_intervals(x.low[i], x.high[i], y.low[i], y.high[i], rho, terms[i])
+    return terms
+
+
+class NormalCorrelation:
+    """The correlation `rho` of greatest likelihood; ±1 if that rises all the way."""
+
+    def __init__(self, x: Scores, y: Scores, weights: Floats) -> None:
+        self._data = x, y, weights
+        rho = self._newton(0.0, -0.99, 0.99, strict=True)
+        self.rho = self._search() if rho is None else rho
+
+    def _totals(self, rho: float) -> Floats:
+        return self._data[2] @ _terms(*self._data, rho)[:, :_ENDS]
+
+    def _newton(self, rho: float, low: float, high: float, strict: bool = False) -> float | None:
+        """A root of the score. If `strict`, None unless the likelihood is concave on the way."""
+        for _ in range(12 if strict else 100):
+            _, score, curvature = self._totals(rho).tolist()
+            concave = curvature < -1e-9
+            if strict and not concave:
+                return None
+            step = -score / curvature if concave else np.inf
+            if abs(step) < 1e-8 * (1 - rho * rho):  # so the next would be near its square
+                return rho + step
+            low, high = (rho, high) if score > 0 else (low, rho)
+            rho = rho + step if low < rho + step < high else (low + high) / 2
+        return None if strict else rho
+
+    def _search(self) -> float:
+        """The best of a coarse grid, refined."""
+        heights, slopes, _ = np.array([self._totals(rho) for rho in _STARTS.tolist()]).T
+        best = int(heights.argmax())
+        if heights[best] - heights.min() < 1e-10:
+            raise UndefinedError("no subject is informative about both variables")
+        for end in (0, len(_STARTS) - 1):
+            if heights[end] >= heights[best] - 1e-10 and slopes[end] * _STARTS[end] > -1e-6:
+                return float(np.sign(_STARTS[end]))
+        other = best + (1 if slopes[best] > 0 else -1)
+        if slopes[best] * slopes[other] > 0:
+            raise UndefinedError("the copula likelihood has no clear maximum", "Use a rank method.")
+        low, high = sorted(_STARTS[[best, other]].tolist())
+        return self._newton((low + high) / 2, low, high) or 0.0
+
+    def derivatives(self) -> Floats:
+        """Of `rho`, by row: in its weight, then in its low and high end of x, and of y."""
+        weights = self._data[2]
+        if abs(self.rho) == 1:
+            return np.zeros((5, len(weights)))
+        terms = _terms(*self._data, self.rho).T
+        moved = np.vstack([terms[_SCORE], weights * terms[_ENDS:]])
+        return moved / -(weights @ terms[_CURVATURE])

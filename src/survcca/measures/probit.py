@@ -1,0 +1,244 @@
+"""The conditional model: each time is a normal transformation model on the plain columns.
+
+Plain columns enter as z: an indicator as it is, and any other as its normal scores, with covariance
+Σ. The times have coefficients B and residual correlations R. The matrix is that of
+[[Σ, ΣB], [B′Σ, B′ΣB + R]], so censoring may depend on any plain column.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from survcca._support import Floats, ratio, suffix_sums
+from survcca.data.variable import Variable
+from survcca.errors import DataError, UndefinedError, listed, quoted
+from survcca.measures.algebra import to_correlation, whitening
+from survcca.measures.bivariate_normal import NormalCorrelation
+from survcca.measures.measure import Measure, no_spread
+from survcca.measures.transformation import Transformation
+from survcca.survival.curve import Curve
+from survcca.survival.margin import Axis, Margin
+from survcca.survival.normal import interval_means, step_scores
+from survcca.survival.scores import slack_of
+
+# Events for each plain column: the fewest that are fitted at all, and that need no warning.
+FEWEST_EVENTS, ENOUGH_EVENTS = 2, 10
+# The precision of the prior on a coefficient that has no finite estimate. For a variable it is
+# cautious; for a covariate it only keeps the arithmetic finite.
+_CAUTIOUS, _VAGUE = 1.0, 0.01
+
+
+class TooFewEventsError(UndefinedError):
+    """The events cannot carry a regression on so many columns."""
+
+
+class _Column:
+    """A plain column's entry in z, and the way back from that to the weights."""
+
+    def __init__(self, margin: Margin) -> None:
+        self._axis, self._total = margin.axis, margin.weights.sum()
+        sizes = np.cumsum(np.bincount(margin.axis.level, margin.weights))
+        self._cumulative = np.append(0.0, sizes / sizes[-1])
+        self._indicator = len(sizes) == 2
+        self._scores = np.arange(2.0) if self._indicator else step_scores(self._cumulative)
+        self.values = self._scores[margin.axis.level]
+
+    def gradient(self, by_value: Floats) -> Floats | float:
+        if self._indicator:
+            return 0.0
+        level, cuts = self._axis.level, self._cumulative[1:-1]
+        by_score = ratio(1.0 * np.bincount(level, by_value), np.diff(self._cumulative))
+        ends = np.nan_to_num(ndtri(cuts), posinf=0.0, neginf=0.0)
+        by_cut = by_score[:-1] * (ends - self._scores[:-1]) + by_score[1:] * (
+            self._scores[1:] - ends
+        )
+        return (np.append(suffix_sums(by_cut), 0.0)[level] - by_cut @ cuts) / self._total
+
+    def scores(self, values: Floats) -> Floats:
+        """Of any values: between those of the fit by interpolation, beyond them as its extremes."""
+        seen = np.diff(self._cumulative) > 0
+        return np.interp(values, np.unique(self._axis.values)[seen], self._scores[seen])
+
+
+class ConditionalModel:
+    """The model of some margins, of which the first `size` are not covariates.
+
+    Attributes
+    ----------
+    matrix : The correlations, with NaN for the `failures`.
+    unbounded : By time, the variables whose coefficient has no finite estimate.
+    """
+
+    def __init__(self, margins: Sequence[Margin], size: int) -> None:
+        self._margins, self._weights, count = margins, margins[0].weights, len(margins)
+        self._plain = [k for k, m in enumerate(margins) if not m.axis.variable.is_time]
+        self._columns = [_Column(margins[k]) for k in self._plain]
+        shares, p = self._weights / self._weights.sum(), len(self._plain)
+        z = np.reshape([column.values for column in self._columns], (p, len(shares))).T
+        self._centres = shares @ z
+        self._z = z = np.ascontiguousarray(z - self._centres)
+        self._sigma = (z.T * shares) @ z
+        self._slopes, self._residual = np.zeros((count, p)), np.zeros((count, count))
+        self._slopes[self._plain, np.arange(p)] = 1.0
+        self.times: dict[int, Transformation] = {}
+        self.unbounded: dict[int, list[int]] = {}
+        self._links: dict[tuple[int, int], NormalCorrelation] = {}
+        self.failures: dict[tuple[int, int], UndefinedError] = {}
+        if p < count:
+            self._fit_times(size)
+        self._covariance = self._slopes @ self._sigma @ self._slopes.T + self._residual
+        for k in np.flatnonzero(self._covariance.diagonal() <= 1e-14).tolist():
+            self._covariance[k, k], error = np.nan, no_spread(margins[k])
+            self.failures |= {(min(k, j), max(k, j)): error for j in range(count) if j != k}
+        self.matrix = to_correlation(self._covariance)
+
+    def _fit_times(self, size: int) -> None:
+        white = whitening(self._sigma)[0]
+        is_variable = np.array(self._plain, np.int64) < size
+        for k in (k for k in range(len(self._margins)) if k not in self._plain):
+            try:
+                fit = Transformation(self._margins[k], self._z, white, np.zeros(len(white)))
+            except UndefinedError:
+                continue  # which leaves it no variance
+            if (lost := fit.unbounded).any():
+                precision = np.where(lost, np.where(is_variable, _CAUTIOUS, _VAGUE), 0.0)
+                fit = Transformation(self._margins[k], self._z, white, precision)
+                if (lost & is_variable).any():
+                    self.unbounded[k] = [self._plain[j] for j in np.flatnonzero(lost & is_variable)]
+            self.times[k], self._slopes[k], self._residual[k, k] = fit, fit.beta, 1.0
+        for (i, x), (j, y) in combinations(self.times.items(), 2):
+            try:
+                self._links[i, j] = NormalCorrelation(x.residuals, y.residuals, self._weights)
+                rho = self._links[i, j].rho
+            except UndefinedError as error:
+                self.failures[i, j], rho = error.with_traceback(None), np.nan
+            self._residual[i, j] = self._residual[j, i] = rho
+
+    def gradient(self, i: int, j: int) -> Floats:
+        """The derivative of one correlation in each row's weight, found backwards from it."""
+        weights, both = self._weights, [i, j]
+        if i in self.unbounded or j in self.unbounded:
+            return np.full(len(weights), np.nan)
+        variances, r = self._covariance.diagonal()[both], self.matrix[i, j]
+        scale = 1 / np.sqrt(variances.prod())
+        # r moves by half of this, summed against the changes in the two's covariance matrix.
+        by_covariance = scale * (1 - np.eye(2)) - np.diag(r / variances)
+        slopes = self._slopes[both]
+        means = slopes @ self._z.T
+        pulls = by_covariance @ means / weights.sum()
+        total = (pulls * means).sum(axis=0) / 2
+        by_z = list(zip(weights * pulls, slopes, strict=True))
+        ends = np.zeros((5, len(weights)))
+        if (link := self._links.get((min(both), max(both)))) is not None:
+            ends = scale * link.derivatives()
+        total += ends[0]
+        for k, by_beta in zip(both, by_covariance @ slopes @ self._sigma, strict=True):
+            if k in self.times:
+                low, high = ends[1:3] if k == min(both) else ends[3:]
+                direct, parts = self.times[k].backward(by_beta, low, high)
+                total, by_z = total + direct, by_z + parts
+        by_row, by_column = (np.array(part) for part in zip(*by_z, strict=True))
+        for k in np.flatnonzero(by_column.any(axis=0)).tolist():
+            total += self._columns[k].gradient(by_column[:, k] @ by_row)
+        return total
+
+    def scores(self, variables: Sequence[Variable]) -> Floats:
+        """Standardised z, and each time's mean latent value given its own record alone."""
+        columns = [np.zeros(0)] * len(variables)
+        spreads = np.sqrt(self._covariance.diagonal())
+        for k, column, centre in zip(self._plain, self._columns, self._centres, strict=True):
+            columns[k] = (column.scores(variables[k].values) - centre) / spreads[k]
+        for k, fit in self.times.items():
+            variable, axis, slack = variables[k], self._margins[k].axis, slack_of(variables[k])
+            before = fit.position[
+                np.searchsorted(axis.steps.times, variable.values - slack, "left")
+            ]
+            after = fit.position[
+                np.searchsorted(axis.steps.times, variable.values + slack, "right")
+            ]
+            known, top = (
+                variable.observed & ~axis.reaches_horizon(variable.values),
+                len(fit.edges) - 1,
+            )
+            low = np.minimum(np.where(known, before, after), top - 1)
+            high = np.where(known & (before < fit.position[-1]), np.maximum(after, 1), top)
+            means = interval_means(fit.edges[low] / spreads[k], fit.edges[high] / spreads[k])
+            columns[k] = np.where(variable.present, means, np.nan)
+        return np.array(columns).T
+
+    def curves(self, k: int, count: int) -> list[tuple[Floats, Floats, Floats]]:
+        """For groups of rising β′z: event times, Kaplan–Meier's curve there, and the model's."""
+        fit, steps, weights = self.times[k], self._margins[k].axis.steps, self._weights
+        values, level = np.unique(fit.means.round(9), return_inverse=True)
+        sizes = np.bincount(level, weights)
+        groups = (count * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(np.int64)
+        groups, found = np.arange(len(sizes)) if len(sizes) <= count else groups, []
+        for group in np.unique(groups):
+            curve, inside = Curve(steps, weights * (groups[level] == group)), groups == group
+            followed = np.flatnonzero(curve.at_risk > 0)[1:]
+            at = (
+                followed[np.unique(np.linspace(0, len(followed) - 1, 200).astype(np.int64))]
+                if len(followed)
+                else followed
+            )
+            model = [ndtr(values[inside] - h) @ sizes[inside] for h in fit.edges[fit.position[at]]]
+            found.append((steps.times[at - 1], curve.survival[at], model / sizes[inside].sum()))
+        return found
+
+    @property
+    def warnings(self) -> list[str]:
+        labels = [margin.axis.variable.label for margin in self._margins]
+        found = [
+            f"The effect of {listed(labels[j] for j in columns)} on {quoted(labels[k])} has no "
+            "finite estimate: on one side there are no events, or they all come first. The "
+            "correlations of that time are cautious values, held back by a prior, and have no "
+            'intervals. Merge such a level with another, or rely on test("permutation").'
+            for k, columns in self.unbounded.items()
+        ]
+        counts, p = self._margins[0].counts, len(self._plain)
+        events = {labels[k]: counts @ self._margins[k].axis.steps.event for k in self.times}
+        if p > 1 and (scarce := [name for name, n in events.items() if n < ENOUGH_EVENTS * p]):
+            found.append(
+                f"The probit model regresses each time on {p} columns, and {listed(scarce)} has "
+                f"fewer than {ENOUGH_EVENTS} events for each. Correlations with it tend to be too "
+                "large, and their intervals too narrow. Use fewer columns, or merge levels."
+            )
+        return found
+
+
+def _require_events(axes: Sequence[Axis], counts: Floats) -> None:
+    p = sum(not axis.variable.is_time for axis in axes)
+    if gaps := [axis.variable.label for axis in axes if not axis.variable.complete]:
+        raise DataError(
+            "The probit model fits all its variables on the same rows, and values are missing in "
+            f'{listed(gaps)}. Pass missing="drop", or use another method.'
+        )
+    for axis in (axis for axis in axes if axis.variable.is_time):
+        if (events := counts @ axis.steps.event) < FEWEST_EVENTS * p:
+            raise TooFewEventsError(
+                f"The probit model regresses each time on all {p:,} plain columns, and the "
+                f"{events:,.0f} events of {quoted(axis.variable.label)} are too few for that: "
+                f"it needs {FEWEST_EVENTS} a column",
+                'Keep fewer columns, perhaps with screen(), or pass method="kendall", which takes '
+                "a pair at a time.",
+            )
+
+
+PROBIT = Measure(
+    "probit",
+    "probit",
+    "probit-model correlation",
+    "a normal transformation model of each time, given the plain columns",
+    joint=ConditionalModel,
+    require=_require_events,
+    short_follow_up="the estimate extrapolates, by the model, from the events that were seen",
+    row_cost=100,
+)
+
+
+def implied(like: Measure) -> Measure:
+    """The rank correlation that the model implies, for the method of `like`."""
+    return replace(PROBIT, method=like.method, name=like.name, variant=like.variant, link=like.link)

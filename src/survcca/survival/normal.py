@@ -1,0 +1,61 @@
+"""The standard normal distribution over intervals, for arrays and for kernels."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from survcca._support import Floats, kernel, ratio
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def normal_density(z: Floats) -> Floats:
+    return np.exp(-0.5 * z * z - LOG_ROOT_TWO_PI)
+
+
+def step_scores(cumulative: Floats) -> Floats:
+    """The mean of a standard normal over each step between increasing probabilities."""
+    return ratio(-np.diff(normal_density(ndtri(cumulative))), np.diff(cumulative))
+
+
+@kernel
+def upper_tail(z: float) -> float:
+    return 0.5 * math.erfc(z / math.sqrt(2.0))
+
+
+@kernel
+def _log_far_tail(z: float) -> float:
+    if z == np.inf:
+        return -np.inf
+    inverse = 1 / (z * z)
+    series = inverse * (-1 + inverse * (3 + inverse * (-15 + inverse * 105)))
+    return -0.5 * z * z - math.log(z) - LOG_ROOT_TWO_PI + math.log1p(series)
+
+
+@kernel
+def log_between(low: float, high: float) -> float:
+    """log(Φ(high) − Φ(low)), accurate in both tails."""
+    if low + high < 0:
+        low, high = -high, -low
+    if low < 30:
+        return math.log(max(upper_tail(low) - upper_tail(high), 1e-300))
+    near = _log_far_tail(low)
+    return near + math.log(-math.expm1(min(_log_far_tail(high) - near, -1e-300)))
+
+
+@kernel
+def density_over(z: float, log_chance: float) -> float:
+    """φ(z) divided by a chance; zero at an infinite z."""
+    return math.exp(-0.5 * z * z - LOG_ROOT_TWO_PI - log_chance)
+
+
+@kernel
+def interval_means(low: Floats, high: Floats) -> Floats:
+    """The mean of a standard normal between each two ends."""
+    means = low.copy()
+    for i in range(len(low)):
+        if high[i] - low[i] > 1e-9:
+            chance = log_between(low[i], high[i])
+            means[i] = density_over(low[i], chance) - density_over(high[i], chance)
+    return means
