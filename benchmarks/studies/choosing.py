@@ -20,6 +20,7 @@ ESTIMATORS = {
     "Kendall, rrcca": ("kendall", "rrcca"),
     "Spearman, Dabrowska": ("spearman", "dabrowska"),
     "Copula": ("copula", None),
+    "Probit": ("probit", None),
     "Pearson, ipcw": ("pearson", "ipcw"),
     "Pearson, rrcca": ("pearson", "rrcca"),
 }

@@ -54,7 +54,10 @@ RATES = {
 
 def fits(n, correlations, distribution, rng):
     data = pd.DataFrame(elliptical(diagonal_matrix(correlations, 8), n, distribution, rng))
-    return [sc.cca(data, X, Y, method=method, n_components=len(correlations)) for method in ANGLES]
+    return [
+        sc.cca(data, X, Y, method=method, latent="sine", n_components=len(correlations))
+        for method in ANGLES
+    ]
 
 
 def angles(distribution, rng):

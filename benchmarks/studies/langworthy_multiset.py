@@ -53,6 +53,9 @@ def true_directions() -> np.ndarray:
     return eigh(population(True), population(False))[1][:, ::-1][:, :3]
 
 
+multiset_cca = partial(sc.multiset_cca, latent="sine")
+
+
 def draw(rng: np.random.Generator, matrix: np.ndarray, family: str, n: int = N) -> pd.DataFrame:
     values = rng.standard_normal((n, len(matrix))) @ np.linalg.cholesky(matrix).T
     if (df := DEGREES[family]) is not None:
@@ -70,7 +73,7 @@ WIDE = sets_of(WIDTH, WIDTH, WIDTH)
 
 def directions_and_power(family: str, method: str, rng: np.random.Generator) -> list:
     data = draw(rng, population(True), family)
-    fit = sc.multiset_cca(data, WIDE, method=method, ranks="cv", n_components=4, rng=rng)
+    fit = multiset_cca(data, WIDE, method=method, ranks="cv", n_components=4, rng=rng)
     found = pd.concat(fit.weights.values()).to_numpy()
     likeness = [abs(np.corrcoef(found[:, k], true_directions()[:, k])[0, 1]) for k in range(3)]
     return [*likeness, *(fit.test().to_frame()["pvalue"] < ALPHA)]
@@ -83,19 +86,19 @@ def rejections(test) -> list:
 
 
 def wide_level(family: str, ranks: int | str, rng: np.random.Generator) -> list:
-    fit = sc.multiset_cca(draw(rng, population(False), family), WIDE, ranks=ranks, rng=rng)
+    fit = multiset_cca(draw(rng, population(False), family), WIDE, ranks=ranks, rng=rng)
     return rejections(fit.test() if ranks == "cv" else fit.test(rng=rng, n_splits=2))
 
 
 def permutation_level(family: str, rng: np.random.Generator) -> bool:
     """At rank 6, the middle of the grid. With 19 permutations the level is exactly 0.05."""
-    fit = sc.multiset_cca(draw(rng, population(False), family), WIDE, ranks=6)
+    fit = multiset_cca(draw(rng, population(False), family), WIDE, ranks=6)
     return fit.test("perm2", n_resamples=19, rng=rng).pvalue <= ALPHA
 
 
 def narrow_level(widths: tuple, n: int, family: str, options: dict, rng: np.random.Generator):
     data, sets = draw(rng, np.eye(sum(widths)), family, n), sets_of(*widths)
-    return rejections(sc.multiset_cca(data, sets, rng=rng, **options).test(rng=rng))
+    return rejections(multiset_cca(data, sets, rng=rng, **options).test(rng=rng))
 
 
 def censored_level(rng: np.random.Generator) -> list:
@@ -104,14 +107,14 @@ def censored_level(rng: np.random.Generator) -> list:
     time = ndtr(data["v4"])
     data = data.assign(time=np.minimum(time, limit), event=time <= limit)
     sets = sets_of(2, 2) | {"outcome": [sc.Surv("time", "event")]}
-    return rejections(sc.multiset_cca(data, sets).test(rng=rng))
+    return rejections(multiset_cca(data, sets).test(rng=rng))
 
 
 def covers(criterion: str, rng: np.random.Generator) -> list:
     """Three sets of three, whose first variables correlate at 0.5."""
     matrix = np.eye(9) + np.kron(1 - np.eye(3), np.diag([0.5, 0, 0]))
     options = {"criterion": criterion, "n_components": 1}
-    fit = sc.multiset_cca(draw(rng, matrix, "normal"), sets_of(3, 3, 3), **options)
+    fit = multiset_cca(draw(rng, matrix, "normal"), sets_of(3, 3, 3), **options)
     fit = fit.bootstrap(200, rng=rng)
     low, high = fit.conf_int().loc[1]
     weights = fit.coefficients("weights")
