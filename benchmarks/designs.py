@@ -64,3 +64,48 @@ def mostly_censored(n, rng):
 
 
 FOUR_LEVELS = np.sqrt(0.25 * 3 / 16 / (1 + 0.25 * 3 / 16))
+
+
+def carriers(count, rng, censored=True):
+    """A marker that `count` of 200 subjects carry, and that has no bearing on the time."""
+    ends = rng.exponential(7 / 3, 200) if censored else np.inf
+    return followed(rng.exponential(size=200), ends, x=np.arange(200) < count), {"x": ["x"]}
+
+
+def last_scan(n, rng):
+    """Progression is censored at the last monthly scan before death. Kendall's tau is 0.41."""
+    progression, death = exponential(np.array(normal_pair(0.6, n, rng))) * [[15], [20]]
+    ends = rng.uniform(12, 48, n)
+    seen = followed(progression, np.where(death < ends, np.floor(death), ends))
+    columns = {"progression": seen["time"], "progressed": seen["event"]}
+    return followed(death, ends, **columns), {"x": [sc.Surv("progression", "progressed")]}
+
+
+def thin_tails(n, rng):
+    """Two times, each 80% censored by an exponential time of its own."""
+    first, second = exponential(np.array(normal_pair(0.6, n, rng)))
+    seen = followed(first, rng.exponential(0.25, n))
+    data = followed(second, rng.exponential(0.25, n), first=seen["time"], seen=seen["event"])
+    return data, {"x": [sc.Surv("first", "seen")]}
+
+
+def missing_when_ill(n, rng):
+    """x is missing in 40% of those with a short time, and in 10% of the others."""
+    x, y = normal_pair(0.5, n, rng)
+    x[rng.random(n) < np.where(y < -0.5, 0.4, 0.1)] = np.nan
+    return followed(exponential(y), rng.uniform(0, 3.2, n), x=x), {"x": ["x"]}
+
+
+def clean(n, rng, columns=1, times=1, mean_end=None, last_end=3.2):
+    """Related columns and times under one independent censoring time, which is uniform up to
+    `last_end` or exponential. The first column is missing, at random, in a tenth of the rows."""
+    z = np.sqrt(0.4) * rng.standard_normal((n, 1))
+    z = z + np.sqrt(0.6) * rng.standard_normal((n, columns + times))
+    ends = rng.uniform(0, last_end, n) if mean_end is None else rng.exponential(mean_end, n)
+    z[rng.random(n) < 0.1, 0] = np.nan
+    data, x = followed(exponential(z[:, -1]), ends), [f"x{k}" for k in range(columns)]
+    others = dict(zip(x, z.T, strict=False))
+    for k in range(1, times):
+        others[f"t{k}"], others[f"e{k}"] = followed(exponential(z[:, -1 - k]), ends).T.to_numpy()
+        x.append(sc.Surv(f"t{k}", f"e{k}"))
+    return pd.concat([data, pd.DataFrame(others).infer_objects()], axis=1), {"x": x}

@@ -1,8 +1,8 @@
 """Factors, confounders, dropout and short follow-up
 
-The designs are those of `benchmarks/designs.py`, with one plain set against one time. An estimate is
-the first canonical correlation, averaged over 100 samples (1,000 at n = 300), so a true 0 reads a
-little high. Levels and coverage come from 1,000 samples. For coverage, a normal column and two
+The designs are those of `benchmarks/designs.py`, with one plain set against one time. An estimate
+is the first canonical correlation, averaged over 100 samples (1,000 at n = 300), so a true 0 reads
+a little high. Levels and coverage come from 1,000 samples. For coverage, a normal column and two
 exponential times have latent correlations of 0.5, an indicator marks 30% of the subjects, and the
 times share a uniform censoring time.
 """

@@ -3,8 +3,8 @@
 One plain column against one exponential time, n = 300, 500 samples a setting. Outside the normal
 copula the two methods aim at different numbers, so each is set against its own value under complete
 follow-up: sin(πτ/2) for Kendall, and the correlation of the normal scores for probit, both from
-400,000 uncensored subjects. A cell is the mean, (root mean square error), and the coverage of the 95%
-interval.
+400,000 uncensored subjects. A cell is the mean, (root mean square error), and the coverage of the
+95% interval.
 """
 
 from functools import partial

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import pandas as pd
 
-from survcca.errors import check_alpha
+from survcca.errors import check_alpha, check_switch
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.report.formats import plain
@@ -90,13 +90,20 @@ class Result(ABC):
 
     @abstractmethod
     def report(self, alpha: float = 0.05) -> Report:
-        """What the summary says, with intervals at level 1 − `alpha`."""
+        """What the full summary says, with intervals at level 1 − `alpha`."""
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """A statsmodels `Summary`, with `as_text`, `as_html`, `as_latex` and `as_csv`."""
+    def brief(self, alpha: float = 0.05) -> Report:
+        """The answer, and little else. For most results that is all of `report`."""
+        return self.report(alpha)
+
+    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
+        """A statsmodels `Summary`, with `as_text`, `as_html`, `as_latex` and `as_csv`.
+
+        It leads with the answer. `full` adds every table, and how each number was made.
+        """
         from survcca.report.summary import Summary
 
-        return Summary(self.report(alpha))
+        return Summary(self.report(alpha) if check_switch("full", full) else self.brief(alpha))
 
     @property
     def plots(self) -> Mapping[str, Plot]:
@@ -168,7 +175,7 @@ class Result(ABC):
         return plain(values | {"warnings": self.report(alpha).warnings, "call": self.call})
 
     def __repr__(self) -> str:
-        return formats.as_text(self.report(0.05))
+        return formats.as_text(self.brief())
 
     def _repr_html_(self) -> str:
-        return formats.as_html(self.report(0.05))
+        return formats.as_html(self.brief())

@@ -1,26 +1,26 @@
-"""The checks of Langworthy's section 3.4: normal margins, and an elliptical copula."""
+"""`assumptions`: the checks that every fit makes, and those of Langworthy's section 3.4."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
 from survcca.data.check import check_frame
-from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import DataError, listed
 from survcca.inference.estimates import adjust_pvalues, z_pvalues
+from survcca.matrix.diagnostics import Finding, finding_warnings, findings, worst_first
 from survcca.matrix.layout import Settings
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.pairs import Pairs
 from survcca.measures.measure import SHORT_FOLLOW_UP
-from survcca.measures.table import find_measure
+from survcca.measures.table import default_measure, find_measure
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
@@ -30,6 +30,7 @@ from survcca.survival.surfaces import Dabrowska
 _FEWEST_ROWS = 20  # the kurtosis test's own limit
 _MOST_TIES = 0.1  # the chance that two subjects tie, beyond the 1/n of a subject with itself
 _COLUMNS = ["check", "variable", "other", "estimate", "statistic", "pvalue"]
+_WORST_SHOWN = 5
 
 
 def assumptions(
@@ -39,7 +40,11 @@ def assumptions(
     weights: Hashable | None = None,
     missing: Missing = "drop",
 ) -> Assumptions:
-    """Check whether variables look normal, and whether their copula looks elliptical.
+    """Check what the default analysis of some variables assumes, with a verdict.
+
+    Four checks are those that every fit warns by: whether censoring depends on a column, whether
+    one time is censored as the other's event nears, whether a thin tail carries the estimate, and
+    whether the dropped rows differ from the others. The rest guide the choice of a method.
 
     Skewness (D'Agostino's test) or excess kurtosis (Anscombe and Glynn's) speaks for a rank
     method over Pearson. Under an elliptical copula Blomqvist's beta equals Kendall's tau (Jaser,
@@ -57,7 +62,8 @@ def assumptions(
     """
     sample = check_frame(data, {"variables": variables}, RowOptions(None, weights, missing))
     specs = [variable.spec for variable in sample.variables]
-    return check_assumptions(sample, call_text("assumptions", specs, weights=weights))
+    matrix = Matrix.fit(sample, Settings(default_measure("kendall", "auto", sample)))
+    return check_assumptions(matrix, call_text("assumptions", specs, weights=weights))
 
 
 def _median_signs(margin: Margin) -> Floats:
@@ -81,13 +87,14 @@ def _beta_less_tau(pairs: Pairs, i: int, j: int) -> tuple[float, float]:
     return float(beta - pairs.clipped[i, j]), float(np.sqrt(moved.variance))
 
 
-def check_assumptions(sample: Sample, call: str) -> Assumptions:
+def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
     from scipy import stats
 
+    sample = matrix.sample
     if sample.nobs < _FEWEST_ROWS:
         raise DataError(f"These checks need {_FEWEST_ROWS} rows, and there are {sample.nobs}.")
     labels = sample.labels
-    rows: list[tuple[Any, ...]] = []
+    rows: list[Finding] = []
     complete = [v for v in sample.expanded().variables[: len(labels)] if v.observed.all()]
     for check, moment, test in (
         ("skewness", stats.skew, stats.skewtest),
@@ -96,8 +103,9 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
         for variable in complete:
             values = variable.values - variable.values.mean()
             values /= np.abs(values).max()
-            rows.append((check, variable.label, None, moment(values), *test(values)))
-    pairs = Matrix.fit(sample, Settings(find_measure("kendall", "dabrowska"))).pairs
+            rows.append(Finding(check, variable.label, None, moment(values), *test(values)))
+    alone = replace(sample, variables=sample.variables[: len(labels)], n_covariates=0)
+    pairs = Matrix.fit(alone, Settings(find_measure("kendall", "dabrowska"))).pairs
     masses = [margin.curve.masses for margin in pairs.margins[: len(labels)]]
     ties = _MOST_TIES + 1 / sample.nobs
     smooth = [k for k, m in enumerate(masses) if m @ m <= ties and m[-1] <= SHORT_FOLLOW_UP]
@@ -105,7 +113,7 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
         difference, error = _beta_less_tau(pairs, i, j)
         z = difference / error if error > 1e-12 else np.nan
         pvalue = float(z_pvalues(np.array([z]))[0])
-        rows.append(("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
+        rows.append(Finding("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
     skipped = {
         "No moment checks (censored)": [x for x in labels if all(x != v.label for v in complete)],
         "No pair checks (ties, or short follow-up)": [
@@ -122,22 +130,27 @@ def check_assumptions(sample: Sample, call: str) -> Assumptions:
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
         call=call,
-        _rows=tuple(rows),
+        _rows=(*rows, *findings(matrix)),
         _facts=tuple(facts),
     )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Assumptions(Result):
-    """One table of checks. `statistic` is a z-score; q-values are within each kind of check."""
+    """One table of checks. `statistic` is a z-score; q-values are within each kind of check.
 
-    _rows: tuple[tuple[Any, ...], ...]
+    A `flagged` row is one that the fit warns of. The `estimate` of a thin tail is its share of the
+    variance, and that of a time censored near another's event is the excess of such events.
+    """
+
+    _rows: tuple[Finding, ...]
     _facts: tuple[tuple[str, str], ...]
 
-    _exported = ("checks",)
+    _exported = ("verdict", "checks")
 
     def to_frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(list(self._rows), columns=_COLUMNS).assign(qvalue=np.nan)
+        frame = pd.DataFrame([row[:-1] for row in self._rows], columns=_COLUMNS)
+        frame = frame.assign(qvalue=np.nan, flagged=[bool(row.flagged) for row in self._rows])
         for k in (1, 2):  # beside None, pandas would turn whole-number labels into floats
             frame[_COLUMNS[k]] = pd.Series([row[k] for row in self._rows], dtype=object)
         for _, rows in frame.groupby("check"):
@@ -146,12 +159,38 @@ class Assumptions(Result):
 
     checks = property(to_frame)
 
-    def report(self, alpha: float = 0.05) -> Report:
+    @property
+    def verdict(self) -> str:
+        """What the data contradict, in a sentence."""
         frame = self.to_frame()
-        frame["other"] = [row[2] if row[2] is not None else "" for row in self._rows]
-        notes = [
+        failed = dict.fromkeys(frame["check"][frame["flagged"]])
+        text = f"the data speak against the fit ({'; '.join(failed)})"
+        text = text if failed else "nothing speaks against the fit's assumptions"
+        doubted = set(frame["check"][frame["qvalue"] < 0.05])
+        if doubted & {"skewness", "excess kurtosis"}:
+            text += ". Some variables are not normal, so prefer a rank method to Pearson"
+        if "Blomqvist − Kendall" in doubted:
+            text += ". The copula does not look elliptical, so the latent scale is approximate"
+        return text
+
+    def _table(self, title: str, rows: Sequence[int]) -> Table:
+        frame = self.to_frame()
+        frame["other"] = pd.Series(["" if r[2] is None else r[2] for r in self._rows], dtype=object)
+        return Table(title, frame.iloc[list(rows)].set_index(_COLUMNS[:3]))
+
+    def brief(self, alpha: float = 0.05) -> Report:
+        numbers = {id(row): k for k, row in enumerate(self._rows)}
+        shown = max(_WORST_SHOWN, min(sum(row.flagged for row in self._rows), 3 * _WORST_SHOWN))
+        worst = [numbers[id(row)] for row in worst_first(self._rows)[:shown]]
+        table = self._table(f"The worst {len(worst)} of {len(self._rows):,} checks", worst)
+        facts = [("Verdict", self.verdict), *self._facts]
+        return Report("Checks of assumptions", facts, [table], finding_warnings(self._rows))
+
+    def report(self, alpha: float = 0.05) -> Report:
+        brief = self.brief(alpha)
+        note = (
             "Skewness or kurtosis speaks for a rank method over Pearson. A difference between "
             "Blomqvist's beta and Kendall's tau speaks against the latent correlation scale."
-        ]
-        table = Table("Checks", frame.set_index(_COLUMNS[:3]))
-        return Report("Checks of assumptions", self._facts, [table], notes)
+        )
+        tables = [*brief.tables, self._table("Checks", range(len(self._rows)))]
+        return replace(brief, tables=tables, notes=[*brief.notes, note])

@@ -43,8 +43,9 @@ def spearman(
     ----------
     data : DataFrame
     x, y : column name, `Surv` or (time, event) pair
-    horizon : number or pair, optional
+    horizon : number, pair or "auto", optional
         Use only event times strictly below this. One number applies to the `Surv` variables.
+        "auto" cuts each time where its risk set, or that of two together, gets thin.
     restricted : bool
         Correlate only within the region below the horizons, among subjects with both events there.
     estimator : str

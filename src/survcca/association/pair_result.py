@@ -17,7 +17,7 @@ from survcca.inference.resampling import Seed
 from survcca.matrix import wording
 from survcca.matrix.layout import Layout
 from survcca.matrix.matrix import Matrix
-from survcca.report.content import Report, Table, level_text
+from survcca.report.content import Report, Table, level_text, number, pvalue_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,9 +30,11 @@ class Correlation(Pairwise):
         The estimate, in [−1, 1]; NaN, with a warning, if it does not exist.
     raw_statistic : float
         The pairwise estimate before clipping and before any adjustment.
-    std_error, pvalue : float
-        From influence values, or from the resamples after `bootstrap`. The p-value is two-sided,
-        for a correlation of zero, and agrees with `conf_int`.
+    std_error : float
+        From influence values, or from the resamples after `bootstrap`.
+    pvalue : float
+        Two-sided, for no association: the classical one without censoring, and otherwise that of
+        a rank score test. After `bootstrap`, it inverts the interval.
     x, y : labels
     """
 
@@ -86,15 +88,16 @@ class Correlation(Pairwise):
 
     def test(
         self,
-        method: Literal["permutation", "wald", "bootstrap"] | None = None,
+        method: Literal["score", "permutation", "wald", "bootstrap"] | None = None,
         *,
         n_resamples: int = 1000,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> HypothesisTest:
-        """Test for association: by "permutation" (the default), "wald" or "bootstrap".
+        """Test for association: by "score", "permutation", "wald" or "bootstrap".
 
-        With `adjust`, rows cannot be permuted, and the default is "wald".
+        "score" gives the fit's own `pvalue`. It is the default under censoring or `adjust`, where
+        rows need not be exchangeable; otherwise "permutation" is. The other two invert intervals.
         """
         return test_pair(self, method, n_resamples, rng, n_jobs)
 
@@ -103,6 +106,7 @@ class Correlation(Pairwise):
     ) -> pd.DataFrame:
         """The estimate and its interval at each of some horizons, shared by the times.
 
+        ``at_risk`` counts the subjects whose times all reach the horizon.
         By default they are twenty quantiles of the event times. A horizon too early for an
         estimate gives NaN. Any other variable keeps its own horizon. The intervals are the
         analytic ones, which take rows as independent, even after `bootstrap`.
@@ -116,16 +120,19 @@ class Correlation(Pairwise):
             horizons = np.unique(np.quantile(times, np.linspace(0.05, 1, 20)))
         rows, own = {}, {axis.variable.label: axis.horizon for axis in matrix.axes}
         for limit in as_times(horizons, "horizon"):
-            rows[limit] = [np.nan] * 3
+            reach = np.all([a.reaches(limit) for a in cut], axis=0)
+            rows[limit] = [np.nan] * 3 + [int(matrix.sample.rows.counts @ reach)]
             if all(axis.steps.times[0] < limit for axis in cut):
                 horizon = own | {axis.variable.label: limit for axis in cut}
                 try:
                     layout = Layout.of(matrix.sample, replace(matrix.settings, horizon=horizon))
                     found = entry_estimates(Matrix.under(layout, matrix.weights))
-                    rows[limit] = [part[0] for part in (found.values, *found.conf_int(alpha))]
+                    rows[limit][:3] = [part[0] for part in (found.values, *found.conf_int(alpha))]
                 except DataError:
                     continue
-        frame = pd.DataFrame(list(rows.values()), list(rows), ["statistic", "low", "high"])
+        frame = pd.DataFrame(
+            list(rows.values()), list(rows), ["statistic", "low", "high", "at_risk"]
+        )
         return frame.rename_axis("horizon")
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -144,4 +151,19 @@ class Correlation(Pairwise):
             tables + wording.matrix_tables(matrix),
             wording.matrix_notes(matrix),
             self._all_warnings,
+        )
+
+    def brief(self, alpha: float = 0.05) -> Report:
+        matrix, estimates = self.model, self._estimates
+        (low,), (high,) = estimates.conf_int(alpha)
+        facts = [
+            ("Estimate", number(self.statistic)),
+            (f"{level_text(alpha)} interval", f"{number(low)} to {number(high)}"),
+            ("P-value", pvalue_text(estimates.pvalues[0])),
+            *wording.brief_facts(matrix),
+            *(self._intervals if self.draws else ()),
+        ]
+        title = f"{matrix.measure.name} of {self.x} and {self.y}"
+        return Report(
+            title, facts, (), wording.matrix_notes(matrix, full=False), self._all_warnings
         )

@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints, lazy
+from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.rows import Rows
 from survcca.errors import UndefinedError
 from survcca.inference.estimates import Analytic, Estimates, Scale
 from survcca.inference.resampled import Bootstrappable
 from survcca.inference.resampling import Draws, Statistic
-from survcca.matrix.checks import few, few_events, permutation_advice
+from survcca.matrix.checks import few, few_events
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.null import entry_pvalues, null_text
+from survcca.matrix.wording import events_table
 from survcca.report.labels import label_index
-from survcca.report.sample import event_counts
 
 
 def entry_estimates(matrix: Matrix, draws: Draws | None = None) -> Estimates:
-    """The upper entries. Intervals are built before the latent map, which so moves no p-value."""
+    """The upper entries. Intervals are built on the rank scale, and then mapped."""
     values = matrix.values[matrix.upper]
     source = draws or Analytic(matrix.upper_influence, len(values))
-    return Estimates(values, source, Scale((-1.0, 1.0), fisher=True, link=matrix.link))
+    null = None if draws else partial(entry_pvalues, matrix)
+    return Estimates(values, source, Scale((-1.0, 1.0), fisher=True, link=matrix.link), null=null)
 
 
 def _resampled(matrix: Matrix, upper: tuple[Ints, Ints], wanted: Bools, weights: Floats) -> Floats:
@@ -54,8 +57,8 @@ class Pairwise(Bootstrappable):
 
     @property
     def events(self) -> pd.DataFrame:
-        """The events and censored times of each `Surv`."""
-        return event_counts(self.model.sample)
+        """The events of each `Surv` inside its horizon, and the other subjects."""
+        return events_table(self.model)[["events", "censored"]]
 
     @property
     def _rows(self) -> Rows:
@@ -74,18 +77,23 @@ class Pairwise(Bootstrappable):
 
     def _why_intervals_mislead(self) -> list[str]:
         matrix, estimates = self.model, self._estimates
-        lost = np.flatnonzero(np.isnan(estimates.pvalues) & ~np.isnan(estimates.values))
+        lost = np.flatnonzero(np.isnan(estimates.inverted_pvalues()) & ~np.isnan(estimates.values))
         names = (matrix.pairs.names(*(side[k] for side in matrix.upper)) for k in lost)
         return few_events(matrix, self.draws) + few(
-            f"The interval and p-value for {pair} are NaN: the estimate is ±1, or rests on too "
-            f"few subjects to have a standard error.{permutation_advice(matrix)}"
+            f"The ends of the interval for {pair} are NaN: the estimate is ±1, or rests on too "
+            "few subjects to have a standard error."
             for pair in names
         )
 
     @property
     def _intervals(self) -> list[tuple[str, str]]:
         source = "influence values" if self.model.pairs.analytic else "the jackknife"
-        return self._interval_facts(f"on Fisher's z, with standard errors from {source}")
+        facts = self._interval_facts(f"on Fisher's z, with standard errors from {source}")
+        return facts + ([] if self.draws else [("P-values", null_text(self.model))])
+
+    def assumptions(self) -> Assumptions:
+        """The checks of this fit's assumptions; see `survcca.assumptions`."""
+        return check_assumptions(self.model, f"{self.call}.assumptions()")
 
     def _pair_frame(self, estimates: Estimates, alpha: float) -> pd.DataFrame:
         frame = estimates.to_frame("statistic", alpha, pvalues=True)

@@ -34,9 +34,12 @@ def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
     style.describe(ax, title, x.label, y.label, "; ".join(dict.fromkeys(notes)))
 
 
-def scatter(fit: Correlation, ax: Axes) -> None:
+def scatter(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
     """Each subject's two values. A triangle is censored, and points to where the true value is."""
     title = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}"
+    if fit.draws is not None or is_quick(fit.model.influence_steps):
+        low, high = (style.decimals(end[0]) for end in fit._estimates.conf_int(alpha))
+        title += f" ({level_text(alpha)} interval {low} to {high})"
     subjects(ax, fit.model, title)
 
 
@@ -47,6 +50,10 @@ def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 
     ax.fill_between(times, table["low"], table["high"], color=style.BLUE, alpha=0.2, linewidth=0)
     ax.plot(times, table["statistic"].to_numpy(), "o-", color=style.BLUE, markersize=4)
     style.zero_line(ax, "y")
+    spaced = np.searchsorted(times, np.linspace(times[0], times[-1], 6)).clip(max=len(times) - 1)
+    shown, above = table.iloc[np.unique(spaced)], ax.secondary_xaxis("top")
+    above.set_xticks(shown.index, [f"{count:,}" for count in shown["at_risk"]], fontsize="small")
+    above.set_xlabel("Subjects at risk", fontsize="small")
     x, y = style.short_names([fit.x, fit.y])
     note = f"with pointwise {level_text(alpha)} large-sample intervals"
     style.describe(ax, f"Correlation of {x} and {y}", "Horizon", measure_name(fit.model), note)

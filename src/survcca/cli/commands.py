@@ -41,7 +41,7 @@ class Command:
 
 
 def _number(text: str) -> Any:
-    if text == "cv":
+    if text in ("cv", "auto"):
         return text
     try:
         return int(text) if text.isdigit() else float(text)
@@ -90,7 +90,12 @@ _CENSORING = (
     Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or probit"),
     Option("--censoring", "auto, independent or shared"),
 )
-_MEASURE = (*_CENSORING, _numbers("--horizon", "use event times below this"), _ADJUST, *_ROWS)
+_MEASURE = (
+    *_CENSORING,
+    _numbers("--horizon", "use event times below this, or auto"),
+    _ADJUST,
+    *_ROWS,
+)
 _MATRIX = (
     Option("--method", "kendall, spearman, pearson, copula or probit"),
     _switch("--latent", "map rank correlations to the correlation scale"),
@@ -138,7 +143,7 @@ COMMANDS = {
     ),
     "assumptions": Command(
         "assumptions",
-        "checks of normal margins and of an elliptical copula",
+        "checks of what an analysis assumes, with a verdict",
         (_variables("--variables", "the variables to check"), *_ROWS),
         bootstraps=False,
     ),

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from survcca.data.sample import Sample
 from survcca.errors import DataError, quoted
 
 Time = float | datetime.timedelta | np.timedelta64
-Horizon = Time | Sequence[Time | None] | Mapping[Any, Time | None] | None
-"""One time, a pair for x and y, or a dict by variable."""
+Horizon = Time | Sequence[Time | None] | Mapping[Any, Time | None] | Literal["auto"] | None
+"""One time, a pair for x and y, a dict by variable, or "auto"."""
 
 
 def as_time(time: Any, name: str, *, finite: bool = False) -> float:

@@ -35,6 +35,7 @@ class Scale:
     limits : The values that the quantity can take.
     fisher : Whether an analytic interval is on Fisher's z, before any `link`.
     squared : Whether the bootstrap corrects the square, as Langworthy's does.
+    interval : Its own way to an interval, from the estimates and alpha.
     one_sided : Whether only positive values speak against zero.
     """
 
@@ -42,6 +43,7 @@ class Scale:
     fisher: bool = False
     link: Link | None = None
     squared: bool = False
+    interval: Callable[[Estimates, float], tuple[Floats, Floats]] | None = None
     one_sided: bool = False
 
 
@@ -81,13 +83,17 @@ class Absent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Labelled values, which are the entries `where` of those that `source` describes."""
+    """Labelled values, which are the entries `where` of those that `source` describes.
+
+    `null` gives p-values of its own, from a function for those that invert the intervals.
+    """
 
     values: Floats
     source: Analytic | Draws | Stated | Absent
     scale: Scale = ANY
     index: pd.Index | None = None
     where: Ints | slice = field(default_factory=lambda: slice(None))
+    null: Callable[[Callable[[], Floats]], Floats] | None = None
 
     def take(self, where: Ints, index: pd.Index | None = None, scale: Scale = ANY) -> Estimates:
         """Some of the whole vector of a fit's estimates, with labels and a scale of their own."""
@@ -149,6 +155,8 @@ class Estimates:
     def conf_int(self, alpha: float) -> tuple[Floats, Floats]:
         """The two-sided intervals at level 1 − `alpha`."""
         tail = check_alpha(alpha) / 2
+        if self.scale.interval is not None:
+            return self.scale.interval(self, alpha)
         if self._percentile and (draws := self.draws) is not None:
             low, high = np.clip(np.quantile(draws, [tail, 1 - tail], axis=0), *self.scale.limits)
             return low, high
@@ -158,7 +166,11 @@ class Estimates:
 
     @lazy
     def pvalues(self) -> Floats:
-        """For a value of zero. A two-sided one is below alpha when the interval leaves zero out."""
+        """For a value of zero."""
+        return self.inverted_pvalues() if self.null is None else self.null(self.inverted_pvalues)
+
+    def inverted_pvalues(self) -> Floats:
+        """A two-sided one is below alpha just when the interval leaves zero out."""
         if self._percentile and (draws := self.draws) is not None:
             tail = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
             pvalues = np.minimum(1.0, 2 * (1 + tail) / (1 + len(draws)))

@@ -1,14 +1,18 @@
 """Fit on some subjects and measure on the others, for any measure of the held-out rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
-from survcca._support import Bools, Ints
+import numpy as np
+
+from survcca._support import Bools, Floats, Ints
 from survcca.errors import DataError
 from survcca.inference.resampling import run_attempts
 
 T = TypeVar("T")
+
+_TIED, _SLIGHT = 1e-9, 0.01
 
 
 def _on_fold(measure: Callable[[Bools], T], splits: Sequence[Ints], size: int, number: int) -> T:
@@ -37,3 +41,23 @@ def cross_validate(
         f"Cross-validation left out {count:,} of its {total:,} folds, where {cause}."
         for cause, count in failures.items()
     ]
+
+
+def best_setting(scores: Floats) -> int:
+    """The first of the highest scores, up to rounding; NaN is no score."""
+    return int((scores >= np.nanmax(scores) - _TIED).argmax())
+
+
+def edge_warnings(lines: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
+    """If the score still rises at an end of some (penalties, scores), unless that end is as good
+    as no penalty. Each key says whose penalty it is."""
+    ends = []
+    for whose, (grid, scores) in lines.items():
+        best, usable = best_setting(scores), scores[~np.isnan(scores)]
+        if np.ptp(usable) > _TIED and (best == len(grid) - 1 or (best == 0 and grid[0] > _SLIGHT)):
+            ends.append(f"{'largest' if best else 'smallest'} tried{whose} ({grid[best]:g})")
+    message = (
+        f"The chosen ridge is the {' and the '.join(ends)}, so a better one may lie beyond the "
+        "edge of the grid. Give ridge_grid= a wider range."
+    )
+    return [message] if ends else []

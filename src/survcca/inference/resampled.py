@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, TypeVar, get_args
+from typing import TypeVar
 
 import pandas as pd
 
@@ -33,7 +33,10 @@ class Resampled(Result):
 class Bootstrappable(Resampled):
     """A fit whose estimates are one vector, with influence values or bootstrap draws."""
 
-    _default_interval: ClassVar[BootstrapInterval] = "percentile"
+    @property
+    def _interval_kinds(self) -> tuple[BootstrapInterval, ...]:
+        """Those that resamples can give, the default first."""
+        return "percentile", "normal"
 
     @property
     @abstractmethod
@@ -77,6 +80,9 @@ class Bootstrappable(Resampled):
             return [("Intervals", analytic)]
         kinds = {"percentile": "percentile bootstrap"}
         kinds["normal"] = f"bias-corrected normal bootstrap{corrected}"
+        kinds["inverted"] = (
+            "bootstrap, inverted for the correlations and bias-corrected normal else"
+        )
         return [("Intervals", kinds[self.draws.interval]), *self.draws.facts]
 
     def bootstrap(
@@ -103,13 +109,14 @@ class Bootstrappable(Resampled):
             not at the fit, so do not overwrite its cells in between.
         n_jobs : int, optional
             Workers; by default every core, if that is quicker.
-        interval : {"percentile", "normal"}, optional
+        interval : {"percentile", "normal", "inverted"}, optional
             "normal" is centred on the bias-corrected estimate; for canonical correlations, on the
-            squared scale. It is the default of `cca` and `multiset_cca`, whose optimising brings
-            a bias, and "percentile" that of the others.
+            squared scale. It is the default of `multiset_cca` and under a ridge. "inverted", the
+            default of any other `cca`, gives the correlations their usual interval, with the
+            resamples' standard error. "percentile" is the default of the other analyses.
         """
-        kind = self._default_interval if interval is None else interval
-        check_choice("interval", kind, get_args(BootstrapInterval))
+        kind = self._interval_kinds[0] if interval is None else interval
+        check_choice("interval", kind, self._interval_kinds)
         size = 3 * check_count("n_resamples", n_resamples, 2) * len(self._estimates.values)
         require_memory(size, f"Keeping {n_resamples:,} resamples", "Ask for fewer.")
         rows = self._rows.clustered(cluster)

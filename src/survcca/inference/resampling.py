@@ -20,7 +20,7 @@ from survcca.inference.workers import run_tasks
 
 Statistic = Callable[[Floats], Floats]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
-BootstrapInterval = Literal["percentile", "normal"]
+BootstrapInterval = Literal["percentile", "normal", "inverted"]
 T = TypeVar("T")
 
 _TOLERATED_FAILURES = 0.01

@@ -6,25 +6,22 @@ from itertools import combinations
 import numpy as np
 
 from survcca._support import PERFECT
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError, listed
 from survcca.inference.resampling import Draws
+from survcca.matrix.diagnostics import DEPENDENT, MOST_TIMES_COMPARED, finding_warnings, findings
 from survcca.matrix.discrete import without_latent_scale
 from survcca.matrix.latent import Curves
 from survcca.matrix.matrix import Matrix
-from survcca.survival.censoring import against_shared_censoring, censored_at_event
+from survcca.survival.censoring import against_shared_censoring
 
 FEW_EVENTS, FEW_JOINT_EVENTS, FEW_CLUSTERS = 25, 15, 20
-_MOST_OF_A_KIND = 5
-_MOST_TIMES_COMPARED = 60
+_FEWEST_EXPECTED = 5
 
 
 def few(messages: Iterable[str]) -> list[str]:
-    """The first few of many like messages."""
-    found = list(messages)
-    if len(found) > _MOST_OF_A_KIND:
-        more = len(found) - _MOST_OF_A_KIND
-        found[_MOST_OF_A_KIND - 1 :] = [f"{found[_MOST_OF_A_KIND - 1]} ({more:,} more like this.)"]
-    return found
+    """One warning for any number of like messages: the first, and a count of the rest."""
+    first, *rest = [*messages] or [""]
+    return [f"{first} ({len(rest):,} more like this.)" if rest else first] if first else []
 
 
 def matrix_warnings(matrix: Matrix) -> list[str]:
@@ -40,10 +37,10 @@ def data_warnings(matrix: Matrix) -> list[str]:
     times = [k for k, axis in enumerate(matrix.axes) if axis.variable.is_time]
     pairs = [
         (i, j)
-        for i, j in combinations(times[:_MOST_TIMES_COMPARED], 2)
+        for i, j in combinations(times[:MOST_TIMES_COMPARED], 2)
         if matrix.axes[i].censored or matrix.axes[j].censored
     ]
-    found = few(m for i, j in pairs for m in _cut_short(matrix, i, j))
+    found = finding_warnings(findings(matrix))
     found += few(m for i, j in pairs for m in _wrong_model(matrix, i, j))
     return found + (matrix.measure.check(matrix.margins) if matrix.measure.check else [])
 
@@ -83,18 +80,6 @@ def _by_the_sine(matrix: Matrix) -> list[str]:
     return [f'{why}, and latent="sine" can be far off. Use method="probit".'] if why else []
 
 
-def _cut_short(matrix: Matrix, i: int, j: int) -> Iterator[str]:
-    axes = matrix.axes
-    for x, y in ((axes[i], axes[j]), (axes[j], axes[i])):
-        if seen := censored_at_event(x.variable, y.variable, matrix.weights, x.horizon):
-            yield (
-                f"{quoted(x.variable.label)} is censored exactly at the event of "
-                f"{quoted(y.variable.label)} in {seen:,.0f} subjects, so its censoring is not "
-                "independent and the estimate may be biased. Use a composite endpoint (the first "
-                "of the two events), or survival_pca(competing=)."
-            )
-
-
 def _wrong_model(matrix: Matrix, i: int, j: int) -> Iterator[str]:
     counts, names = matrix.weights, matrix.pairs.names(i, j)
     if matrix.measure.censoring == "any":
@@ -117,13 +102,36 @@ def _wrong_model(matrix: Matrix, i: int, j: int) -> Iterator[str]:
         )
 
 
-def permutation_advice(matrix: Matrix) -> str:
-    """The advice to permute, in a form that this result can follow; none under covariates."""
-    if matrix.adjusted:
-        return ""
-    if len(matrix.sample.sets) == 1:
-        return ' Prefer test("permutation") on the spearman() or kendall() of a pair.'
-    return ' Prefer test("permutation").'
+def rare_values(matrix: Matrix) -> list[str]:
+    """A warning if too few informative subjects differ in a column for large-sample theory."""
+    counts, axes = matrix.sample.rows.counts, matrix.axes[: matrix.size]
+    events = [counts @ axis.steps.event / counts.sum() for axis in axes if axis.censored]
+    found, fewest = [], _FEWEST_EXPECTED / min(events, default=1.0)
+    for axis in axes if counts.sum() >= FEW_EVENTS else ():
+        sizes = np.bincount(axis.level, counts * axis.variable.present)
+        if not axis.variable.is_time and sizes.sum() - sizes.max() < min(fewest, sizes.max()):
+            found.append(axis.variable.label)
+    message = (
+        f"Few subjects{', with few events to expect,' * bool(events)} differ from the rest in "
+        f"{listed(found)}. The intervals tend to be too narrow, and the p-values are rough. Merge "
+        "rare values, or leave such a column out."
+    )
+    return [message] if found else []
+
+
+def is_exchangeable(matrix: Matrix) -> bool:
+    """Whether the null makes every order of the rows as likely. Follow-up can tell rows apart."""
+    return not matrix.adjusted and not matrix.layout.censored
+
+
+def permutation_warnings(matrix: Matrix) -> list[str]:
+    found = [f for f in findings(matrix) if f.check == DEPENDENT and f.pvalue < 0.001]
+    message = (
+        "Permuting takes the rows as exchangeable, but follow-up depends on "
+        f"{listed(dict.fromkeys(f.other for f in found))}, so this p-value may be far too small. "
+        "Use the default test."
+    )
+    return [message] if found else []
 
 
 def few_events(matrix: Matrix, draws: Draws | None = None) -> list[str]:
@@ -142,12 +150,12 @@ def few_events(matrix: Matrix, draws: Draws | None = None) -> list[str]:
         cut = [k for k, axis in enumerate(axes) if axis.censored or restricted]
         joint = (events[cut] * counts) @ events[cut].T
         if not cut or joint.min() >= least:
-            return []
+            return rare_values(matrix)
         i, j = sorted(cut[k] for k in np.unravel_index(joint.argmin(), joint.shape))
         what = f"{least} subjects who have the events of both {matrix.pairs.names(i, j)}"
     return [
-        f"With fewer than {what}, large-sample intervals tend to be too narrow and their p-values "
-        f"too small.{permutation_advice(matrix)}"
+        f"With fewer than {what}, large-sample intervals tend to be too narrow. Rely on the "
+        "p-value of the default test."
     ]
 
 

@@ -17,6 +17,7 @@ from survcca.measures.measure import Measure
 from survcca.measures.table import require_supported
 from survcca.survival.censoring import Censoring, SharedCensoring, looks_shared
 from survcca.survival.margin import Axis, Columns
+from survcca.survival.tails import safe_horizons
 
 Latent = bool | Literal["sine"]
 
@@ -70,7 +71,11 @@ class Layout:
             f"The matrix of {size:,} variables",
             "Keep fewer variables with screen(), or use max_pillai(), which needs no such matrix.",
         )
-        horizons, shared = read_horizons(settings.horizon, sample), settings.censoring == "shared"
+        shared = settings.censoring == "shared"
+        if isinstance(settings.horizon, str) and settings.horizon == "auto":
+            horizons = safe_horizons([Axis(v) for v in sample.variables], sample.rows.counts)
+        else:
+            horizons = read_horizons(settings.horizon, sample)
         if measure.censoring == "independent" and (min(horizons) < np.inf or shared):
             option = 'censoring="shared"' if shared else "horizon="
             raise DataError(

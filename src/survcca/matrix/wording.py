@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from survcca.errors import listed, quoted
 from survcca.matrix.discrete import exclusive_indicators
@@ -10,7 +11,8 @@ from survcca.matrix.latent import tied_pairs
 from survcca.matrix.matrix import Matrix
 from survcca.measures.measure import SHORT_FOLLOW_UP
 from survcca.report.content import Table
-from survcca.report.sample import LONGER_TIMES, event_counts, sample_facts
+from survcca.report.labels import label_index
+from survcca.report.sample import LONGER_TIMES, sample_facts
 from survcca.survival.margin import Margin
 
 _MOST_REGIONS = 6
@@ -88,13 +90,40 @@ def matrix_facts(matrix: Matrix) -> list[tuple[str, str]]:
     return facts + ([("Region", "; ".join(regions))] if regions else [])
 
 
-def matrix_tables(matrix: Matrix) -> list[Table]:
-    """Events per time, with the last event used and the share of the distribution beyond it."""
-    counts = event_counts(matrix.sample)
+def brief_facts(matrix: Matrix) -> list[tuple[str, str]]:
+    """The subjects with their events, and what was measured, in a few lines."""
+    sample, measure = matrix.sample, matrix.measure
+    facts = [fact for fact in sample_facts(sample) if fact != ("Rows dropped", "0")]
+    name = measure_name(matrix) + f" ({measure.estimator})" * matrix.layout.censored
+    facts.append(("Measure", name.removesuffix(f" ({measure.method})") + _censoring_model(matrix)))
+    events, margins = events_table(matrix), _own_margins(matrix)
+    if len(margins) > _MOST_REGIONS:
+        return [*facts, ("Events", f"{events['events'].min():,} or more of each time")]
+    counts = {label: f"{count:,} of " for label, count in events["events"].items()}
+    regions = [counts.get(m.axis.variable.label, "") + region_text(m) for m in margins]
+    return facts + ([("Events" if counts else "Region", "; ".join(regions))] if regions else [])
+
+
+def events_table(matrix: Matrix) -> pd.DataFrame:
+    """For each time: the events inside its horizon and the other subjects; the last event used,
+    the subjects at risk there, and the share of the distribution beyond it."""
     margins = [margin for margin in _own_margins(matrix) if margin.axis.variable.is_time]
-    counts["last event"] = [margin.axis.steps.times[-1] for margin in margins]
-    counts["share beyond"] = [margin.curve.survival[-1] for margin in margins]
-    return [Table("Events", counts)] if margins else []
+    events = np.array([m.counts @ m.axis.steps.event for m in margins], np.int64)
+    columns = {
+        "events": events,
+        "censored": np.array([m.counts.sum() for m in margins], np.int64) - events,
+        "last event": [m.axis.steps.times[-1] for m in margins],
+        "at risk there": [round(m.curve.at_risk[-1]) for m in margins],
+        "share beyond": [m.curve.survival[-1] for m in margins],
+    }
+    if any(m.axis.horizon < np.inf for m in margins):
+        columns["reach the horizon"] = [int(m.counts @ m.axis.beyond) for m in margins]
+    return pd.DataFrame(columns, label_index([m.axis.variable.label for m in margins]))
+
+
+def matrix_tables(matrix: Matrix) -> list[Table]:
+    table = events_table(matrix)
+    return [Table("Events", table)] if len(table) else []
 
 
 def _scale_notes(matrix: Matrix) -> list[str]:
@@ -121,11 +150,11 @@ def _scale_notes(matrix: Matrix) -> list[str]:
     return []
 
 
-def matrix_notes(matrix: Matrix) -> list[str]:
+def matrix_notes(matrix: Matrix, full: bool = True) -> list[str]:
     """How to read the sign, what is assumed, and what short follow-up does."""
     margins = _own_margins(matrix)
     notes = [LONGER_TIMES] if any(m.axis.variable.is_time for m in margins) else []
-    if matrix.layout.censored:
+    if full and matrix.layout.censored:
         given = "independent of all the variables analysed"
         if matrix.joint is not None:
             given = "independent of the times, given the plain columns"

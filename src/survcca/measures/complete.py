@@ -5,8 +5,10 @@ A matrix holds NaN for a variable that is constant under the weights.
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.special import betainc, ndtr
 
 from survcca._support import EMPTY, Bools, Floats, Ints, thread_map
 from survcca.measures import signs
@@ -88,5 +90,26 @@ def kendall_pair(pair: Pair) -> PairValue:
     return PairValue(tau, lambda: 2 * scale * agreement - tau * (untied[0] / xx + untied[1] / yy))
 
 
-KENDALL = Classical(kendall_pair, kendall_matrix)
-SPEARMAN = Classical(spearman_pair, spearman_matrix)
+def student_pvalue(pair: Pair, r: float, lost: int = 0) -> float:
+    """Of a product-moment correlation, with `lost` covariates."""
+    free = pair.weights.sum() - 2 - lost
+    return float(betainc(free / 2, 0.5, max(1 - r * r, 0.0))) if free > 0 else np.nan
+
+
+def permutation_variance(n: float, a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
+    """Of Σ aᵢⱼ bᵢⱼ over i < j, given each antisymmetric array's Σᵢ (Σⱼ)² and Σᵢⱼ of squares
+    (Daniels 1944)."""
+    return ((a[0] - a[1]) * (b[0] - b[1]) / max(n - 2, 1) + a[1] * b[1] / 2) / (n * n - n)
+
+
+def kendall_pvalue(pair: Pair, tau: float) -> float:
+    n, sums = pair.weights.sum(), []
+    for margin in (pair.x, pair.y):
+        sizes = np.bincount(margin.axis.level, pair.weights)
+        sums.append((sizes @ (2 * np.cumsum(sizes) - sizes - n) ** 2, sizes @ (n - sizes)))
+    variance = 4 * permutation_variance(n, *sums) / (sums[0][1] * sums[1][1])
+    return float(2 * ndtr(-abs(tau) / np.sqrt(variance)))
+
+
+KENDALL = Classical(kendall_pair, kendall_matrix, kendall_pvalue)
+SPEARMAN = Classical(spearman_pair, spearman_matrix, student_pvalue)

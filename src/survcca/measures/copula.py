@@ -62,5 +62,6 @@ COPULA = Measure(
     copula,
     short_follow_up="the estimate leans on the normal copula to describe the rest",
     is_latent=True,
+    by_ranks=True,
     row_cost=400,
 )

@@ -26,10 +26,14 @@ class PairValue(NamedTuple):
 
 
 class Classical(NamedTuple):
-    """What a measure reduces to without censoring: for a pair, and for a whole matrix at once."""
+    """What a measure reduces to without censoring: for a pair, and for a whole matrix at once.
+
+    `pvalue` is the classical large-sample one, of a pair and its value.
+    """
 
     pair: Callable[[Pair], PairValue]
     matrix: Callable[[Columns, Floats, bool], Floats]
+    pvalue: Callable[[Pair, float], float]
 
 
 class JointFit(Protocol):
@@ -64,6 +68,7 @@ class Measure:
     adjusts_on_latent : Whether covariates can be partialled out on that scale only; and whether
         that allows for ties, or is by the sine alone as in the papers.
     corrects_ties : Whether it is normalised for ties, so that the latent map can allow for them.
+    by_ranks : Whether a test of the ranks' association is a test of this measure too.
     moments : The mean and standard deviation that go with a correlation of the values themselves.
     surface : The joint survival surface that it rests on.
     restricted : Whether it uses only the subjects with both events inside the region.
@@ -89,6 +94,7 @@ class Measure:
     is_latent: bool = False
     adjusts_on_latent: Literal["ties", "sine"] | None = None
     corrects_ties: bool = True
+    by_ranks: bool = False
     moments: Callable[[Margin], tuple[float, float]] | None = None
     surface: Callable[[Pair], Surface] | None = None
     restricted: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 from survcca._support import Bools, Floats
 from survcca.data.variable import SAME_TIME
 from survcca.errors import UndefinedError, listed, quoted
-from survcca.measures.complete import gram, normalise
+from survcca.measures.complete import gram, normalise, student_pvalue
 from survcca.measures.measure import Classical, Measure, PairValue, no_spread
 from survcca.measures.weighted_ranks import WEIGHTED, as_published
 from survcca.survival.censoring import InverseWeights, Pair
@@ -144,7 +144,7 @@ PEARSON = Measure(
     "Pearson's correlation",
     WEIGHTED,
     ipcw_pearson,
-    classical=Classical(ipcw_pearson, pearson_matrix),
+    classical=Classical(ipcw_pearson, pearson_matrix, student_pvalue),
     moments=ipcw_moments,
     censoring="modelled",
     region=_region,

@@ -143,6 +143,7 @@ def _on_surfaces(
             partial(rank, surface=surface),
             surface=SURFACES[surface],
             censoring="modelled" if surface == "lin-ying" else "any",
+            by_ranks=True,
             region=_highest_rank,
             cell_cost=1 if surface == "dabrowska" else 6,
             **traits,
@@ -155,7 +156,12 @@ def restricted(measure: Measure) -> Measure:
     """One of `SPEARMANS`, within the region below the horizons."""
     estimate = partial(cast(Any, measure.estimate), restricted=True)
     return replace(
-        measure, estimate=estimate, classical=None, restricted=True, region=_inside_region
+        measure,
+        estimate=estimate,
+        classical=None,
+        restricted=True,
+        by_ranks=False,
+        region=_inside_region,
     )
 
 

@@ -15,6 +15,7 @@ from survcca.data.sample import Sample
 from survcca.errors import DataError, listed
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampled import Bootstrappable
+from survcca.inference.resampling import BootstrapInterval
 from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import Repair
@@ -75,7 +76,9 @@ class CanonicalResult(Bootstrappable):
 
     model: SetsModel
 
-    _default_interval = "normal"
+    @property
+    def _interval_kinds(self) -> tuple[BootstrapInterval, ...]:
+        return "normal", "percentile"
 
     @abstractmethod
     def _part(self, whole: Estimates, kind: str) -> Estimates:
@@ -148,12 +151,22 @@ class CanonicalResult(Bootstrappable):
         return variates(matrix, data, sets)
 
     def assumptions(self) -> Assumptions:
-        """Checks of normal margins and of an elliptical copula; see `survcca.assumptions`."""
-        sample = subjects(self.model, "Checking assumptions").sample
-        return check_assumptions(sample, f"{self.call}.assumptions()")
+        """The checks of this fit's assumptions; see `survcca.assumptions`."""
+        matrix = subjects(self.model, "Checking assumptions")
+        return check_assumptions(matrix, f"{self.call}.assumptions()")
 
     def _level(self, alpha: float) -> str:
         return f", with {level_text(alpha)} intervals" if self._at_hand.available else ""
+
+    def _largest(self, loadings: Floats, most: int) -> tuple[list[int], str]:
+        """The variables to show, given room for `most`; and the end of a title that says so."""
+        labels = self.model.labels.values()
+        if len(loadings) <= most:
+            return list(range(len(loadings))), ""
+        each = max(1, min(most, 30) // len(labels))
+        sets = np.split(np.arange(len(loadings)), np.cumsum([len(x) for x in labels]))
+        rows = [k for at in sets for k in at[(-abs(loadings[at])).argsort(kind="stable")[:each]]]
+        return rows, f", for each set's {each} largest loadings"
 
     def _coefficient_tables(self, alpha: float, *further: str) -> list[Table]:
         """Of as many components as fit a page; in wide sets, of each set's largest loadings."""
@@ -161,12 +174,8 @@ class CanonicalResult(Bootstrappable):
         parts = {k: self._part(self._at_hand, k) for k in ("weights", "loadings", *further)}
         shown = min(model.count, max(1, _MOST_COEFFICIENTS // size))
         which = "" if shown == model.count else f" of the first {shown} of {model.count} components"
-        rows = list(range(shown * size))
-        if size > _MOST_COEFFICIENTS:
-            each, sizes = max(1, 30 // len(model.labels)), -abs(parts["loadings"].values)
-            sets = np.split(np.arange(size), np.cumsum([len(x) for x in model.labels.values()]))
-            rows = [k for where in sets for k in where[sizes[where].argsort(kind="stable")[:each]]]
-            which += f", for each set's {each} largest loadings"
+        rows, largest = self._largest(parts["loadings"].values[:size], _MOST_COEFFICIENTS)
+        rows, which = rows if largest else list(range(shown * size)), which + largest
         if self._at_hand.available:
             title = which + self._level(alpha)
             return [

@@ -38,6 +38,15 @@ def level_text(alpha: float) -> str:
     return f"{100 * (1 - alpha):.6g}%"
 
 
+def _is_whole(name: str, values: Any) -> bool:
+    """Whether a column holds counts or times. Correlations that happen to be 0 or 1 do not."""
+    if not (np.abs(values) < 1e15).all() or (values % 1).any():
+        return False
+    return (
+        name in ("last event", "time") or name.startswith("df") or bool((np.abs(values) > 1).any())
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     """A titled frame. Columns whose name ends in "pvalue" or "qvalue" print as p-values."""
@@ -62,6 +71,8 @@ class Table:
         for name, column in frame.items():
             is_p = self.pvalues or str(name).endswith(("pvalue", "qvalue"))
             text = pvalue_text if is_p and column.dtype.kind == "f" else number
+            if column.dtype.kind == "f" and not is_p and _is_whole(str(name), column.to_numpy()):
+                column = column.astype(np.int64)
             header.append(str(name))
             columns.append([text(value) for value in column.to_list()])
         return [header, *map(list, zip(*columns, strict=True))], index.nlevels
@@ -69,13 +80,22 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """A title, (name, value) facts, tables, then notes and warnings as whole sentences."""
+    """A title, (name, value) facts, tables, then notes and warnings as whole sentences.
+
+    The first `n_leading` tables come before the facts.
+    """
 
     title: str
     facts: Sequence[tuple[str, str]] = ()
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    n_leading: int = 0
+
+    @property
+    def blocks(self) -> list[Table | None]:
+        """The tables in their order, with None where the facts go."""
+        return [*self.tables[: self.n_leading], None, *self.tables[self.n_leading :]]
 
     @property
     def remarks(self) -> list[tuple[str, str]]:

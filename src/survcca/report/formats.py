@@ -44,13 +44,11 @@ _LATEX = str.maketrans(
 
 
 def as_text(report: Report) -> str:
-    tables = [_text_table(table) for table in report.tables]
     lines = [report.title, "=" * _WIDTH]
     indent = max((len(name) for name, _ in report.facts), default=0) + 3
-    for name, value in report.facts:
-        lines += _wrap(f"{name}:".ljust(indent), value)
-    for table in tables:
-        lines += ["", *table]
+    facts = [line for name, text in report.facts for line in _wrap(f"{name}:".ljust(indent), text)]
+    for number, table in enumerate(report.blocks):
+        lines += [""] * (number > 0) + (facts if table is None else _text_table(table))
     lines.append("=" * _WIDTH)
     for word, remark in report.remarks:
         lines += _wrap(f"{word}: ", remark)
@@ -81,14 +79,16 @@ def as_html(report: Report) -> str:
     text = html.escape
     # The classes keep MathJax, in notebooks, from reading a $ in a name as mathematics.
     parts = ['<div class="survcca tex2jax_ignore mathjax_ignore">']
-    parts += [f"<h3>{text(report.title)}</h3>", '<table class="facts">']
+    parts.append(f"<h3>{text(report.title)}</h3>")
     left = 'style="text-align:left"'
-    parts += [
+    facts = [
         f'<tr><th scope="row" {left}>{text(name)}</th><td {left}>{text(value)}</td></tr>'
         for name, value in report.facts
     ]
-    parts.append("</table>")
-    for table in report.tables:
+    for table in report.blocks:
+        if table is None:
+            parts += ['<table class="facts">', *facts, "</table>"]
+            continue
         (header, *rows), n_labels = table.cells()
         parts.append(f'<table class="simpletable"><caption>{text(table.caption)}</caption>')
         parts.append("<tr>" + "".join(f'<th scope="col">{text(c)}</th>' for c in header) + "</tr>")
@@ -120,8 +120,10 @@ def latex_table(rows: Sequence[Sequence[str]], columns: str, header: bool = True
 
 def as_latex(report: Report) -> str:
     blocks = [rf"\textbf{{{latex_text(report.title)}}}"]
-    blocks.append(latex_table(report.facts, r"lp{0.7\linewidth}", header=False))
-    for table in report.tables:
+    for table in report.blocks:
+        if table is None:
+            blocks.append(latex_table(report.facts, r"lp{0.7\linewidth}", header=False))
+            continue
         rows, n_labels = table.cells()
         columns = "l" * n_labels + "r" * (len(rows[0]) - n_labels)
         blocks.append(latex_text(table.caption) + "\\\\\n" + latex_table(rows, columns))
@@ -142,9 +144,10 @@ def csv_rows(rows: Iterable[Sequence[str]]) -> str:
 
 
 def as_csv(report: Report) -> str:
-    rows: list[Sequence[str]] = [[report.title], *report.facts]
-    for table in report.tables:
-        rows += [[], [table.caption], *table.cells()[0]]
+    rows: list[Sequence[str]] = [[report.title]]
+    for number, table in enumerate(report.blocks):
+        rows += [[]] * (number > 0)
+        rows += report.facts if table is None else [[table.caption], *table.cells()[0]]
     return csv_rows([*rows, [], *report.remarks])
 
 

@@ -41,6 +41,26 @@ def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) 
     return seen if seen > expected + 4 * np.sqrt(expected) else 0.0
 
 
+def events_after_censoring(x: Axis, y: Axis, counts: Floats) -> tuple[float, float]:
+    """y's events at or after x's censoring, and how many independent censoring would give.
+
+    Those subjects were free of x when censored, so their hazard of y lies between that of all
+    subjects and that of subjects free of x. The larger expectation is taken.
+    """
+    counts = counts * (x.variable.present & y.variable.present)
+    exposed = counts * (~x.known & (y.values >= x.values))
+    steps, start = y.steps, np.searchsorted(y.steps.times, x.values, side="left")
+    free_code = np.minimum(steps.code, np.searchsorted(steps.times, x.values, side="right"))
+    everyone = Curve(steps, counts)
+    free = Curve(Steps(steps.times, free_code, steps.event & (free_code == steps.code)), counts)
+    rates = ratio(everyone.failing, everyone.at_risk)
+    hazards = np.cumsum(
+        [rates, np.where(free.at_risk > 0, ratio(free.failing, free.at_risk), rates)], 1
+    )
+    expected = (hazards[:, steps.code] - hazards[:, start]) @ exposed
+    return float(exposed @ steps.event), float(expected.max())
+
+
 @dataclass(frozen=True, eq=False)
 class SharedCensoring:
     """Two axes that share a censoring time, which is seen unless both values are known."""

@@ -33,6 +33,10 @@ class Axis:
         """Which of `values` are at the horizon, up to rounding, or past it."""
         return values >= -just_after(-self.horizon)
 
+    def reaches(self, time: float) -> Bools:
+        """The rows that are still at risk at a time."""
+        return just_after(self.variable.values) >= time
+
     @lazy
     def beyond(self) -> Bools:
         return self.reaches_horizon(self._filled.values)

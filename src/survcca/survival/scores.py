@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, ratio, suffix_sums
+from survcca._support import EMPTY, Floats, ratio, suffix_sums
 from survcca.data.variable import SAME_TIME, Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Margin
@@ -61,6 +61,33 @@ def imputed_ranks(steps: Steps, counts: Floats, *, printed: bool = False) -> Flo
     if printed:
         return 1 - np.where(steps.event, after, after / 2)
     return 1 - after - np.where(steps.event, survival[steps.code - 1], 0.0)
+
+
+def martingale_scores(steps: Steps, weights: Floats) -> Floats:
+    """`imputed_ranks`, and the variance of each given its row's follow-up; zero without weight.
+
+    The score is a weighted martingale residual. It has mean zero given any column that the time
+    is independent of, even if the censoring depends on that column.
+    """
+    scores = imputed_ranks(steps, weights) * (weights > 0)
+    if steps.event.all():
+        return np.array([scores, scores**2])
+    curve = Curve(steps, weights)
+    hazards, before = ratio(curve.failing, curve.at_risk), np.append(1.0, curve.survival[:-1])
+    variances = np.cumsum(before**2 * hazards * (1 - hazards))[steps.code]
+    return np.array([scores, variances * (weights > 0)])
+
+
+def score_statistics(a: Floats, b: Floats, weights: Floats, lost: int = 0) -> Floats:
+    """The z of each of the stack `a` of `martingale_scores` against each of the stack `b`.
+
+    The variance is the larger of two. That over all permutations is right for rare values; that
+    given each row's follow-up is right when censoring depends on a column, or is shared.
+    """
+    free = max(weights.sum() - 1 - lost, 1)
+    permuted = np.outer(a[:, 0] ** 2 @ weights, b[:, 0] ** 2 @ weights) / free
+    variances = np.maximum(permuted, (a[:, 1] * weights) @ b[:, 1].T)
+    return ratio((a[:, 0] * weights) @ b[:, 0].T, np.sqrt(variances), EMPTY)
 
 
 def rank_scores(variable: Variable, counts: Floats) -> Floats:

@@ -92,9 +92,18 @@ class Decomposition:
         stack = self.matrix.shape[:-2]
         return np.concatenate([self.correlations, coefficients.reshape(*stack, -1)], axis=-1)
 
+    def variate_correlations(self, matrix: Floats) -> Floats:
+        """Of each pair of this fit's variates, under any matrix or stack of them."""
+        p, (a, b) = self.p, np.split(self.coefficients[0], [self.p])
+        x, y = (a * (matrix[..., :p, :p] @ a)).sum(-2), (b * (matrix[..., p:, p:] @ b)).sum(-2)
+        cross = (a * (matrix[..., :p, p:] @ b)).sum(-2)
+        return np.clip(ratio(cross, np.sqrt(np.maximum(x * y, 0))), -1, 1)
+
     def unflatten(self, values: Any) -> tuple[Any, Any]:
         """Split anything that is laid out like `flat`."""
-        return values[: self.count], values[self.count :].reshape(self.coefficients.shape)
+        return values[: self.count], values[self.count :][: self.coefficients.size].reshape(
+            self.coefficients.shape
+        )
 
     def differential(self, changes: Floats) -> Floats:
         """How `flat` moves for each of a stack of small changes in the matrix, without a ridge.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survcca._support import ratio
+from survcca._support import PERFECT, ratio
 from survcca.errors import listed
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import Draws
@@ -19,18 +19,17 @@ def interval_warnings(model: CCAModel, correlations: Estimates, draws: Draws | N
     found = few_events(source, draws) if isinstance(source, Matrix) else []
     if any(model.ridge):
         return [*found, "The intervals are for the penalised fit, with its penalties held fixed."]
+    weak, kind = r < 2 * errors, "inverted" if draws is None else draws.interval
     numbers = np.arange(1, model.count + 1)
     # Every other direction adds to a correlation by chance: Lawley's (1959) leading term.
     bias = ratio((source.size - 2 * numbers) * errors**2, 2 * r * (1 - r**2))
-    weak, corrected = r < 2 * errors, draws is not None and draws.interval == "normal"
     biased = weak | (bias > _TOLERATED_BIAS * errors)
-    if corrected:  # that removes most of the bias, but a small r² is far from normal
+    if kind == "normal":  # that removes most of the bias, but a small r² is far from normal
         biased = (r < 4 * errors) | (bias > 1.5 * _TOLERATED_BIAS * errors)
-    if biased.any():
-        cure = ", and bootstrap() to correct" * (isinstance(source, Matrix) and not corrected)
+    if biased.any() and kind != "inverted":
         found.append(
-            f"Chance inflates the correlation of component {listed(numbers[biased])}, so its "
-            f"interval may miss the truth more often than stated. Use test() to judge it{cure}."
+            f"Chance inflates the correlation of component {listed(numbers[biased])}, so this kind "
+            "of interval may miss the truth more often than stated. The default allows for that."
         )
     gaps = -np.diff(model.decomposition.all_correlations)[: model.count]
     close = np.flatnonzero((gaps < 2 * errors[: len(gaps)]) & ~weak[: len(gaps)]) + 1
@@ -39,9 +38,6 @@ def interval_warnings(model: CCAModel, correlations: Estimates, draws: Draws | N
             f"The correlation of component {listed(close)} is close to the next, so their "
             "weights and loadings are poorly separated and those intervals are rough."
         )
-    if (
-        np.isnan(correlations.conf_int(0.05)[0]).any()
-        or np.isnan(correlations.source.std_errors).any()
-    ):
+    if not (r < PERFECT).all() or np.isnan(correlations.source.std_errors).any():
         found.append("Some intervals are NaN: a correlation is 0, 1, or equal to another.")
     return found

@@ -66,13 +66,14 @@ def cca(
     ridge : number, pair or "cv"
         Added to the diagonal of each set's block: of the covariance for Pearson, and of the
         correlation otherwise. "cv" maximises the cross-validated correlation of the first scores:
-        leave-one-out up to 100 subjects, ten-fold beyond.
+        leave-one-out up to 100 subjects, ten-fold beyond. Of penalties that tie it takes the
+        smallest.
     ridge_grid : list, or a pair of lists, optional
         The penalties that "cv" tries. By default five from 0.001 to 1.
     n_components : int, optional
         By default the size of the smaller set.
     horizon : number, pair or dict, optional
-        For every `Surv`; for those of x and of y; or by label.
+        For every `Surv`; for those of x and of y; or by label. Or "auto", as in `spearman`.
     missing : {"drop", "raise"}
 
     Returns
@@ -109,7 +110,7 @@ def cca(
     return CCAResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found + (tuning.warnings if tuning else [])),
+        warnings=issue(found + (tuning.warnings + tuning.at_edge if tuning else [])),
         call=call,
         model=model,
         tuning=tuning,

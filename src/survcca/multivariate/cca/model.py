@@ -82,25 +82,29 @@ class CCAModel:
         return self.source.size <= _MOST_STACKED and not any(self.ridge)
 
     def resampled(self, reference: Decomposition, weights: Floats) -> Floats:
-        """`Decomposition.flat` under other weights; or only the matrix, for `finish`."""
+        """`Decomposition.flat` under other weights, then the correlations of the fit's own
+        variates there; or only the matrix, for `finish`."""
         model = self.reweighted(weights)
-        return model.matrix if self._stacked else model.decomposition.flat(reference)
+        if self._stacked:
+            return model.matrix
+        return np.r_[
+            model.decomposition.flat(reference), reference.variate_correlations(model.matrix)
+        ]
 
     def finish(self, values: Floats) -> Floats:
         if not self._stacked:
             return values
         fit, stacks = self.decomposition, np.array_split(values, 1 + len(values) // _STACK)
-        return np.vstack(
-            [Decomposition.of(s, fit.p, fit.penalties, fit.count).flat(fit) for s in stacks]
-        )
+        parts = [Decomposition.of(s, fit.p, fit.penalties, fit.count).flat(fit) for s in stacks]
+        return np.hstack([np.vstack(parts), fit.variate_correlations(values)])
 
-    def jackknife(self, n_jobs: int | None) -> tuple[Floats, Floats]:
-        """The jackknife's estimates of the bias and standard error of each correlation."""
-        rows = subjects(self, "The jackknife").sample.rows
+    def jackknife(self, n_jobs: int | None) -> tuple[Floats, Floats, Floats]:
+        """The jackknife's bias of each correlation and of its square, and its standard error."""
+        rows, r = subjects(self, "The jackknife").sample.rows, self.decomposition.correlations
         statistic = partial(_correlations, self.reweighted(rows.weights))
         mean, moved = jackknife(statistic, rows.counts, n_jobs=n_jobs)
-        bias = (rows.nobs - 1) * (mean - self.decomposition.correlations)
-        return bias, np.sqrt(rows.influence(moved.T).variance)
+        variances, scale = rows.influence(moved.T).variance, rows.nobs - 1
+        return scale * (mean - r), scale * (mean**2 - r**2) + variances, np.sqrt(variances)
 
 
 def _correlations(model: CCAModel, weights: Floats) -> Floats:

@@ -18,7 +18,7 @@ from survcca.report.plots.draw import Plot
 
 
 def correlations(fit: CCAResult, ax: Axes, *, alpha: float = 0.05) -> None:
-    """The canonical correlations. An interval clear of zero is no test of a component."""
+    """The canonical correlations."""
     table = plots.shown(fit, "values").to_frame("correlation", alpha)
     marks.columns(ax, table["correlation"], marks.ends_of(table))
     ax.set_ylim(0, 1.02)
@@ -60,8 +60,8 @@ def tuning(fit: CCAResult, ax: Axes, *, annotate: bool | None = None) -> None:
 
 PLOTS = {
     "CCAResult": {
-        "correlations": Plot(correlations),
         "loadings": plots.coefficient_plot("loadings", 20),
+        "correlations": Plot(correlations),
         "cross_loadings": plots.coefficient_plot("cross_loadings", 20, on_page=lambda _: False),
         "weights": plots.coefficient_plot("weights", 20),
         "circle": Plot(circle, ("two components", lambda fit: fit.model.count > 1)),

@@ -1,21 +1,22 @@
 """The result of a canonical correlation analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy, ratio
+from survcca._support import Floats, lazy
 from survcca.errors import check_choice
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import Seed, Statistic
+from survcca.inference.largest_root import correlation_intervals
+from survcca.inference.resampling import BootstrapInterval, Seed, Statistic
 from survcca.limits import is_quick
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import rescore
-from survcca.matrix.wording import matrix_notes, matrix_tables
+from survcca.matrix.wording import brief_facts, matrix_notes, matrix_tables
 from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, subjects
 from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
@@ -23,8 +24,11 @@ from survcca.multivariate.cca.checks import interval_warnings
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.tuning import RidgeTuning
 from survcca.report.content import Report, Table
+from survcca.report.formats import plain
 from survcca.report.labels import coefficient_index, component_index
 
+_PENALISED = "The correlation is penalised, and that of the variates is inflated by the fit"
+_MOST_BRIEF_ROWS = 20
 _CANONICAL = Scale((0.0, 1.0), fisher=True, squared=True)
 
 
@@ -36,6 +40,11 @@ class CCAResult(CanonicalResult):
     ----------
     correlations, std_errors : Series
         Under a ridge, the penalised correlations.
+    variate_correlations : Series
+        The correlation of each pair of variates. It differs from those only under a ridge.
+    pvalues : Series
+        That a correlation and all later ones are zero: by Wilks' test for Pearson without
+        censoring, and otherwise by ``test("score")``.
     x_weights, y_weights : DataFrame
         Variables × components. Applied to standard scores, they give variates of variance one.
     x_raw_weights, y_raw_weights : DataFrame
@@ -58,6 +67,7 @@ class CCAResult(CanonicalResult):
     _exported = (
         *("correlations", "x_weights", "y_weights", "x_loadings", "y_loadings"),
         *("x_cross_loadings", "y_cross_loadings", "redundancy", "ridge"),
+        "variate_correlations",
     )
 
     @lazy
@@ -78,9 +88,75 @@ class CCAResult(CanonicalResult):
         model = self.model
         first, rest = model.decomposition.unflatten(np.arange(len(whole.values)))
         if kind == "values":
-            return whole.take(first, component_index(model.count), _CANONICAL)
+            inverts = not any(self.ridge) and (
+                self.draws is None or self.draws.interval == "inverted"
+            )
+            scale = replace(_CANONICAL, interval=self._inverted) if inverts else _CANONICAL
+            return whole.take(first, component_index(model.count), scale)
         index, scale = coefficient_index(model.labels, model.count), WITHIN_ONE
         return whole.take(rest[KINDS.index(kind)].T, index, ANY if kind == "weights" else scale)
+
+    @property
+    def _interval_kinds(self) -> tuple[BootstrapInterval, ...]:
+        others = super()._interval_kinds
+        return others if any(self.ridge) else ("inverted", *others)
+
+    def _inverted(self, correlations: Estimates, alpha: float) -> tuple[Floats, Floats]:
+        """Resamples give the error of the fit's own variates: a maximum's spread is too small."""
+        model, draws = self.model, self.draws
+        errors = correlations.std_errors if draws is None else draws.std_errors[-model.count :]
+        every = model.decomposition.all_correlations
+        return correlation_intervals(every, errors, len(model.x), len(model.y), alpha)
+
+    def conf_int(
+        self, alpha: float = 0.05, *, method: Literal["inverted", "fisher"] | None = None
+    ) -> pd.DataFrame:
+        """The ``low`` and ``high`` end of each canonical correlation's interval.
+
+        By default it inverts the distribution of a largest correlation, and so allows for what
+        chance adds. "fisher" is centred on the estimate, and misses weak correlations. After
+        `bootstrap`, its `interval` decides, unless a `method` is named.
+        """
+        if method is None:
+            return super().conf_int(alpha)
+        check_choice("method", method, ("inverted", "fisher"))
+        fit = replace(self, draws=None)
+        part = fit._part(fit._warned, "values")
+        part = replace(part, scale=_CANONICAL) if method == "fisher" else part
+        return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
+
+    @lazy
+    def _pvalues(self) -> Floats:
+        return testing.component_pvalues(self.model, self.nobs)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._by_component(self._pvalues, "pvalue")
+
+    @property
+    def variate_correlations(self) -> pd.Series:
+        fit = self.model.decomposition
+        return self._by_component(fit.variate_correlations(fit.matrix), "variate_correlation")
+
+    def _frame(self, whole: Estimates, alpha: float, pvalues: bool) -> pd.DataFrame:
+        frame = self._part(whole, "values").to_frame("correlation", alpha, corrected=True)
+        if any(self.ridge):
+            frame["variate_correlation"] = self.variate_correlations
+        return frame.assign(pvalue=self._pvalues) if pvalues and self._testable else frame
+
+    @property
+    def _testable(self) -> bool:
+        """A matrix alone has no test under a ridge, and no test allows for clusters."""
+        clustered = self.draws is not None and self.draws.n_clusters is not None
+        return not clustered and (isinstance(self.model.source, Matrix) or not any(self.ridge))
+
+    @property
+    def _pvalues_at_hand(self) -> bool:
+        return self._testable and is_quick(self.model.influence_steps)
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        values = super().to_dict(alpha)
+        return values | ({"pvalues": plain(self.pvalues)} if self._pvalues_at_hand else {})
 
     def _statistic(self) -> Statistic:
         subjects(self.model, "The bootstrap").require_intervals()
@@ -143,25 +219,24 @@ class CCAResult(CanonicalResult):
         return part.to_frame("estimate", alpha)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row per component: its correlation, and its interval if the fit has one."""
-        return self._part(self._warned, "values").to_frame("correlation", alpha, corrected=True)
+        """One row per component: its correlation, with any interval and p-value."""
+        return self._frame(self._warned, alpha, pvalues=True)
 
     def score(self, data: pd.DataFrame) -> pd.Series:
         """The correlation of each pair of variates in new data, by the same measure."""
         matrix, factors = rescore(subjects(self.model, "score"), data)
-        p = len(self.model.x)
-        a, b = np.split(self.model.weights * factors[:, None], [p])
-        cross = (a * (matrix[:p, p:] @ b)).sum(axis=0)
-        variances = (a * (matrix[:p, :p] @ a)).sum(axis=0) * (b * (matrix[p:, p:] @ b)).sum(axis=0)
-        scores = ratio(cross, np.sqrt(np.maximum(variances, 0)))
-        return self._by_component(np.clip(scores, -1, 1), "correlation")
+        scores = self.model.decomposition.variate_correlations(matrix * np.outer(factors, factors))
+        return self._by_component(scores, "correlation")
 
     def jackknife(self, *, n_jobs: int | None = None) -> pd.DataFrame:
-        """Each correlation with the jackknife's ``bias``, ``corrected`` value and ``std_error``."""
-        bias, errors = self.model.jackknife(n_jobs)
-        frame = self.correlations.to_frame()
-        corrected = np.clip(frame["correlation"] - bias, 0, 1)
-        return frame.assign(bias=bias, corrected=corrected, std_error=errors)
+        """Each correlation with the jackknife's ``bias``, ``corrected`` value and ``std_error``.
+
+        ``corrected_on_square`` is the root of the corrected r², as Langworthy reports it.
+        """
+        bias, square_bias, errors = self.model.jackknife(n_jobs)
+        frame, r = self.correlations.to_frame(), self.model.decomposition.correlations
+        frame = frame.assign(bias=bias, corrected=np.clip(r - bias, 0, 1), std_error=errors)
+        return frame.assign(corrected_on_square=np.sqrt(np.clip(r * r - square_bias, 0, 1)))
 
     def test(
         self,
@@ -177,18 +252,18 @@ class CCAResult(CanonicalResult):
         ----------
         method : str, optional
             "wilks" (the default for uncensored Pearson), "pillai", "hotelling" or "roy", for
-            normal data; "permutation" (the default otherwise), of independence; "bootstrap",
-            Langworthy's step-down test; or "wald" (the default with `adjust`), from influence
-            values.
+            normal data; "score" (the default under censoring or `adjust`), from rank scores;
+            "permutation" (the default otherwise), of independence; "bootstrap", Langworthy's
+            step-down test; or "wald", from influence values.
         """
         chosen = testing.default_method(self.model) if method is None else method
         if chosen == "bootstrap" and not any(self.ridge):
-            resampled = self.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs)
+            resampled = self.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, interval="normal")
             correlations = self._part(resampled._estimates, "values")
             outcome = testing.bootstrap_test(self.model, correlations, resampled.draws)
         else:
             outcome = testing.run_test(self.model, chosen, self.nobs, n_resamples, rng, n_jobs)
-        if self.tuning is not None and chosen == "permutation":  # no other test uses the penalties
+        if self.tuning is not None and chosen == "permutation":  # its statistic is what was tuned
             outcome.warnings.append(
                 "The penalties were chosen on these data, which flatters the p-value."
             )
@@ -207,7 +282,7 @@ class CCAResult(CanonicalResult):
     def report(self, alpha: float = 0.05) -> Report:
         source, facts, notes = self.model.source, self._facts, [MEANING]
         has_rows, warnings = isinstance(source, Matrix), list(self.warnings)
-        frame = self._part(self._at_hand, "values").to_frame("correlation", alpha, corrected=True)
+        frame = self._frame(self._at_hand, alpha, self._pvalues_at_hand)
         tables = [
             Table(f"Canonical correlations{self._level(alpha)}", frame),
             *self._coefficient_tables(alpha, "cross_loadings"),
@@ -215,7 +290,7 @@ class CCAResult(CanonicalResult):
         ]
         if self._at_hand.available:
             origin = "influence values" if has_rows else "normal theory"
-            analytic = f"asymptotic, from {origin}; on Fisher's z for correlations"
+            analytic = f"asymptotic, from {origin}; for correlations, allowing for chance"
             facts += self._interval_facts(analytic, ", on the squared scale for correlations")
             warnings = self._all_warnings
         elif self._estimates.available:
@@ -224,7 +299,27 @@ class CCAResult(CanonicalResult):
             notes.append("bootstrap() gives intervals.")
         if any(self.ridge):
             honest = "; score() on new data gives honest ones" if has_rows else ""
-            notes.append(f"These correlations are penalised{honest}.")
+            notes.append(_PENALISED + f"{honest}.")
         if isinstance(source, Matrix):
             tables, notes = tables + matrix_tables(source), notes + matrix_notes(source)
         return Report("Canonical correlation analysis", facts, tables, notes, warnings)
+
+    def brief(self, alpha: float = 0.05) -> Report:
+        source, whole, level = self.model.source, self._at_hand, self._level(alpha)
+        frame = self._frame(whole, alpha, self._pvalues_at_hand)
+        frame = frame.drop(columns=["std_error", "corrected"], errors="ignore")
+        first = self._part(whole, "loadings").to_frame("loading", alpha).iloc[: source.size]
+        first = first.droplevel(0).drop(columns="std_error", errors="ignore")
+        first["weight"] = self.model.weights[:, 0]
+        rows, which = self._largest(first["loading"].to_numpy(), _MOST_BRIEF_ROWS)
+        tables = [
+            Table(f"Canonical correlations{level}", frame),
+            Table(f"Component 1: loadings{level}, and weights{which}", first.iloc[rows]),
+        ]
+        facts, notes = self._facts[2:], [f"{_PENALISED}."] * any(self.ridge)
+        if isinstance(source, Matrix):
+            facts = brief_facts(source) + [fact for fact in facts if fact[0] == "Ridge"]
+            notes += matrix_notes(source, full=False)
+        facts += self._interval_facts() if self.draws else []
+        warnings = self._all_warnings if whole.available else self.warnings
+        return Report("Canonical correlation analysis", facts, tables, notes, warnings, len(tables))

@@ -1,5 +1,6 @@
 """Tests of how many canonical correlations differ from zero."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any, Literal, get_args
 
@@ -12,15 +13,22 @@ from survcca.errors import DataError, check_choice
 from survcca.inference.estimates import Estimates, step_down
 from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import Draws, Seed, permutation_pvalues, resample
-from survcca.limits import require_memory
-from survcca.matrix.checks import few_events, require_exchangeable
+from survcca.limits import is_quick, job_steps, require_memory
+from survcca.matrix.checks import (
+    few_events,
+    is_exchangeable,
+    permutation_warnings,
+    rare_values,
+    require_exchangeable,
+)
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.null import set_tests
 from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.algebra import Decomposition, canonical_correlations
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.normal_tests import NAMES, normal_test
 
-Test = Literal["wilks", "pillai", "hotelling", "roy", "permutation", "bootstrap", "wald"]
+Test = Literal["wilks", "pillai", "hotelling", "roy", "score", "permutation", "bootstrap", "wald"]
 _ALL_ZERO = "all canonical correlations are zero"
 _ROWS = "Row k tests that correlation k and all later ones are zero."
 _STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
@@ -29,7 +37,7 @@ _STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
 def default_method(model: CCAModel) -> str:
     if model.source.is_pearson and not any(model.ridge):
         return "wilks"
-    return "wald" if subjects(model, "Testing a ridge fit").adjusted else "permutation"
+    return "permutation" if is_exchangeable(subjects(model, "Testing a ridge fit")) else "score"
 
 
 def run_test(
@@ -38,10 +46,12 @@ def run_test(
     check_choice("method", method, get_args(Test))
     if method == "permutation":
         return _permutation(model, n_resamples, rng, n_jobs)
+    if method == "score":
+        return _score(model, nobs)
     if method == "wald":
         return _wald(model, nobs)
     if any(model.ridge):
-        instead = "wald" if subjects(model, "Testing a ridge fit").adjusted else "permutation"
+        instead = default_method(model)
         raise DataError(f'The "{method}" test does not hold under a ridge. Use "{instead}".')
     return _normal(model, method, nobs)
 
@@ -70,6 +80,31 @@ def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
     return Outcome(f"{NAMES[method]} test", f"{_ALL_ZERO} (normal data)", columns, notes, warnings)
 
 
+def component_pvalues(model: CCAModel, nobs: int) -> Floats:
+    """Without resampling: Wilks' test where normal theory applies, and the score test elsewhere."""
+    classical = model.source.is_pearson and not any(model.ridge)
+    outcome = _normal(model, "wilks", nobs) if classical else _score(model, nobs)
+    return step_down(outcome.columns["pvalue"])
+
+
+def _score(model: CCAModel, nobs: int) -> Outcome:
+    """Pillai's trace of the rank scores. Their matrix has the fit's own rank only under
+    independence, so for later rows and under covariates the Wald test must reject too."""
+    source = subjects(model, "The score test")
+    x, y = source.sample.sets.values()
+    statistic, df, pvalues = set_tests(source, x, y, model.decomposition.penalties, model.count)
+    notes = [f"The statistic is a chi-squared of the sets' rank scores. {_STEP_DOWN}"]
+    first, products = int(not source.adjusted), len(x) * len(y)
+    needed = first < model.count and not any(model.ridge)
+    if needed and is_quick(job_steps(products**2 / 100, len(source.weights))):
+        with suppress(DataError):  # too few rows for it, where the scores need no such help
+            pvalues[first:] = np.fmax(pvalues[first:], _wald(model, nobs, first).columns["pvalue"])
+            notes.append(f"From row {first + 1}, the Wald test must reject too.")
+    columns = {"statistic": statistic, "df": df, "pvalue": step_down(pvalues)}
+    null = f"the two sets are independent{' given the covariates' * source.adjusted}"
+    return Outcome("Score test", null, columns, notes, rare_values(source))
+
+
 def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Generator) -> Floats:
     """The largest correlation left after each number of the fit's components is removed."""
     p, size = fit.p, len(fit.matrix)
@@ -87,7 +122,7 @@ def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Ge
 def _permutation(model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | None) -> Outcome:
     """On the largest correlation; later rows are stepwise, as in Winkler and others (2020)."""
     source, fit = subjects(model, "The permutation test"), model.decomposition
-    instead = 'test("wald")' if any(model.ridge) else 'test("wald") or test("bootstrap")'
+    instead = 'test("score") or test("wald")'
     require_exchangeable(source, instead)
     draw = partial(_permuted_correlations, source.expanded(), fit)
     draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs)
@@ -98,7 +133,14 @@ def _permutation(model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | Non
         'to rejection; "wald" and "bootstrap" test the correlations alone.',
     ]
     columns = {"statistic": fit.correlations, "pvalue": pvalues}
-    return Outcome("Permutation test", "the two sets are independent", columns, notes, draws=draws)
+    return Outcome(
+        "Permutation test",
+        "the two sets are independent",
+        columns,
+        notes,
+        permutation_warnings(source),
+        draws,
+    )
 
 
 def bootstrap_test(model: CCAModel, correlations: Estimates, draws: Draws | None) -> Outcome:
@@ -111,14 +153,14 @@ def bootstrap_test(model: CCAModel, correlations: Estimates, draws: Draws | None
     return Outcome("Bootstrap test", _ALL_ZERO, columns, [f"{note} {_STEP_DOWN}"], warnings, draws)
 
 
-def _wald(model: CCAModel, nobs: int) -> Outcome:
+def _wald(model: CCAModel, nobs: int, first: int = 0) -> Outcome:
     """Hotelling's T² on the cross block; later rows are Kleibergen and Paap's (2006) rank test."""
     source, fit = subjects(model, "The Wald test"), model.decomposition
     p, q, a, b = len(model.x), len(model.y), fit.x_basis, fit.y_basis
     n = nobs - source.sample.n_covariates
     way_out = 'Use "bootstrap".' if source.adjusted else 'Use "permutation".'
     if source.adjusted and any(model.ridge):
-        way_out = "No other test allows both adjust= and ridge=; use fewer variables."
+        way_out = 'Use "score".'
     if n < 2 * p * q + 2:
         raise DataError(
             f"The Wald test estimates the covariance of {p * q:,} correlations, and needs at "
@@ -129,7 +171,7 @@ def _wald(model: CCAModel, nobs: int) -> Outcome:
     parts = [(part.counts, a.T @ part.values[:, :p, p:] @ b) for part in source.influence()]
     counts, influence = map(np.concatenate, zip(*parts, strict=True))
     cross, rows = a.T @ source.values[:p, p:] @ b, []
-    for k in range(1 if any(model.ridge) else fit.count):
+    for k in range(first, 1 if any(model.ridge) else fit.count):
         moved, size = influence[:, k:, k:].reshape(len(counts), -1), (p - k) * (q - k)
         values, vectors = np.linalg.eigh(np.nan_to_num(moved.T @ (moved * counts[:, None])))
         if values[0] <= 1e-12 * values[-1] + 1e-24:

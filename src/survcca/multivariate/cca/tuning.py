@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcca._support import SINGULAR, Bools, Floats, ratio
 from survcca.errors import DataError
-from survcca.inference.folds import cross_validate
+from survcca.inference.folds import best_setting, cross_validate, edge_warnings
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import standard_scores
 
@@ -46,8 +46,18 @@ class RidgeTuning:
 
     @property
     def best(self) -> tuple[float, float]:
-        i, j = np.unravel_index(np.nanargmax(self.scores), self.scores.shape)
+        """Of penalties that tie, the smallest."""
+        i, j = np.unravel_index(best_setting(self.scores.ravel()), self.scores.shape)
         return float(self.x_grid[i]), float(self.y_grid[j])
+
+    @property
+    def at_edge(self) -> list[str]:
+        i, j = np.unravel_index(best_setting(self.scores.ravel()), self.scores.shape)
+        lines = {
+            " for x": (self.x_grid, self.scores[:, j]),
+            " for y": (self.y_grid, self.scores[i]),
+        }
+        return edge_warnings(lines)
 
     def to_frame(self) -> pd.DataFrame:
         index, columns = (

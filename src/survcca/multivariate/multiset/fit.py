@@ -169,7 +169,7 @@ def multiset_cca(
     return MultisetResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found + ([] if tuning is None else tuning.folds.warnings)),
+        warnings=issue(found + ([] if tuning is None else tuning.warnings)),
         call=call,
         model=model,
         tuning=tuning,

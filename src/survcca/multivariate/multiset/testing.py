@@ -11,7 +11,8 @@ from survcca._support import Floats
 from survcca.inference.estimates import step_down
 from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import Seed, permutation_pvalues, resample
-from survcca.matrix.checks import require_exchangeable
+from survcca.matrix.checks import permutation_warnings, require_exchangeable
+from survcca.matrix.null import sets_pvalue
 from survcca.multivariate.multiset.criteria import Problem
 from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.tuning import GridTuning
@@ -92,6 +93,9 @@ def cv_test(
         _STEP_DOWN,
     ]
     columns = cv_columns(folds.values[..., : model.count])
+    if model.source.layout.censored:  # whose dependence on a column would bias every fold alike
+        columns["pvalue"] = np.maximum(columns["pvalue"], sets_pvalue(model.source))
+        notes.append("Under censoring, a score test of the sets' ranks must reject too.")
     null = "no direction correlates the sets in new subjects"
     return Outcome("Cross-validated test", null, columns, notes, list(folds.warnings)), folds
 
@@ -126,7 +130,7 @@ def permutation_test(
         "Sets that are uncorrelated but not independent, as heavy-tailed data can be, also lead "
         'to rejection; "cv" tests the correlations alone.',
     ]
-    found = []
+    found = permutation_warnings(model.source)
     if method == "perm1" and model.count > 1:
         found.append(
             'After a real direction, "perm1" rejects the next too often. Count directions with '

@@ -14,6 +14,7 @@ import pandas as pd
 from survcca._support import Floats, Ints
 from survcca.data.columns import by_name
 from survcca.errors import DataError, check_count, is_penalty, quoted
+from survcca.inference.folds import best_setting, edge_warnings
 from survcca.inference.resampling import Seed, seed_of
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.loess import loess
@@ -36,6 +37,11 @@ class GridTuning:
     scored: int
     scores: Floats
     smoothed: Floats
+
+    @property
+    def warnings(self) -> list[str]:
+        line = np.array([ridge[0] for ridge in self.grid.ridges]), self.scores
+        return self.folds.warnings + (edge_warnings({"": line}) if self.option == "ridge" else [])
 
     def to_frame(self, names: list[Hashable]) -> pd.DataFrame:
         if self.option == "ridge":
@@ -130,6 +136,6 @@ def tune(
     scores = np.where(exists, folds.by_split[0, :, :scored], 1.0).sum(axis=1)
     smoothed = loess(grid.ranks.astype(np.float64), scores) if option == "ranks" else scores
     enough = narrowest >= (1 if n_components is None else asked)
-    ridge, point = divmod(int(np.where(enough, smoothed, -np.inf).argmax()), len(grid.ranks))
+    ridge, point = divmod(best_setting(np.where(enough, smoothed, -np.inf)), len(grid.ranks))
     best = replace(model, ranks=tuple(grid.ranks[point].tolist()), ridge=grid.ridges[ridge])
     return best, GridTuning(option, grid, folds, scored, scores, smoothed)

@@ -12,6 +12,7 @@ from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_switch, issue
 from survcca.limits import announce_if_large, require_memory
+from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS
 from survcca.multivariate.pca.model import PCAModel
@@ -111,7 +112,10 @@ def survival_pca(
 
     processes = model.processes(sample.rows.weights, original=True)
     components = model.components(processes, threads=True)
-    found = issue(checks.fit_warnings(sample, model, processes, components))
+    found = issue(
+        checks.fit_warnings(sample, model, processes, components)
+        + finding_warnings(dropped_rows(sample))
+    )
 
     call = call_text(
         "survival_pca",

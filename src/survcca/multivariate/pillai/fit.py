@@ -10,6 +10,7 @@ from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count, issue
 from survcca.inference.resampling import Seed, seed_of
 from survcca.inference.workers import one_blas_thread
+from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.pillai import checks
 from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
 from survcca.multivariate.pillai.result import MaxPillaiResult
@@ -113,7 +114,7 @@ def max_pillai(
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
-    reasons = checks.set_aside(sets)
+    reasons = checks.set_aside(sets) + finding_warnings(dropped_rows(sets.sample))
     with one_blas_thread():
         rows = whole(*sets.values, parallel=n_jobs != 1 and is_wide(*sets.values))
         scree = room.scree(rows)

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import EMPTY, Floats, Ints, kernel, lazy
+from survcca._support import EMPTY, Floats, Ints, kernel, lazy, ratio
 from survcca.association.pairwise import entry_estimates
 from survcca.data.variable import Variable
 from survcca.errors import UndefinedError
 from survcca.limits import job_steps
 from survcca.matrix.layout import Layout, Settings
 from survcca.matrix.matrix import Matrix
+from survcca.measures.complete import permutation_variance
 from survcca.measures.dominance import sums_above, sums_below
 from survcca.measures.table import find_measure
 from survcca.multivariate.screening.levels import MISSING
 from survcca.multivariate.screening.model import Fault, Scorer, Scores, level_sizes
+from survcca.multivariate.screening.products import inflation, rank_products
 from survcca.survival.censoring import InverseWeights
 from survcca.survival.margin import Axis, Margin
 
@@ -82,7 +84,13 @@ class Kendall(Scorer):
         agreement, untied, a_rows, a_all = _pair_sums(levels, counts, weights, key, order).T
         b_rows = counts @ (weights * later - sums_below(key, counts * weights)) ** 2
         b_all = 2 * (counts * weights**2) @ later
-        variance = ((a_rows - a_all) * (b_rows - b_all) / (n - 2) + a_all * b_all / 2) / (n * n - n)
+        variance = permutation_variance(n, (a_rows, a_all), (b_rows, b_all))
+        if outcome.censored:
+            own = sums_below(key, counts * weights**2 * later)  # the hazard that each has met
+            shares = ratio(counts * own, counts @ own)
+            variance *= inflation(
+                rank_products(levels, counts, np.zeros((0, len(key))), 0.5, shares), counts
+            )
         undefined = (untied <= EMPTY) | (variance <= EMPTY)
         agreement = np.where(undefined, np.nan, agreement)
         scores["statistic"] = np.clip(agreement / np.sqrt(untied.clip(EMPTY) * orderable), -1, 1)

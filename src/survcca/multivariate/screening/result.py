@@ -12,6 +12,7 @@ from survcca.data.sample import Sample
 from survcca.errors import check_alpha, listed
 from survcca.inference.estimates import z_pvalues
 from survcca.io.parquet import open_wide
+from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table
 from survcca.report.labels import label_index
@@ -77,7 +78,7 @@ def screen_warnings(
             f'estimator="srcs" favours features with ties, such as '
             f"{listed(feature_labels(columns, tied))}. Use the default estimator."
         )
-    return tuple(found)
+    return (*found, *finding_warnings(dropped_rows(sample)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

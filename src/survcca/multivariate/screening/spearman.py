@@ -4,39 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survcca._support import SINGULAR, Floats, Ints, vector_kernel
+from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.matrix.adjustment import covariate_basis, residuals
-from survcca.multivariate.screening.levels import MISSING
-from survcca.multivariate.screening.model import Fault, Scorer, Scores, level_sizes
-from survcca.survival.scores import imputed_ranks
-
-
-@vector_kernel
-def _rank_products(levels: Ints, counts: Floats, targets: Floats, share: float) -> Floats:
-    """Per feature, the weighted sums of rank × each target, and last of rank².
-
-    The rank is centred, and counts `share` of a value's ties: 1/2 for mid-ranks, 1 for ranks by ≤.
-    """
-    n, half = levels.shape[1], counts.sum() / 2
-    out = np.empty((len(levels), len(targets) + 1))
-    table, ranks = np.empty(n), np.empty(n)
-    for k in range(len(levels)):
-        level = levels[k]
-        below = squares = 0.0
-        for u in range(level_sizes(level, counts, table)):
-            size = table[u]
-            table[u] = below + share * size - half
-            squares += size * table[u] ** 2
-            below += size
-        for i in range(n):
-            ranks[i] = 0.0 if level[i] == MISSING else counts[i] * table[level[i]]
-        for t in range(len(targets)):
-            total = 0.0
-            for i in range(n):
-                total += ranks[i] * targets[t, i]
-            out[k, t] = total
-        out[k, -1] = squares
-    return out
+from survcca.multivariate.screening.model import Fault, Scorer, Scores
+from survcca.multivariate.screening.products import inflation, rank_products
+from survcca.survival.scores import imputed_ranks, martingale_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +32,17 @@ class Spearman(Scorer):
         if outcome is None:
             scores["fault"] = Fault.FLAT_OUTCOME
             return
-        sums = _rank_products(levels, counts, np.vstack([outcome, covariates]), 0.5)
+        variances: Floats = np.zeros(0)  # of each score, as a share of their sum of squares
+        if self.axes[0].censored:
+            own, variances = martingale_scores(self.axes[0].steps, counts)
+            variances = ratio(variances / (counts @ own**2), counts)
+        sums = rank_products(levels, counts, np.vstack([outcome, covariates]), 0.5, variances)
+        sums, inflated = sums[:, :-1], inflation(sums, counts)
         left = sums[:, -1] - (sums[:, 1:-1] ** 2).sum(axis=1)
         determined = left <= SINGULAR * sums[:, -1]
         r = np.clip(sums[:, 0] / np.sqrt(np.where(determined, np.nan, left)), -1.0, 1.0)
-        scores["statistic"], scores["z"] = r, r * np.sqrt(counts.sum() - 1 - len(covariates))
+        scores["statistic"] = r
+        scores["z"] = r * np.sqrt((counts.sum() - 1 - len(covariates)) / inflated)
         scores["fault"][determined] = Fault.DETERMINED
 
 
@@ -75,6 +53,6 @@ class PrintedSpearman(Spearman):
     def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
         super().fill(levels, counts, scores)
         n, outcome = counts.sum(), imputed_ranks(self.axes[0].steps, counts, printed=True)
-        products = _rank_products(levels, counts, outcome[None], 1.0)[:, 0]
+        products = rank_products(levels, counts, outcome[None], 1.0, np.zeros(0))[:, 0]
         printed = (products + n / 2 * (counts @ outcome)) / n**2 - 1 / 4
         scores["statistic"] = np.where(scores["fault"] == Fault.NONE, printed, np.nan)

@@ -1,0 +1,150 @@
+"""P-values from the variance that an estimate would have if nothing were associated.
+
+A standard error from influence values is too small for a rare value, and an estimate can be biased
+when censoring depends on a column. Rank scores suffer from neither.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from survcca._support import EMPTY, Floats, Ints, ratio
+from survcca.inference.estimates import z_pvalues
+from survcca.matrix.adjustment import covariate_basis, residuals
+from survcca.matrix.matrix import Matrix
+from survcca.measures.algebra import whitening
+from survcca.measures.complete import student_pvalue
+from survcca.survival.scores import martingale_scores, score_statistics
+
+_MOST_PRODUCTS = 400  # for which the rows' own covariance is found
+
+
+def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) -> tuple[Floats, int]:
+    """The stacked `martingale_scores` of some variables, and the rows that covariates take up."""
+    every = [*positions, *range(matrix.size, len(matrix.axes))]
+    scores = np.array([martingale_scores(matrix.axes[k].steps, weights) for k in every])
+    lost = -1
+    for rows, _ in matrix.pairs.parts:
+        if (inside := weights[rows]).any():
+            lost += 1
+            scores[:, 0, rows] -= (scores[:, 0, rows] @ inside / inside.sum())[:, None]
+    own = scores[: len(positions)]
+    if matrix.adjusted:
+        basis = covariate_basis(scores[len(positions) :, 0], weights)
+        own[:, 0], lost = residuals(own[:, 0], basis, weights), lost + len(basis)
+        own[:, 1] = 0.0  # a residual has no such variance; the Wald test stands in for it
+    return own, max(lost, 0)
+
+
+def entry_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
+    """Of the upper entries: classical without censoring, and otherwise of the score test.
+
+    Where the ranks do not test just what was estimated, the `wald` p-value must reject too.
+    """
+    measure, pairs, (rows, columns) = matrix.measure, matrix.pairs, matrix.upper
+    classical = measure.classical if not matrix.adjusted or matrix.is_pearson else None
+    found, scored = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
+    z: Floats | None = None
+    for n, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
+        if np.isnan(matrix.values[i, j]):
+            continue
+        pair = pairs.pair(i, j)
+        if classical is not None and not (pair.x.axis.censored or pair.y.axis.censored):
+            lost = matrix.sample.n_covariates
+            found[n] = (
+                student_pvalue(pair, matrix.values[i, j], lost)
+                if lost
+                else classical.pvalue(pair, pairs.clipped[i, j])
+            )
+            continue
+        if pair.x is not pairs.margins[i]:  # on fewer rows
+            scores, lost = rank_scores_of(matrix, (i, j), pair.weights)
+            found[n] = score_statistics(scores[:1], scores[1:], pair.weights, lost)[0, 0]
+        else:
+            if z is None:
+                scores, lost = rank_scores_of(matrix, range(matrix.size), matrix.weights)
+                z = score_statistics(scores, scores, matrix.weights, lost)
+            found[n] = z[i, j]
+        scored[n] = True
+    found[scored] = z_pvalues(found[scored])
+    if scored.any() and (matrix.adjusted or not measure.by_ranks):
+        found[scored] = np.fmax(found, wald())[scored]
+    return found
+
+
+def null_text(matrix: Matrix) -> str:
+    """What `entry_pvalues` are."""
+    measure = matrix.measure
+    if (
+        measure.classical
+        and not matrix.layout.censored
+        and (matrix.is_pearson or not matrix.adjusted)
+    ):
+        return "the classical large-sample test"
+    if matrix.adjusted or not measure.by_ranks:
+        return "the larger of the rank score test's and the Wald test's"
+    return "the rank score test"
+
+
+def _tail(value: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """Against the multiple of a chi-squared with these moments: statistic, df and p-value."""
+    if min(mean, variance) <= EMPTY * mean:
+        return 0.0, 1.0, 1.0
+    df = 2 * mean * mean / variance
+    return value * df / mean, df, float(chdtrc(df, value * df / mean))
+
+
+def _block_test(a: Floats, b: Floats, counts: Floats, free: float) -> tuple[float, float, float]:
+    """Of the sum of the squared products of two sets of scores; the more cautious of two nulls.
+
+    One rotates the rows at random. The other keeps each row's own size, as follow-up sets it.
+    """
+    value = float((((a * counts) @ b.T) ** 2).sum())
+    traces, spreads = [], []
+    for scores in (a * np.sqrt(counts), b * np.sqrt(counts)):
+        products = scores @ scores.T if len(scores) <= len(counts) else scores.T @ scores
+        traces.append(np.trace(products))
+        spreads.append((products**2).sum() - traces[-1] ** 2 / free)
+    mean = traces[0] * traces[1] / free
+    variance = 2 * spreads[0] * spreads[1] / max((free - 1) * (free + 2), 1)
+    sizes = (a * a).sum(axis=0) * (b * b).sum(axis=0)
+    own_mean = float(counts @ sizes)
+    own_variance = variance * (own_mean / max(mean, 1e-300)) ** 2
+    if len(a) * len(b) <= _MOST_PRODUCTS:
+        products = np.zeros((len(a) * len(b),) * 2)
+        for rows in np.array_split(np.arange(len(counts)), 1 + len(counts) // 5000):
+            terms = (a[:, None, rows] * b[None, :, rows]).reshape(len(products), -1)
+            products += (terms * counts[rows]) @ terms.T
+        own_variance = 2 * ((products**2).sum() - counts @ sizes**2)
+    tests = [_tail(value, mean, variance)]
+    if own_variance > EMPTY * own_mean**2:
+        tests.append(_tail(value, own_mean, own_variance))
+    return max(tests, key=lambda test: test[2])
+
+
+def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -> Floats:
+    """Score tests that two sets are unrelated beyond their first k components, for each k below
+    `count`. Returns rows of statistics, degrees of freedom and p-values."""
+    counts = matrix.sample.rows.counts
+    scores, lost = rank_scores_of(matrix, [*x, *y], matrix.weights)
+    scores = ratio(scores[:, 0], np.sqrt(scores[:, 0] ** 2 @ counts)[:, None], EMPTY)
+    sides = []
+    for where, part in ((x, scores[: len(x)]), (y, scores[len(x) :])):
+        white = whitening((part * counts) @ part.T + np.diag(penalties[where]))[0]
+        sides.append(white.T @ part)
+    left, _, right = np.linalg.svd((sides[0] * counts) @ sides[1].T)
+    a, b, free = left.T @ sides[0], right @ sides[1], counts.sum() - 1 - lost
+    tests = [_block_test(a[k:], b[k:], counts, max(free - k, 1)) for k in range(count)]
+    return np.transpose(tests)
+
+
+def sets_pvalue(matrix: Matrix) -> float:
+    """For any number of sets: of the pair of them that is most clearly related, by Bonferroni."""
+    pairs = list(combinations(matrix.sample.sets.values(), 2))
+    wide = sum(len(at) for at in matrix.sample.sets.values()) > matrix.sample.nobs / 2
+    penalties = np.full(matrix.size, 1.0 * wide)
+    return min(
+        1.0, len(pairs) * min(set_tests(matrix, *pair, penalties, 1)[2, 0] for pair in pairs)
+    )
