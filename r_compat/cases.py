@@ -3,7 +3,7 @@
 from functools import partial
 
 import survcca as sc
-from r_compat.simulate import KINDS, X, Y, Z, sets, times
+from r_compat.simulate import KINDS, WHOLE, X, Y, Z, mixed, sets, times
 
 heart, colon = sc.datasets.load_heart(), sc.datasets.load_colon()
 eyes, udca = sc.datasets.load_retinopathy(), sc.datasets.load_udca()
@@ -15,6 +15,9 @@ HEART_SETS = ["age", "mismatch"], ["wait", "survival"]
 COLON_SETS = ["age", "nodes", "extent"], ["recurrence_time", "death_time"]
 
 pearson_cca = partial(sc.cca, method="pearson")
+probit_corr = partial(sc.corr, method="probit")
+small, medium = mixed(0, 24), mixed(1, 60)
+gaps = small.assign(normal=small["normal"].mask(small.index % 7 == 0))
 
 
 def counted(data):
@@ -24,7 +27,7 @@ def counted(data):
 
 def survspearman_cases():
     for restricted, name in ((False, "highest rank"), (True, "restricted")):
-        fit = partial(sc.spearman, restricted=restricted)
+        fit = partial(sc.spearman, estimator="dabrowska", restricted=restricted)
         yield f"heart, {name}", partial(fit, heart, "age", SURVIVAL)
         yield f"retinopathy, {name}", partial(fit, eyes, TREATED, CONTROL)
         yield f"retinopathy to 36, {name}", partial(fit, eyes, TREATED, CONTROL, horizon=36)
@@ -38,10 +41,43 @@ def survspearman_cases():
     yield (
         "pairwise matrix",
         partial(
-            sc.corr, heart, ["age", "mismatch", SURVIVAL], method="spearman", missing="pairwise"
+            sc.corr,
+            heart,
+            ["age", "mismatch", SURVIVAL],
+            method="spearman",
+            estimator="dabrowska",
+            missing="pairwise",
         ),
     )
     yield from surface_cases()
+    yield from kendall_cases()
+    yield from mirrored_cases()
+
+
+def kendall_cases():
+    for seed, (kind, options) in enumerate(KINDS.items()):
+        if kind != "uncensored":
+            yield f"kendall, {kind}", partial(sc.kendall, times(seed, 30, **options), X, Y)
+    data = times(3, 30, decimals=1)
+    yield "kendall to a horizon", partial(sc.kendall, data, X, Y, horizon=(1.2, 2))
+    yield "kendall, counts", partial(sc.kendall, counted(data), X, Y, weights="count")
+    yield "kendall, one direction", partial(sc.kendall, small, "rounded", X, estimator="dabrowska")
+    yield "heart cca", partial(sc.cca, heart, ["age", "mismatch"], ["wait", SURVIVAL])
+    papers = partial(sc.cca, estimator="dabrowska", latent="sine")
+    yield "cca as in the papers", partial(papers, small, ["normal", "ternary"], [X])
+    yield "cca with ties", partial(sc.cca, small, ["normal", "binary"], [Z], method="kendall")
+
+
+def mirrored_cases():
+    for name, fit in (("kendall", sc.kendall), ("spearman", sc.spearman)):
+        yield f"mirrored {name}", partial(fit, small, "rounded", X)
+        yield f"mirrored {name}, time first", partial(fit, small, Y, "ordinal")
+        yield f"partial {name}", partial(fit, small, "normal", Z, adjust=["rounded"])
+        matrix = partial(sc.corr, variables=["normal", X], method=name, latent=True)
+        yield f"{name} in strata", partial(matrix, gaps, adjust=["group"], missing="pairwise")
+    yield "mirrored restricted", partial(sc.spearman, small, "rounded", X, restricted=True)
+    yield "a cut column is not mirrored", partial(sc.kendall, small, "truncated", X, horizon=1.5)
+    yield "partial in strata", partial(sc.kendall, small, "normal", X, adjust=["group", "rounded"])
 
 
 def surface_cases():
@@ -55,19 +91,70 @@ def stats_cases():
         fit = partial(sc.corr, method=method)
         yield f"{method}, pairwise", partial(fit, colon, COLON_SETS[0], missing="pairwise")
         yield f"{method}, latent", partial(fit, heart, HEART_SETS[0], latent=True)
-        yield f"{method} cca", partial(sc.cca, colon, *COLON_SETS, method=method)
+        yield f"{method} cca", partial(sc.cca, colon, *COLON_SETS, method=method, latent="sine")
     yield "partial", partial(sc.corr, heart[:25], HEART_SETS[0], method="pearson", adjust=["wait"])
     yield "cut", partial(sc.spearman, heart, "age", "wait", horizon=(50, 40))
     yield "counts", partial(sc.kendall, counted(heart), "age", "wait", weights="count")
     yield "from a matrix", partial(sc.cca_from_matrix, heart.cov(), *HEART_SETS, nobs=65)
     for seed, (p, q) in enumerate([(1, 1), (1, 3), (4, 2), (3, 3)]):
         yield f"cancor {p} by {q}", partial(pearson_cca, *sets(seed, 30, p, q))
+    for method in ("spearman", "kendall"):
+        fit = partial(sc.corr, medium, ["normal", "binary", "truncated"], method=method)
+        yield f"{method}, latent with ties", partial(fit, latent=True)
+        yield f"{method}, partial", partial(fit, adjust=["rounded"])
+        yield f"{method}, a discrete covariate", partial(fit, adjust=["group"])
+    yield "default cca, discrete", partial(sc.cca, medium, ["normal", "binary"], ["ordinal", "z"])
+
+
+def mass_cases():
+    columns = ["normal", "binary", "ternary"]
+    yield "uncensored", partial(probit_corr, medium, [*columns, WHOLE])
+    yield "follow-up ends", partial(probit_corr, medium, [Z, *columns])
+    yield "tied times", partial(probit_corr, medium.round({"whole": 0}), [*columns, WHOLE])
+    yield "to a horizon", partial(probit_corr, medium, [*columns, WHOLE], horizon={WHOLE: 1.2})
+    yield "counts", partial(probit_corr, counted(medium), [*columns, WHOLE], weights="count")
+    yield "default cca", partial(sc.cca, medium, columns[:2], ["rounded", WHOLE], adjust=["group"])
+    factor = medium.assign(centre=medium["ternary"].map(dict(enumerate("bca"))))
+    yield "a factor", partial(sc.cca, factor, ["centre", "normal"], [WHOLE])
+    yield "implied kendall", partial(sc.kendall, medium, "ternary", Z, estimator="probit")
+    yield "implied spearman", partial(sc.spearman, medium, "normal", Z, estimator="probit")
+
+
+def survreg_cases():
+    """Of log-normal times. The models differ, so these are only shown."""
+    data = mixed(2, 1500)
+    data.loc[data["x"].idxmin(), "x"] = 0
+    yield "log-normal times", partial(sc.cca, data, ["normal", "binary", "ordinal"], [X, Y])
+
+
+def latentcor_cases():
+    data, fit = mixed(3, 300), partial(sc.corr, latent=True)
+    data = data.assign(rare=data["whole"] > 3, stage=data["ordinal"].clip(1, 3))
+    yield "each type", partial(fit, data, ["normal", "rare", "ternary", "truncated"])
+    yield "two binary", partial(fit, data, ["binary", "rare"])
+    yield "two ternary", partial(fit, data, ["ternary", "stage"])
+    yield "ties at either end", partial(fit, data, ["truncated", "z"])
+    yield (
+        "few rows, and a column with no bridge",
+        partial(fit, small, ["normal", "ordinal", "binary"]),
+    )
+    yield "cca", partial(sc.cca, data, ["binary", "ternary"], ["normal"], method="kendall")
+
+
+def polycor_cases():
+    fit = partial(sc.corr, method="copula")
+    yield "ordinal", partial(fit, medium, ["ternary", "ordinal"])
+    yield (
+        "colon, pairwise",
+        partial(fit, colon, ["male", "differentiation"], missing="pairwise"),
+    )
+    yield "cca", partial(sc.cca, medium, ["binary", "group"], ["ternary"], method="copula")
 
 
 def pcapp_cases():
     yield "heart", partial(sc.kendall, heart, "age", "mismatch")
     yield "colon", partial(sc.corr, colon, [*COLON_SETS[0], *COLON_SETS[1]])
-    yield "ties", partial(sc.corr, sets(0, 200, 2, 2, decimals=0)[0], latent=True)
+    yield "ties", partial(sc.corr, sets(0, 200, 2, 2, decimals=0)[0], latent="sine")
 
 
 def cca_cases():
@@ -87,6 +174,7 @@ def cca_cases():
     yield "ranks", partial(sc.cca, data, x, y, ridge=0.2)
     for seed in (9, 10):
         yield f"cross-validated {seed}", partial(pearson_cca, *sets(seed, 20, 2, 2), ridge="cv")
+    yield "censored Kendall", partial(sc.cca, small, ["normal", "rounded"], [X, Y], ridge=0.2)
 
 
 def ccp_cases():
@@ -126,12 +214,18 @@ def rgcca_cases():
     for criterion, constraint in [*problems, ("maxvar", "var"), ("sumcor", "avgvar")]:
         fit = partial(sc.multiset_cca, criterion=criterion, constraint=constraint)
         yield f"{criterion}, {constraint}", partial(fit, *simulated, method="pearson")
-        yield f"{criterion}, {constraint}, colon by Kendall", partial(fit, *example)
+        yield (
+            f"{criterion}, {constraint}, colon by Kendall",
+            partial(fit, *example, method="kendall", latent="sine"),
+        )
+    for name, last in (("censored Kendall", [X]), ("probit", ["binary", Z])):
+        blocks = {"a": ["normal"], "b": ["rounded", "truncated"], "c": last}
+        yield f"default, {name}", partial(sc.multiset_cca, medium, blocks, n_components=1)
 
 
 CASES = {
     "stats": dict(stats_cases()),
-    "survival": dict(surface_cases()),
+    "survival": dict(surface_cases()) | dict(survreg_cases()),
     "pcaPP": dict(pcapp_cases()),
     "survSpearman": dict(survspearman_cases()),
     "CCA": dict(cca_cases()),
@@ -139,4 +233,12 @@ CASES = {
     "transCCA": dict(transcca_cases()),
     "survPCA": dict(survpca_cases()),
     "RGCCA": dict(rgcca_cases()),
+    "MASS": dict(mass_cases()),
+    "latentcor": dict(latentcor_cases()),
+    "polycor": dict(polycor_cases()),
 }
+ONLY_SHOWN = {("survival", case) for case, _ in survreg_cases()}
+
+
+def expected_status(package, case):
+    return "not checked" if (package, case) in ONLY_SHOWN else "agrees"

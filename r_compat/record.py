@@ -10,7 +10,7 @@ import warnings
 import pandas as pd
 
 import survcca as sc
-from r_compat.cases import CASES
+from r_compat.cases import CASES, expected_status
 from r_compat.recordings import Recorder, save
 from survcca.r.counterparts import compare
 
@@ -48,7 +48,9 @@ def main():
             comparisons = record(package)
         except sc.r.RUnavailableError as error:
             sys.exit(str(error))
-        failed += [f"{package}: {case}" for case, c in comparisons.items() if not c or c.warnings]
+        for case, comparison in comparisons.items():
+            if comparison.status != expected_status(package, case) or comparison.warnings:
+                failed.append(f"{package}: {case}")
         table = agreement(comparisons).to_string(float_format="{:.1e}".format)
         print(f"{package}: {len(comparisons)} cases\n{table}\n")
     sys.exit("These cases did not pass:\n" + "\n".join(failed) if failed else 0)

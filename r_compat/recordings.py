@@ -1,7 +1,7 @@
 """Keep what R answered to each call, and give it back where there is no R.
 
-A recording holds R's values as they came, to 13 digits, with a checksum of the arguments. Nothing
-that survcca estimated is in it.
+A recording holds R's values as they came, to 13 digits, with a checksum of the arguments. Those
+can hold a step of ours, such as the curve for ties, so a change to that step needs a new recording.
 """
 
 import json

@@ -6,6 +6,7 @@ import pandas as pd
 import survcca as sc
 
 X, Y, Z = (sc.Surv(name, f"{name}_event") for name in "xyz")
+WHOLE = sc.Surv("whole", "whole_event")
 
 # Each kind is options of `times`. Heavy censoring in a small sample gives negative mass.
 KINDS = {
@@ -31,6 +32,35 @@ def times(
     names = ["x", "y", "z", "other"]
     data = pd.DataFrame(np.minimum(true, follow_up).round(decimals), columns=names)
     data[[f"{name}_event" for name in names]] = (true <= follow_up).astype(int)
+    return data
+
+
+def mixed(seed, n) -> pd.DataFrame:
+    """Columns of each kind with one normal factor, and log-normal times that follow it.
+
+    x and y are censored at random, z at the end of follow-up, and "whole" not at all.
+    """
+    rng = np.random.default_rng(seed)
+    latent = (
+        rng.normal(size=(n, 1)) * [1, -1, 1, 1, -1, 1, 1, 1, -1, 1] + rng.normal(size=(n, 10))
+    ).T
+    data = pd.DataFrame(
+        {
+            "normal": latent[0].round(6),
+            "rounded": latent[1].round(1),
+            "binary": (latent[2] > 0.7).astype(int),
+            "ternary": np.digitize(latent[3], [-0.5, 1]),
+            "ordinal": np.digitize(latent[4], [-1.2, -0.4, 0.4, 1.2]),
+            "truncated": np.maximum(latent[5], 0).round(6),
+            "group": np.arange(n) % 2,
+        }
+    )
+    ends = *rng.exponential(4, (2, n)), 1.5, np.inf
+    for name, true, end in zip([*"xyz", "whole"], np.exp(0.5 * latent[6:]), ends, strict=True):
+        data[name], data[f"{name}_event"] = (
+            np.minimum(true, end).round(6),
+            (true <= end).astype(int),
+        )
     return data
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import survcca as sc
-from r_compat.simulate import X, Y, sets, times
-from survcca.r.bridge import Call, LiveR, RCallError
+from r_compat.simulate import X, Y, Z, mixed, sets, times
+from survcca.r.bridge import Call, LiveR, RCallError, Routine
 
 pytestmark = pytest.mark.live_r("stats")
 
@@ -67,6 +67,36 @@ def test_r_prints_nothing_and_its_errors_are_short(capfd):
     from rpy2.rinterface import baseenv
 
     assert baseenv["getOption"]("warn")[0] == 0
+
+
+def test_a_routine_takes_values_and_ignores_the_workspace():
+    from rpy2.rinterface import baseenv, globalenv
+
+    r, total = LiveR(), Routine("base::sum", "function(x, text) sum(x) + nchar(text)")
+    globalenv["sum"] = baseenv["max"]
+    try:
+        assert total(r, np.arange(4), AWKWARD[4])[0] == 6 + len(AWKWARD[4])
+    finally:
+        del globalenv["sum"]
+    with pytest.raises(RCallError, match=r"^base::sum stopped"):
+        total(r, "a", "b")
+
+
+@pytest.mark.live_r("MASS")
+def test_a_time_with_one_event_time_is_a_binary_probit():
+    data = mixed(0, 80)
+    data["z"] = 2 - data["z_event"]
+    comparison = sc.r.check(sc.corr(data, ["normal", "ternary", Z], method="probit"))
+    assert comparison.passed
+    assert set(comparison.to_frame()["function"]) == {"stats::glm"}
+
+
+@pytest.mark.live_r("survSpearman")
+def test_a_direction_that_survspearman_clips_is_not_averaged():
+    data = pd.DataFrame({"a": [4, 6, 3, 5, 1, 2], "x": range(1, 7), "x_event": [0, 0, 0, 1, 1, 1]})
+    comparison = sc.r.check(sc.spearman(data, "a", X))
+    assert comparison.status == "not checked"
+    assert "clipped one direction" in comparison.warnings[0]
 
 
 def test_a_seeded_call_leaves_the_generator_alone():

@@ -12,8 +12,10 @@ import pytest
 from expected import expects
 
 import survcca as sc
-from r_compat.cases import CASES, HEART_SETS, SURVIVAL, heart
+from r_compat.cases import CASES, HEART_SETS, SURVIVAL, heart, medium
 from r_compat.recordings import Replay, replayed
+from r_compat.simulate import X, Z
+from survcca.cli import main
 from survcca.r import bridge
 from survcca.r.counterparts import compare
 
@@ -47,6 +49,17 @@ def altered(monkeypatch, result, attribute, change):
         ("survPCA", "independent, martingale", "raw_covariance"),
         ("survPCA", "ties, counting", "loadings"),
         ("RGCCA", "maxvar, var", "values"),
+        ("survSpearman", "kendall, ties", "statistic"),
+        ("survSpearman", "mirrored spearman", "statistic"),
+        ("survSpearman", "partial in strata", "statistic"),
+        ("survSpearman", "heart cca", "correlations"),
+        ("survSpearman", "cca with ties", "x_weights"),
+        ("stats", "kendall, latent with ties", "matrix"),
+        ("stats", "default cca, discrete", "correlations"),
+        ("MASS", "follow-up ends", "matrix"),
+        ("MASS", "default cca", "correlations"),
+        ("MASS", "implied kendall", "statistic"),
+        ("polycor", "ordinal", "matrix"),
     ],
 )
 def test_a_result_that_is_off_by_1e_4_fails(monkeypatch, package, case, attribute, error):
@@ -54,8 +67,59 @@ def test_a_result_that_is_off_by_1e_4_fails(monkeypatch, package, case, attribut
     comparison = replayed(package, case, result)
     assert (comparison.passed, bool(comparison), comparison.status) == (False, False, "differs")
     table = comparison.to_frame()
-    assert table.loc[~table["agrees"].fillna(True), "difference"].iloc[0] == pytest.approx(error)
+    first = table[~table["agrees"].fillna(True)].iloc[0]
+    assert first["difference"] == pytest.approx(error, abs=first["tolerance"] / 100)
     assert "DIFFERS" in comparison.summary().as_text()
+
+
+@expects("Chance inflates")
+def test_probit_coefficients_that_are_off_by_1e_4_fail():
+    fit = CASES["MASS"]["default cca"]()
+    (time,) = fit.model.source.joint.times.values()
+    time.beta = time.beta + 1e-4
+    table = replayed("MASS", "default cca", fit).to_frame()
+    assert table.loc[~table["agrees"], "quantity"].tolist() == ["coefficients of whole"]
+
+
+@pytest.mark.parametrize(
+    ("package", "error"), [("MASS", 1e-4), ("polycor", 1e-4), ("latentcor", 0.03)]
+)
+def test_a_wrong_matrix_fails_where_r_does_not_decompose_its_own(package, error):
+    case = "a factor" if package == "MASS" else "cca"
+    fit = CASES[package][case]()
+    r = Replay(package, case)
+    recorded = r.call
+
+    def call(function, *args, **options):
+        answer = recorded(function, *args, **options)
+        if function != "base::do.call":
+            return answer
+        return (
+            answer | {"matrix": answer["matrix"] + error} if package == "MASS" else answer + error
+        )
+
+    r.call = call
+    assert compare(fit, r, package).status == "differs"
+
+
+@pytest.mark.live_r("survSpearman")
+def test_the_main_example_passes_on_the_command_line(capsys):
+    command = "cca --example heart --x age mismatch --y wait survival:death --check-r --json"
+    assert main(command.split()) == 0
+    rows = json.loads(capsys.readouterr().out)["r_check"]
+    assert rows["status"] == "agrees"
+    assert "survSpearman::survDabrowska" in json.dumps(rows["quantities"])
+
+
+@expects("Chance inflates")
+def test_the_notes_say_which_steps_are_not_rs_own():
+    def notes(package, case):
+        return " ".join(replayed(package, case, CASES[package][case]()).notes)
+
+    assert "survcca's own curve" in notes("survSpearman", "cca with ties")
+    assert "survcca's own curve" not in notes("survSpearman", "heart cca")
+    assert "decomposed our matrix" in notes("MASS", "default cca")
+    assert "nothing was judged" in notes("survival", "log-normal times")
 
 
 @pytest.mark.live_r("stats")
@@ -74,11 +138,16 @@ def test_a_wrong_relative_sign_or_a_nan_fails(monkeypatch, attribute, factor):
 @pytest.mark.parametrize(
     "fit",
     [
-        lambda: sc.kendall(heart, "age", SURVIVAL),
+        lambda: sc.kendall(heart, "age", SURVIVAL, estimator="ipcw"),
         lambda: sc.spearman(heart, "age", SURVIVAL, estimator="campbell"),
-        lambda: sc.spearman(heart, "age", "wait", adjust=["mismatch"]),
+        lambda: sc.corr(medium, ["binary", X], method="copula"),
+        lambda: sc.corr(medium, [X, Z], method="probit"),
+        # A covariate with no events on one side is held back by a prior.
+        lambda: sc.cca(
+            medium.assign(late=medium["z_event"] == 0), ["normal"], [Z], adjust=["late"]
+        ),
         lambda: sc.corr(heart, ["age", "wait"], method="copula"),
-        lambda: sc.cca(heart, ["age"], ["wait", SURVIVAL]),
+        lambda: sc.cca(heart, ["age"], ["wait", SURVIVAL], method="pearson"),
         lambda: sc.cca(heart, *HEART_SETS).test("wald"),
         lambda: sc.screen(heart, SURVIVAL, ["age", "wait"]),
     ],
@@ -88,6 +157,16 @@ def test_without_a_counterpart_nothing_passes_and_r_is_not_needed(fit):
     assert (comparison.passed, comparison.status) == (False, "not checked")
     assert comparison.to_frame().empty
     assert "no R counterpart" in comparison.summary().as_text()
+
+
+def test_latentcor_alone_does_not_pass_a_result_unless_it_is_named():
+    blocks = {"a": ["normal"], "b": ["binary"], "c": ["ternary"]}
+    fit = sc.multiset_cca(medium, blocks, method="kendall", criterion="genvar")
+    assert compare(fit, r=None).status == "not checked"
+    r = Lacking("latentcor", "cca")
+    r.missing = "latentcor"
+    with pytest.raises(sc.r.RUnavailableError):
+        compare(fit, r, "latentcor")
 
 
 def test_bad_arguments():

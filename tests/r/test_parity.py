@@ -5,12 +5,12 @@ import pytest
 from expected import expects
 
 import survcca as sc
-from r_compat.cases import CASES
+from r_compat.cases import CASES, expected_status
 from r_compat.recordings import StaleRecordingError, load, replayed
 
 
-def assert_agrees(comparison, package):
-    assert comparison.passed, comparison
+def assert_as_expected(comparison, package, case):
+    assert comparison.status == expected_status(package, case), comparison
     assert not comparison.warnings
     assert comparison.to_frame()["function"].str.startswith(f"{package}::").any()
     assert {"R", package} <= set(comparison.versions)
@@ -27,14 +27,16 @@ def assert_agrees(comparison, package):
 )
 @pytest.mark.parametrize(("package", "case"), [(p, case) for p in CASES for case in CASES[p]])
 def test_recorded(package, case):
-    assert_agrees(replayed(package, case, CASES[package][case]()), package)
+    assert_as_expected(replayed(package, case, CASES[package][case]()), package, case)
 
 
 @expects("Chance inflates", "censored exactly at", "not positive definite")
-@pytest.mark.parametrize("package", [pytest.param(p, marks=pytest.mark.live_r(p)) for p in CASES])
+@pytest.mark.parametrize(
+    "package", [pytest.param(p, marks=pytest.mark.live_r(*load(p)["versions"])) for p in CASES]
+)
 def test_live(package):
-    for fit in CASES[package].values():
-        assert_agrees(sc.r.check(fit(), packages=package), package)
+    for case, fit in CASES[package].items():
+        assert_as_expected(sc.r.check(fit(), packages=package), package, case)
 
 
 def test_every_counterpart_has_cases_and_no_recording_is_left_over():
@@ -56,6 +58,23 @@ def test_the_cases_hold_negative_mass_zeros_and_a_repair():
     assert cases["surface, zeros"]().surface().index[1] == 0
 
 
+def test_the_cases_hold_mirrors_curves_and_strata():
+    cases = CASES["survSpearman"]
+    both, one = (cases[name]().statistic for name in ("mirrored kendall", "kendall, one direction"))
+    assert abs(both - one) > 1e-3
+    assert cases["cca with ties"]().model.source.curves is not None
+    assert cases["partial in strata"]().model.layout.by
+    assert CASES["MASS"]["implied kendall"]().model.curves is not None
+
+
+def test_latentcor_is_much_nearer_than_its_tolerance_and_the_sine_is_not():
+    fit = CASES["latentcor"]["each type"]()
+    table = replayed("latentcor", "each type", fit).to_frame(every=True)
+    sine = np.sin(np.pi / 2 * fit.model.pairs.raw).ravel()
+    assert np.abs(table["difference"]).max() < 0.005
+    assert np.abs(sine - table["r"]).max() > 0.05
+
+
 def test_a_recording_is_refused_for_other_data():
     with pytest.raises(StaleRecordingError, match=r"r_compat\.record survSpearman"):
         replayed("survSpearman", "ties, restricted", CASES["survSpearman"]["shared, restricted"]())
@@ -68,10 +87,13 @@ def test_a_recording_is_refused_for_other_data():
         ("CCA", "cross-validated 9", "ridge_scores", 0.04),
         ("CCA", "cross-validated 9", "ridge", 1e-12),
         ("transCCA", "2 by 3", "std_error of weights", 0.25),
+        ("survival", "log-normal times", "coefficients of x", 0.01),
+        ("survival", "log-normal times", "correlations of y", 0.005),
     ],
 )
 def test_what_r_computes_differently_is_shown_and_near(package, case, quantity, within):
     table = replayed(package, case, CASES[package][case]()).to_frame(every=True)
     rows = table[table["quantity"] == quantity]
+    assert len(rows)
     assert rows["agrees"].isna().all()
     assert np.abs(rows["difference"]).max() < within

@@ -52,6 +52,24 @@ class R(Protocol):
         """
 
 
+class Routine(NamedTuple):
+    """An R function of our own, around the R function `name`. Its `source` is a constant."""
+
+    name: str
+    source: str
+
+    def __call__(self, r: R, *args: Any, keep: Sequence[str] = ()) -> Any:
+        """Its value. It sees base R alone, so nothing in the user's workspace can mask a name."""
+        if (package := self.name.partition("::")[0]) != "base":
+            r.version(package)
+        code = Call("base::str2expression", (self.source,))
+        function = Call("base::eval", (code, Call("base::baseenv", ())))
+        try:
+            return r.call("base::do.call", function, list(args), keep=keep)
+        except RCallError as error:
+            raise RCallError(str(error).replace("base::do.call", self.name, 1)) from None
+
+
 def install_command(package: str) -> str:
     """The R command that installs a package."""
     if package in _ON_GITHUB:

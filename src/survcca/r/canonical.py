@@ -15,7 +15,8 @@ from survcca.multivariate.cca.result import CCAResult
 from survcca.r import inputs
 from survcca.r.bridge import R, RCallError
 from survcca.r.comparison import NOT_JUDGED, TOLERANCE, Quantity
-from survcca.r.correlations import has_matrix, is_plain_pearson, rows_for
+from survcca.r.correlations import has_matrix, rows_for
+from survcca.r.pairs import is_plain_pearson
 
 # Directions are not determined to the tolerance if their eigenvalues are closer than this.
 _SMALLEST_GAP = 1e-6

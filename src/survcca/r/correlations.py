@@ -1,170 +1,173 @@
-"""`spearman`, `kendall` and `corr` against stats::cor, pcaPP::cor.fk and survSpearman."""
+"""R's matrix for a fit, on the fit's scale; and `spearman`, `kendall` and `corr` beside it."""
 
-from collections.abc import Iterator
-from itertools import combinations
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from survcca._support import Floats
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
+from survcca.matrix.latent import Curves
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import repair
-from survcca.r import inputs
-from survcca.r.bridge import R
-from survcca.r.comparison import Quantity
-from survcca.survival.margin import Axis
+from survcca.r import inputs, latent, pairs, probit
+from survcca.r.bridge import R, Routine
+from survcca.r.comparison import TOLERANCE, Quantity
+from survcca.r.pairs import Estimate
 
 Pairwise = Correlation | CorrelationMatrix
 
-# Beyond these sizes R takes minutes, and another function has the same answer sooner.
-_MOST_ROWS_FOR_COR_KENDALL = 20_000
 _MOST_ROWS_FOR_A_SECOND_OPINION = 500
 
+# The first that applies estimates a matrix.
+_ESTIMATORS: tuple[tuple[str, Callable[[Matrix], bool], Callable[[R, Matrix], Estimate]], ...] = (
+    ("pcaPP", pairs.cor_is_slow, pairs.cor_fk),
+    ("stats", pairs.is_classical, pairs.cor),
+    ("survSpearman", pairs.is_on_dabrowska, pairs.dabrowska),
+    ("stats", probit.has_no_time, probit.cor),
+    ("MASS", probit.suits_polr, probit.polr),
+    ("polycor", latent.suits_polychor, latent.polychor),
+)
 
-def is_classical(source: Matrix) -> bool:
-    """Whether the matrix is one that `stats::cor` computes, after `lm.fit` for Pearson."""
-    if source.layout.censored or source.measure.classical is None:
-        return False
-    return not source.sample.n_covariates or (source.measure.method == "pearson" and _whole(source))
+_PARTIAL = Routine(
+    "stats::cov2cor",
+    """function(whole, size) {
+      own <- seq_len(size)
+      cross <- whole[-own, own, drop = FALSE]
+      stats::cov2cor(whole[own, own] - t(cross) %*% solve(whole[-own, -own], cross))
+    }""",
+)
 
 
-def is_survspearman(source: Matrix) -> bool:
-    measure = source.measure
-    same = (measure.method, measure.estimator) == ("spearman", "dabrowska")
-    return same and not source.sample.n_covariates
-
-
-def is_plain_pearson(source: Matrix) -> bool:
-    """Whether this is the classical analysis, which R can do from the subjects' own rows."""
-    return source.measure.method == "pearson" and is_classical(source)
+def package_for(source: Matrix) -> str | None:
+    """The R package that can estimate this matrix, if any can."""
+    return next((package for package, applies, _ in _ESTIMATORS if applies(source)), None)
 
 
 def has_matrix(source: Matrix) -> bool:
-    return is_classical(source) or is_survspearman(source)
+    return package_for(source) is not None
 
 
-def _whole(source: Matrix) -> bool:
-    return all(variable.present.all() for variable in source.sample.variables)
+def _estimate(r: R, source: Matrix) -> Estimate:
+    return next(estimate for _, applies, estimate in _ESTIMATORS if applies(source))(r, source)
 
 
-def _cor_is_slow(source: Matrix) -> bool:
-    many = source.sample.nobs > _MOST_ROWS_FOR_COR_KENDALL
-    return many and source.measure.method == "kendall" and _whole(source)
-
-
-def suits_cor(result: Pairwise) -> bool:
-    return is_classical(result.model) and not _cor_is_slow(result.model)
+def suits(package: str) -> Callable[[Pairwise], bool]:
+    return lambda result: package_for(result.model) == package
 
 
 def suits_cor_fk(result: Pairwise) -> bool:
-    return is_classical(result.model) and result.method == "kendall" and _whole(result.model)
+    return pairs.suits_cor_fk(result.model)
 
 
 def suits_spearman(result: Pairwise) -> bool:
+    """As a second opinion, where nothing is censored."""
     source = result.model
     quick = isinstance(result, Correlation) and result.nobs <= _MOST_ROWS_FOR_A_SECOND_OPINION
-    return is_survspearman(source) and (quick or not is_classical(source))
+    same = result.method == "spearman" and pairs.is_on_dabrowska(source)
+    return quick and same and pairs.is_classical(source)
 
 
-def cor(r: R, result: Pairwise) -> Iterator[Quantity | str]:
-    return _beside(result, "stats::cor", _cor(r, result.model))
+def main(r: R, result: Pairwise) -> Iterator[Quantity | str]:
+    return _beside(r, result, _estimate(r, result.model))
 
 
 def cor_fk(r: R, result: Pairwise) -> Iterator[Quantity | str]:
-    return _beside(result, "pcaPP::cor.fk", _cor_fk(r, result.model))
+    return _beside(r, result, pairs.cor_fk(r, result.model))
 
 
 def spearman(r: R, result: Pairwise) -> Iterator[Quantity | str]:
-    return _beside(result, "survSpearman::survSpearman", _survspearman(r, result.model))
+    return _beside(r, result, pairs.dabrowska(r, result.model))
 
 
 def rows_for(r: R, source: Matrix) -> tuple[Floats, list[Quantity | str]]:
     """Rows for R to decompose, and what was found on the way to them.
 
-    They are the subjects' own for Pearson. Otherwise their covariance is R's pairwise matrix.
+    They are the subjects' own for Pearson. Otherwise their covariance is R's matrix, unless that
+    has too few digits to judge a decomposition by.
     """
-    found = list[Quantity | str](_scale_notes(source))
-    if is_plain_pearson(source):
+    if pairs.is_plain_pearson(source):
         rows = inputs.without_covariates(r, source)
         # R's covariances divide by n − 1; those of residuals lose a row to each covariate too.
         free = len(rows) - 1
-        return rows * np.sqrt(free / max(free - source.sample.n_covariates, 1)), found
-    if not is_classical(source):
-        function, matrix = "survSpearman::survSpearman", _survspearman(r, source)
-    elif _cor_is_slow(source):
-        function, matrix = "pcaPP::cor.fk", _cor_fk(r, source)
+        return rows * np.sqrt(free / max(free - source.sample.n_covariates, 1)), [*_notes(source)]
+    estimate, labels = _estimate(r, source), source.sample.labels
+    function, matrix, found, tolerance = estimate._replace(matrix=_on_scale(r, source, estimate))
+    own = Quantity.of(
+        "raw_matrix", function, source.values, matrix, labels, labels, tolerance=tolerance
+    )
+    found = [own, *found, *_notes(source)]
+    if tolerance > TOLERANCE:
+        matrix = source.values
+        found.append("R then decomposed our matrix, from rows built to have that covariance.")
     else:
-        function, matrix = "stats::cor", _cor(r, source)
-    matrix, labels = _on_scale(source, matrix), source.sample.labels
-    found.append(Quantity.of("raw_matrix", function, source.values, matrix, labels, labels))
-    found.append("R decomposed its own matrix, from rows built to have that covariance.")
+        found.append("R decomposed its own matrix, from rows built to have that covariance.")
     matrix, change = repair(np.nan_to_num(matrix))
     found += [] if change is None else ["That matrix was first repaired by survcca."]
     return inputs.rows_with(matrix), found
 
 
-def _on_scale(source: Matrix, matrix: Floats) -> Floats:
-    return source.link(matrix) if source.link else matrix
+def _maps(source: Matrix) -> tuple[bool, bool]:
+    """Whether R's estimates go up to the latent scale, and whether they come down from it."""
+    measure, stays = source.measure, bool(source.settings.latent)
+    if measure.link is None:
+        return False, False
+    if measure.joint is not None:
+        return False, not stays
+    up = stays or (source.regressed and measure.adjusts_on_latent is not None)
+    return up, up and not stays
 
 
-def _scale_notes(source: Matrix) -> list[str]:
+def _on_scale(r: R, source: Matrix, estimate: Estimate) -> Floats:
+    """R's counterpart of `Matrix.values`."""
+    (up, down), link, curves = _maps(source), source.measure.link, source.curves
+    matrix, size = estimate.matrix, source.size
+    if up and link:
+        matrix = link(matrix)
+        if isinstance(curves, Curves):
+            i, j = curves.i, curves.j
+            matrix[i, j] = matrix[j, i] = curves.invert(estimate.matrix[i, j])
+    whole = np.eye(len(source.axes))
+    whole[:size, :size] = _PARTIAL(r, matrix, size) if len(matrix) > size else matrix
+    matrix = whole = np.clip(whole, -1.0, 1.0)
+    if down and link:
+        matrix = link.inverse(whole)
+        if curves is not None:
+            i, j = curves.i, curves.j
+            matrix[i, j] = matrix[j, i] = curves.at(whole[i, j])[0]
+    return matrix[:size, :size]
+
+
+def _notes(source: Matrix) -> Iterator[str]:
     """What was done to the data on their way to R, and to R's matrix on its way back."""
-    if source.link:
-        return [f"R's rank correlations were mapped by {source.link.formula}."]
-    return ["The covariates were removed by stats::lm.fit."] if source.adjusted else []
+    (up, down), link = _maps(source), source.measure.link
+    if up and link:
+        yield f"R's rank correlations were mapped by {link.formula}."
+    if pairs.is_plain_pearson(source) and source.adjusted:
+        yield "The covariates were removed by stats::lm.fit."
+    elif source.regressed:
+        yield "R partialled the covariates out of its own matrix."
+    if down and link:
+        yield f"R's latent correlations became rank correlations by the inverse of {link.formula}."
+    if (curves := source.curves) is not None:
+        yield (
+            f"Where ties matter ({len(curves.i):,} of the pairs), survcca's own curve took the "
+            "place of that sine on both sides, so this step does not check the curve."
+        )
 
 
-def _beside(result: Pairwise, function: str, matrix: Floats) -> Iterator[Quantity | str]:
-    source = result.model
+def _beside(r: R, result: Pairwise, estimate: Estimate) -> Iterator[Quantity | str]:
+    source, (function, _, found, tolerance) = result.model, estimate
+    matrix = _on_scale(r, source, estimate)
     if isinstance(result, Correlation):
-        yield Quantity.of("statistic", function, result.statistic, matrix[0, 1])
-        if np.isnan(result.statistic):
+        ours = result.statistic
+        yield Quantity.of("statistic", function, ours, matrix[0, 1], tolerance=tolerance)
+        if np.isnan(ours):
             yield "Our estimate does not exist; see its warning. R can give rounding noise there."
     elif result.repair is None:
-        yield Quantity.of("matrix", function, result.matrix, _on_scale(source, matrix))
+        yield Quantity.of("matrix", function, result.matrix, matrix, tolerance=tolerance)
     else:
-        yield Quantity.of("raw_matrix", function, result.raw_matrix, _on_scale(source, matrix))
+        yield Quantity.of("raw_matrix", function, result.raw_matrix, matrix, tolerance=tolerance)
         yield "The matrix was compared before its repair."
-    yield from _scale_notes(source)
-
-
-def _cor(r: R, source: Matrix) -> Floats:
-    use = "everything" if _whole(source) else "pairwise.complete.obs"
-    values = inputs.without_covariates(r, source)
-    return r.call("stats::cor", values, method=source.measure.method, use=use)
-
-
-def _cor_fk(r: R, source: Matrix) -> Floats:
-    return r.call("pcaPP::cor.fk", inputs.columns(source))
-
-
-def _survspearman(r: R, source: Matrix) -> Floats:
-    axes = source.expanded().axes
-    sizes = [len(np.unique(axis.variable.values)) for axis in axes]
-    cells = [a * b for a, b in combinations(sizes, 2)]
-    inputs.allow_surfaces(sum(cells), max(cells), "survSpearman")
-    matrix = np.eye(len(axes))
-    for i, j in combinations(range(len(axes)), 2):
-        rows = axes[i].variable.present & axes[j].variable.present
-        if rows.sum() < 2:
-            matrix[i, j] = matrix[j, i] = np.nan
-            continue
-        (x, x_horizon), (y, y_horizon) = _times(axes[i], rows), _times(axes[j], rows)
-        events = (axes[k].variable.observed[rows] for k in (i, j))
-        options: dict[str, Any] = {"tauX": x_horizon, "tauY": y_horizon, "keep": ["Correlation"]}
-        both = r.call("survSpearman::survSpearman", x, y, *events, **options)["Correlation"]
-        matrix[i, j] = matrix[j, i] = both[int(source.measure.restricted)]
-    return matrix
-
-
-def _times(axis: Axis, rows: np.ndarray) -> tuple[Floats, float]:
-    """The uncut times, and the horizon on their scale."""
-    values = axis.variable.values[rows]
-    if axis.horizon == np.inf:
-        return inputs.positive(values), np.inf
-    # A time that equals the horizon but for rounding has reached it.
-    horizon = values[axis.reaches_horizon(values)].min(initial=axis.horizon)
-    sent = inputs.positive(np.append(values, horizon))
-    return sent[:-1], float(sent[-1])
+    yield from found
+    yield from _notes(source)

@@ -1,7 +1,7 @@
 """`check`, and the table of what R can compute. A new counterpart is one entry here."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from survcca.association.bivariate import BivariateSurvival
@@ -9,10 +9,21 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.errors import DataError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
+from survcca.matrix.matrix import Matrix
 from survcca.multivariate.cca.result import CCAResult
 from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.pca.result import SurvivalPCA
-from survcca.r import canonical, correlations, multiset, pca, ridge, surfaces, transcca
+from survcca.r import (
+    canonical,
+    correlations,
+    latent,
+    multiset,
+    pca,
+    probit,
+    ridge,
+    surfaces,
+    transcca,
+)
 from survcca.r.bridge import LiveR, R, RCallError, RUnavailableError
 from survcca.r.comparison import Comparison, Quantity
 from survcca.result import Result
@@ -22,40 +33,90 @@ from survcca.result import Result
 class Counterpart:
     """For which results an R package has an answer, and how to set it beside ours.
 
-    `compare` yields quantities, and notes as text.
+    `compare` yields quantities, and notes as text. One that is too loose to pass a result by
+    itself has `stands_alone` off: it runs after another, or when its package is named.
     """
 
     kind: type | tuple[type, ...]
     package: str
     applies: Callable[[Any], bool]
     compare: Callable[[R, Any], Iterable[Quantity | str]]
+    stands_alone: bool = True
 
 
 _PAIRWISE = (Correlation, CorrelationMatrix)
+_OF_A_MATRIX = (*_PAIRWISE, CCAResult, MultisetResult)
+
+
+def _matrix(result: Any) -> Any:
+    return result.model if isinstance(result, _PAIRWISE) else result.model.source
+
+
+def _on_matrix(
+    package: str,
+    applies: Callable[[Matrix], bool],
+    compare: Callable[[R, Matrix], Iterable[Quantity | str]],
+) -> Counterpart:
+    """One that looks at the matrix alone, whatever was then done with it."""
+    return Counterpart(
+        _OF_A_MATRIX,
+        package,
+        lambda result: isinstance(source := _matrix(result), Matrix) and applies(source),
+        lambda r, result: compare(r, _matrix(result)),
+    )
+
+
+def _cancor_after(package: str) -> Counterpart:
+    """`cancor`, under the name of the package that estimates its matrix."""
+
+    def applies(fit: CCAResult) -> bool:
+        source = fit.model.source
+        ours = isinstance(source, Matrix) and correlations.package_for(source) == package
+        return ours and canonical.suits_cancor(fit)
+
+    return Counterpart(CCAResult, package, applies, canonical.cancor)
+
 
 # The first entry that applies to a result is needed. Later ones run if their package is there.
 COUNTERPARTS = (
-    Counterpart(_PAIRWISE, "stats", correlations.suits_cor, correlations.cor),
+    Counterpart(_PAIRWISE, "stats", correlations.suits("stats"), correlations.main),
     Counterpart(_PAIRWISE, "pcaPP", correlations.suits_cor_fk, correlations.cor_fk),
+    Counterpart(_PAIRWISE, "survSpearman", correlations.suits("survSpearman"), correlations.main),
     Counterpart(_PAIRWISE, "survSpearman", correlations.suits_spearman, correlations.spearman),
+    Counterpart(_PAIRWISE, "MASS", correlations.suits("MASS"), correlations.main),
+    Counterpart(_PAIRWISE, "polycor", correlations.suits("polycor"), correlations.main),
     Counterpart(BivariateSurvival, "survSpearman", surfaces.suits, surfaces.dabrowska),
     Counterpart(BivariateSurvival, "survival", surfaces.suits, surfaces.survfit),
     Counterpart(CCAResult, "stats", canonical.suits_cancor, canonical.cancor),
+    *map(_cancor_after, ("survSpearman", "MASS", "polycor")),
     Counterpart(CCAResult, "CCA", canonical.suits_cc, canonical.cc),
     Counterpart(CCAResult, "CCA", ridge.suits, ridge.estim_regul),
     Counterpart(CCAResult, "transCCA", transcca.suits, transcca.transcca),
     Counterpart(HypothesisTest, "CCP", canonical.suits_ccp, canonical.ccp),
     Counterpart(SurvivalPCA, "survPCA", pca.suits, pca.survpca),
     Counterpart(MultisetResult, "RGCCA", multiset.suits, multiset.rgcca),
+    _on_matrix("survival", probit.suits_survreg, probit.survreg),
+    replace(_on_matrix("latentcor", latent.suits_latentcor, latent.latentcor), stands_alone=False),
 )
 PACKAGES = tuple(dict.fromkeys(entry.package for entry in COUNTERPARTS))
 
 _NO_COUNTERPART = (
-    "This result has no R counterpart{among}, so nothing was checked. The R packages cover "
-    "correlations and CCA without censoring, Dabrowska's surface and its Spearman correlation, "
-    "the normal-theory tests of CCA, survival PCA and some multiset criteria. A censored "
-    "Kendall's tau rests on that surface: check bivariate_survival() of the same variables."
+    "This result has no R counterpart{among}, so nothing was checked. R covers correlations and "
+    "CCA without censoring, or by Kendall or Spearman on Dabrowska's surface; the probit model of "
+    "one time that is censored only at the end of follow-up, if every coefficient has a finite "
+    "estimate; the copula of ordinal columns; the normal-theory tests of CCA; survival PCA; and "
+    "some multiset criteria."
 )
+
+
+def _entries(result: Result, wanted: Sequence[str], named: bool) -> list[Counterpart]:
+    """Those that apply, each comparison once."""
+    found: dict[Any, Counterpart] = {}
+    for entry in COUNTERPARTS:
+        allowed = entry.package in wanted and (entry.stands_alone or named or found)
+        if allowed and isinstance(result, entry.kind) and entry.applies(result):
+            found.setdefault(entry.compare, entry)
+    return list(found.values())
 
 
 def check(result: Result, *, packages: str | Sequence[str] | None = None) -> Comparison:
@@ -102,11 +163,7 @@ def compare(result: Result, r: R, packages: str | Sequence[str] | None = None) -
         )
     named = [packages] if isinstance(packages, str) else packages
     wanted = PACKAGES if named is None else [check_choice("packages", p, PACKAGES) for p in named]
-    entries = [
-        entry
-        for entry in COUNTERPARTS
-        if entry.package in wanted and isinstance(result, entry.kind) and entry.applies(result)
-    ]
+    entries = _entries(result, wanted, named is not None)
     among = "" if named is None else " in the packages named"
     found: list[Quantity | str] = [] if entries else [_NO_COUNTERPART.format(among=among)]
     versions, warnings = {"R": r.version("R")} if entries else {}, []

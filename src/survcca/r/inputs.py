@@ -18,6 +18,10 @@ def columns(source: Matrix) -> Floats:
     return np.column_stack([np.where(a.variable.present, a.values, np.nan) for a in axes])
 
 
+def is_whole(source: Matrix) -> bool:
+    return all(variable.complete for variable in source.sample.variables)
+
+
 def without_covariates(r: R, source: Matrix) -> Floats:
     """`columns`, less R's least-squares fit on any covariates."""
     values, size = columns(source), len(source.sample.labels)

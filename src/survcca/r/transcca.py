@@ -1,4 +1,4 @@
-"""The default `cca` of uncensored data against Langworthy's transCCA."""
+"""`cca` by the sine of an uncensored Kendall's tau against Langworthy's transCCA."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from survcca.r import inputs
 from survcca.r.bridge import R
 from survcca.r.canonical import direction_tolerance, signs_like
 from survcca.r.comparison import NOT_JUDGED, Quantity
-from survcca.r.correlations import is_classical
+from survcca.r.pairs import is_classical
 
 # transCorVar's work grows with the square of rows × variables; this takes it about ten seconds.
 _MOST_VALUES_FOR_VARIANCES = 5_000
@@ -23,7 +23,8 @@ def suits(fit: CCAResult) -> bool:
     source = fit.model.source
     if not isinstance(source, Matrix) or any(fit.ridge):
         return False
-    return source.measure.method == "kendall" and source.settings.latent and is_classical(source)
+    by_sine = bool(source.settings.latent) and source.curves is None and not source.adjusted
+    return source.measure.method == "kendall" and is_classical(source) and by_sine
 
 
 def transcca(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
