@@ -62,6 +62,8 @@ def test_a_censoring_flag(analyse):
 def test_impossible_values_are_named_with_their_row(analyse, column, value):
     data = DATA.copy()
     data.loc[17, column] = value
+    if column == "a" and analyse is ANALYSES["screen"]:  # which ranks it, and goes on
+        return assert_same(analyse(data, "a", S), analyse(data.replace(value, -5), "a", S))
     with pytest.raises(sc.DataError, match=rf"'{column}'.*17"):
         analyse(data, "a", S)
 

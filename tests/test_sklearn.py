@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import survcca as sc
@@ -68,3 +69,47 @@ def test_screening_inside_the_folds_finds_nothing_in_noise():
 def test_scikit_learns_own_checks():
     results = check_estimator(ScreenSelector(1), on_fail=None)
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+@pytest.mark.parametrize("kind", [bool, int])
+def test_a_frame_of_event_and_time_is_a_record_array(study, kind):
+    X, y = study
+    frame, expected = pd.DataFrame(y).astype({"event": kind}), ScreenSelector().fit(X, y).scores_
+    for outcome in (frame, frame[["time", "event"]], pl.from_pandas(frame)):
+        np.testing.assert_array_equal(ScreenSelector().fit(X, outcome).scores_, expected)
+    with pytest.raises(sc.DataError, match="Make the event True or False"):
+        ScreenSelector().fit(X, frame.assign(event=frame["event"] + 1))
+    with pytest.warns(sc.EstimationWarning, match="named like a censoring flag"):
+        ScreenSelector().fit(X, frame.rename(columns={"event": "censored"}))
+
+
+def test_labels_that_disagree_are_never_read_by_position(study):
+    X, y = study
+    for outcome in (pd.DataFrame(y), pd.Series(y["time"])):
+        with pytest.raises(sc.DataError, match=r"another order.*y\.loc\[X\.index\]"):
+            ScreenSelector().fit(X, outcome[::-1])
+        with pytest.raises(sc.DataError, match="other labels"):
+            ScreenSelector().fit(X[1:], outcome[:-1].rename(str))
+        expected = ScreenSelector().fit(X, outcome).scores_
+        for pair in (
+            (X[::-1], outcome[::-1]),
+            (X.rename(str), outcome),
+            (X.values, outcome.rename(str)),
+        ):
+            np.testing.assert_allclose(ScreenSelector().fit(*pair).scores_, expected)
+
+
+def test_the_types_of_the_columns_are_kept(study):
+    X, y = study
+    rank = pd.qcut(X["g5"], 3, labels=False)
+    coded = pd.DataFrame({"grade": rank, "male": 1 * (rank > 0), "log": np.maximum(X["g5"], -1)})
+    typed = coded.assign(
+        grade=pd.Categorical.from_codes(rank, ["3", "2", "1"], ordered=True),
+        male=np.where(rank > 0, "m", "f"),
+        log=coded["log"].replace(-1, -np.inf),
+    )
+    selector = ScreenSelector(3).set_output(transform="pandas").fit(typed, y)
+    np.testing.assert_allclose(selector.scores_, ScreenSelector(3).fit(coded, y).scores_)
+    pd.testing.assert_frame_equal(selector.transform(typed), typed)
+    table = pl.from_pandas(typed).with_columns(pl.col("grade").cast(pl.Enum(["3", "2", "1"])))
+    np.testing.assert_allclose(ScreenSelector(3).fit(table, y).scores_, selector.scores_)

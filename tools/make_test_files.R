@@ -1,6 +1,6 @@
 # Write the readers' test files that Python cannot: R's own RDS, and sas7bdat.
-# Needs the readstat command. From the repository's root: Rscript tools/make_test_files.R
-path <- function(name) file.path("tests", "data", "files", name)
+# Needs lubridate and the readstat command. From the repository's root: Rscript tools/make_test_files.R
+path <- function(name) file.path("tests", "io", "files", name)
 dir.create(path(""), showWarnings = FALSE)
 
 cohort <- data.frame(
@@ -23,8 +23,20 @@ classes$score <- structure(c(1, 99, 3), na_values = 99, class = c("haven_labelle
 class(classes) <- c("tbl_df", "tbl", "data.frame")
 saveRDS(classes, path("classes.rds"))
 
-cohort$outcome <- cbind(cohort$time, cohort$status)
-saveRDS(cohort, path("matrix_column.rds"))
+odd <- data.frame(time = c(5, 8, 2))
+odd$os <- survival::Surv(odd$time, c(2, 1, 2))
+odd$visit <- survival::Surv(c(0, 5, 0), odd$time, c(1, 0, 1))
+odd$window <- survival::Surv(odd$time, odd$time + 1, type = "interval2")
+odd$pc <- cbind(a = 1:3, b = 4:6)
+odd$lab <- data.frame(bili = c(0.5, NA, 2))
+odd$notes <- list(1, "a", 1:3)
+odd$root <- sqrt(as.complex(-1:1))
+odd$size <- addNA(factor(c(">50", NA, "<=20"), c("<=20", "20-50", ">50")))
+odd$code <- c("007", "7", NA)
+odd$stay <- lubridate::dhours(c(36, NA, 6))
+odd$last <- as.Date("2020-01-01") + c(0, Inf, 1)
+saveRDS(odd, path("odd_columns.rds"), compress = "xz")
+saveRDS(data.frame(byte = as.raw(1:3)), path("raw_column.rds"))
 saveRDS(1:3, path("vector.rds"))
 
 # readstat reaches sas7bdat from CSV by way of SPSS.

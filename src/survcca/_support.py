@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -27,15 +28,22 @@ SINGULAR = 1e-10
 PERFECT = 1 - 1e-12
 
 
+def _compiled(function: F, **options: Any) -> F:
+    compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return cast(F, compile_(cache=True)(function))
+    except RuntimeError:  # there is nowhere to write a cache, as in a read-only container
+        return cast(F, compile_()(function))
+
+
 def kernel(function: F) -> F:
     """Compile a function of arrays and scalars: cached on disk, and free of the GIL."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def vector_kernel(function: F) -> F:
     """A `kernel` whose sums may be reordered, which lets the compiler vectorise them."""
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
-    return cast(F, compile_(function))
+    return _compiled(function, fastmath={"reassoc"})
 
 
 if TYPE_CHECKING:

@@ -21,6 +21,11 @@ def _machine_memory() -> float:
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        sizes += [cap for cap in caps if cap > 0]
     return min(sizes, default=_ASSUMED_MEMORY)
 
 
@@ -29,10 +34,10 @@ def memory_limit() -> float:
     setting = os.environ.get(MEMORY_VARIABLE)
     if not setting:
         return _machine_memory() / 2
-    try:
-        return float(setting) * 1e9
-    except ValueError:
-        raise DataError(f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of GB.") from None
+    with suppress(ValueError):
+        if float(setting) > 0:
+            return float(setting) * 1e9
+    raise DataError(f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of GB.")
 
 
 def require_memory(n_floats: float, what: str, way_out: str) -> None:
@@ -40,9 +45,22 @@ def require_memory(n_floats: float, what: str, way_out: str) -> None:
     need, limit = 8.0 * n_floats, memory_limit()
     if need > limit:
         raise DataError(
-            f"{what} would need about {need / 1e9:,.3g} GB of memory, and the limit is "
-            f"{limit / 1e9:,.3g} GB (set {MEMORY_VARIABLE} to change it). {way_out}"
+            f"{what} would need about {_gigabytes(need)} GB of memory, and the limit is "
+            f"{_gigabytes(limit)} GB (set {MEMORY_VARIABLE} to change it). {way_out}"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f}" if size >= 1e11 else f"{size / 1e9:.3g}"
+
+
+def require_matrix(size: int) -> None:
+    """Refuse an association matrix of too many variables."""
+    require_memory(
+        8 * size * size,
+        f"The matrix of {size:,} variables",
+        "Keep fewer variables with screen(), or use max_pillai(), which needs no such matrix.",
+    )
 
 
 def job_steps(pairs: float, rows: float, cells: float = 0.0) -> float:

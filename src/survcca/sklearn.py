@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from typing import Any, Literal
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Ints
+from survcca.data.columns import is_labelled
+from survcca.data.frames import is_foreign, require_frame
 from survcca.data.surv import Spec, Surv
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError, listed
@@ -23,6 +26,11 @@ except ImportError as error:
     ) from error
 
 __all__ = ["ScreenSelector"]
+
+_FORMS = (
+    "Give one value a row or, for a censored time, a frame or a structured array of event and time "
+    "(sksurv.util.Surv.from_arrays)."
+)
 
 
 class ScreenSelector(SelectorMixin, BaseEstimator):
@@ -74,14 +82,18 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> ScreenSelector:
         """Screen the columns of X, which may have missing values.
 
-        `y` is scikit-survival's structured array of a boolean event and a time, or one fully
-        observed value for each row. Rows are matched by position.
+        `y` is scikit-survival's structured array of a boolean event and a time, a frame of those
+        two columns, or one fully observed value for each row. Rows are matched by position, as in
+        the other steps of a pipeline, so labels of X and y that disagree are refused.
         """
         if y is None:
             raise DataError("ScreenSelector requires y to be passed, but the target y is None.")
-        values = validate_data(self, X, ensure_all_finite="allow-nan", ensure_min_samples=3)
-        names = pd.Index(getattr(self, "feature_names_in_", range(values.shape[1])))
-        features = pd.DataFrame(values, columns=names, copy=False)
+        typed = isinstance(X, pd.DataFrame) or is_foreign(X)  # as an array, it would lose its types
+        checks = {"ensure_all_finite": False, "ensure_min_samples": 3}
+        values = validate_data(self, X, skip_check_array=typed, **checks)
+        features = require_frame(values if typed else pd.DataFrame(values)).copy(deep=False)
+        names = pd.Index(getattr(self, "feature_names_in_", range(features.shape[1])))
+        features.columns = names
         table, covariates = FrameTable(features), self._covariates()
         adjusted = table.positions(covariates)
         self.result_ = screen(
@@ -120,28 +132,54 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
 
 def _add_outcome(frame: pd.DataFrame, y: Any) -> Spec:
     """Put `y` in `frame`, under names that no feature has."""
-    y = y.array if isinstance(y, pd.Series) else np.asarray(y)
-    if y.shape not in ((len(frame),), (len(frame), 1)):
-        raise DataError(
-            f"y has shape {y.shape}, but X has {len(frame)} rows. Give one value a row, or for a "
-            "censored time a structured array of event and time (sksurv.util.Surv.from_arrays)."
-        )
-    y = y if y.ndim == 1 else y[:, 0]
+    outcome = _as_frame(y)
+    if len(outcome) != len(frame):
+        raise DataError(f"y has {len(outcome)} rows, but X has {len(frame)} rows. {_FORMS}")
+    _require_same_rows(frame, outcome)
 
-    def add(name: str, values: Any) -> str:
+    def add(position: int) -> str:
+        name = str(outcome.columns[position])
         while name in frame.columns:
             name += "_"
-        frame[name] = values
+        with catch_warnings():
+            simplefilter("ignore", pd.errors.PerformanceWarning)
+            frame[name] = outcome.iloc[:, position].array
         return name
 
-    fields = getattr(y.dtype, "names", None)
-    if not fields:
-        return add("y", y)
-    flags = [name for name in fields if y.dtype[name].kind == "b"]
-    if len(fields) != 2 or len(flags) != 1:
+    if outcome.shape[1] == 1:
+        return add(0)
+    flags = [k for k, dtype in enumerate(outcome.dtypes) if dtype.kind == "b"]
+    if not flags and not isinstance(y, np.ndarray):
+        flags = [k for k, (_, c) in enumerate(outcome.items()) if c.dropna().isin([0, 1]).all()]
+    if outcome.shape[1] != 2 or len(flags) != 1:
         raise DataError(
-            f"y has the fields {listed(fields)}; it needs two, a boolean event and a numeric time. "
-            "Build it with sksurv.util.Surv.from_arrays."
+            f"y has the fields {listed(outcome.columns)}; it needs two, a boolean event and a "
+            "numeric time. Make the event True or False, as status == 2 does, or build y with "
+            "sksurv.util.Surv.from_arrays."
         )
-    (time,) = set(fields) - set(flags)
-    return Surv(add(time, y[time]), add(flags[0], y[flags[0]]))
+    return Surv(add(1 - flags[0]), add(flags[0]))
+
+
+def _as_frame(y: Any) -> pd.DataFrame:
+    if isinstance(y, pd.Series):
+        return require_frame(y.to_frame("y"))
+    if isinstance(y, pd.DataFrame) or is_foreign(y):
+        return require_frame(y)
+    y = np.asarray(y)
+    if y.ndim == 0 or y.shape[1:] not in ((), (1,)):
+        raise DataError(f"y has shape {y.shape}. {_FORMS}")
+    y = y.reshape(len(y))
+    return require_frame(pd.DataFrame({name: y[name] for name in y.dtype.names or ()} or {"y": y}))
+
+
+def _require_same_rows(X: pd.DataFrame, y: pd.DataFrame) -> None:
+    """Labels of 0, 1, 2, … say nothing, unless the other's are the same ones in another order."""
+    if X.index.equals(y.index):
+        return
+    shuffled = X.index.isin(y.index).all() and y.index.isin(X.index).all()
+    if shuffled or (is_labelled(X) and is_labelled(y)):
+        fault = "the labels of X in another order" if shuffled else "other labels than X"
+        raise DataError(
+            f"y has {fault}. Pass y.loc[X.index] to match them by label or, if the rows do match "
+            "by position, give y the index of X."
+        )

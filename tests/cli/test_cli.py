@@ -3,6 +3,7 @@ import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -273,3 +274,35 @@ def test_csv_reports_dropped_rows_on_stderr(capsys):
     command = "cca --example heart --x age mismatch --y wait --csv"
     assert main(command.split()) == 0
     assert "4 subjects with missing values were dropped" in capsys.readouterr().err
+
+
+def test_a_group_that_fails_is_named_and_the_others_are_reported(save, capsys):
+    path = Path(__file__).parents[1] / "io" / "files" / "dirty_cell_by.csv"
+    flags = ["--x", "bili", "--y", "time:event", "--by", "group", "--json"]
+    assert main(["spearman", str(path), *flags]) == 2
+    printed = capsys.readouterr()
+    assert "Where group = Placebo: Column 'bili'" in printed.err
+    assert "('about 0.79'), first in row 1." in printed.err
+    treated = pd.read_csv(path)[1::2].astype({"bili": float})
+    (group,) = json.loads(printed.out).values()
+    assert group["statistic"] == sc.spearman(treated, "bili", ("time", "event")).statistic
+
+    path = save(DATA.assign(arm=["A"] * 59 + ["B"]))
+    assert main(["kendall", str(path), *PAIR, "--by", "arm"]) == 2
+    printed = capsys.readouterr()
+    assert "arm = A" in printed.out
+    assert "Where arm = B: At least 2 complete rows" in printed.err
+
+
+def test_advice_is_put_in_the_terms_of_the_command_line(save, capsys):
+    files = Path(__file__).parents[1] / "io" / "files"
+    pair = ["--x", "age", "--y", "time:ev"]
+    assert main(["spearman", str(files / "two_members.xpt"), *pair]) == 2
+    assert "Here, that is --sheet." in capsys.readouterr().err
+    assert main(["spearman", str(files / "stray_far_cell.xlsx"), *pair]) == 0
+    assert "warning: Cells far outside the table" in capsys.readouterr().err
+    assert (
+        main(["spearman", str(save(DATA.assign(CNSR=DATA.s_event))), "--x", "a", "--y", "s:CNSR"])
+        == 0
+    )
+    assert "TIME:~FLAG" in capsys.readouterr().err

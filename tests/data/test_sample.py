@@ -87,7 +87,7 @@ DEAD = Surv("time", "status", event_value="dead")
         ({"age": [0.3, 0.1 + 0.2] * 2}, {}, "'age' is constant"),
         ({"age": [1, 1, 1, 2], "time": [1, 2, 3, NAN]}, {}, "'age' is constant in the rows used"),
         ({"age": list("wxyz")}, {}, "'age' holds values with no order.*ordered Categorical"),
-        ({"age": [[1], [2], [3], [4]]}, {}, "'age' holds values with no order"),
+        ({"age": [[1], [2], [3], [4]]}, {}, "'age' holds values of type 'list'"),
         ({"age": ["1", "2", "<5", "7"]}, {}, r"'age' mixes numbers with text \('<5'\)"),
         ({"age": list("1234")}, {}, "'age' holds numbers stored as text"),
         ({"age": [NAN, NAN, NAN, 1]}, {}, "there is 1.*missing in 'age'"),
@@ -116,7 +116,7 @@ def test_faults_are_named(columns, options, message):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (np.ones((4, 3)), "DataFrame, not ndarray"),
+        (np.ones((4, 3)), "Arrow table, not ndarray"),
         (frame().iloc[:0], "no rows"),
         (frame()[["age", "age", "time", "status"]], "2 columns named 'age'"),
     ],
@@ -191,7 +191,7 @@ def test_a_count_is_that_many_rows():
 
 
 def test_times_that_differ_by_rounding_are_merged_across_variables():
-    data = frame(time=[0.1 + 0.2, 0.3, 0.3 + 1e-12, 1], other=[0.1 + 0.2, 2, 3, 4])
+    data = frame(time=[0.1 + 0.2, 0.3, 0.3 + 1e-9, 1], other=[0.1 + 0.2, 2, 3, 4])
     other, time = check(data, x=("other", "status")).variables
     assert other.values[0] == time.values[0] == time.values[1] < time.values[2]
 
@@ -219,9 +219,9 @@ def test_clusters_come_from_a_column_or_from_labels():
 
 
 def test_a_frame_too_large_to_read_is_refused(monkeypatch):
-    monkeypatch.setenv("SURVCCA_MAX_GB", "1e-9")
-    with pytest.raises(DataError, match=r"2 variables of 4 rows.*SURVCCA_MAX_GB"):
-        check(frame())
+    monkeypatch.setenv("SURVCCA_MAX_GB", "1e-6")
+    with pytest.raises(DataError, match=r"2 variables of 400 rows.*SURVCCA_MAX_GB"):
+        check(pd.concat([frame()] * 100))
 
 
 def test_arbitrary_frames_give_clean_arrays_or_a_data_error():

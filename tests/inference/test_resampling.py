@@ -5,8 +5,10 @@ import sys
 import threading
 import time
 
+import joblib
 import numpy as np
 import pytest
+from frames import S, cohort
 from kernel_inputs import rows_of
 
 import survcca as sc
@@ -100,3 +102,12 @@ def test_two_workers_are_two_threads():
         return threading.get_ident()
 
     assert len(set(workers.run_tasks(task, 40, n_jobs=2, what="Naming")[2:])) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "sequential"])
+def test_other_backends_give_the_same_answer(backend):
+    fit = sc.kendall(cohort(), "a", S)
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        draws = fit.bootstrap(20, rng=0).draws.values
+    np.testing.assert_array_equal(draws, fit.bootstrap(20, rng=0, n_jobs=1).draws.values)

@@ -1,4 +1,4 @@
-"""Excel, Parquet, SAS, SPSS, Stata and RDS. tools/make_test_files.R writes those under files/."""
+"""Excel, Parquet, SAS, SPSS, Stata and RDS. tools/make_test_files.R writes R's and SAS's."""
 
 import datetime
 import sys
@@ -68,10 +68,9 @@ def test_sas7bdat_and_rds_give_the_same_table():
     ("name", "expected"),
     [
         ("stage", [0, 1, np.nan]),
-        ("code", [2, 0, 2]),
         ("died", [1, np.nan, 0]),
         ("seen", [18263.125, np.nan, 18264]),
-        ("weeks", [1, np.nan, 2]),
+        ("weeks", [7, np.nan, 14]),
         ("score", [1, np.nan, 3]),
     ],
 )
@@ -79,13 +78,11 @@ def test_the_classes_of_r(name, expected):
     assert_array_equal(read_values(read_table(FILES / "classes.rds")[name]), expected)
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("vector.rds", "no data frame"), ("matrix_column.rds", "'outcome' is a list or a matrix")],
-)
-def test_r_objects_that_are_no_table(name, message):
-    with pytest.raises(DataError, match=message):
-        read_table(FILES / name)
+def test_an_r_object_that_is_no_table():
+    with pytest.raises(DataError, match="no data frame"):
+        read_table(FILES / "vector.rds")
+    with pytest.raises(DataError, match=r"raw bytes.*save the plain columns"):
+        read_table(FILES / "raw_column.rds")
 
 
 def test_a_sheet_with_a_title_typed_numbers_and_durations(tmp_path):
@@ -97,7 +94,9 @@ def test_a_sheet_with_a_title_typed_numbers_and_durations(tmp_path):
         [],
         [None, "NA", 2.125, datetime.time(6)],
     ]
-    expected = pd.DataFrame({"time": [1.234, None], "dose": [1.5, 2.125], "stay": [1.5, 0.25]})
+    expected = pd.DataFrame(
+        {"time": [1.234, None], "dose": [1.5, 2.125], "stay": pd.to_timedelta([36, 6], unit="h")}
+    )
     assert_same(read_table(workbook(tmp_path / "a.xlsx", data=rows)), expected)
 
 

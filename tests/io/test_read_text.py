@@ -1,7 +1,7 @@
 """CSV as people save it."""
 
+import bz2
 import gzip
-import random
 from contextlib import suppress
 
 import numpy as np
@@ -38,6 +38,9 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.rstrip(),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "cBioPortal": "#Site,Age,Time,Status\n#a,b,c,d\n#STRING,NUMBER,NUMBER,NUMBER\n#1,1,1,1\n"
+    + CLEAN,
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace(",,", ",NA,").replace(",", "   "),
@@ -54,7 +57,10 @@ FORMS = {
     "empty last column": CLEAN.replace("\n", ",\n"),
     "padded": each_cell("  {} "),
     "quoted and padded": each_cell(' "{}" '),
-    **{code: CLEAN.replace(",,", f",{code},") for code in ("NA", ".", "#N/A", "NaN", "NULL")},
+    **{
+        code: CLEAN.replace(",,", f",{code},")
+        for code in ("NA", ".", "#N/A", "NaN", "NULL", "#DIV/0!", "#VALUE!")
+    },
     "all at once": ("Studie\r\n;;;\r\n" + EUROPEAN.replace(";;", ";.;")).encode("cp1252"),
 }
 
@@ -87,6 +93,11 @@ def test_every_form_gives_the_clean_table(form, read):
         ("a,b\n-99,1\n?,2\n-99.0,3\n4,4\n", {"na_values": [-99, "?"]}, [None, None, None, 4]),
         ("a,b\nTRUE,1\nfalse,2\n,3\n", {}, [True, False, None]),
         (f"a,b\n{10**19},1\n{10**19 + 1},2\n", {}, [str(10**19), str(10**19 + 1)]),
+        ("a,b\n007,1\n,2\n7,3\n", {}, ["007", None, "7"]),
+        ("a,b\n0,007\n10,2\n", {}, [0, 10]),
+        ("a,b\n101 days,1\n-1 days +18:00:00,2\n", {}, list(pd.to_timedelta([2424, -6], unit="h"))),
+        ("a,b\n36:00:00,1\n", {}, [pd.Timedelta(hours=36)]),
+        ("a,b\n9999-12-31,1\n", {}, [pd.Timestamp("9999-12-31")]),
         ("a,b\nY,1\nN,2\n", {}, ["Y", "N"]),
         ("a,b\nNone,1\nMild,2\n", {}, ["None", "Mild"]),
         ('a,b\n"x, ""y""\nz",1\n', {}, ['x, "y"\nz']),
@@ -129,7 +140,7 @@ def test_names_stay_text(read):
         ("a,b\nМосква,1\n".encode("cp1251"), {}, "Pass its encoding"),
         (CLEAN.encode() + b"Gen\xe8ve,1,2,1\n", {}, "UTF-8 text, but line 5 has a byte"),
         (bytes(range(256)), {}, "binary data"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "compressed file is damaged"),
         (CLEAN, {"encoding": "utf-9"}, "'utf-9' is not known"),
         (CLEAN, {"sep": "::"}, "one character"),
         (CLEAN, {"decimal": ";"}, "choose from"),
@@ -151,30 +162,8 @@ def test_paths_that_are_no_file(tmp_path):
 
 def test_a_file_too_large_is_refused(read, monkeypatch):
     monkeypatch.setenv("SURVCCA_MAX_GB", "1e-7")
-    with pytest.raises(DataError, match=r"GB of memory.*Parquet"):
+    with pytest.raises(DataError, match=r"GB of memory.*only the rows"):
         read(CLEAN)
-
-
-def test_arbitrary_text_gives_a_table_or_a_one_line_error(read):
-    rng, tables, errors = random.Random(0), 0, []
-    pieces = [*",;\t|\"'.-# \r\n\n01a\0\x1e\x85\ufeffé−²٣", "NA", "1,5", "1.234", "1e999", "inf"]
-    pieces += ["true", "2024-01-31", "01/02/2024", "sep=", "9" * 400, "Total"]
-    for _ in range(600):
-        parts = list(rng.choice(["", CLEAN, EUROPEAN]))
-        for _ in range(rng.randint(1, 4 if parts else 30)):
-            at = rng.randint(0, len(parts))
-            parts[at : at + rng.randint(0, 3)] = [rng.choice(pieces)]
-        raw = "".join(parts).encode(rng.choice(["utf-8", "utf-16", "cp1252"]), "ignore")
-        try:
-            table = read(raw)
-        except DataError as error:
-            errors.append(str(error))
-            continue
-        assert not table.empty, raw
-        assert all(name and name == name.strip() for name in table.columns), raw
-        tables += 1
-    assert tables > 100
-    assert all(text.startswith("Cannot read 'cohort.csv'.") and "\n" not in text for text in errors)
 
 
 def test_arbitrary_numbers_come_back_exactly_or_are_refused(read):

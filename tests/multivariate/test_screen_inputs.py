@@ -41,7 +41,11 @@ def with_value(data, name, value):
         (lambda d: d.assign(event=0), {}, "'time' has no events"),
         (lambda d: d.assign(time=0.1), {"outcome": "time"}, "'time' is constant"),
         (lambda d: with_value(d, "time", -3), {}, "'time' has a negative time.*row 103"),
-        (lambda d: with_value(d, "nodes", np.inf), {}, "'nodes' has an infinite.*row 103"),
+        (
+            lambda d: with_value(d, "nodes", np.inf),
+            {"adjust": "nodes"},
+            "'nodes' has an infinite.*row 103",
+        ),
         (lambda d: with_value(d, "nodes", np.nan), {"missing": "raise"}, "'nodes'.*row 103"),
         (lambda d: with_value(d, "time", np.nan), {"missing": "raise"}, "'time'.*row 103"),
         (lambda d: d.assign(age=np.nan), {"missing": "drop"}, "missing in 'age'.*pairwise"),
@@ -86,7 +90,8 @@ def test_other_codings_of_the_outcome(data):
     coded = data.assign(event=np.where(event, "dead", "alive"))
     assert_same(sc.screen(coded, sc.Surv("time", "event", event_value="dead")), expected)
     flagged = data.assign(event=np.where(event, 0, 1 + np.arange(40) % 3))
-    assert_same(sc.screen(flagged, sc.Surv("time", censor="event")), expected)
+    flagged = flagged.rename(columns={"event": "flag"})
+    assert_same(sc.screen(flagged, sc.Surv("time", censor="flag")), expected)
     logs = data.assign(time=np.log(data["time"] + 0.01))
     assert_same(sc.screen(logs, sc.Surv("time", "event", allow_negative=True)), expected)
 

@@ -13,7 +13,7 @@ from survcca._support import Floats
 from survcca.data.check import check_frame
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
-from survcca.errors import DataError, listed
+from survcca.errors import DataError, issue, listed
 from survcca.inference.estimates import adjust_pvalues, z_pvalues
 from survcca.matrix.diagnostics import Finding, finding_warnings, findings, worst_first
 from survcca.matrix.layout import Settings
@@ -129,6 +129,7 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
     return Assumptions(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
+        warnings=issue(sample.warnings),
         call=call,
         _rows=(*rows, *findings(matrix)),
         _facts=tuple(facts),

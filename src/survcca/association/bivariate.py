@@ -11,7 +11,8 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
 from survcca.data.check import check_frame
-from survcca.data.horizons import as_time
+from survcca.data.columns import in_order_of
+from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
 from survcca.data.variable import just_after
@@ -103,12 +104,13 @@ class BivariateSurvival(Result):
         if values.dtype.kind not in "iuf" or np.isnan(values).any():
             name = "survival()'s " + "st"[side]
             given = (np.nan if value is None else value for value in values.ravel())
+            issue(assumed_days(name, values.ravel(), [self.model.axes[side].variable]))
             values = np.reshape([as_time(value, name) for value in given], shape)
         return np.searchsorted(self.model.axes[side].steps.times, just_after(values), side="right")
 
     def survival(self, s: Any, t: Any) -> Any:
         """S(s, t), for numbers or for arrays that broadcast. It is flat past the last events."""
-        rows, columns = self._positions(0, s), self._positions(1, t)
+        rows, columns = self._positions(0, s), self._positions(1, in_order_of(s, t, "s", "t"))
         try:
             values = self._values[rows, columns]
         except IndexError:

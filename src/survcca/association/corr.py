@@ -12,7 +12,7 @@ import pandas as pd
 from survcca._support import Floats
 from survcca.association.pairwise import Pairwise
 from survcca.data.check import check_frame
-from survcca.data.columns import require_frame
+from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs, as_specs, columns_of

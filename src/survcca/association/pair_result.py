@@ -10,8 +10,8 @@ import pandas as pd
 from survcca._support import Floats, lazy
 from survcca.association.pairwise import Pairwise, entry_estimates
 from survcca.association.testing import test_pair
-from survcca.data.horizons import Time, as_times
-from survcca.errors import DataError, check_alpha
+from survcca.data.horizons import Time, as_times, assumed_days
+from survcca.errors import DataError, check_alpha, issue
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.resampling import Seed
 from survcca.matrix import wording
@@ -119,6 +119,7 @@ class Correlation(Pairwise):
             times = np.append(times[times > start], start)
             horizons = np.unique(np.quantile(times, np.linspace(0.05, 1, 20)))
         rows, own = {}, {axis.variable.label: axis.horizon for axis in matrix.axes}
+        issue(assumed_days("The horizon", horizons, (axis.variable for axis in cut)))
         for limit in as_times(horizons, "horizon"):
             reach = np.all([a.reaches(limit) for a in cut], axis=0)
             rows[limit] = [np.nan] * 3 + [int(matrix.sample.rows.counts @ reach)]

@@ -1,7 +1,7 @@
 """The flags that all subcommands share, and the parser."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from survcca._version import __version__
 from survcca.cli.commands import COMMANDS, Command
@@ -52,12 +52,23 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         metavar=("ID", "ENDPOINT", "TIME:EVENT"),
         help="the file has one row per subject and endpoint",
     )
+    add(
+        "--order",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("COLUMN", "LEVEL"),
+        help="a column, then its values from lowest to highest; repeat for each column",
+    )
+    columns: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+    add("--factor", **columns, help="columns whose values are labels with no order")
+    add("--numeric", **columns, help="columns of numbers that are stored as text or as labels")
     add("--allow-negative", action="store_true", help="accept negative times")
     add("--sep", help="the character between columns, or tab or space")
     add("--decimal", help="the decimal mark")
     add("--encoding", help="such as utf-8 or cp1252")
     add("--header", type=int, metavar="LINE", help="the line that holds the column names")
-    add("--sheet", help="the name of a sheet of a workbook")
+    add("--sheet", help="a sheet of a workbook, or a data set of a SAS transport file")
     add("--na-values", nargs="+", metavar="CODE", help="more codes for a missing value")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is in February")
 

@@ -1,6 +1,7 @@
 """Read the data, run the analysis, write the results, and turn faults into one line."""
 
 import os
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -14,6 +15,7 @@ import survcca
 from survcca.cli.commands import COMMANDS
 from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
+from survcca.cli.types import declared, mostly_numbers, reread
 from survcca.cli.variables import Names
 from survcca.data.surv import Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
@@ -21,10 +23,14 @@ from survcca.io.parquet import open_wide
 from survcca.r import RUnavailableError
 from survcca.result import Result
 
+# Advice in Python's terms, and how to follow it here.
 _HINTS = {
-    "event_value=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
-    "allow_negative=": "Here, that is --allow-negative.",
+    r"event_value=|censor=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
+    r"ordered Categorical": "Here, give the order with --order COLUMN LOWEST ... HIGHEST.",
+    r"pd\.to_numeric": "Here, use --na-values CODE, --numeric COLUMN or --factor COLUMN.",
+    r"widen\(": "Here, that is --long ID ENDPOINT TIME:EVENT.",
 }
+_FLAGS = re.compile(rf"\b({'|'.join(READ_OPTIONS)}|allow_negative)=")
 _MISSING_GROUP = "(missing)"
 
 
@@ -33,12 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(argv)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EstimationWarning)  # the output carries them
-            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            warnings.simplefilter("always", EstimationWarning)
+            warnings.showwarning = lambda message, *_: _say(f"warning: {_hinted(message)}")
             return _run(arguments)
     except DataError as error:
-        hints = [hint for option, hint in _HINTS.items() if option in str(error)]
-        _say(" ".join([f"error: {error}", *hints]))
+        _say(f"error: {_hinted(error)}")
+    except MemoryError:
+        _say("error: there is not enough memory. Analyse fewer rows or columns.")
     except RUnavailableError as error:
         _say(f"error: {error}")
     except BrokenPipeError:
@@ -55,22 +62,35 @@ def _say(message: str) -> None:
     print("survcca:", *message.splitlines(), file=sys.stderr)
 
 
+def _hinted(message: object) -> str:
+    text = str(message)
+    hints = [hint for advice, hint in _HINTS.items() if re.search(advice, text)]
+    if flags := dict.fromkeys(f"--{name.replace('_', '-')}" for name in _FLAGS.findall(text)):
+        hints.append(f"Here, that is {' or '.join(flags)}.")
+    return " ".join([text, *hints])
+
+
 def _run(arguments: Namespace) -> int:
     alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
     _check_flags(arguments)
     data, names = _load(arguments)
+    warnings.simplefilter("ignore", EstimationWarning)  # from here on, the output carries them
     options = {
         option.name: option.read(names, value)
         for option in COMMANDS[arguments.command].options
         if (value := getattr(arguments, option.name)) is not None
     }
     _check_by(arguments, names, options)
-    analyses = []
-    for group, rows in _groups(data, names, arguments.by):
+    analyses, faults = [], []
+    for group, rows in _groups(data, names, arguments):
         try:
             analyses.append(Analysis(*_analyse(rows, names, options, arguments), group))
         except DataError as error:
-            raise DataError(f"Where {' = '.join(group)}: {error}") if group else error from None
+            faults.append(f"Where {' = '.join(group)}: {error}" if group else str(error))
+    if not analyses:
+        raise DataError(faults[0])
+    for fault in faults:
+        _say(f"error: {_hinted(fault)}")
     text = render(analyses, form, alpha)
     if arguments.report:
         Path(arguments.report).write_text(render(analyses, "html", alpha), encoding="utf-8")
@@ -86,9 +106,13 @@ def _run(arguments: Namespace) -> int:
                 _say(f"warning: {dropped:,} subjects with missing values were dropped{where}.")
         for report in (report for analysis in analyses for report in analysis.reports(alpha)):
             for message in report.warnings:
-                _say(f"warning: {message}")
+                _say(f"warning: {_hinted(message)}")
+    elif form == "text":
+        for message in dict.fromkeys(m for a in analyses for m in a.result.warnings):
+            if (hinted := _hinted(message)) != message:
+                _say(f"warning: {hinted}")
     checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
-    return 0 if all(check.passed for check in checks) else 1
+    return 2 if faults else 0 if all(check.passed for check in checks) else 1
 
 
 def _check_flags(arguments: Namespace) -> None:
@@ -140,10 +164,12 @@ def _load(arguments: Namespace) -> tuple[Any, Names]:
         frame = survcca.datasets.EXAMPLES[arguments.example]()
     else:
         streams = arguments.command == "screen" and not (arguments.by or arguments.long)
-        if streams and arguments.file.lower().endswith(".parquet") and not arguments.na_values:
+        changed = arguments.na_values or arguments.order or arguments.factor or arguments.numeric
+        if streams and arguments.file.lower().endswith((".parquet", ".pq")) and not changed:
             return arguments.file, Names(open_wide(arguments.file), arguments.allow_negative)
         options = {name: getattr(arguments, name) for name in READ_OPTIONS}
         frame = survcca.read_table(arguments.file, **options)
+    frame = declared(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), arguments)
     names = Names(open_wide(frame), arguments.allow_negative)
     if arguments.long is None:
         return frame, names
@@ -160,14 +186,16 @@ def _load(arguments: Namespace) -> tuple[Any, Names]:
 
 
 def _groups(
-    data: Any, names: Names, by: str | None
+    data: Any, names: Names, arguments: Namespace
 ) -> Iterator[tuple[tuple[str, str] | None, Any]]:
-    if by is None or len(data) == 0:
+    if arguments.by is None:
         yield None, data
         return
-    column = names.column(by)
+    column = names.column(arguments.by)
+    spoilt = mostly_numbers(data.drop(columns=column))
     for value, rows in data.groupby(column, dropna=False, observed=True):
-        yield (str(column), _group_label(value)), rows.drop(columns=column)
+        own = reread(rows.drop(columns=column), spoilt, arguments.decimal)
+        yield (str(column), _group_label(value)), own
 
 
 def _group_label(value: Any) -> str:

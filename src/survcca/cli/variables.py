@@ -75,6 +75,8 @@ class Names:
 
     def _codes(self, name: Hashable, typed: str) -> list[Any]:
         column = self.table.frame(self.table.positions([name])).iloc[:, 0]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.dropna().astype(column.cat.categories.dtype).infer_objects()
         if pd.api.types.is_bool_dtype(column):
             code = typed.strip().lower()
             if code not in _BOOLEANS:

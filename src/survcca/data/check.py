@@ -9,8 +9,10 @@ import pandas as pd
 
 from survcca._support import Bools, Ints
 from survcca.data.clusters import FrameLabels
-from survcca.data.columns import distinct_values, read_counts, refuse_rows, require_frame
-from survcca.data.factors import indicators
+from survcca.data.columns import R_MISSING_INTEGER, distinct_values, read_counts, refuse_rows
+from survcca.data.doubts import doubts
+from survcca.data.factors import indicators, redundant_levels
+from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
 from survcca.data.sample import Dropped, Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs, Surv, as_specs, columns_of, label_of
@@ -22,7 +24,7 @@ from survcca.data.variable import (
     why_uninformative,
 )
 from survcca.errors import DataError, check_choice, listed, quoted
-from survcca.limits import require_memory
+from survcca.limits import require_matrix, require_memory
 
 Named = dict[Hashable, list[Spec]]
 
@@ -41,9 +43,34 @@ def check_frame(
     """
     frame = require_frame(data)
     named, options = name_variables(frame.columns, sets, options or RowOptions())
+    require_matrix(sum(map(len, named.values())))
     sample = read_sample(frame, named, options, pairwise=pairwise, factors=factors)
     require_information(frame, sample, sample.variables)
     return sample
+
+
+def check_like(data: pd.DataFrame, fitted: Sample) -> tuple[Sample, Ints]:
+    """New rows of a fit's variables, and the positions of those that they have.
+
+    The indicator of a level is left out if, with some levels absent, it tells nothing new.
+    """
+    frame = require_frame(data)
+    variables = fitted.read_like(frame)
+    named = {name: [variables[k].spec for k in at] for name, at in fitted.sets.items()}
+    options = replace(fitted.options, adjust=[v.spec for v in fitted.covariates] or None)
+    sample = read_sample(frame, named, options, pairwise=False, variables=variables)
+    redundant = redundant_levels(sample.variables, sample.n_covariates)
+    kept = np.delete(np.arange(len(variables)), redundant)
+    sets: dict[Hashable, Ints] = {
+        name: np.flatnonzero(np.isin(kept, at)) for name, at in sample.sets.items()
+    }
+    for name in (name for name, at in sets.items() if not len(at)):
+        raise DataError(f"Set {quoted(name)} does not vary in these rows. Score more of them.")
+    n_covariates = len(kept) - sum(map(len, sets.values()))
+    variables = [sample.variables[k] for k in kept]
+    sample = replace(sample, variables=tuple(variables), sets=sets, n_covariates=n_covariates)
+    require_information(frame, sample, variables)
+    return sample, kept
 
 
 def name_variables(
@@ -64,11 +91,12 @@ def read_sample(
     pairwise: bool,
     factors: bool = False,
     features: Iterable[tuple[pd.Series, Bools]] | None = None,
+    variables: list[Variable] | None = None,
 ) -> Sample:
     """Read the variables, and leave out the rows that `options.missing` says to.
 
     `features` are further columns, too many to hold, with where each has gaps. If there are any
-    such, "pairwise" applies to them alone.
+    such, "pairwise" applies to them alone. `variables` are the specs, if already read.
     """
     missing = check_choice("missing", options.missing, get_args(Missing)[: 2 + pairwise])
     covariates = as_specs(options.adjust, frame.columns)
@@ -78,7 +106,8 @@ def read_sample(
         f"Reading {len(specs):,} variables of {len(frame):,} rows",
         "Analyse fewer columns at a time.",
     )
-    variables = [read_variable(frame, spec) for spec in specs]
+    variables = variables or [read_variable(frame, spec) for spec in specs]
+    found = doubts(frame, variables)
     counts = np.ones(len(frame)) if options.weights is None else read_counts(frame, options.weights)
     wanted, size = counts != 0, np.where(np.isnan(counts), 1, counts)
     keep, n_missing = wanted.copy(), dict[Hashable, int]()
@@ -89,6 +118,7 @@ def read_sample(
             return
         for column in columns if missing == "raise" else ():
             absent = np.asarray(column.isna() | (column != column).fillna(True), bool)
+            absent = absent | column.isin([R_MISSING_INTEGER]).to_numpy(bool)
             way_out = advice or 'missing="drop" to leave such rows out'
             refuse_rows(column, absent & gap, "a missing value", f"Fill it in, or pass {way_out}.")
         n_missing[label] = int(size[gap].sum())
@@ -119,7 +149,8 @@ def read_sample(
     held = [v for variable in read for v in indicators(frame, variable, rows.nobs, True)]
     if any(v.kind is Kind.FACTOR for v in variables):
         _check_roles([("the variables", [v.spec for v in kept + held])])
-    return Sample((*kept, *held), sets, len(held), rows, options, Dropped(lost, size[dropped]))
+    left_out = Dropped(lost, size[dropped])
+    return Sample((*kept, *held), sets, len(held), rows, options, left_out, found)
 
 
 def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:

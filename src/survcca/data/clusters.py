@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Ints, lazy
-from survcca.data.columns import UNHASHABLE, get_column, unknown_name
+from survcca.data.columns import R_MISSING_INTEGER, UNHASHABLE, get_column, unknown_name
 from survcca.errors import DataError, quoted
 
 Cluster = Hashable | pd.Series | np.ndarray | Sequence[Hashable]
@@ -54,6 +54,8 @@ class FrameLabels:
         named = pd.api.types.is_hashable(cluster)
         name = quoted(cluster) if named else "cluster="
         labels = self._column(cluster) if named else self._aligned(cluster)
+        if labels.dtype.kind in "if":
+            labels = labels.mask(labels.isin([R_MISSING_INTEGER]))
         try:
             numbers = pd.factorize(labels.iloc[rows])[0]
         except UNHASHABLE:

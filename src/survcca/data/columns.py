@@ -1,11 +1,13 @@
 """Read one column of a frame as floats, or say what is wrong with it. Missing values are NaN."""
 
+import datetime
 import difflib
-from collections.abc import Collection, Hashable, Mapping
+import re
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,21 +18,16 @@ from survcca.errors import DataError, listed, quoted
 
 DAY = pd.Timedelta(days=1).as_unit("s")  # in nanoseconds, it would make long spans overflow
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
-_CALENDAR = {"timedelta": "duration", "date": "date", "datetime": "date"}
+_CALENDAR = dict.fromkeys(("timedelta", "time"), "duration")
+_CALENDAR |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
+R_MISSING_INTEGER = -(2**31)
+# "101 days", "-1 days +12:00:00" and "1 day, 6:00:00", as pandas and Python write; or "36:00:00".
+_DURATION = re.compile(
+    r"(?=.)(?:(-?\d{1,7}) days?(?:,? \+?(?=\d)|$))?(?:(\d{1,7}):([0-5]\d):([0-5]\d(?:\.\d+)?))?",
+    re.ASCII,
+)
 # What pandas and Arrow raise when asked to compare cells that hold lists.
 UNHASHABLE = (TypeError, NotImplementedError)
-
-
-def require_frame(data: Any) -> pd.DataFrame:
-    """`data`, if it is a DataFrame with rows."""
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(
-            f"data must be a pandas DataFrame, not {type(data).__name__}; build one with "
-            "pd.DataFrame(...) and name its columns."
-        )
-    if len(data) == 0:
-        raise DataError("The frame has no rows. Check the filter or the file that produced it.")
-    return data
 
 
 def unknown_name(name: Hashable, known: Any, kind: str = "column") -> DataError:
@@ -51,11 +48,43 @@ def by_name(option: str, value: Any, names: Collection[Hashable], kind: str = "s
     """A dict or Series as a dict whose keys are all `names`; None if `value` is no such thing."""
     if not isinstance(value, Mapping | pd.Series):
         return None
+    if isinstance(value, pd.Series) and not value.index.is_unique:
+        raise DataError(f"{option} has a label twice; give each {kind} one value.")
     given = {key.label if isinstance(key, Surv) else key: item for key, item in value.items()}
     for key in given:
         if key not in names:
             raise DataError(f"{option}: {unknown_name(key, names, kind)}")
     return given
+
+
+def is_labelled(value: Any) -> bool:
+    """Whether `value` is a dict, or a pandas object with labels other than 0, 1, 2, …"""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return not value.index.equals(pd.RangeIndex(len(value)))
+    return isinstance(value, Mapping)
+
+
+def as_pair(option: str, value: Any) -> Any:
+    """A dict or labelled Series of "x" and "y" as a pair in that order; anything else as it is."""
+    if not is_labelled(value) or (given := by_name(option, value, ("x", "y"))) is None:
+        return value
+    if len(given) < 2:
+        raise DataError(f"{option} needs a value for each of 'x' and 'y'.")
+    return given["x"], given["y"]
+
+
+def in_order_of(first: Any, second: Any, *names: str) -> Any:
+    """`second` in the order of `first`, if both are Series; else as it is."""
+    if not isinstance(first, pd.Series) or not isinstance(second, pd.Series):
+        return second
+    if first.index.equals(second.index):
+        return second
+    if not second.index.is_unique or not first.index.isin(second.index).all():
+        raise DataError(
+            f"{' and '.join(names)} have different labels. Give them one index or, to pair them by "
+            "position, pass their to_numpy()."
+        )
+    return second.reindex(first.index)
 
 
 def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -92,6 +121,16 @@ def distinct_values(column: pd.Series) -> list[Any]:
     return values
 
 
+def written_days(texts: Iterable[str]) -> Floats | None:
+    """Durations written as text, in days; None unless all are such."""
+    parts = []
+    for text in texts:
+        if (found := _DURATION.fullmatch(text)) is None:
+            return None
+        parts.append([float(part or 0) for part in found.groups()])
+    return np.reshape(parts, (-1, 4)) @ [86400, 3600, 60, 1] / 86400
+
+
 def content(column: pd.Series) -> str:
     """What a column holds: "number", "duration", "date", "ordered" or "other"."""
     dtype = column.dtype
@@ -107,11 +146,13 @@ def content(column: pd.Series) -> str:
         return _CALENDAR[inferred]
     if inferred in _NUMBERS or all(isinstance(cell, Real | Decimal | np.bool_) for cell in cells):
         return "number"
-    return "other"
+    return "duration" if inferred == "string" and written_days(cells) is not None else "other"
 
 
-def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats:
-    """A fully observed column, as a new array.
+def read_values(
+    column: pd.Series, categories: pd.Index | None = None, *, infinite: bool = False
+) -> Floats:
+    """A fully observed column, as a new array, in which values may be `infinite` only if allowed.
 
     Durations and dates are in days. Ordered categories count from 0, in their own order or in
     that of `categories`.
@@ -119,34 +160,68 @@ def read_values(column: pd.Series, categories: pd.Index | None = None) -> Floats
     kind = content(column)
     if categories is not None or kind == "ordered":
         levels = column.cat.categories if categories is None else categories
-        codes = levels.astype(object).get_indexer(pd.Index(column.astype(object), dtype=object))
+        try:
+            codes = levels.astype(object).get_indexer(pd.Index(column.astype(object), dtype=object))
+        except UNHASHABLE:
+            raise not_ordered(column) from None
         unseen = (codes < 0) & column.notna().to_numpy()
-        refuse_rows(column, unseen, "a category the fit never saw", f"It knows {listed(levels)}.")
+        way_out = f"It knows {listed(levels)}. Recode that value, or make it missing."
+        refuse_rows(column, unseen, "a category the fit never saw", way_out)
         return np.where(codes < 0, np.nan, codes)
     if kind == "other":
         raise not_ordered(column)
-    if kind == "duration":
+    if kind == "duration" and column.dtype.kind == "m":
         column = pd.to_timedelta(column) / DAY
-    elif kind == "date":
-        column = column.astype(object).map(_days_since_1970, na_action="ignore").astype(object)
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
-        values = np.array(column.to_numpy(), dtype=np.float64)
-    elif column.dtype.kind == "O":
-        values = column.astype(object).where(column.notna(), np.nan).to_numpy(np.float64, copy=True)
-    else:
-        values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
-    refuse_rows(column, np.isinf(values), "an infinite value", "Correct it or make it missing.")
+    elif kind != "number":
+        column = column.astype(object).map(_days, na_action="ignore").astype(object)
+    with np.errstate(invalid="ignore"):
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+            values = np.array(column.to_numpy(), dtype=np.float64)
+        elif column.dtype.kind == "O":
+            cells = np.where(column.isna(), np.nan, column.to_numpy(object))
+            values = np.fromiter(map(_float, cells), np.float64)
+        else:
+            values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
+    blank_missing_codes(values)
+    if not infinite:
+        refuse_rows(column, np.isinf(values), "an infinite value", "Correct it or make it missing.")
     return values
 
 
-def _days_since_1970(date: Any) -> float:
-    """One date at a time, since a column of nanoseconds cannot hold 9999-12-31."""
-    return float(pd.Timestamp(date).timestamp() / DAY.total_seconds())
+def blank_missing_codes(values: Floats) -> None:
+    """Make R's two NAs a plain NaN: its integer, and its double, at which numpy would warn."""
+    values[np.isnan(values) | (values == R_MISSING_INTEGER)] = np.nan
+
+
+def _float(cell: Any) -> float:
+    try:
+        return float(cell)
+    except OverflowError:
+        return np.inf if cell > 0 else -np.inf
+
+
+def _days(time: Any) -> float:
+    """A duration, or the time since 1970. One at a time: nanoseconds cannot hold 9999-12-31."""
+    if isinstance(time, str):
+        return float(cast(Floats, written_days([time]))[0])
+    if isinstance(time, datetime.timedelta | np.timedelta64):
+        return float(pd.Timedelta(time) / DAY)
+    if isinstance(time, datetime.time):
+        return float(pd.Timedelta(time.replace(tzinfo=None).isoformat()) / DAY)
+    if isinstance(time, pd.Period):
+        second = time.asfreq("s", "start").ordinal
+        return float(second / DAY.total_seconds())
+    return float(pd.Timestamp(time).timestamp() / DAY.total_seconds())
+
+
+def as_numbers(values: Iterable[Any]) -> Floats:
+    """The number that each value is or spells, or NaN."""
+    texts = pd.Series([str(value) for value in values], dtype=object)
+    return pd.to_numeric(texts, errors="coerce").to_numpy(np.float64)
 
 
 def _words(values: list[Any]) -> list[Any]:
-    parsed = pd.to_numeric(pd.Series([str(value) for value in values]), errors="coerce")
-    return [value for value, number in zip(values, parsed, strict=True) if pd.isna(number)]
+    return [value for value, x in zip(values, as_numbers(values), strict=True) if np.isnan(x)]
 
 
 def factor_levels(column: pd.Series) -> pd.Index | None:
@@ -165,14 +240,18 @@ def not_ordered(column: pd.Series) -> DataError:
     """The error for a column that cannot be ranked."""
     values = distinct_values(column)
     words = _words(values)
-    if isinstance(column.dtype, pd.CategoricalDtype) or len(words) == len(values):
+    if factor_levels(column) is not None:
         fault = f"holds values with no order ({listed(values, 5)})"
         way_out = (
             "Make it an ordered Categorical, or use it where factors can stand: in adjust=, or in "
             "a set of cca or multiset_cca."
         )
+    elif odd := {type(cell) for cell in column.dropna() if not isinstance(cell, str | Real)}:
+        fault = f"holds values of type {listed(sorted(kind.__name__ for kind in odd))}"
+        way_out = "Give it one number, date or duration in each row, or leave it out."
     elif words:
-        fault = f"mixes numbers with text ({listed(words, 5)})"
+        first = column.index[int(column.isin(words).to_numpy(bool).argmax())]
+        fault = f"mixes numbers with text ({listed(words, 5)}), first in row {quoted(first)}"
         way_out = (
             "Correct those entries or make them missing, then use pd.to_numeric. If all are "
             "labels, make it a Categorical."
@@ -181,78 +260,6 @@ def not_ordered(column: pd.Series) -> DataError:
         fault = "holds numbers stored as text"
         way_out = "Convert it with pd.to_numeric or, if they are labels, make it a Categorical."
     return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
-
-
-def read_times(data: pd.DataFrame, surv: Surv) -> Floats:
-    """The times of a censored variable."""
-    column = get_column(data, surv.time)
-    if content(column) in ("date", "ordered"):
-        raise DataError(
-            f"Column {quoted(surv.time)} holds dates or categories, but a Surv needs the time "
-            "elapsed. Subtract each subject's start date, or give numbers."
-        )
-    times = read_values(column)
-    if not surv.allow_negative:
-        way_out = "Correct it, or pass Surv(..., allow_negative=True) if these are log times."
-        refuse_rows(column, times < 0, "a negative time", way_out)
-    return times
-
-
-def read_events(data: pd.DataFrame, surv: Surv) -> Floats:
-    """1 for an event, 0 for a censored time, NaN where the status is missing."""
-    column = get_column(data, surv.status)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
-    if surv.event_value is not None:
-        return _match_events(column, surv.event_value)
-    flags = read_values(column) if content(column) == "number" else None
-    if surv.censor is not None:
-        if flags is None or (flags < 0).any():
-            raise DataError(
-                f"Censoring flag {quoted(column.name)} holds {listed(distinct_values(column))}; "
-                "it must be 0 for the event and positive for a censored time. For another coding, "
-                "pass it as the event column with event_value=."
-            )
-        return np.where(np.isnan(flags), np.nan, flags == 0)
-    if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
-        raise DataError(
-            f"Event column {quoted(column.name)} holds {listed(distinct_values(column))}, not 0/1 "
-            f"or booleans. Say which value is the event with Surv({quoted(surv.time)}, "
-            f"{quoted(column.name)}, event_value=...), or use censor= if 0 is the event."
-        )
-    return flags
-
-
-def _match_events(column: pd.Series, event_value: Any) -> Floats:
-    wanted = event_value if isinstance(event_value, tuple) else (event_value,)
-    if content(column) == "number":
-        column = pd.Series(read_values(column), name=column.name)
-    missing = column.isna().to_numpy()
-    events = column.astype(object).isin(wanted).to_numpy()
-    held = distinct_values(column)
-    # New data may rightly hold no event, but never in a coding of another type.
-    alike = any(isinstance(v, str) == isinstance(held[0], str) for v in wanted) if held else True
-    if not events.any() and not alike:
-        raise DataError(
-            f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
-            f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
-        )
-    _refuse_doubtful_codes(column, [value for value in held if value not in wanted], wanted)
-    return np.where(missing, np.nan, events)
-
-
-def _refuse_doubtful_codes(column: pd.Series, censored: list[Any], wanted: tuple[Any, ...]) -> None:
-    """Neither a blank nor another spelling of an event's code may pass as a censored time."""
-    spellings = {str(value).strip().casefold() for value in wanted}
-    for code in (code for code in censored if isinstance(code, str)):
-        if code.strip().casefold() in spellings:
-            fault = "a near miss of event_value"
-            way_out = "List it in event_value= if it is the event, or recode it."
-        elif not code.strip():
-            fault, way_out = "a blank status", "Make it missing, or give it a code."
-        else:
-            continue
-        refuse_rows(column, column.isin([code]).to_numpy(bool), fault, way_out)
 
 
 def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:

@@ -1,5 +1,8 @@
 """Turn categories with no order into indicators."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -40,3 +43,22 @@ def indicators(frame: pd.DataFrame, variable: Variable, nobs: int, many: bool) -
         for k, level in enumerate(levels)
         if k > 0
     ]
+
+
+def redundant_levels(variables: Sequence[Variable], n_covariates: int) -> list[int]:
+    """The positions of the indicators that are constant, or covariates that the others determine.
+
+    That happens in new rows, which may lack some of a fit's levels.
+    """
+    redundant, covariates = [], defaultdict[Hashable, list[int]](list)
+    for k, variable in enumerate(variables):
+        if not isinstance(variable.spec, Level):
+            continue
+        if np.ptp(variable.values) == 0:
+            redundant.append(k)
+        elif k >= len(variables) - n_covariates:
+            covariates[variable.spec.column].append(k)
+    for group in covariates.values():
+        if np.all(sum(variables[k].values for k in group)):  # no row has the first level
+            redundant.append(group[0])
+    return redundant

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.data.columns import get_column, read_values, require_frame
+from survcca.data.columns import get_column, read_values
+from survcca.data.frames import require_frame
 from survcca.errors import DataError, quoted
 
 

@@ -1,16 +1,17 @@
 """Read options that are times: one of them, or a horizon for each variable."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from survcca.data.columns import DAY, by_name
+from survcca.data.columns import DAY, by_name, is_labelled
 from survcca.data.sample import Sample
-from survcca.errors import DataError, quoted
+from survcca.data.variable import Variable
+from survcca.errors import DataError, listed, quoted
 
 Time = float | datetime.timedelta | np.timedelta64
 Horizon = Time | Sequence[Time | None] | Mapping[Any, Time | None] | Literal["auto"] | None
@@ -35,17 +36,42 @@ def as_times(times: Any, name: str, *, finite: bool = False) -> list[float]:
     return [as_time(time, name, finite=finite) for time in (times if many else [times])]
 
 
+def assumed_days(option: str, times: Any, variables: Iterable[Variable]) -> list[str]:
+    """A warning if any of `times` is a duration, and is set against columns of bare numbers."""
+    bare = [variable.label for variable in variables if variable.content == "number"]
+    given = list(times.values()) if isinstance(times, Mapping) else times
+    kinds = datetime.timedelta | np.timedelta64
+    several = pd.api.types.is_list_like(given)
+    if not bare or not any(isinstance(t, kinds) for t in (given if several else [given])):
+        return []
+    return [
+        f"{option} is a duration, but the values of {listed(bare)} are bare numbers, which were "
+        "assumed to be days. If they are not, give a number in their own unit."
+    ]
+
+
+def horizon_warnings(horizon: Horizon, sample: Sample) -> list[str]:
+    limits = zip(sample.variables, _given_horizons(horizon, sample), strict=True)
+    cut = [v for v, limit in limits if isinstance(limit, datetime.timedelta | np.timedelta64)]
+    return assumed_days("horizon=", datetime.timedelta(), cut)
+
+
 def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
     """The horizon of each variable, infinite where there is none.
 
     One number applies to every `Surv`, or to both variables of a pair that has none. A pair
-    gives x's and y's. A dict names the variables.
+    gives x's and y's. A dict, or a labelled Series, names the variables.
     """
+    return [as_time(limit, "horizon") for limit in _given_horizons(horizon, sample)]
+
+
+def _given_horizons(horizon: Horizon, sample: Sample) -> list[Any]:
     variables = sample.variables
-    horizons = [np.inf] * len(variables)
-    if isinstance(horizon, Mapping):
-        named = by_name("horizon", horizon, [v.label for v in variables], "variable")
-        return [as_time(named.get(v.label), "horizon") for v in variables]
+    horizons: list[Any] = [None] * len(variables)
+    labels: list[Hashable] = [v.label for v in variables]
+    if isinstance(horizon, Mapping | pd.Series) and (is_labelled(horizon) or 0 in labels):
+        named = by_name("horizon", horizon, labels, "variable")
+        return [named.get(label) for label in labels]
     own, given = np.arange(len(sample.labels)), cast(Any, horizon)
     if isinstance(given, list | tuple) or np.ndim(given) == 1:
         groups = [own[:1], own[1:]] if len(own) == 2 else list(sample.sets.values())
@@ -66,5 +92,5 @@ def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
                 "column, name it: horizon={column: value}."
             )
         for k in chosen:
-            horizons[k] = limit
+            horizons[k] = value
     return horizons

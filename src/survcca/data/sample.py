@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
-from survcca.data.columns import require_frame
 from survcca.data.rows import Rows
 from survcca.data.surv import Level, Spec, Specs
-from survcca.data.variable import Variable, merge_close_times, read_variable
+from survcca.data.variable import Variable, merge_close_times, read_as_fitted
 from survcca.limits import require_memory
 
 Missing = Literal["drop", "raise", "pairwise"]
@@ -45,6 +44,7 @@ class Sample:
     sets : For each set, the positions of its variables.
     n_covariates : How many of the last variables are to be partialled out.
     options : How the rows were read, with `adjust` as a list.
+    warnings : The signs that the data were meant otherwise, which every result passes on.
     """
 
     variables: tuple[Variable, ...]
@@ -53,6 +53,7 @@ class Sample:
     rows: Rows
     options: RowOptions
     dropped: Dropped
+    warnings: tuple[str, ...] = ()
 
     @property
     def nobs(self) -> int:
@@ -105,11 +106,14 @@ class Sample:
         order = np.lexsort([part for v in self.variables for part in (v.observed, v.values)])
         return self.rows.folds(order, n_folds, rng)
 
-    def read_like(self, data: pd.DataFrame) -> list[Variable]:
-        """The same variables from new data: every row, with ordered categories coded as here."""
-        frame = require_frame(data)
+    def read_like(self, frame: pd.DataFrame, absent: Collection[int] = ()) -> list[Variable]:
+        """The same variables from every row of new data. Those `absent` from it are missing."""
+        nothing = np.full(len(frame), np.nan)
         return merge_close_times(
-            [read_variable(frame, v.spec, v.categories) for v in self.variables]
+            [
+                replace(v, low=nothing, high=nothing) if k in absent else read_as_fitted(frame, v)
+                for k, v in enumerate(self.variables)
+            ]
         )
 
 

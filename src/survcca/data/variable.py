@@ -14,21 +14,23 @@ from survcca.data.columns import (
     content,
     factor_levels,
     get_column,
-    read_events,
-    read_times,
     read_values,
     refuse_rows,
 )
+from survcca.data.status import Coding, read_events, read_times
 from survcca.data.surv import Level, Spec, Surv, label_of
+from survcca.errors import DataError, quoted, warn
 
 # Times this close, relative to their size, differ only in their last six bits and are equal.
 SAME_TIME = 64 * float(np.finfo(np.float64).eps)
+# A difference of two far larger numbers, such as (age + t) − age, is rounded by up to this share.
+_SUBTRACTED = 1e-10
 MOST_LEVELS = 10
 
 
 def just_after(times: Floats | float) -> Floats:
     """The largest values that equal `times` up to rounding."""
-    return times * (1 + np.copysign(SAME_TIME, times))
+    return times * (1 + np.copysign(_SUBTRACTED, times))
 
 
 class Kind(Enum):
@@ -45,6 +47,8 @@ class Variable:
 
     Equal ends are an exact value, an infinite `high` is right-censored, and a `low` of NaN is
     missing. `entry` is the time that a row had to outlast to be seen, for a kind that has one.
+    `content` says whether the column held numbers, durations or dates, and `coding` how the
+    status of a time was read.
     """
 
     spec: Spec
@@ -53,6 +57,8 @@ class Variable:
     high: Floats
     entry: Floats | None = None
     categories: pd.Index | None = None
+    content: str = "number"
+    coding: Coding | None = None
 
     @classmethod
     def plain(cls, spec: Spec, values: Floats, categories: pd.Index | None = None) -> Variable:
@@ -114,8 +120,9 @@ class Variable:
 def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = None) -> Variable:
     """Read a variable. A time whose status is missing is itself missing."""
     if isinstance(spec, Surv):
-        times, events = read_times(data, spec), read_events(data, spec)
-        return Variable.time(spec, np.where(np.isnan(events), np.nan, times), events == 1)
+        times, (events, coding) = read_times(data, spec), read_events(data, spec)
+        time = Variable.time(spec, np.where(np.isnan(events), np.nan, times), events == 1)
+        return replace(time, content=content(data[spec.time]), coding=coding)
     if isinstance(spec, Level):
         codes = read_values(get_column(data, spec.column), label_array(spec.levels))
         return indicator(spec, codes)
@@ -127,7 +134,26 @@ def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = 
         return Variable(spec, Kind.FACTOR, codes, codes, categories=levels)
     if categories is None and content(column) == "ordered":
         categories = column.cat.categories
-    return Variable.plain(spec, read_values(column, categories), categories)
+    values = read_values(column, categories)
+    held = content(column) if categories is None else "ordered"
+    return Variable(spec, Kind.PLAIN, values, values, categories=categories, content=held)
+
+
+def read_as_fitted(data: pd.DataFrame, fitted: Variable) -> Variable:
+    """A fit's variable from new data: categories are coded as they were, and units must agree."""
+    new = read_variable(data, fitted.spec, fitted.categories)
+    held, was = ("ordered" if new.kind is Kind.FACTOR else new.content), fitted.content
+    if held == was or not new.present.any():
+        return new
+    words = {"ordered": "categories"}
+    fault = (
+        f"Variable {quoted(new.label)} holds {words.get(held, held + 's')}, but held "
+        f"{words.get(was, was + 's')} in the fit."
+    )
+    if {held, was} != {"number", "duration"}:
+        raise DataError(f"{fault} Give it the type that it had.")
+    warn(f"{fault} The numbers were taken as days; if they are not, convert them.")
+    return new
 
 
 def label_array(labels: Sequence[Hashable]) -> pd.Index:
@@ -147,7 +173,10 @@ def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:
     if not times:
         return list(variables)
     distinct = np.unique(np.concatenate(times))
-    same = np.diff(distinct) <= SAME_TIME * np.abs(distinct[1:])
+    sizes = np.abs(distinct[1:])
+    # Times that crowd far from zero, as clock readings do, are told apart by their range.
+    span = np.fmax.reduce(distinct, initial=-np.inf) - np.fmin.reduce(distinct, initial=np.inf)
+    same = np.diff(distinct) <= np.maximum(SAME_TIME * sizes, _SUBTRACTED * np.minimum(sizes, span))
     if not same.any():
         return list(variables)
     first = np.maximum.accumulate(np.where(np.r_[False, same], 0, np.arange(len(distinct))))

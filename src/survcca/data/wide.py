@@ -8,9 +8,19 @@ import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
 from survcca.data.check import Named, read_sample
-from survcca.data.columns import content, factor_levels, read_values, repeated_name, unknown_name
+from survcca.data.columns import (
+    R_MISSING_INTEGER,
+    blank_missing_codes,
+    content,
+    factor_levels,
+    read_values,
+    repeated_name,
+    unknown_name,
+)
+from survcca.data.doubts import shape_columns
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import as_specs, columns_of
+from survcca.errors import DataError, quoted
 
 # A block of this many numbers stays in the processor's cache while it is worked on.
 BLOCK_CELLS = 2**19
@@ -61,13 +71,15 @@ class WideTable(ABC):
         positions: Ints,
         rows: Ints | None = None,
         levels: Mapping[Hashable, pd.Index] | None = None,
+        *,
+        infinite: bool = False,
     ) -> Floats:
         """A new array with one row for each column, checked and converted as `read_values` does.
 
-        `rows` are increasing positions; by default, all. Text of two values is an indicator, of
-        its `levels` if they are given.
+        `rows` are increasing positions; by default, all. Text of two values is an indicator.
+        Categories are coded by their `levels`, if those are given.
         """
-        values = _as_floats(self.frame(positions), levels or {})
+        values = _as_floats(self.frame(positions), levels, infinite)
         return values if rows is None or len(rows) == self.n_rows else values.take(rows, axis=1)
 
     def columns_read(self, named: Named, options: RowOptions) -> Ints:
@@ -82,18 +94,23 @@ class WideTable(ABC):
         self, named: Named, options: RowOptions, features: Ints, *, pairwise: bool = False
     ) -> tuple[Sample, pd.DataFrame]:
         """`read_sample` of a few variables beside many `features`, and the frame of those few."""
-        frame, gaps = self.frame(self.columns_read(named, options)), self._gaps(features)
+        shape = [k for role in shape_columns(self.columns).values() for k in role]
+        few = np.union1d(self.columns_read(named, options), shape).astype(np.int64)
+        frame, gaps = self.frame(few), self._gaps(features)
         return read_sample(frame, named, options, pairwise=pairwise, features=gaps), frame
 
     def _gaps(self, positions: Ints) -> Iterator[tuple[pd.Series, Bools]]:
         for block in self.blocks(len(positions)):
             frame = self.frame(positions[block])
-            gaps = np.isnan(_as_floats(frame, {}))
+            gaps = np.isnan(_as_floats(frame, None, True))
             for k in np.flatnonzero(gaps.any(axis=1)).tolist():
                 yield frame.iloc[:, k], gaps[k]
 
     def text(self, positions: Ints) -> tuple[Ints, dict[Hashable, pd.Index]]:
-        """Of some columns: those with no order, and the levels of those that are indicators."""
+        """Of some columns: those with no order, and the levels of indicators and of ranks.
+
+        Ordered levels come as an ordered `CategoricalIndex`.
+        """
         doubtful, unordered, indicators = positions[~self._surely_ordered()[positions]], [], {}
         for block in self.blocks(len(doubtful)):
             for at, (name, column) in zip(
@@ -101,6 +118,9 @@ class WideTable(ABC):
             ):
                 if (levels := _two_levels(column)) is not None:
                     indicators[name] = levels
+                elif content(column) == "ordered":
+                    ranks = column.cat.categories
+                    indicators[name] = pd.CategoricalIndex(ranks, ranks, ordered=True)
                 elif content(column) == "other":
                     unordered.append(at)
         return np.array(unordered, np.int64), indicators
@@ -119,22 +139,35 @@ def _two_levels(column: pd.Series) -> pd.Index | None:
     )
 
 
-def _as_floats(frame: pd.DataFrame, levels: Mapping[Hashable, pd.Index]) -> Floats:
+def _as_floats(
+    frame: pd.DataFrame, levels: Mapping[Hashable, pd.Index] | None, infinite: bool
+) -> Floats:
+    """With the `levels` of a fit, a column holds categories exactly if it did then."""
     dtypes = frame.dtypes.tolist()
     plain = {dtype: isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)}
-    if all(plain.values()):
+    if all(plain.values()) and not levels:
         values = np.array(frame.to_numpy(np.float64).T, order="C")
     else:
-        quick = np.array([plain[dtype] for dtype in dtypes])
+        quick = np.array([plain[dtype] for dtype in dtypes]) & ~frame.columns.isin(levels or [])
         values = np.empty(frame.shape[::-1])
         values[quick] = frame.iloc[:, quick].to_numpy(np.float64).T
         for position in np.flatnonzero(~quick).tolist():
             column = frame.iloc[:, position]
-            known = levels[column.name] if column.name in levels else _two_levels(column)
-            values[position] = read_values(column, known)
-    infinite = np.isinf(values).any(axis=1)
-    if infinite.any():
-        read_values(frame.iloc[:, int(infinite.argmax())])  # names the column and the row
+            known = _two_levels(column) if levels is None else levels.get(column.name)
+            if (
+                known is None
+                and levels is not None
+                and isinstance(column.dtype, pd.CategoricalDtype)
+            ):
+                raise DataError(
+                    f"Column {quoted(column.name)} holds categories, but did not in the fit. Give "
+                    "it the type that it had."
+                )
+            values[position] = read_values(column, known, infinite=infinite)
+    if not (values.min(initial=0) > R_MISSING_INTEGER and values.max(initial=0) < np.inf):
+        blank_missing_codes(values)
+        if not infinite and (endless := np.isinf(values).any(axis=1)).any():
+            read_values(frame.iloc[:, int(endless.argmax())])  # names the column and the row
     return values
 
 

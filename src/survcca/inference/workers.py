@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from survcca._support import core_count
 from survcca.errors import DataError, SlowJobWarning, quoted, warn
+from survcca.limits import require_memory
 
 T = TypeVar("T")
 
@@ -20,6 +21,7 @@ _BATCH_SECONDS = 0.1
 _WORTH_THREADS = 1.5e-3
 _PROGRESS_DELAY = 0.5
 _SLOW_MINUTES = 1.5
+_BYTES_PER_RESULT = 250
 
 
 @cache
@@ -64,10 +66,18 @@ def _batches(
             SlowJobWarning,
         )
     size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))
-    yield from Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)(
+    # The multiprocessing backend returns only when all is done.
+    return_as = "generator" if backend.supports_return_generator else "list"
+    yield from Parallel(n_jobs=n_jobs, prefer="threads", return_as=return_as, batch_size=1)(
         delayed(_run_batch)(task, numbers[start : start + size], os.getpid())
         for start in range(0, len(numbers), size)
     )
+
+
+def _require_room(count: int, size: int, what: str) -> None:
+    """For `count` results of `size` bytes, which their caller will copy into one array."""
+    need = count * (_BYTES_PER_RESULT + 2 * size) / 8
+    require_memory(need, f"{what} ({count:,} runs)", "Ask for fewer.")
 
 
 def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str) -> list[T]:
@@ -79,11 +89,13 @@ def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
     results: list[T] = []
+    _require_room(count, 0, what)
     with one_blas_thread(), _progress(count, what) as bar:
         for number in range(min(2, count)):
             started = time.perf_counter()
             results.append(task(number))
             seconds = time.perf_counter() - started
+            _require_room(count, getattr(results[-1], "nbytes", 0), what)
             bar.update()
         if count > 2:
             batches: Any = _batches(task, range(2, count), seconds, n_jobs, what)

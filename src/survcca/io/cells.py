@@ -1,5 +1,6 @@
-"""What the text in a file's cells means: numbers, dates, booleans, missing values or words."""
+"""What the text in a file's cells means: numbers, times, booleans, missing values or words."""
 
+import datetime
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -8,10 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcca._support import Floats
+from survcca.data.columns import written_days
 from survcca.errors import DataError, quoted
 
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null"}
+    # A spreadsheet's error cells, as it exports them.
+    | {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+    | {"#NV", "#WERT!", "#ZAHL!", "#BEZUG!", "#VALEUR!", "#NOMBRE!", "#N/D", "#¡DIV/0!"}
 )
 # The option of read_csv that keeps a float's last digit. From pandas 3.1 it is always kept.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -75,7 +81,7 @@ def marks_shown(column: pd.Series) -> set[str]:
 def interpret(
     column: pd.Series, spelling: Spelling, usual: str = ".", elsewhere: Collection[str] = ()
 ) -> pd.Series:
-    """A column of trimmed text as numbers, booleans or dates, if all of it is one of those.
+    """A column of trimmed text as numbers, booleans, durations or dates, if all of it is one.
 
     `usual` is the decimal mark of this kind of file, and `elsewhere` those its columns prove.
     """
@@ -87,17 +93,30 @@ def interpret(
     elif all(text.lower() in _BOOLEANS for text in texts):
         flags = [_BOOLEANS[text.lower()] for text in texts]
         values = pd.Series(flags, dtype="boolean" if (codes < 0).any() else bool)
+    elif (days := written_days(texts)) is not None:
+        values = pd.Series(as_durations(days * 86400))
     elif (values := _dates(texts, spelling.dayfirst)) is None:
         values = pd.Series(texts)
     return values.reindex(codes).set_axis(column.index).rename(column.name)
+
+
+def as_durations(seconds: Floats) -> Any:
+    """In microseconds, since nanoseconds would overflow at 292 years."""
+    counts = np.rint(np.nan_to_num(seconds) * 1e6).astype(np.int64).view("timedelta64[us]")
+    return np.where(np.isnan(seconds), np.timedelta64("NaT", "us"), counts)
+
+
+def as_dates(seconds: Floats) -> Any:
+    """The moments so many seconds after 1970."""
+    return np.datetime64(0, "us") + as_durations(seconds)
 
 
 def _numbers(
     texts: list[str], name: Any, stated: str | None, usual: str, elsewhere: Collection[str]
 ) -> pd.Series:
     if texts and all(re.fullmatch(r"[-+]?\d+", text) for text in texts):
-        # Longer runs of digits are identifiers, which rounding to floats would merge.
-        fits = all(len(text.lstrip("+-")) <= 18 for text in texts)
+        # Longer runs of digits are identifiers, which floats would merge; and 007 is a label.
+        fits = all(len(text) <= 18 and (text[0] != "0" or text == "0") for text in texts)
         return pd.Series([int(text) for text in texts] if fits else texts)
     possible = [marks_of(text) for text in texts]
     own = {marks for marks in possible if len(marks) == 1}
@@ -127,7 +146,8 @@ def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collecti
 def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
     """The dates, if the texts are dates that can be read in only one way."""
     if all(map(_ISO_DATE.fullmatch, texts)):
-        return _parse_dates(texts, ["ISO8601"])
+        dates = _parse_dates(texts, ["ISO8601"])
+        return _far_dates(texts) if dates is None else dates
     if not all(map(_YEAR.search, texts)):
         return None
     orders = {True: ("%d/%m/%Y", "%d-%m-%Y"), False: ("%m/%d/%Y", "%m-%d-%Y")}
@@ -138,6 +158,16 @@ def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
     ]
     found = [dates for dates in readings if dates is not None]
     return found[0] if found and found[0].equals(found[-1]) else None
+
+
+def _far_dates(texts: list[str]) -> pd.Series | None:
+    """Dates such as 9999-12-31, which pandas 2 does not parse."""
+    try:
+        moments = [datetime.datetime.fromisoformat(text) for text in texts]
+    except ValueError:
+        return None
+    zoned = any(moment.tzinfo for moment in moments)
+    return None if zoned else pd.Series(np.array(moments, "datetime64[us]"))
 
 
 def _parse_dates(texts: list[str], formats: Iterable[str]) -> pd.Series | None:

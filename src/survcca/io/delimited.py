@@ -10,7 +10,8 @@ import pandas as pd
 
 from survcca.errors import DataError, quoted
 from survcca.io.cells import Spelling, marks_of
-from survcca.io.grid import LEADING_ROWS, Row, frame_from_rows, usual_width
+from survcca.io.grid import BYTES_PER_CELL, LEADING_ROWS, frame_from_rows
+from survcca.io.header import Row, usual_width
 
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ud800-\udfff]")
 _BYTE_ORDER_MARKS = (
@@ -45,6 +46,12 @@ def read_delimited(
             f"A field on line {error.args[0]} opens with a quotation mark and does not close with "
             'one. Close it, and write any mark inside it twice ("").'
         ) from None
+
+
+def text_cost(start: bytes, size: int) -> float:
+    """The memory that reading takes, if a file of `size` bytes goes on as it starts."""
+    cells = max(start.count(sep.encode()) for sep in _SEPARATORS) + start.count(b"\n")
+    return size * max(8, BYTES_PER_CELL * cells / len(start))
 
 
 class _QuoteError(Exception):

@@ -1,38 +1,26 @@
-"""From the rows of a text file or a sheet to a frame: find the header, and check the shape."""
+"""From the rows of a text file or a sheet to a frame: keep the subjects, and type the columns."""
 
 import csv
 import io
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError, listed, warn
 from survcca.io.cells import EXACT_FLOATS, Spelling, interpret, marks_of, marks_shown
-from survcca.limits import require_memory
+from survcca.io.faults import require_table
+from survcca.io.header import Row, find_header
+from survcca.io.summaries import could_summarise, refuse_summaries
 
 LEADING_ROWS = 200
 # Control characters, which no cell holds, to hand cells to pandas with no quoting.
 _CELL_END, _ROW_END = "\x1f", "\x1e"
-_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
-# These could be a subject's label too, so they mark no summary by themselves.
-_UNDER_SUMMARIES = {"n", "count", "sd", "std", "stdev", "se", "min", "max", "minimum", "maximum"}
-
-
-class Row(NamedTuple):
-    """The trimmed cells of a row that is not empty, and its line as an editor numbers it."""
-
-    line: int
-    cells: list[str]
-
-
-def usual_width(rows: Sequence[Row]) -> int:
-    """The commonest number of cells, counted by cells so that lines of title weigh little."""
-    widths = Counter(len(row.cells) for row in rows)
-    return max(widths, key=lambda width: widths[width] * min(width, 8))
+_ZERO_PADDED = re.compile(rb"[\x1e\x1f]0\d+[\x1e\x1f]")
+BYTES_PER_CELL = 40
 
 
 def frame_from_rows(
@@ -46,46 +34,52 @@ def frame_from_rows(
         raise DataError(f"header={header} names an empty line; the first line is number 1.")
     if not leading:
         raise DataError("The file is empty.")
-    start = 0 if header is not None else _find_header(leading, spelling)
-    top, body = leading[start], leading[start + 1 :]
-    if not body:
-        raise DataError(f"There are no rows of data under the column names on line {top.line}.")
-    names = [" ".join(cell.split()) for cell in top.cells]
-    if sep not in (None, ",") and _has_row_names(names, body):
+    top, start = (leading[0], 1) if header is not None else find_header(leading, spelling)
+    body, names = leading[start:], [" ".join(cell.split()) for cell in top.cells]
+    if body and sep not in (None, ",") and _has_row_names(names, body):
         names.insert(0, "")
-    lines = list(_checked_lines(chain(body, rows), names, top.line))
-    require_memory(
-        5 * len(lines) * len(names),
-        f"Reading {len(lines):,} rows of {len(names):,} columns",
-        "Save it as Parquet, or with fewer columns.",
-    )
+    furniture: list[Row] = []
+    lines, numbers, labels = _checked(_subjects(chain(body, rows), top, furniture), names, top.line)
+    if not lines:
+        raise DataError(f"There are no rows of data under the column names on line {top.line}.")
+    require_table(len(lines), len(names), BYTES_PER_CELL)
     usual = spelling.decimal or ("," if sep == ";" else ".")
-    return _typed("".join(lines).encode(), names, spelling, usual)
-
-
-def _find_header(rows: list[Row], spelling: Spelling) -> int:
-    """The position of the fullest row above the first that looks like data."""
-    filled = [[cell for cell in row.cells if cell not in spelling.missing] for row in rows]
-    most = max(map(len, filled))
-    wide = [i for i, cells in enumerate(filled) if 2 * len(cells) > most] or [0]
-    data = next((i for i in wide if any(map(marks_of, filled[i])) and i > wide[0]), wide[0] + 1)
-    if all(map(marks_of, filled[wide[0]])):
-        data = max(wide[0], 1)
-    width = usual_width(rows[data:] or rows)
-
-    def merit(i: int) -> tuple[int, bool, bool, bool]:
-        cells = rows[i].cells
-        names = sum(cell not in spelling.missing for cell in cells[1:width])
-        touches_data = i + 1 < len(rows) and rows[i + 1].line == rows[i].line + 1
-        return names, len(cells) == width, not cells[0].startswith("#"), touches_data
-
-    best = max(range(data), key=merit)
-    if filled[best] and all(map(marks_of, filled[best])):
-        raise DataError(
-            f"Line {rows[best].line} holds numbers where the column names should be. Add a line "
-            "of names, or give its number with header=."
+    frame = _typed("".join(lines).encode(), names, spelling, usual)
+    refuse_summaries(frame, numbers, labels)
+    if furniture:
+        texts = (next(filter(None, row.cells))[:40] for row in furniture)
+        warn(
+            f"Lines that hold a note or repeat the header were left out: "
+            f"{listed(row.line for row in furniture)} ({listed(texts, 3)})."
         )
-    return best
+    return frame
+
+
+def _subjects(rows: Iterable[Row], top: Row, furniture: list[Row]) -> Iterator[Row]:
+    """The rows but repeats of the header and closing notes, which go into `furniture`.
+
+    A note is one cell of text below an empty line, or one cell under no column's name.
+    """
+    named = [k for k, name in enumerate(top.cells) if name]
+    notes: list[Row] = []
+    last = top.line
+    for row in rows:
+        line, cells = row
+        if cells == top.cells and len(named) > 1:
+            furniture.append(row)
+            continue
+        if len(named) > 1 and cells.count("") == len(cells) - 1:
+            at = next(k for k, cell in enumerate(cells) if cell)
+            apart = line > last + 1 and len(named) > 2 and not marks_of(cells[at])
+            if apart or at > named[-1]:
+                notes.append(row)
+                continue
+        if notes:
+            yield from notes
+            notes.clear()
+        last = line
+        yield row
+    furniture += notes
 
 
 def _has_row_names(names: list[str], body: list[Row]) -> bool:
@@ -98,11 +92,13 @@ def _has_row_names(names: list[str], body: list[Row]) -> bool:
     return (numbered or named) and any(row.cells[-1] for row in body)
 
 
-def _checked_lines(rows: Iterable[Row], names: list[str], header: int) -> Iterator[str]:
+def _checked(
+    rows: Iterable[Row], names: list[str], header: int
+) -> tuple[list[str], list[int], dict[int, str]]:
+    """Each row as text for pandas, its line, and by row the first cells that may mark a summary."""
     width = len(names)
     named = max(position for position, name in enumerate(names, 1) if name)
-    labels: Counter[str] = Counter()
-    closing: list[tuple[int, str]] = []  # the summaries since the last ordinary row
+    texts, lines, labels = [], list[int](), {}
     for line, cells in rows:
         if len(cells) < named or any(cells[width:]):
             raise DataError(
@@ -110,19 +106,15 @@ def _checked_lines(rows: Iterable[Row], names: list[str], header: int) -> Iterat
                 f"line {header} has {width}. Correct or delete that line, or pass sep= or header=."
             )
         label = next(filter(None, cells))
-        word = label.rstrip(":").casefold()
-        if word in _SUMMARIES:
-            labels[label] += 1
-            closing.append((line, label))
-        elif word not in _UNDER_SUMMARIES:
-            closing.clear()
-        yield _CELL_END.join(cells[:width]) + _CELL_END * (width - len(cells)) + _ROW_END
-    for line, label in closing:
-        if labels[label] == 1:
-            raise DataError(
-                f"Line {line} starts with {quoted(label)} and would be counted as a subject. "
-                "Delete the summary lines, or move it up if it is a subject."
-            )
+        if not label[-1].isdigit() and could_summarise(label):
+            labels[len(lines)] = label
+        lines.append(line)
+        texts.append(_CELL_END.join(cells[:width]) + _CELL_END * (width - len(cells)) + _ROW_END)
+    return texts, lines, labels
+
+
+def _is_whole(column: pd.Series) -> bool:
+    return not (column > np.floor(column)).any()
 
 
 def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.DataFrame:
@@ -152,20 +144,23 @@ def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.
         frame = parse()
     except OverflowError:  # a whole number of hundreds of digits
         frame = parse(dtype=object)
-    kinds = [dtype.kind for dtype in frame.dtypes]
-    texts = as_text([i for i, kind in enumerate(kinds) if kind not in "if"])
+    if not all(names):  # a sheet may have thousands of empty columns
+        frame = frame.loc[:, frame.notna().any() | np.array(list(map(bool, names)))].copy()
+    kinds: dict[Any, str] = {
+        i: dtype.kind for i, dtype in zip(list(frame), frame.dtypes, strict=True)
+    }
+    padded = _ZERO_PADDED.search(body) or _ZERO_PADDED.match(b"\x1e" + body[:40])
+    whole = [i for i in kinds if kinds[i] in "if" and _is_whole(frame[i])] if padded else []
+    texts = as_text([i for i, kind in kinds.items() if kind not in "if"] + whole)
     shown = set().union(*map(marks_shown, texts.values()))
-    floats = [i for i, kind in enumerate(kinds) if kind == "f"]
+    floats = [i for i, kind in kinds.items() if kind == "f"]
     if shown - {usual}:  # the file's mark is not the usual one, so 1.234 may be a whole number
         texts |= as_text(floats)
         shown = set().union(*map(marks_shown, texts.values()))
-    elif any((frame[i] > np.floor(frame[i])).any() for i in floats):
+    elif not all(_is_whole(frame[i]) for i in floats):
         shown.add(usual)
     labels = [name or f"column_{number}" for number, name in enumerate(names, 1)]
     for i, column in texts.items():
         frame[i] = interpret(column.rename(labels[i]), spelling, usual, shown)
-    keep = [i for i, name in enumerate(names) if name or frame[i].notna().any()]
-    if len(keep) < len(names):
-        frame = frame[keep]
-    frame.columns = [labels[i] for i in keep]
+    frame.columns = [labels[i] for i in kinds]
     return frame

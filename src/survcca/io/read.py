@@ -1,13 +1,12 @@
 """Read the table in a user's file, and find its columns by the names that they type."""
 
 import fnmatch
-import gzip
 import os
 import re
 import unicodedata
-import zlib
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +15,26 @@ import pandas as pd
 from survcca.data.columns import repeated_name, unknown_name
 from survcca.errors import DataError, check_choice, check_count, listed, quoted
 from survcca.io.cells import MISSING, Spelling, marks_of, to_number
-from survcca.io.delimited import read_delimited
-from survcca.io.formats import TYPED_FORMATS, read_excel, read_typed
-from survcca.limits import require_memory
+from survcca.io.delimited import read_delimited, text_cost
+from survcca.io.faults import FEWER, reading
+from survcca.io.parquet import read_parquet
+from survcca.io.rds import read_rds
+from survcca.io.statistical import read_sas, read_spss, read_stata, read_transport
+from survcca.io.typed import tidied
+from survcca.io.unpack import load
+from survcca.io.workbook import XLS_START, ZIP_START, read_workbook
 
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_GZIP_START = b"\x1f\x8b"
+# The formats that store the type of each column.
+_TYPED: dict[str, tuple[str, Callable[[Path, str | None], pd.DataFrame]]] = {
+    ".parquet": ("Parquet", read_parquet),
+    ".pq": ("Parquet", read_parquet),
+    ".sas7bdat": ("SAS", read_sas),
+    ".xpt": ("SAS transport", read_transport),
+    ".sav": ("SPSS", read_spss),
+    ".zsav": ("SPSS", read_spss),
+    ".dta": ("Stata", read_stata),
+    ".rds": ("RDS", read_rds),
+}
 
 
 def read_table(
@@ -42,7 +55,7 @@ def read_table(
     Parameters
     ----------
     path : path
-        A local file. Text may be gzipped. Formats other than text and Stata need
+        A local file. Text may be compressed. Formats other than text and Stata need
         ``pip install "survcca[io]"``.
     sep : str, optional
         The character between columns, or "tab" or "space".
@@ -53,10 +66,11 @@ def read_table(
     header : int, optional
         The line, or row of the sheet, that holds the column names, counted from 1.
     sheet : str or int, optional
-        The name of a sheet or its number from 1; needed if several hold data.
+        The name, or number from 1, of a sheet or of a data set in a SAS transport file; needed if
+        there are several.
     na_values : value or list of values
         More codes for a missing value, in every column, besides blank, ``.``, ``NA``, ``N/A``,
-        ``#N/A``, ``NaN`` and ``NULL``.
+        ``NaN``, ``NULL`` and the error cells of a spreadsheet, such as ``#DIV/0!``.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. Without it, a column that could be either stays text.
 
@@ -64,8 +78,9 @@ def read_table(
     -------
     DataFrame
         Names and cells are trimmed. Columns with one name keep it, and analyses refuse that name;
-        a column without one is ``column_<number>``. Labelled values are read as their codes, and
-        codes that the file declares missing as missing.
+        a column without one is ``column_<number>``. Types, orders and units that the file stores
+        are kept. Labelled values are read as their codes, and codes that the file declares missing
+        as missing. Whatever is left out is named in a warning.
 
     Examples
     --------
@@ -95,8 +110,9 @@ def read_table(
     file = Path(os.path.expanduser(path))
     try:
         frame = _read(file, spelling, sep, encoding, header, sheet)
-    except DataError as error:
-        raise DataError(f"Cannot read {quoted(file.name or str(file))}. {error}") from None
+    except (DataError, MemoryError) as error:
+        fault = error if isinstance(error, DataError) else f"It does not fit in memory. {FEWER}"
+        raise DataError(f"Cannot read {quoted(file.name or str(file))}. {fault}") from None
     numbers = [to_number(code, marks_of(code)[0]) for code in codes if marks_of(code)]
     if numbers:
         for position, dtype in enumerate(frame.dtypes):
@@ -113,47 +129,28 @@ def _read(
     header: int | None,
     sheet: str | int | None,
 ) -> pd.DataFrame:
-    suffix = file.suffix.lower()
-    if suffix in TYPED_FORMATS:
-        _load(file, 1)
+    suffix, start = file.suffix.lower(), load(file) if file.is_file() else b""
+    if suffix in _TYPED:
+        kind, read = _TYPED[suffix]
+        if read is read_transport:
+            read, sheet = partial(read_transport, member=sheet), None
         _refuse_options(f"a {suffix} file", sep=sep, header=header, sheet=sheet)
-        return read_typed(file, encoding, spelling)
+        start = start or load(file)
+        with reading(kind, "save it again" if kind == "Parquet" else "pass encoding="):
+            frame = read(file, encoding).reset_index(drop=True)
+        if frame.empty:
+            raise DataError("The file has no rows of data.")
+        frame.columns = [str(name).strip() for name in frame.columns]
+        return tidied(frame, spelling)
     if suffix in (".rdata", ".rda"):
         raise DataError("It is an R workspace. In R, write the one table with saveRDS().")
-    raw = _load(file)
-    if suffix == ".zip":
+    if suffix == ".zip" and start:
         raise DataError("It is a zip archive; unpack it first.")
-    if raw.startswith(_WORKBOOK_STARTS):
+    if start.startswith((ZIP_START, XLS_START)):
         _refuse_options("a workbook", sep=sep, encoding=encoding)
-        return read_excel(raw, sheet, header, spelling)
+        return read_workbook(file, sheet, header, spelling)
     _refuse_options("a text file", sheet=sheet)
-    return read_delimited(raw, sep, encoding, header, spelling)
-
-
-def _load(file: Path, size: int = -1) -> bytes:
-    """The first `size` bytes of a file; or all of them, unzipped."""
-
-    def require_room(n_bytes: int) -> None:
-        way_out = "Save it as Parquet, or with fewer columns."
-        require_memory(n_bytes, f"A file of {n_bytes / 1e6:,.0f} MB", way_out)
-
-    try:
-        if size < 0:
-            require_room(file.stat().st_size)
-        with file.open("rb") as stream:
-            raw = stream.read(size)
-        if raw.startswith(_GZIP_START):
-            raw = gzip.decompress(raw)
-            require_room(len(raw))
-    except FileNotFoundError:
-        raise DataError(f"There is no file {quoted(str(file))}; check the path.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise DataError("The gzip file is damaged or cut short; copy it again.") from None
-    except OSError as error:
-        raise DataError(f"{error.strerror}; give the path of a file that you can read.") from None
-    if not raw:
-        raise DataError("The file is empty.")
-    return raw
+    return read_delimited(load(file, text_cost), sep, encoding, header, spelling)
 
 
 def _refuse_options(kind: str, **options: object) -> None:

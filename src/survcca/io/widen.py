@@ -10,13 +10,13 @@ import pandas as pd
 from survcca.data.columns import (
     UNHASHABLE,
     get_column,
-    read_events,
-    read_times,
     refuse_rows,
-    require_frame,
 )
+from survcca.data.doubts import coding_doubts
+from survcca.data.frames import require_frame
+from survcca.data.status import read_events, read_times
 from survcca.data.surv import Surv
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError, issue, listed, quoted
 
 
 def widen(
@@ -63,11 +63,12 @@ def widen(
     if len(set(used)) < 4:
         raise DataError(f"id, endpoint, time and status must be four columns; got {listed(used)}.")
     read_times(long, surv)
-    events = read_events(long, surv)
+    events, coding = read_events(long, surv)
     if event_value is not None and not (events == 1).any():
         raise DataError(
             f"Column {quoted(event)} never holds {quoted(event_value)}; correct event_value=."
         )
+    issue(coding_doubts(surv, coding))
     subject, subjects = pd.factorize(long[id])
     kind, kinds = pd.factorize(long[endpoint])
     repeated = pd.Index(subject * len(kinds) + kind).duplicated()

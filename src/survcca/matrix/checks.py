@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from survcca.data.horizons import horizon_warnings
 from survcca._support import PERFECT
 from survcca.errors import DataError, listed
 from survcca.inference.resampling import Draws
@@ -40,7 +41,8 @@ def data_warnings(matrix: Matrix) -> list[str]:
         for i, j in combinations(times[:MOST_TIMES_COMPARED], 2)
         if matrix.axes[i].censored or matrix.axes[j].censored
     ]
-    found = finding_warnings(findings(matrix))
+    found = [*matrix.sample.warnings, *horizon_warnings(matrix.settings.horizon, matrix.sample)]
+    found += finding_warnings(findings(matrix))
     found += few(m for i, j in pairs for m in _wrong_model(matrix, i, j))
     return found + (matrix.measure.check(matrix.margins) if matrix.measure.check else [])
 

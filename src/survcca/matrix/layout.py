@@ -11,7 +11,7 @@ from survcca._support import Ints, lazy
 from survcca.data.horizons import Horizon, read_horizons
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_choice, check_switch, quoted
-from survcca.limits import job_steps, require_memory
+from survcca.limits import job_steps, require_matrix
 from survcca.matrix.discrete import require_latent_scale
 from survcca.measures.measure import Measure
 from survcca.measures.table import require_supported
@@ -66,11 +66,7 @@ class Layout:
         """Check the settings against the sample."""
         measure, size = settings.measure, len(sample.variables)
         require_supported(measure, sample.variables)
-        require_memory(
-            8 * size * size,
-            f"The matrix of {size:,} variables",
-            "Keep fewer variables with screen(), or use max_pillai(), which needs no such matrix.",
-        )
+        require_matrix(size)
         shared = settings.censoring == "shared"
         if isinstance(settings.horizon, str) and settings.horizon == "auto":
             horizons = safe_horizons([Axis(v) for v in sample.variables], sample.rows.counts)

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
-from survcca.data.check import check_frame
+from survcca.data.check import check_like
+from survcca.data.columns import unknown_name
+from survcca.data.frames import require_frame
 from survcca.data.sample import Sample
+from survcca.data.surv import columns_of
 from survcca.data.variable import Variable
-from survcca.errors import listed, warn
+from survcca.errors import listed, quoted, warn
 from survcca.matrix.matrix import Matrix
 from survcca.survival.scores import expected_values, normal_scores
 
@@ -61,29 +64,57 @@ def _within_strata(matrix: Matrix, variables: Sequence[Variable]) -> Floats:
 def variates(
     matrix: Matrix, data: pd.DataFrame | Sample, sets: Sequence[tuple[str, Ints, Floats]]
 ) -> pd.DataFrame:
-    """Each set's (prefix, positions, weights) applied to every row of `data`, or of a sample."""
-    variables = data.variables if isinstance(data, Sample) else matrix.sample.read_like(data)
+    """Each set's (prefix, positions, weights) applied to every row of `data`, or of a sample.
+
+    A set whose columns `data` lacks is left out.
+    """
+    absent: list[int] = []
+    if isinstance(data, Sample):
+        variables, index = list(data.variables), data.rows.index
+    else:
+        frame = require_frame(data)
+        absent = _absent_sets(matrix.sample, frame.columns)
+        variables, index = matrix.sample.read_like(frame, set(absent)), frame.index.copy()
+        sets = [one for one in sets if one[1][0] not in absent]
     scores = standard_scores(matrix, variables)
-    incomplete = int(np.isnan(scores).any(axis=1).sum())
+    incomplete = int(np.isnan(np.delete(scores, absent, axis=1)).any(axis=1).sum())
     if incomplete:
-        names = listed(v.label for v in variables if not v.present.all())
+        names = listed(v.label for k, v in enumerate(variables) if not (v.complete or k in absent))
         what = [f"missing values in {names}"] * bool(names)
         what += ["covariates in a combination that the fit never saw"] * bool(matrix.layout.by)
         warn(f"{incomplete:,} rows have {' or '.join(what)}, and get NaN for that set.")
     columns = [f"{prefix}{k + 1}" for prefix, _, weights in sets for k in range(weights.shape[1])]
     values = np.hstack([scores[:, positions] @ weights for _, positions, weights in sets])
-    index = data.rows.index if isinstance(data, Sample) else data.index.copy()
     return pd.DataFrame(values, index, columns)
+
+
+def _absent_sets(sample: Sample, columns: pd.Index) -> list[int]:
+    """The positions of the variables of each set that lacks a column, if some set is whole."""
+    needed = {
+        name: {c for s in specs for c in columns_of(s)} for name, specs in sample.specs.items()
+    }
+    lacking = {name: [c for c in own if c not in columns] for name, own in needed.items()}
+    if all(lacking.values()):  # name a column of the set that comes nearest
+        nearest = min(lacking, key=lambda name: len(lacking[name]) / len(needed[name]))
+        raise unknown_name(min(lacking[nearest], key=str), columns)
+    for name, lost in lacking.items():
+        if 0 < len(lost) < len(needed[name]):
+            warn(
+                f"Set {quoted(name)} gets no scores, because the data lack "
+                f"{listed(sorted(lost, key=str))}. Add those columns, or drop the set's others."
+            )
+    return [k for name, at in sample.sets.items() if lacking[name] for k in at.tolist()]
 
 
 def rescore(matrix: Matrix, data: pd.DataFrame) -> tuple[Floats, Floats]:
     """The same matrix on new data, and what to multiply fitted weights by to apply them there."""
-    fitted = matrix.sample  # whose indicators keep their levels
-    sets = {name: [fitted.variables[k].spec for k in at] for name, at in fitted.sets.items()}
-    options = replace(fitted.options, adjust=[variable.spec for variable in fitted.covariates])
-    sample = check_frame(data, sets, options)
+    sample, kept = check_like(data, matrix.sample)
     if sample.n_dropped:
         names = listed(sample.rows.n_missing)
         warn(f"The score leaves out {sample.n_dropped:,} subjects with missing values in {names}.")
-    new = Matrix.of(matrix.layout.on(sample))
-    return new.repaired[0], new.spreads / matrix.spreads
+    layout = replace(matrix.layout, axes=tuple(matrix.axes[k] for k in kept))
+    new = Matrix.of(layout.on(sample))
+    # A level that the new rows lack adds nothing to their variates.
+    own, values, spreads = kept[: new.size], np.eye(matrix.size), np.zeros(matrix.size)
+    values[np.ix_(own, own)], spreads[own] = new.repaired[0], new.spreads
+    return values, spreads / matrix.spreads

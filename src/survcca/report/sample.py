@@ -1,11 +1,14 @@
 """Describe the rows and variables that an analysis used."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
+from survcca.data.doubts import coding_doubts
 from survcca.data.sample import Sample
-from survcca.data.surv import Level
+from survcca.data.status import Coding
+from survcca.data.surv import Level, Surv
+from survcca.data.variable import label_array
 from survcca.errors import listed, quoted
 from survcca.report.content import Table
 from survcca.report.labels import label_index
@@ -17,7 +20,7 @@ LONGER_TIMES = (
 
 
 def sample_facts(sample: Sample) -> list[tuple[str, str]]:
-    """The rows used and dropped, and the covariates."""
+    """The rows used and dropped, the covariates, and how levels, codes and units were read."""
     used = f"{sample.nobs:,}"
     if len(sample.rows) != sample.nobs:
         used += f" subjects, counted in {len(sample.rows):,} rows"
@@ -27,20 +30,50 @@ def sample_facts(sample: Sample) -> list[tuple[str, str]]:
     facts = [("Rows used", used), ("Rows dropped", dropped)]
     if sample.covariates:
         facts.append(("Adjusted for", listed((v.label for v in sample.covariates), 20)))
-    factors = {v.spec.column: v.spec.levels for v in sample.variables if isinstance(v.spec, Level)}
-    return facts + factor_facts(factors)
+    levels: dict[Hashable, pd.Index] = {}
+    for v in sample.variables:
+        if isinstance(v.spec, Level):
+            levels[v.spec.column] = label_array(v.spec.levels)
+        elif v.categories is not None:
+            levels[v.label] = pd.CategoricalIndex(v.categories, v.categories, ordered=True)
+    days = [v.label for v in sample.variables if v.content in ("duration", "date")]
+    units = [("In days", listed(days))] if days else []
+    return facts + factor_facts(levels) + _coding_facts(sample) + units
 
 
-def factor_facts(factors: Mapping[Hashable, Sequence[Hashable]]) -> list[tuple[str, str]]:
-    """Which level of each factor the others are set against."""
+def factor_facts(levels: Mapping[Hashable, pd.Index]) -> list[tuple[str, str]]:
+    """The order of each column's levels: as ranks if they are ordered, else against the first."""
+    factors, orders = [], []
+    for name, own in levels.items():
+        if getattr(own, "ordered", False):
+            ranks = [quoted(level) for level in own]
+            ranks[6:-1] = ["…"] if len(ranks) > 8 else ranks[6:-1]
+            orders.append(f"{quoted(name)}: {' < '.join(ranks)}")
+        elif len(own) == 2:
+            factors.append(f"{quoted(name)}: {quoted(own[1])} is high, against {quoted(own[0])}")
+        else:
+            factors.append(f"{quoted(name)}: {listed(own[1:])}, each against {quoted(own[0])}")
+    return _fact("Factors", factors) + _fact("Order", orders)
+
+
+def _coding_facts(sample: Sample) -> list[tuple[str, str]]:
+    """How each status was read, unless it is plainly 1 for the event."""
     parts = [
-        f"{quoted(name)}: {quoted(levels[1])} is high, against {quoted(levels[0])}"
-        if len(levels) == 2
-        else f"{quoted(name)}: each level against {quoted(levels[0])}"
-        for name, levels in factors.items()
+        f"{quoted(v.spec.status)}: event {listed(v.coding.events) or 'none'}, censored "
+        f"{listed(v.coding.censored) or 'none'}"
+        for v in sample.variables
+        if isinstance(v.spec, Surv) and v.coding and not _is_plain(v.spec, v.coding)
     ]
-    more = [f"and {len(parts) - 8:,} more, each against its first level"] * (len(parts) > 8)
-    return [("Factors", "; ".join(parts[:8] + more))] if parts else []
+    return _fact("Status codes", list(dict.fromkeys(parts)))
+
+
+def _is_plain(surv: Surv, coding: Coding) -> bool:
+    return surv.censor is None and surv.event_value is None and not any(coding_doubts(surv, coding))
+
+
+def _fact(title: str, parts: list[str]) -> list[tuple[str, str]]:
+    more = [f"and {len(parts) - 8:,} more"] * (len(parts) > 8)
+    return [(title, "; ".join(parts[:8] + more))] if parts else []
 
 
 def event_counts(sample: Sample) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import SINGULAR, Bools, Floats, ratio
+from survcca.data.columns import as_pair
 from survcca.errors import DataError
 from survcca.inference.folds import best_setting, cross_validate, edge_warnings
 from survcca.matrix.matrix import Matrix
@@ -23,7 +24,7 @@ N_FOLDS = 10
 
 
 def _read_grids(grid: Any) -> tuple[Floats, Floats]:
-    grid = DEFAULT_GRID if grid is None else grid
+    grid = DEFAULT_GRID if grid is None else as_pair("ridge_grid", grid)
     try:
         sides = grid if len(grid) == 2 and np.ndim(grid[0]) == 1 else (grid, grid)
         x, y = (np.unique(np.array(side, np.float64).reshape(len(side))) for side in sides)

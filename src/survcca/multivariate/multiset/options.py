@@ -4,7 +4,9 @@ from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any, Literal
 
-from survcca.data.columns import by_name
+import pandas as pd
+
+from survcca.data.columns import by_name, is_labelled
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_count, listed, quoted
@@ -50,6 +52,8 @@ def read_ranks(ranks: Any, sample: Sample) -> tuple[int, ...]:
 
 def horizon_by_variable(horizon: Horizon, sample: Sample) -> Horizon:
     """A key that names a set stands for each `Surv` of that set that has no key of its own."""
+    if isinstance(horizon, pd.Series) and is_labelled(horizon) and horizon.index.is_unique:
+        horizon = dict(horizon.items())
     if not isinstance(horizon, Mapping):
         return horizon
     labels = {variable.label for variable in sample.variables}

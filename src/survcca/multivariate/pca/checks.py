@@ -4,10 +4,11 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survcca._support import Floats
 from survcca.data.columns import by_name
-from survcca.data.horizons import as_time
+from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Sample
 from survcca.data.variable import Variable, just_after
 from survcca.errors import DataError, listed, quoted
@@ -51,6 +52,8 @@ def check_times(time: Any, sample: Sample) -> Floats:
     labels = sample.set_labels(EVENTS)
     if isinstance(time, np.ndarray) and time.ndim == 0:
         time = time[()]
+    if isinstance(time, pd.DataFrame):
+        raise DataError("time= takes one time, a list, or a dict or Series by event; not a frame.")
     if (named := by_name("time", time, labels, "event")) is not None:
         if absent := [label for label in labels if label not in named]:
             raise DataError(f"time= has no entry for {listed(absent)}; give one for every event.")
@@ -74,6 +77,10 @@ def check_times(time: Any, sample: Sample) -> Floats:
             "an earlier one, in the unit of the event times."
         )
     return times
+
+
+def input_warnings(time: Any, sample: Sample) -> list[str]:
+    return [*sample.warnings, *assumed_days("time=", time, sample.variables)]
 
 
 def fit_warnings(

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, lazy
-from survcca.data.horizons import as_times
+from survcca.data.frames import require_frame
+from survcca.data.horizons import as_times, assumed_days
 from survcca.data.rows import Rows
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_alpha, check_choice, issue, listed, warn
@@ -126,7 +127,8 @@ class SurvivalPCA(Bootstrappable):
 
         `time` is the fit's by default. A value is NaN if the subject is censored before it.
         """
-        model = self._at(time)
+        model, data = self._at(time), require_frame(data)
+        issue(assumed_days("time=", time, self.sample.variables))
         subjects = checks.first_events(self.sample, self.sample.read_like(data))
         values = model.values(model.processes(self.sample.rows.weights), subjects)
         return pd.DataFrame(values, data.index, self._variables.rename(None))
@@ -151,7 +153,7 @@ class SurvivalPCA(Bootstrappable):
             At another time, use the components of that time, estimated on the fit's sample and
             matched to the fit's in order and sign. If False, keep the fit's loadings and scale.
         """
-        model, components = self._at(time), self.components
+        model, components, data = self._at(time), self.components, require_frame(data)
         if time is not None:
             processes = model.processes(self.sample.rows.weights)
             components = replace(components, means=np.array([p.mean for p in processes]))
@@ -192,6 +194,7 @@ class SurvivalPCA(Bootstrappable):
             if times is None
             else np.unique(as_times(times, "Each of times", finite=True))
         )
+        issue(assumed_days("times", times, self.sample.variables))
         if not len(grid):
             raise DataError("times is empty; give the times at which to find the loadings.")
         path = loading_path(self.sample, self.model, self.components, grid, match == "fit")

@@ -114,7 +114,8 @@ def max_pillai(
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
-    reasons = checks.set_aside(sets) + finding_warnings(dropped_rows(sets.sample))
+    reasons = [*sets.sample.warnings, *checks.set_aside(sets)]
+    reasons += finding_warnings(dropped_rows(sets.sample))
     with one_blas_thread():
         rows = whole(*sets.values, parallel=n_jobs != 1 and is_wide(*sets.values))
         scree = room.scree(rows)

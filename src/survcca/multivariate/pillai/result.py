@@ -201,7 +201,7 @@ class MaxPillaiResult(Result):
         facts = [
             ("Method", self.method.capitalize()),
             *sample_facts(sets.sample),
-            *factor_facts({name: list(x) for name, x in sets.indicators.items()}),
+            *factor_facts(sets.indicators),
             ("Selected", f"{x} of {p:,} in x and {y} of {q:,} in y ({orderings.search}{chosen})"),
             ("Orderings", f"{self.n_orderings:,} (seed {self.seed})"),
             ("Null hypothesis", "no variable of x is correlated with any of y"),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from survcca._support import Floats, Ints
 from survcca.data.check import name_variables, require_information
-from survcca.data.columns import require_frame
+from survcca.data.frames import require_frame
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Spec, Specs, Surv, as_specs, label_of
 from survcca.data.variable import (

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from survcca.data.columns import as_pair
 from survcca.errors import DataError, check_count, quoted
 from survcca.multivariate.pillai.model import first_rows
 from survcca.multivariate.pillai.search import Prefix, Sparsity, Step, X, Y, columns, greedy
@@ -52,6 +53,7 @@ class Room:
 
     def check(self, sparsity: Any) -> Sparsity:
         """`sparsity` as a pair, if it can be met."""
+        sparsity = as_pair("sparsity", sparsity)
         is_pair = isinstance(sparsity, tuple | list) or np.ndim(sparsity) == 1
         given = list(sparsity) if is_pair else [sparsity] * 2
         if len(given) != 2:

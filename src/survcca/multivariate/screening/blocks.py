@@ -90,7 +90,7 @@ class _Products:
         kept, scored = [blank_scores(0)], 0
         for k in range(len(first) - (i == j)):
             start = k + 1 if i == j else 0
-            with np.errstate(over="ignore", under="ignore"):
+            with np.errstate(over="ignore", under="ignore", invalid="ignore"):
                 scores = self.scorer(left[k] * right[start:])
             scores["first"], scores["second"] = first[k], second[start:]
             scored += int((scores["fault"] == Fault.NONE).sum())

@@ -28,7 +28,8 @@ class Features:
     indicators: dict[Hashable, pd.Index]
 
     def read(self, positions: Ints) -> Floats:
-        return self.table.read(positions, self.sample.rows.positions)
+        """Only their ranks count, so the logarithm of zero is simply the lowest value."""
+        return self.table.read(positions, self.sample.rows.positions, infinite=True)
 
 
 def find_features(

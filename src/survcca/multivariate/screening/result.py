@@ -54,7 +54,7 @@ def screen_warnings(
     printed: bool,
 ) -> tuple[str, ...]:
     """The reasons to doubt a screen whose `scores` are best first."""
-    found, kept, outcome = [], scores[:keep], sample.variables[0]
+    found, kept, outcome = list(sample.warnings), scores[:keep], sample.variables[0]
     unordered = scores[scores["fault"] == Fault.UNORDERED]
     if len(unordered):
         found.append(
@@ -194,9 +194,10 @@ class ScreenResult(Result):
         first = table.positions(self._columns[kept["first"]].tolist())
         second = table.positions(self._columns[kept["second"][products]].tolist())
         needed = np.union1d(first, second)
-        read = table.read(needed, levels=self._indicators)
+        read = table.read(needed, levels=self._indicators, infinite=True)
         values = read[np.searchsorted(needed, first)]
-        values[products] *= read[np.searchsorted(needed, second)]
+        with np.errstate(invalid="ignore"):
+            values[products] *= read[np.searchsorted(needed, second)]
         index = data.index if isinstance(data, pd.DataFrame) else None
         return pd.DataFrame(values.T, index, label_index(self.selected, None))
 
@@ -207,7 +208,7 @@ class ScreenResult(Result):
             ("Method", f"{self.method} ({self.estimator})"),
             *sample_facts(sample),
             ("Features", f"{self.n_features:,}"),
-            *factor_facts({name: list(x) for name, x in self._indicators.items()}),
+            *factor_facts(self._indicators),
         ]
         if self.n_products is not None:
             facts.append(("Products scored", f"{self.n_products:,}"))

@@ -1,0 +1,116 @@
+"""Read a censored time's two columns, and how its status is coded."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats
+from survcca.data.columns import (
+    as_numbers,
+    content,
+    distinct_values,
+    factor_levels,
+    get_column,
+    read_values,
+    refuse_rows,
+)
+from survcca.data.surv import Surv
+from survcca.errors import DataError, listed, quoted
+
+
+class Coding(NamedTuple):
+    """The codes taken as events and as censored, and those of `event_value` that never occur."""
+
+    events: Sequence[Any]
+    censored: Sequence[Any]
+    absent: Sequence[Any] = ()
+
+
+def read_times(data: pd.DataFrame, surv: Surv) -> Floats:
+    """The times of a censored variable."""
+    column = get_column(data, surv.time)
+    kind = content(column)
+    if kind in ("date", "ordered") or (kind == "other" and factor_levels(column) is not None):
+        raise DataError(
+            f"Column {quoted(surv.time)} holds dates or categories "
+            f"({listed(map(str, distinct_values(column)), 3)}), but a Surv needs the time "
+            "elapsed. Subtract each subject's start date, or give numbers."
+        )
+    times = read_values(column)
+    if not surv.allow_negative:
+        way_out = "Correct it, or pass Surv(..., allow_negative=True) if these are log times."
+        refuse_rows(column, times < 0, "a negative time", way_out)
+    return times
+
+
+def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
+    """1 for an event, 0 for a censored time, NaN where the status is missing; and the codes."""
+    column, declared = get_column(data, surv.status), list[Any]()
+    wanted = surv.event_value if isinstance(surv.event_value, tuple) else (surv.event_value,)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # R's factor(status) has the levels "0" and "1", which name those codes.
+        numbers = as_numbers(column.cat.categories)
+        if not np.isnan(numbers).any() and len(set(numbers)) == len(numbers):
+            column, codes = column.cat.rename_categories(list(numbers)), as_numbers(wanted)
+            wanted = tuple(v if np.isnan(x) else x for v, x in zip(wanted, codes, strict=True))
+        column, declared = column.astype(object), list(column.cat.categories)
+    flags = read_values(column) if content(column) == "number" else None
+    if surv.event_value is not None:
+        column = column if flags is None else pd.Series(flags, column.index, name=column.name)
+        return _match_events(column, wanted, declared)
+    if surv.censor is not None:
+        if flags is None or (flags < 0).any():
+            raise DataError(
+                f"Censoring flag {quoted(column.name)} holds {listed(distinct_values(column))}; "
+                "it must be 0 for the event and positive for a censored time. For another coding, "
+                "pass it as the event column with event_value=."
+            )
+        coding = Coding([0], np.unique(flags[flags > 0]).tolist())
+        return np.where(np.isnan(flags), np.nan, flags == 0), coding
+    if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
+        raise DataError(
+            f"Event column {quoted(column.name)} holds {listed(distinct_values(column))}, not 0/1 "
+            f"or booleans. Say which value is the event with Surv({quoted(surv.time)}, "
+            f"{quoted(column.name)}, event_value=...), or use censor= if 0 is the event."
+        )
+    return flags, Coding([1], [0])
+
+
+def _match_events(
+    column: pd.Series, wanted: tuple[Any, ...], declared: list[Any]
+) -> tuple[Floats, Coding]:
+    missing = column.isna().to_numpy()
+    events = column.astype(object).isin(wanted).to_numpy()
+    held = distinct_values(column)
+    # New data may rightly hold no event, but never in a coding of another type.
+    alike = any(isinstance(v, str) == isinstance(held[0], str) for v in wanted) if held else True
+    if not events.any() and not alike:
+        raise DataError(
+            f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
+            f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
+        )
+    coding = Coding(
+        events=[value for value in held if value in wanted],
+        censored=[value for value in held if value not in wanted],
+        absent=[value for value in wanted if value not in held and value not in declared],
+    )
+    _refuse_doubtful_codes(column, coding.censored, wanted)
+    return np.where(missing, np.nan, events), coding
+
+
+def _refuse_doubtful_codes(
+    column: pd.Series, censored: Sequence[Any], wanted: tuple[Any, ...]
+) -> None:
+    """Neither a blank nor another spelling of an event's code may pass as a censored time."""
+    spellings = {str(value).strip().casefold() for value in wanted}
+    for code in (code for code in censored if isinstance(code, str)):
+        if code.strip().casefold() in spellings:
+            fault = "a near miss of event_value"
+            way_out = "List it in event_value= if it is the event, or recode it."
+        elif not code.strip():
+            fault, way_out = "a blank status", "Make it missing, or give it a code."
+        else:
+            continue
+        refuse_rows(column, column.isin([code]).to_numpy(bool), fault, way_out)
