@@ -64,7 +64,8 @@ CALLS = {
         "sc.spearman(d, 0, 1, adjust='f')",
     ),
     "An Arrow table of 200 million rows": (
-        "import pyarrow as pa; d = pa.table({'x': pa.chunked_array([pa.array(range(10**5))] * 2000)})",
+        "import pyarrow as pa; "
+        "d = pa.table({'x': pa.chunked_array([pa.array(range(10**5))] * 2000)})",
         "sc.corr(d)",
     ),
 }

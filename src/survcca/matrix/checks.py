@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from survcca.data.horizons import horizon_warnings
 from survcca._support import PERFECT
+from survcca.data.horizons import horizon_warnings
 from survcca.errors import DataError, listed
 from survcca.inference.resampling import Draws
 from survcca.matrix.diagnostics import DEPENDENT, MOST_TIMES_COMPARED, finding_warnings, findings

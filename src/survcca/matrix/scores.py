@@ -26,7 +26,7 @@ def standard_scores(
     They are z-scores for Pearson and normal scores otherwise. A censored time gets its expected
     score beyond the censoring point. Covariates are regressed out.
     """
-    pairs = zip(matrix.margins, variables, strict=True)
+    pairs = zip(matrix.margins, variables, strict=not matrix.layout.by)
     if matrix.joint is not None:
         scores = matrix.joint.scores([v.take(rows) for v in variables])
     elif matrix.layout.by:
@@ -112,7 +112,9 @@ def rescore(matrix: Matrix, data: pd.DataFrame) -> tuple[Floats, Floats]:
     if sample.n_dropped:
         names = listed(sample.rows.n_missing)
         warn(f"The score leaves out {sample.n_dropped:,} subjects with missing values in {names}.")
-    layout = replace(matrix.layout, axes=tuple(matrix.axes[k] for k in kept))
+    whole = matrix.layout
+    by = tuple(np.flatnonzero(np.isin(kept, whole.by)).tolist())
+    layout = replace(whole, every_axis=tuple(whole.every_axis[k] for k in kept), by=by)
     new = Matrix.of(layout.on(sample))
     # A level that the new rows lack adds nothing to their variates.
     own, values, spreads = kept[: new.size], np.eye(matrix.size), np.zeros(matrix.size)

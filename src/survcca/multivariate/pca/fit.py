@@ -113,8 +113,8 @@ def survival_pca(
     processes = model.processes(sample.rows.weights, original=True)
     components = model.components(processes, threads=True)
     found = issue(
-        checks.input_warnings(time, sample) +
-        checks.fit_warnings(sample, model, processes, components)
+        checks.input_warnings(time, sample)
+        + checks.fit_warnings(sample, model, processes, components)
         + finding_warnings(dropped_rows(sample))
     )
 
