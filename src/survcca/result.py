@@ -41,6 +41,13 @@ def call_text(function: str, *arguments: Any, **options: Any) -> str:
     return f"{function}({', '.join(parts)})"
 
 
+def subset_text(column: Any, value: Any) -> str:
+    """Python source that keeps the rows of ``data`` with a value in a column, less that column."""
+    name = _source(column)
+    test = ".isna()" if pd.isna(value) else f" == {_source(value)}"
+    return f"data = data[data[{name}]{test}].drop(columns=[{name}])"
+
+
 def _source(value: Any) -> str:
     if isinstance(value, Code):
         return str(value)
@@ -56,7 +63,7 @@ def _source(value: Any) -> str:
         return f'float("{value}")'
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_source(k)}: {_source(v)}" for k, v in value.items()) + "}"
-    prefix = {"Surv": "sc.", "Timedelta": "pd."}.get(type(value).__name__, "")
+    prefix = {"Surv": "sc.", "Timedelta": "pd.", "Timestamp": "pd."}.get(type(value).__name__, "")
     return prefix + repr(value)
 
 
@@ -158,9 +165,9 @@ class Result(ABC):
         >>> sc.corr(sc.datasets.load_heart(), ["age", "wait"]).to_html().splitlines()[0]
         '<!DOCTYPE html>'
         """
-        from survcca.report.page import page
+        from survcca.report.page import Article, Part, page
 
-        text = page([(self, self.report(check_alpha(alpha)))], alpha)
+        text = page([Article([Part(self, self.report(check_alpha(alpha)))])], alpha)
         if path is None:
             return text
         Path(path).expanduser().write_text(text, encoding="utf-8")

@@ -19,23 +19,26 @@ _SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "text"}
 
 @dataclass(frozen=True)
 class Analysis:
-    """One result, what was run on it (by JSON key), and its (column, value) under --by."""
+    """One result, what was run on it (by JSON key), and under --by its (column, value)
+    and the code that picks its rows."""
 
     result: Result
     extras: Mapping[str, Result]
     group: tuple[str, str] | None = None
+    subset: str = ""
 
     @property
     def results(self) -> list[Result]:
         return [self.result, *self.extras.values()]
 
-    def reports(self, alpha: float) -> list[Report]:
-        reports = [result.report(alpha) for result in self.results]
+    def reports(self, alpha: float, full: bool = True) -> list[Report]:
+        reports = [(r.report if full else r.brief)(alpha) for r in self.results]
         if self.group is None:
             return reports
         fact = ("Group", " = ".join(self.group))
-        note = f"Here, data is the rows where {fact[1]}."
-        return [replace(r, facts=[fact, *r.facts], notes=[note, *r.notes]) for r in reports]
+        return [
+            replace(r, title=f"{r.title}, where {fact[1]}", facts=[fact, *r.facts]) for r in reports
+        ]
 
 
 def form_of(form: str | None, output: str | None) -> str:
@@ -48,7 +51,8 @@ def form_of(form: str | None, output: str | None) -> str:
     return _SUFFIXES[suffix]
 
 
-def render(analyses: Sequence[Analysis], form: str, alpha: float) -> str:
+def render(analyses: Sequence[Analysis], form: str, alpha: float, full: bool = False) -> str:
+    """Text and LaTeX are brief unless `full`; the other forms always hold everything."""
     if form == "json":
         objects = [_as_object(analysis, alpha) for analysis in analyses]
         groups = [analysis.group[1] for analysis in analyses if analysis.group]
@@ -57,13 +61,19 @@ def render(analyses: Sequence[Analysis], form: str, alpha: float) -> str:
     if form == "csv":
         return _as_csv(analyses, alpha)
     if form == "html":
-        from survcca.report.page import page
-
-        return page(
-            [p for a in analyses for p in zip(a.results, a.reports(alpha), strict=True)], alpha
-        )
+        return _as_page(analyses, alpha)
     write = formats.as_latex if form == "latex" else formats.as_text
-    return "\n\n".join(write(r) for analysis in analyses for r in analysis.reports(alpha)) + "\n"
+    return "\n\n".join(write(r) for a in analyses for r in a.reports(alpha, full)) + "\n"
+
+
+def _as_page(analyses: Sequence[Analysis], alpha: float) -> str:
+    from survcca.report.page import Article, Part, page
+
+    articles = [
+        Article(list(map(Part, a.results, a.reports(alpha), ["result", *a.extras])), a.subset)
+        for a in analyses
+    ]
+    return page(articles, alpha)
 
 
 def _as_object(analysis: Analysis, alpha: float) -> dict[str, Any]:

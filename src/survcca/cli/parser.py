@@ -101,6 +101,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     ):
         forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=help)
     add = group.add_argument
+    add("--full", action="store_true", help="put every table and detail in the summary")
     add("--output", metavar="FILE", help="write to a .json, .csv, .tex or .txt file instead")
     add("--report", metavar="FILE", help="also write one HTML page with the plots")
     add(

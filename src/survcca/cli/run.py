@@ -21,7 +21,7 @@ from survcca.data.surv import Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
 from survcca.io.parquet import open_wide
 from survcca.r import RUnavailableError
-from survcca.result import Result
+from survcca.result import Result, subset_text
 
 # Advice in Python's terms, and how to follow it here.
 _HINTS = {
@@ -82,16 +82,16 @@ def _run(arguments: Namespace) -> int:
     }
     _check_by(arguments, names, options)
     analyses, faults = [], []
-    for group, rows in _groups(data, names, arguments):
+    for group, subset, rows in _groups(data, names, arguments):
         try:
-            analyses.append(Analysis(*_analyse(rows, names, options, arguments), group))
+            analyses.append(Analysis(*_analyse(rows, names, options, arguments), group, subset))
         except DataError as error:
             faults.append(f"Where {' = '.join(group)}: {error}" if group else str(error))
     if not analyses:
         raise DataError(faults[0])
     for fault in faults:
         _say(f"error: {_hinted(fault)}")
-    text = render(analyses, form, alpha)
+    text = render(analyses, form, alpha, arguments.full)
     if arguments.report:
         Path(arguments.report).write_text(render(analyses, "html", alpha), encoding="utf-8")
     if arguments.output:
@@ -187,15 +187,15 @@ def _load(arguments: Namespace) -> tuple[Any, Names]:
 
 def _groups(
     data: Any, names: Names, arguments: Namespace
-) -> Iterator[tuple[tuple[str, str] | None, Any]]:
+) -> Iterator[tuple[tuple[str, str] | None, str, Any]]:
     if arguments.by is None:
-        yield None, data
+        yield None, "", data
         return
     column = names.column(arguments.by)
     spoilt = mostly_numbers(data.drop(columns=column))
     for value, rows in data.groupby(column, dropna=False, observed=True):
         own = reread(rows.drop(columns=column), spoilt, arguments.decimal)
-        yield (str(column), _group_label(value)), own
+        yield (str(column), _group_label(value)), subset_text(column, value), own
 
 
 def _group_label(value: Any) -> str:

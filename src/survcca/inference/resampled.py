@@ -81,7 +81,8 @@ class Bootstrappable(Resampled):
         kinds = {"percentile": "percentile bootstrap"}
         kinds["normal"] = f"bias-corrected normal bootstrap{corrected}"
         kinds["inverted"] = (
-            "bootstrap, inverted for the correlations and bias-corrected normal else"
+            "bootstrap: allowing for chance in the correlations, and bias-corrected normal for "
+            "the weights and loadings"
         )
         return [("Intervals", kinds[self.draws.interval]), *self.draws.facts]
 

@@ -95,7 +95,10 @@ def brief_facts(matrix: Matrix) -> list[tuple[str, str]]:
     sample, measure = matrix.sample, matrix.measure
     facts = [fact for fact in sample_facts(sample) if fact != ("Rows dropped", "0")]
     name = measure_name(matrix) + f" ({measure.estimator})" * matrix.layout.censored
-    facts.append(("Measure", name.removesuffix(f" ({measure.method})") + _censoring_model(matrix)))
+    name = name.removesuffix(f" ({measure.method})")
+    if by := [sample.variables[k].label for k in matrix.layout.by]:
+        name += f", within the {len(matrix.layout.strata):,} strata of {listed(by)}"
+    facts.append(("Measure", name + _censoring_model(matrix)))
     events, margins = events_table(matrix), _own_margins(matrix)
     if len(margins) > _MOST_REGIONS:
         return [*facts, ("Events", f"{events['events'].min():,} or more of each time")]

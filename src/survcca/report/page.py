@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import version
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -49,6 +50,21 @@ pre { background: #f4f6f8; padding: .8rem; white-space: pre-wrap; max-height: 20
 """
 
 
+class Part(NamedTuple):
+    """A result, its report, and its name in the code that reproduces it."""
+
+    result: Plotted
+    report: Report
+    name: str = "result"
+
+
+class Article(NamedTuple):
+    """A fit, then any tests of it. `subset` is code that cuts ``data`` down to their rows."""
+
+    parts: Sequence[Part]
+    subset: str = ""
+
+
 def _warnings(messages: Iterable[str]) -> list[str]:
     return [f'<p class="warning"><strong>Warning:</strong> {escape(m)}</p>' for m in messages]
 
@@ -79,61 +95,73 @@ def _figure(result: Plotted, name: str, kind: Plot, alpha: float, said: Sequence
     return ["<figure>", image, f"<figcaption>{caption}</figcaption>", *_warnings(new), "</figure>"]
 
 
-def _seeds(call: str) -> str:
-    """The seeds in a call, in its order."""
+def _seeds(calls: str) -> str:
+    """The seeds in some lines of calls, in their order."""
     try:
-        nodes = [node for node in ast.walk(ast.parse(call)) if isinstance(node, ast.keyword)]
+        nodes = [node for node in ast.walk(ast.parse(calls)) if isinstance(node, ast.keyword)]
     except (SyntaxError, ValueError):
         return "see the call"
     seeds = sorted(
-        (node.col_offset, ast.unparse(node.value)) for node in nodes if node.arg == "rng"
+        (node.lineno, node.col_offset, ast.unparse(node.value))
+        for node in nodes
+        if node.arg == "rng"
     )
-    return ", ".join(seed for _, seed in seeds) or "none; nothing is random"
+    return ", ".join(dict.fromkeys(seed for *_, seed in seeds)) or "none; nothing is random"
 
 
-def _provenance(result: Plotted) -> list[str]:
-    facts = {"Seed": _seeds(result.call), "survcca": __version__}
+def _provenance(article: Article) -> list[str]:
+    calls = [f"{part.name} = {part.result.call}" for part in article.parts]
+    code = "\n".join([article.subset, *calls] if article.subset else calls)
+    facts = {"Seed": _seeds("\n".join(calls)), "survcca": __version__}
     facts["Python"] = f"{platform.python_version()} on {platform.system()} {platform.machine()}"
     facts["Packages"] = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     rows = [f'<tr><th scope="row">{k}</th><td>{escape(v)}</td></tr>' for k, v in facts.items()]
-    imports = "import pandas as pd\n" * ("pd." in result.call) + "import survcca as sc\n"
+    imports = "import pandas as pd\n" * ("pd." in code) + "import survcca as sc\n"
+    return [f"<pre>{imports}\n{escape(code)}</pre>", '<table class="facts">', *rows, "</table>"]
+
+
+def _summary(report: Report, heading: str) -> list[str]:
+    summary = formats.as_html(replace(report, warnings=()))
     return [
-        f"<pre>{imports}\nresult = {escape(result.call)}</pre>",
-        '<table class="facts">',
-        *rows,
-        "</table>",
+        f"<h2>{escape(heading)}</h2>",
+        summary.replace(f"<h3>{escape(report.title)}</h3>", "", 1),
     ]
 
 
-def _article(result: Plotted, report: Report, alpha: float) -> list[str]:
-    """The warnings, the summary, the plots, and what reproduces them."""
-    summary = formats.as_html(replace(report, warnings=()))
-    summary = summary.replace(f"<h3>{escape(report.title)}</h3>", "", 1)
+def _plots(result: Plotted, alpha: float, said: Sequence[str]) -> list[str]:
     figures, others = [], []
     for name, kind in result.plots.items():
         if kind.suits(result) and kind.on_page(result):
-            figures += _figure(result, name, kind, alpha, report.warnings)
+            figures += _figure(result, name, kind, alpha, said)
         elif kind.suits(result):
             others.append(f"<code>plot({name!r})</code>")
-    if others:
-        figures.append(f'<p class="note">Not drawn here: {", ".join(others)}.</p>')
-    body = [f"<h1>{escape(report.title)}</h1>"]
-    if report.warnings:
-        body += ["<h2>Warnings</h2>", *_warnings(dict.fromkeys(report.warnings))]
-    body += ["<h2>Summary</h2>", summary, "<h2>Plots</h2>", *figures]
-    return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(result), "</article>"]
+    return figures + [f'<p class="note">Not drawn here: {", ".join(others)}.</p>'] * bool(others)
 
 
-def page(parts: Sequence[tuple[Plotted, Report]], alpha: float) -> str:
-    """Some results in turn, each with its report at level 1 − `alpha`."""
+def _article(article: Article, alpha: float) -> list[str]:
+    """The warnings, the summary, any tests, the plots, and what reproduces them."""
+    first, *others = (part.report for part in article.parts)
+    said = list(dict.fromkeys(m for report in (first, *others) for m in report.warnings))
+    body = [f"<h1>{escape(first.title)}</h1>"]
+    if said:
+        body += ["<h2>Warnings</h2>", *_warnings(said)]
+    body += _summary(first, "Summary")
+    body += [line for report in others for line in _summary(report, report.title)]
+    body += ["<h2>Plots</h2>"]
+    body += [line for part in article.parts for line in _plots(part.result, alpha, said)]
+    return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(article), "</article>"]
+
+
+def page(articles: Sequence[Article], alpha: float) -> str:
+    """Some analyses in turn, with their reports at level 1 − `alpha`."""
     head = [
         '<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
-        f"<title>{escape(parts[0][1].title)}</title>",
+        f"<title>{escape(articles[0].parts[0].report.title)}</title>",
         f"<style>{_STYLE}</style>",
     ]
-    body = [line for result, report in parts for line in _article(result, report, alpha)]
+    body = [line for article in articles for line in _article(article, alpha)]
     lines = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body]
     return "\n".join([*lines, "</body>", "</html>", ""])

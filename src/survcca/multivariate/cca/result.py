@@ -314,7 +314,7 @@ class CCAResult(CanonicalResult):
         rows, which = self._largest(first["loading"].to_numpy(), _MOST_BRIEF_ROWS)
         tables = [
             Table(f"Canonical correlations{level}", frame),
-            Table(f"Component 1: loadings{level}, and weights{which}", first.iloc[rows]),
+            Table(f"Loadings of component 1{level}{which}", first.iloc[rows]),
         ]
         facts, notes = self._facts[2:], [f"{_PENALISED}."] * any(self.ridge)
         if isinstance(source, Matrix):
