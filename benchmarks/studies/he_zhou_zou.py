@@ -79,9 +79,9 @@ def angles(n, share, distribution, correlations, rng):
 
 
 def rejections(n, share, distribution, rho, rng):
-    count = 79 if rho else 39
+    draws = {"n_resamples": 79 if rho else 39, "rng": rng}
     return [
-        np.nan if fit is None else fit.test(n_resamples=count, rng=rng).pvalue <= 0.05
+        np.nan if fit is None else fit.test("permutation", **draws).pvalue <= 0.05
         for fit in fits(n, share, distribution, (rho, rho), rng)
     ]
 
