@@ -81,13 +81,13 @@ def _censored_near_event(matrix: Matrix) -> Iterator[Finding]:
     for x, y in permutations(times, 2):
         if not x.censored:
             continue
-        seen, expected = events_after_censoring(x, y, matrix.weights)
+        exactly = censored_at_event(x.variable, y.variable, matrix.weights, x.horizon) > 0
+        seen, expected = events_after_censoring(x, y, matrix.weights, ties=exactly)
         if seen or expected:
             z = (seen - expected) / np.sqrt(max(expected, 1.0))
             limit = max(_NEAR_Z, _limit(len(times) ** 2) + 0.5)
-            exactly = censored_at_event(x.variable, y.variable, matrix.weights, x.horizon)
             labels = x.variable.label, y.variable.label
-            yield Finding(NEAR, *labels, seen - expected, z, ndtr(-z), z > limit or exactly > 0)
+            yield Finding(NEAR, *labels, seen - expected, z, ndtr(-z), z > limit or exactly)
 
 
 def _thin_tails(matrix: Matrix) -> Iterator[Finding]:

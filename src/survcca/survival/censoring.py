@@ -41,15 +41,17 @@ def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) 
     return seen if seen > expected + 4 * np.sqrt(expected) else 0.0
 
 
-def events_after_censoring(x: Axis, y: Axis, counts: Floats) -> tuple[float, float]:
-    """y's events at or after x's censoring, and how many independent censoring would give.
+def events_after_censoring(x: Axis, y: Axis, counts: Floats, ties: bool) -> tuple[float, float]:
+    """y's events after x's censoring (with `ties`, at it too), and how many independent censoring
+    would give.
 
     Those subjects were free of x when censored, so their hazard of y lies between that of all
     subjects and that of subjects free of x. The larger expectation is taken.
     """
     counts = counts * (x.variable.present & y.variable.present)
-    exposed = counts * (~x.known & (y.values >= x.values))
-    steps, start = y.steps, np.searchsorted(y.steps.times, x.values, side="left")
+    exposed = counts * (~x.known & (y.values >= x.values if ties else y.values > x.values))
+    steps = y.steps
+    start = np.searchsorted(steps.times, x.values, side="left" if ties else "right")
     free_code = np.minimum(steps.code, np.searchsorted(steps.times, x.values, side="right"))
     everyone = Curve(steps, counts)
     free = Curve(Steps(steps.times, free_code, steps.event & (free_code == steps.code)), counts)

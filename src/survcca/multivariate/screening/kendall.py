@@ -87,7 +87,7 @@ class Kendall(Scorer):
         variance = permutation_variance(n, (a_rows, a_all), (b_rows, b_all))
         if outcome.censored:
             own = sums_below(key, counts * weights**2 * later)  # the hazard that each has met
-            shares = ratio(counts * own, counts @ own)
+            shares = ratio(own, counts * (counts @ own))
             variance *= inflation(
                 rank_products(levels, counts, np.zeros((0, len(key))), 0.5, shares), counts
             )

@@ -45,6 +45,7 @@ def inflation(sums: Floats, counts: Floats) -> Floats:
     """The factor for each feature's permutation variance, from its `rank_products` with each
     subject's share of the variance, as follow-up sets it.
 
-    Censoring that depends on a feature raises it. Chance does so by under a tenth.
+    Censoring that depends on a feature raises it. Chance does so by under a tenth, or 1/√n.
     """
-    return np.maximum(ratio(sums[:, -1] * (counts.sum() - 1), sums[:, -2]) / 1.1, 1.0)
+    n = counts.sum()
+    return np.maximum(ratio(sums[:, -1] * (n - 1), sums[:, -2]) / (1 + max(0.1, n**-0.5)), 1.0)
