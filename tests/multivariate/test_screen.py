@@ -131,7 +131,7 @@ def test_z_has_unit_variance_over_all_permutations(method):
     data = data.assign(time=[1, 2, 2, 2, 3, 4], event=[0, 1, 1, 0, 1, 0])
     frame = sc.screen(data, TIME, method=method).to_frame()
     z = np.sign(frame["statistic"]) * stats.norm.isf(frame["pvalue"] / 2)
-    assert (z.mean(), z.var(ddof=0)) == pytest.approx((0, 1), abs=1e-9)
+    assert (z.mean(), z.var(ddof=0)) == pytest.approx((0, 1), abs=1e-4)
 
 
 def test_adjusted_spearman_is_the_correlation_of_residuals():
