@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 
 import survcca as sc
 from r_compat.simulate import X, Y, Z, mixed, sets, times
+from survcca.r import bridge
 from survcca.r.bridge import Call, LiveR, RCallError, Routine
 
 pytestmark = pytest.mark.live_r("stats")
@@ -144,3 +146,16 @@ def test_r_calls_survcca_through_reticulate():
     done = subprocess.run([rscript, script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "survcca agrees with cor()" in done.stdout
+
+
+@pytest.mark.parametrize("before", [None, "/opt/own"])
+def test_starting_r_leaves_later_processes_their_own_libraries(before, monkeypatch):
+    def initr():
+        monkeypatch.setenv("LD_LIBRARY_PATH", "/usr/lib/R/lib")
+
+    monkeypatch.setenv("LD_LIBRARY_PATH", before or "")
+    if before is None:
+        monkeypatch.delenv("LD_LIBRARY_PATH")
+    monkeypatch.setitem(sys.modules, "rpy2.rinterface", SimpleNamespace(initr=initr))
+    bridge._start.__wrapped__()
+    assert os.environ.get("LD_LIBRARY_PATH") == before

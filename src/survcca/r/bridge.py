@@ -102,11 +102,16 @@ def _why_not(error: Exception) -> str:
 @cache
 def _start() -> Any:
     """rpy2's low-level interface, which has no conversion rules that a user could have changed."""
+    # rpy2 puts the system's libraries first, where a worker process can load the wrong libpython.
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         interface = import_module("rpy2.rinterface")
         interface.initr()
     except Exception as error:  # rpy2 and cffi raise half a dozen kinds
         raise RUnavailableError(_why_not(error)) from error
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return interface
 
 
