@@ -141,7 +141,8 @@ class Assumptions(Result):
     """One table of checks. `statistic` is a z-score; q-values are within each kind of check.
 
     A `flagged` row is one that the fit warns of. The `estimate` of a thin tail is its share of the
-    variance, and that of a time censored near another's event is the excess of such events.
+    variance, with no z-score; that of a time censored near another's event is the excess of such
+    events.
     """
 
     _rows: tuple[Finding, ...]

@@ -93,13 +93,14 @@ def strongest(
 def assumptions(checks: Assumptions, ax: Axes, *, top: int | None = 30) -> None:
     """The z-score of each check. About one in twenty passes the dashed lines by chance."""
     scores = checks.to_frame()["statistic"].to_numpy(np.float64)
-    kept = np.sort(marks.largest(scores, top))
+    scored = np.flatnonzero(~np.isnan(scores))  # a thin tail has no z-score
+    kept = scored[np.sort(marks.largest(scores[scored], top))]
     found = [checks._rows[k] for k in kept]
     names = style.pair_names((row[1] for row in found), (row[2] for row in found))
     marks.rows(ax, names, scores[kept], groups=[row[0] for row in found])
     for limit in (-1.96, 1.96):
         ax.axvline(limit, color=style.GREY, linestyle="--", linewidth=1)
-    note = marks.shown_of(len(kept), len(scores), "checks") if found else "no check applies"
+    note = marks.shown_of(len(kept), len(scored), "checks") if found else "no check applies"
     style.describe(ax, "Checks of assumptions", "z-score", note=note)
 
 

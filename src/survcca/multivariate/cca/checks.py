@@ -14,23 +14,28 @@ from survcca.multivariate.cca.model import CCAModel
 _TOLERATED_BIAS = 0.4
 
 
+def chance_warnings(model: CCAModel, correlations: Estimates, kind: str) -> list[str]:
+    """Where chance inflates a correlation by more than a `kind` of interval allows for."""
+    r, errors, numbers = correlations.values, correlations.std_errors, np.arange(1, model.count + 1)
+    # Every other direction adds to a correlation by chance: Lawley's (1959) leading term.
+    bias = ratio((model.source.size - 2 * numbers) * errors**2, 2 * r * (1 - r**2))
+    biased = (r < 2 * errors) | (bias > _TOLERATED_BIAS * errors)
+    if kind == "normal":  # that removes most of the bias, but a small r² is far from normal
+        biased = (r < 4 * errors) | (bias > 1.5 * _TOLERATED_BIAS * errors)
+    message = (
+        f"Chance inflates the correlation of component {listed(numbers[biased])}, so this kind "
+        "of interval may miss the truth more often than stated. The default allows for that."
+    )
+    return [message] if biased.any() and kind != "inverted" else []
+
+
 def interval_warnings(model: CCAModel, correlations: Estimates, draws: Draws | None) -> list[str]:
     source, r, errors = model.source, correlations.values, correlations.std_errors
     found = few_events(source, draws) if isinstance(source, Matrix) else []
     if any(model.ridge):
         return [*found, "The intervals are for the penalised fit, with its penalties held fixed."]
-    weak, kind = r < 2 * errors, "inverted" if draws is None else draws.interval
-    numbers = np.arange(1, model.count + 1)
-    # Every other direction adds to a correlation by chance: Lawley's (1959) leading term.
-    bias = ratio((source.size - 2 * numbers) * errors**2, 2 * r * (1 - r**2))
-    biased = weak | (bias > _TOLERATED_BIAS * errors)
-    if kind == "normal":  # that removes most of the bias, but a small r² is far from normal
-        biased = (r < 4 * errors) | (bias > 1.5 * _TOLERATED_BIAS * errors)
-    if biased.any() and kind != "inverted":
-        found.append(
-            f"Chance inflates the correlation of component {listed(numbers[biased])}, so this kind "
-            "of interval may miss the truth more often than stated. The default allows for that."
-        )
+    found += [] if draws is None else chance_warnings(model, correlations, draws.interval)
+    weak = r < 2 * errors
     gaps = -np.diff(model.decomposition.all_correlations)[: model.count]
     close = np.flatnonzero((gaps < 2 * errors[: len(gaps)]) & ~weak[: len(gaps)]) + 1
     if len(close):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, lazy
-from survcca.errors import check_choice
+from survcca.errors import check_choice, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.largest_root import correlation_intervals
@@ -20,7 +20,7 @@ from survcca.matrix.wording import brief_facts, matrix_notes, matrix_tables
 from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, subjects
 from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
-from survcca.multivariate.cca.checks import interval_warnings
+from survcca.multivariate.cca.checks import chance_warnings, interval_warnings
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.tuning import RidgeTuning
 from survcca.report.content import Report, Table
@@ -120,9 +120,13 @@ class CCAResult(CanonicalResult):
         if method is None:
             return super().conf_int(alpha)
         check_choice("method", method, ("inverted", "fisher"))
-        fit = replace(self, draws=None)
-        part = fit._part(fit._warned, "values")
-        part = replace(part, scale=_CANONICAL) if method == "fisher" else part
+        return replace(self, draws=None)._analytic_conf_int(alpha, method)
+
+    def _analytic_conf_int(self, alpha: float, method: str) -> pd.DataFrame:
+        part = self._part(self._warned, "values")
+        if method == "fisher":
+            part = replace(part, scale=_CANONICAL)
+            issue(chance_warnings(self.model, part, method))
         return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
 
     @lazy
