@@ -268,7 +268,9 @@ def test_an_improper_latent_matrix_is_repaired_and_reported():
 @expects("are NaN", "is clipped")
 @some("spearman", "kendall", "ipcw", "corr", "pearson", "copula", "screen")
 def test_a_risk_marker_is_negative_and_the_summary_says_why(analyse):
-    fit = analyse(DATA.assign(marker=-DATA.s + DATA.b / 10), "marker", S)
+    data = cohort()
+    data = data.assign(marker=-data.s + data.b / 10, s=data.s.clip(upper=3), s_event=data.s < 3)
+    fit = analyse(data, "marker", S)
     assert fit.to_frame().statistic.iloc[0] < -0.5
     assert "longer" in str(fit)
 
@@ -277,7 +279,7 @@ def test_a_risk_marker_is_negative_and_the_summary_says_why(analyse):
 def test_progression_free_and_overall_survival_in_one_call(analyse):
     colon = sc.datasets.load_colon().assign(pfs=lambda d: d.recurrence | d.death)
     fit = analyse(colon, ("recurrence_time", "pfs"), ("death_time", "death"))
-    text = " ".join(str(fit).split())
+    text = " ".join(fit.summary(full=True).as_text().split())
     assert fit.warnings == ()
     assert all(part in text for part in ("95% interval", "Region:", "death_time 452 477"))
 

@@ -102,7 +102,10 @@ def test_arbitrary_frames(name):
                 pd.testing.assert_frame_equal(data, before)
         answered += 1
         assert not np.isinf(numbers(result)).any(), (case, text)
-        assert caught or not np.isnan(numbers(result)).any(), (case, text)
+        values = numbers(result)
+        if name == "assumptions":  # a thin tail has a share of the variance, and no test
+            values[(frame["check"] == "thin tail").to_numpy(), 1:] = 0
+        assert caught or not np.isnan(values).any(), (case, text)
         is_correlation = "std_error" in frame and name != "max_pillai"
         for column, (low, high) in (
             BOUNDS | ({"statistic": (-1, 1)} if is_correlation else {})

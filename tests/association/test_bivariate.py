@@ -31,7 +31,8 @@ def test_zero_is_a_time_and_rounding_does_not_miss_a_step():
     data = pd.DataFrame({"t": [0, 0.1 + 0.2, 2, 3], "e": [1, 1, 0, 1], "y": [1, 2, 3, 4]})
     fit = sc.bivariate_survival(data, ("t", "e"), "y")
     assert [fit.survival(s, 0) for s in (-1, 0, 0.3, np.inf)] == pytest.approx([1, 0.75, 0.5, 0])
-    assert fit.survival(pd.Timedelta(hours=12), 0) == pytest.approx(0.5)
+    with pytest.warns(sc.EstimationWarning, match="assumed to be days"):
+        assert fit.survival(pd.Timedelta(hours=12), 0) == pytest.approx(0.5)
     with pytest.raises(sc.DataError, match="must be a number"):
         fit.survival(np.nan, 0)
 

@@ -133,7 +133,7 @@ def test_blomqvist_check_tells_an_elliptical_copula_from_another(censored):
     end = rng.exponential(4, 400) if censored else np.inf
     data = data.assign(u=np.minimum(u, end), seen=u <= end)
     table = sc.assumptions(data, [("u", "seen"), "normal", "blocks"]).to_frame()
-    pvalues = table.dropna().set_index(["variable", "other"]).pvalue
+    pvalues = table[table.check == "Blomqvist − Kendall"].set_index(["variable", "other"]).pvalue
     assert pvalues["u", "normal"] > 0.05
     assert pvalues["u", "blocks"] < 1e-6
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -55,7 +57,8 @@ def test_a_count_is_that_many_repeated_rows(function, estimator):
     b = function(repeated, S, T, estimator=estimator)
     pd.testing.assert_frame_equal(a.to_frame(), b.to_frame())
     pd.testing.assert_frame_equal(*(fit.bootstrap(10, rng=1).to_frame() for fit in (a, b)))
-    np.testing.assert_allclose(*(f.test(n_resamples=9, rng=1).null_distribution for f in (a, b)))
+    tests = (fit.test("permutation", n_resamples=9, rng=1) for fit in (a, b))
+    np.testing.assert_allclose(*(test.null_distribution for test in tests))
 
 
 @expects("With fewer than")
@@ -76,11 +79,11 @@ def test_other_surfaces_get_the_jackknife():
     assert fit.std_error == pytest.approx(np.sqrt(24 * np.var(left)))
 
 
-def test_interval_is_on_fishers_z_and_agrees_with_the_pvalue():
+def test_interval_is_on_fishers_z_and_agrees_with_the_wald_test():
     fit = sc.kendall(cohort(), "b", T)
     z, spread = np.arctanh(fit.statistic), fit.std_error / (1 - fit.statistic**2)
     assert fit.conf_int(0.1) == pytest.approx(np.tanh(stats.norm.interval(0.9, z, spread)))
-    assert min(map(abs, fit.conf_int(fit.pvalue))) == pytest.approx(0, abs=1e-9)
+    assert min(map(abs, fit.conf_int(fit.test("wald").pvalue))) == pytest.approx(0, abs=1e-9)
 
 
 def test_adjusted_spearman_is_the_correlation_of_rank_residuals():
@@ -127,16 +130,19 @@ def test_by_horizon_repeats_the_analysis():
     data = cohort()
     table = sc.spearman(data, S, T).by_horizon([0.01, 1.5])
     fit = sc.spearman(data, S, T, horizon=1.5)
-    assert table.loc[1.5].tolist() == pytest.approx([fit.statistic, *fit.conf_int()])
-    assert table.loc[0.01].isna().all()
+    at_risk = ((data.s >= 1.5) & (data.t >= 1.5)).sum()
+    assert table.loc[1.5].tolist() == pytest.approx([fit.statistic, *fit.conf_int(), at_risk])
+    assert table.loc[0.01].isna().tolist() == [True, True, True, False]
 
 
 def test_forms_of_a_horizon_agree():
     data = cohort()
     expected = sc.kendall(data, "a", S, horizon=(None, 1.0)).statistic
     assert expected != sc.kendall(data, "a", S).statistic
-    for horizon in (1, {"s": 1}, {S: 1}, pd.Timedelta(hours=24), np.array([np.inf, 1])):
+    for horizon in (1, {"s": 1}, {S: 1}, np.array([np.inf, 1])):
         assert sc.kendall(data, "a", S, horizon=horizon).statistic == expected
+    with pytest.warns(sc.EstimationWarning, match="'s' are bare numbers, .* assumed to be days"):
+        assert sc.kendall(data, "a", S, horizon=pd.Timedelta(hours=24)).statistic == expected
 
 
 @pytest.mark.parametrize(
@@ -230,9 +236,8 @@ def test_a_test_says_that_it_ignores_the_bootstrap_clusters():
         assert "ignores cluster=" in fit.test("wald").warnings[-1]
 
 
-def test_a_small_adjusted_sample_is_not_sent_to_the_permutation_test():
-    data = cohort(n=20)
-    assert "permutation" in sc.kendall(data, "a", S).summary().as_text()
-    text = sc.kendall(data, "a", S, adjust="b").summary().as_text()
-    assert "fewer than 25" in text
-    assert "permutation" not in text
+@pytest.mark.parametrize("adjust", [None, "b"])
+def test_a_small_sample_is_sent_to_a_test_that_it_can_run(adjust):
+    fit = sc.kendall(cohort(n=20), "a", S, adjust=adjust)
+    assert re.search("fewer than 25 .* the default test", " ".join(str(fit).split()))
+    assert fit.test().method == "score"

@@ -1,6 +1,8 @@
 import csv
+import html
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from frames import AWKWARD, S, T, cohort
 
 import survcca as sc
@@ -196,18 +199,30 @@ def test_output_files_keep_awkward_names_as_text(run, save, tmp_path):
 
 
 def test_check_r_never_passes_without_r_or_without_a_counterpart(run, save, monkeypatch):
-    printed = json.loads(run("kendall", save(), *PAIR, "--check-r", "--json", status=1))
+    flags = "--estimator", "ipcw", "--check-r", "--json"
+    printed = json.loads(run("kendall", save(), *PAIR, *flags, status=1))
     assert printed["r_check"]["status"] == "not checked"
     monkeypatch.setattr(bridge, "_start", bridge._start.__wrapped__)
     monkeypatch.setitem(sys.modules, "rpy2.rinterface", None)
     assert "survcca[r]" in run("spearman", save(), *PAIR, "--check-r", status=2)
 
 
+@expects("With fewer than")
 def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
     options = "--by", "arm", "--test", "wald", "--report", tmp_path / "out.html"
     assert "Group:" in run("kendall", save(DATA.assign(arm=["<A>", "B"] * 30)), *PAIR, *options)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert (page.count("<article"), page.count("where arm = &lt;A&gt;")) == (4, 2)
+    assert "<A>" not in page
+    first, second = page.split("<article>")[1:]
+    for article, arm in ((first, "<A>"), (second, "B")):
+        headings = [html.unescape(h) for h in re.findall("<h2>(.*?)</h2>", article)][-4:]
+        assert headings[0::2] == ["Summary", "Plots"]
+        assert re.fullmatch(f"Wald test.* where arm = {arm}", headings[1])
+        scope = {"data": DATA.assign(arm=["<A>", "B"] * 30)}
+        exec(html.unescape(re.search("<pre>(.*)</pre>", article, re.DOTALL)[1]), scope)
+        rows = DATA[int(arm == "B") :: 2]
+        assert scope["result"].statistic == sc.kendall(rows, S, T).statistic
+        assert scope["test"].method == "wald"
 
 
 @pytest.mark.parametrize(

@@ -143,6 +143,7 @@ def test_a_count_is_that_many_repeated_rows():
         pd.testing.assert_frame_equal(view(a), view(b))
 
 
+@expects("edge of the grid")
 def test_cross_validation_equals_refitting_without_each_row():
     data, grid = normal(n=14, columns="abcdefgh"), [0.1, 5.0]
     x, y = list("abcde"), list("fgh")
@@ -163,6 +164,7 @@ def test_cross_validation_equals_refitting_without_each_row():
     assert fit.ridge_scores.loc[fit.ridge] == fit.ridge_scores.max().max()
 
 
+@expects("edge of the grid")
 def test_cross_validation_takes_censored_sets_in_any_row_order():
     data = cohort(n=120)
     a, b = (sc.cca(d, X, [S, T], ridge="cv") for d in (data, data.sample(frac=1, random_state=0)))

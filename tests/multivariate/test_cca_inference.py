@@ -45,7 +45,6 @@ def test_normal_tests_warn_outside_their_model():
         sc.cca(cohort(), X, [S, T]).test("wilks")
 
 
-@expects("Chance inflates")
 @pytest.mark.parametrize(
     ("x", "y", "options"),
     [
@@ -96,7 +95,7 @@ def test_bootstrap_matches_components_that_change_places():
 @expects("Chance inflates")
 def test_langworthys_interval_and_test_are_on_squared_correlations():
     fit = sc.cca(two_components(100), X, Y)
-    resampled = fit.bootstrap(100, rng=3)
+    resampled = fit.bootstrap(100, rng=3, interval="normal")
     squares = resampled.draws.values[:, :2] ** 2
     centre, spread = 2 * fit.correlations**2 - squares.mean(axis=0), squares.std(axis=0, ddof=1)
     expected = np.sqrt(np.clip(stats.norm.interval(0.95, centre, spread), 0, 1))
@@ -119,15 +118,15 @@ def test_permutation_moves_a_time_with_its_event():
     from survcca.inference.resampling import stream
 
     data, moved = cohort(n=25), ["c", "s", "s_event", "t", "t_event"]
-    null = sc.cca(data, X, ["c", S, T]).test(n_resamples=12, rng=5).null_distribution
-    for number, value in enumerate(null):
+    test = sc.cca(data, X, ["c", S, T]).test("permutation", n_resamples=12, rng=5)
+    for number, value in enumerate(test.null_distribution):
         shuffled = data[moved].iloc[stream(5, number).permutation(25)].reset_index(drop=True)
         assert value == pytest.approx(
             sc.cca(data[X].join(shuffled), X, ["c", S, T]).correlations[1]
         )
 
 
-@pytest.mark.parametrize("method", ["permutation", "bootstrap", "wald"])
+@pytest.mark.parametrize("method", ["score", "permutation", "bootstrap", "wald"])
 def test_each_test_finds_the_one_true_component(method):
     test = sc.cca(two_components(150), X, Y).test(method, n_resamples=199, rng=0)
     assert (test.to_frame().pvalue < 0.05).tolist() == [True, False]
@@ -162,16 +161,17 @@ def test_under_censoring_the_wald_test_counts_effective_rows():
 
 
 def test_the_squared_scale_interval_warns_for_a_small_correlation():
-    fit = sc.cca(two_components(200, strengths=(0.8, 0.2)), X, Y).bootstrap(50, rng=0)
+    fit = sc.cca(two_components(200, strengths=(0.8, 0.2)), X, Y)
     with pytest.warns(sc.EstimationWarning, match="correlation of component 2"):
-        fit.conf_int()
+        fit.bootstrap(50, rng=0, interval="normal").conf_int()
+    assert fit.bootstrap(50, rng=0).interval_warnings == ()
 
 
 @expects("close to the next")
 def test_an_interval_that_chance_inflates_warns():
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 12)))
     with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):
-        sc.cca(noise, range(6), range(6, 12)).conf_int()
+        sc.cca(noise, range(6), range(6, 12)).conf_int(method="fisher")
     assert "Warning" not in str(sc.cca(two_components(500, strengths=(0.8, 0.5)), X, Y))
 
 
@@ -190,14 +190,16 @@ def test_a_test_says_that_it_ignores_the_bootstrap_clusters():
         fit.test("wald")
 
 
-def test_an_adjusted_ridge_fit_points_to_the_wald_test_which_no_penalty_moves():
+@expects("edge of the grid")
+def test_an_adjusted_ridge_fit_points_to_the_score_test_and_no_penalty_moves_walds():
     data, sets = two_components(40), {"x": X, "y": ["c", "d"], "adjust": "e"}
     fit = sc.cca(data, **sets, ridge="cv", ridge_grid=[0.5, 1])
     for method in ("permutation", "bootstrap"):
-        with pytest.raises(sc.DataError, match=r'Use (test\()?"wald"\)?\.$'):
+        with pytest.raises(sc.DataError, match=r'Use (test\()?"score"'):
             fit.test(method)
-    assert fit.test().statistic == pytest.approx(sc.cca(data, **sets).test().statistic)
-    assert fit.test().warnings == ()
+    unpenalised = sc.cca(data, **sets).test("wald")
+    assert fit.test("wald").statistic == pytest.approx(unpenalised.statistic)
+    assert fit.test().warnings == fit.warnings
 
 
 @pytest.mark.parametrize("ridge", [0, np.array(0.1)])

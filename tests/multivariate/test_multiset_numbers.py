@@ -149,7 +149,7 @@ def test_two_sets_give_ordinary_cca(criterion, constraint, value, ridge):
     ],
 )
 def test_two_censored_sets_give_ordinary_cca_on_any_measure(options):
-    heart = sc.datasets.load_heart().assign(order=np.arange(69))
+    heart = sc.datasets.load_heart().assign(order=np.arange(69) * 29 % 69)
     x, y = ["age", "mismatch"], ["wait", sc.Surv("survival", "death")]
     fit = sc.multiset_cca(heart, {"x": x, "y": y}, criterion="genvar", **options)
     pair = sc.cca(heart, x, y, **options)
@@ -225,6 +225,7 @@ def test_fixed_ranks_take_the_spread_over_splits():
     assert_allclose(frame["spread"], means.std(axis=0, ddof=1))
 
 
+@expects("edge of the grid")
 def test_ridge_scores_are_the_held_out_sumcor_and_skip_an_impossible_penalty():
     data, sets = sample((12, 14, 9), n=30)
     options = {"ridge": "cv", "ridge_grid": [0, 0.5, 4], "n_components": 1, "rng": 3}

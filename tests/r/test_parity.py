@@ -20,6 +20,7 @@ def assert_as_expected(comparison, package, case):
     "Chance inflates",
     "censored exactly at",
     "come after the time",
+    "edge of the grid",
     "heavily tied",
     "not positive definite",
     "still at risk",
@@ -30,7 +31,7 @@ def test_recorded(package, case):
     assert_as_expected(replayed(package, case, CASES[package][case]()), package, case)
 
 
-@expects("Chance inflates", "censored exactly at", "not positive definite")
+@expects("Chance inflates", "censored exactly at", "edge of the grid", "not positive definite")
 @pytest.mark.parametrize(
     "package", [pytest.param(p, marks=pytest.mark.live_r(*load(p)["versions"])) for p in CASES]
 )
@@ -80,7 +81,7 @@ def test_a_recording_is_refused_for_other_data():
         replayed("survSpearman", "ties, restricted", CASES["survSpearman"]["shared, restricted"]())
 
 
-@expects("Chance inflates")
+@expects("edge of the grid")
 @pytest.mark.parametrize(
     ("package", "case", "quantity", "within"),
     [

@@ -17,7 +17,7 @@ from expected import expects
 from matplotlib import pyplot
 
 import survcca as sc
-from survcca.report.page import page
+from survcca.report.page import Article, Part, page
 
 HEART = sc.datasets.load_heart()
 NAMES = ["<script>document.title=1</script>", '"><img src=x.png> & $a^2$ é']
@@ -95,7 +95,7 @@ def test_a_warning_that_only_a_plot_raises_is_on_the_page():
 
 def test_several_results_share_a_page():
     tests = [sc.kendall(HEART, "age", name).test("wald") for name in ("wait", "mismatch")]
-    text = page([(test, test.report(0.05)) for test in tests], 0.05)
+    text = page([Article([Part(test, test.report(0.05))]) for test in tests], 0.05)
     assert (text.count("<html"), text.count("<article>"), text.count("<img")) == (1, 2, 2)
 
 

@@ -50,7 +50,7 @@ def awkward():
 
 
 @functools.cache
-@expecting("flatters", "Chance inflates", "are rough, and may", "scored rows vary")
+@expecting("flatters", "edge of the grid", "are rough, and may", "scored rows vary")
 def results():
     data = awkward()
     sets = {r"_$\set^$": NAMES[:2], "b": NAMES[2:], r"$\last^$": TIMES}
@@ -62,7 +62,7 @@ def results():
         sc.cca(data, NAMES, TIMES, ridge="cv", method="pearson"),
         multiset,
         multiset.cross_validate(1, **QUICK),
-        sc.cca(data, NAMES, TIMES).test(n_resamples=20, **QUICK),
+        sc.cca(data, NAMES, TIMES).test("permutation", n_resamples=20, **QUICK),
         sc.assumptions(data, NAMES),
         sc.survival_pca(data, TIMES, time=1.5),
         sc.screen(data, TIMES[0], NAMES, keep=2),
@@ -140,9 +140,9 @@ def test_axes_may_come_first_by_keyword_or_not_at_all():
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
-        ("pie", {}, "kind='pie' is not known; choose from 'correlations', 'loadings', .*'matrix'"),
+        ("pie", {}, "kind='pie' is not known; choose from 'loadings', 'correlations', .*'matrix'"),
         (["loadings"], {}, "is not known"),
-        ("tuning", {}, "needs ridge=\"cv\". This result has 'correlations'"),
+        ("tuning", {}, "needs ridge=\"cv\". This result has 'loadings'"),
         ("circle", {}, "needs two components"),
         ("loadings", {"colour": 1}, "no option 'colour'; its options are 'component', 'top'"),
         ("loadings", {"component": 2}, "from 1 to 1; got 2"),

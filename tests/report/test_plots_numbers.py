@@ -113,6 +113,9 @@ def test_cca_coefficients(kind, ridge):
 def test_cca_correlations_circle_and_scores():
     fit = sc.cca(COLON, X, Y)
     ax = draw(fit)
+    assert dots(ax) == pytest.approx(pd.concat([fit.x_loadings, fit.y_loadings])[1].to_dict())
+    assert_allclose(intervals(ax, 0), fit.coefficients("loadings").loc[1, ["low", "high"]])
+    ax = draw(fit, "correlations")
     assert_allclose(ax.lines[0].get_ydata(), fit.correlations)
     assert_allclose(intervals(ax, 1), fit.conf_int())
     _, x, y, *_ = draw(fit, "circle", components=(2, 1)).lines
@@ -124,6 +127,7 @@ def test_cca_correlations_circle_and_scores():
     assert_allclose(censored.get_offsets(), scores[both == 0].drop_duplicates())
 
 
+@expects("edge of the grid")
 def test_the_tuning_grid_boxes_its_best_cell():
     grids = [[0.1, 1, 100], [0.5, 2]]
     fit = sc.cca(COLON, X[:2], ["extent", "male"], method="pearson", ridge="cv", ridge_grid=grids)
@@ -133,7 +137,7 @@ def test_the_tuning_grid_boxes_its_best_cell():
     assert float(ax.get_yticklabels()[row].get_text()) == fit.ridge[0]
 
 
-@expects("censored exactly at")
+@expects("censored exactly at", "edge of the grid")
 def test_multiset_loadings_scores_and_tuning():
     fit = sc.multiset_cca(COLON, SETS)
     ax = draw(fit, component=2)
@@ -157,7 +161,7 @@ def test_the_null_holds_every_permutation_and_other_tests_show_their_pvalue():
     ax = draw(test)
     assert ax.patches[0].get_data().values.sum() == 50
     assert ax.lines[0].get_xdata()[0] == abs(fit.statistic)
-    assert list(dots(draw(fit.test("wald"))).values()) == [fit.pvalue]
+    assert list(dots(draw(fit.test("score"))).values()) == [fit.pvalue]
 
 
 @expects("stops at the event")
@@ -205,5 +209,5 @@ def test_the_check_against_r_shows_the_worst_entries_and_hides_no_missing_one():
 
 def test_plots_of_nothing_say_so():
     assert "not checked" in draw(Comparison(nobs=9, n_dropped=0, _checked="")).get_title()
-    checks = sc.assumptions(COLON, [Y[0], Y[1]])
+    checks = sc.assumptions(COLON, [Y[1]])
     assert "no check applies" in draw(checks).get_title()
