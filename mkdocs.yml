@@ -10,6 +10,7 @@ nav:
       - data.md
       - command-line.md
       - coming-from-r.md
+      - upgrading.md
   - Methods:
       - correlation.md
       - cca.md
