@@ -1,4 +1,4 @@
-"""Correlation and canonical correlation analysis for right-censored times."""
+"""Correlation and canonical correlation analysis for censored times."""
 
 from survcca import datasets, r
 from survcca._version import __version__
@@ -6,7 +6,7 @@ from survcca.association.assumptions import assumptions
 from survcca.association.bivariate import bivariate_survival
 from survcca.association.corr import corr
 from survcca.association.pair import kendall, spearman
-from survcca.data.surv import Surv
+from survcca.data.surv import Interval, Surv
 from survcca.errors import DataError, EstimationWarning, SlowJobWarning
 from survcca.io.read import read_table
 from survcca.io.widen import widen
@@ -19,6 +19,7 @@ from survcca.multivariate.screening import screen
 __all__ = [
     "DataError",
     "EstimationWarning",
+    "Interval",
     "SlowJobWarning",
     "Surv",
     "__version__",

@@ -25,10 +25,6 @@ if TYPE_CHECKING:
     from survcca.report.summary import Summary
 
 
-class Code(str):
-    """Text that goes into a call as it is."""
-
-
 def call_text(function: str, *arguments: Any, **options: Any) -> str:
     """A call as Python source, without the options that are None.
 
@@ -49,8 +45,6 @@ def subset_text(column: Any, value: Any) -> str:
 
 
 def _source(value: Any) -> str:
-    if isinstance(value, Code):
-        return str(value)
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         value = dict(value.items())
     if hasattr(value, "tolist"):
@@ -63,7 +57,9 @@ def _source(value: Any) -> str:
         return f'float("{value}")'
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_source(k)}: {_source(v)}" for k, v in value.items()) + "}"
-    prefix = {"Surv": "sc.", "Timedelta": "pd.", "Timestamp": "pd."}.get(type(value).__name__, "")
+    prefix = {"Surv": "sc.", "Interval": "sc.", "Timedelta": "pd.", "Timestamp": "pd."}.get(
+        type(value).__name__, ""
+    )
     return prefix + repr(value)
 
 

@@ -15,7 +15,7 @@ from survcca.data.columns import in_order_of
 from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
-from survcca.data.variable import just_after
+from survcca.data.times import just_after
 from survcca.errors import DataError, check_choice, issue
 from survcca.matrix import wording
 from survcca.matrix.checks import data_warnings

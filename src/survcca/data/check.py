@@ -1,6 +1,6 @@
 """The one check of a frame that every analysis shares."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import get_args
 
@@ -8,14 +8,20 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Ints
-from survcca.data.clusters import FrameLabels
-from survcca.data.columns import R_MISSING_INTEGER, distinct_values, read_counts, refuse_rows
+from survcca.data.clusters import FrameLabels, as_shown
+from survcca.data.columns import (
+    R_MISSING_INTEGER,
+    distinct_values,
+    read_counts,
+    read_sampling_weights,
+    refuse_rows,
+)
 from survcca.data.doubts import doubts
 from survcca.data.factors import indicators, redundant_levels
 from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
 from survcca.data.sample import Dropped, Missing, RowOptions, Sample
-from survcca.data.surv import Spec, Specs, Surv, as_specs, columns_of, label_of
+from survcca.data.surv import Censored, Spec, Specs, Surv, as_specs, columns_of, label_of
 from survcca.data.variable import (
     Kind,
     Variable,
@@ -57,8 +63,9 @@ def check_like(data: pd.DataFrame, fitted: Sample) -> tuple[Sample, Ints]:
     frame = require_frame(data)
     variables = fitted.read_like(frame)
     named = {name: [variables[k].spec for k in at] for name, at in fitted.sets.items()}
-    options = replace(fitted.options, adjust=[v.spec for v in fitted.covariates] or None)
-    sample = read_sample(frame, named, options, pairwise=False, variables=variables)
+    adjust = [v.spec for v in fitted.covariates] or None
+    options = replace(fitted.options, adjust=adjust, cluster=None)
+    sample = read_sample(frame, named, options, pairwise=True, variables=variables)
     redundant = redundant_levels(sample.variables, sample.n_covariates)
     kept = np.delete(np.arange(len(variables)), redundant)
     sets: dict[Hashable, Ints] = {
@@ -109,7 +116,10 @@ def read_sample(
     variables = variables or [read_variable(frame, spec) for spec in specs]
     found = doubts(frame, variables)
     counts = np.ones(len(frame)) if options.weights is None else read_counts(frame, options.weights)
-    wanted, size = counts != 0, np.where(np.isnan(counts), 1, counts)
+    name = options.sampling_weights
+    sampling = None if name is None else read_sampling_weights(frame, name)
+    wanted = (counts != 0) & (sampling is None or sampling > 0)
+    size = np.where(np.isnan(counts), 1, counts)
     keep, n_missing = wanted.copy(), dict[Hashable, int]()
     advice = 'missing="pairwise" to use the rows that have it' if pairwise else ""
 
@@ -127,20 +137,31 @@ def read_sample(
     optional = len(specs) - len(covariates) if missing == "pairwise" and features is None else 0
     for k, v in enumerate(variables):
         if not v.complete:
-            note(v.label, ~v.present, (frame[name] for name in columns_of(v.spec)), k >= optional)
+            note(v.label, ~v.present, _blamed(frame, v), k >= optional)
     if options.weights is not None:
         note(options.weights, np.isnan(counts), [frame[options.weights]])
     for column, gap in () if features is None or missing == "pairwise" else features:
         note(column.name, gap, [column])
     advice = advice if missing == "drop" else ""
-    _require_rows(int(size[keep].sum()), n_missing, options.weights, advice)
+    dropped, whole = wanted & ~keep, keep.copy()
+    n_unfollowed = {
+        v.label: int(size[whole & v.unfollowed].sum())
+        for v in variables
+        if v.entry is not None and (whole & v.unfollowed).any()
+    }
+    for v in variables if n_unfollowed else ():
+        keep &= ~v.unfollowed
+    _require_rows(int(size[keep].sum()), n_missing, n_unfollowed, options.columns[:2], advice)
 
-    dropped = wanted & ~keep
-    lost = tuple(v.take(dropped) for v in variables) if dropped.any() else ()
+    lost, unfollowed = (
+        Dropped(tuple(v.take(rows) for v in variables) if rows.any() else (), size[rows])
+        for rows in (dropped, whole & ~keep)
+    )
     if not keep.all():
         variables = [variable.take(keep) for variable in variables]
-    labels = FrameLabels(frame)
-    rows = Rows(counts[keep], np.flatnonzero(keep), labels, int(size[dropped].sum()), n_missing)
+    left_out = int(size[wanted & ~keep].sum()), n_missing, n_unfollowed
+    rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), *left_out)
+    rows = rows.sampled(None if sampling is None else sampling[keep], options.cluster)
     read, kept, sets = iter(merge_close_times(variables)), list[Variable](), dict[Hashable, Ints]()
     for name, members in named.items():
         start = len(kept)
@@ -149,8 +170,14 @@ def read_sample(
     held = [v for variable in read for v in indicators(frame, variable, rows.nobs, True)]
     if any(v.kind is Kind.FACTOR for v in variables):
         _check_roles([("the variables", [v.spec for v in kept + held])])
-    left_out = Dropped(lost, size[dropped])
-    return Sample((*kept, *held), sets, len(held), rows, options, left_out, found)
+    options = replace(options, cluster=as_shown(options.cluster))
+    return Sample((*kept, *held), sets, len(held), rows, options, lost, found, unfollowed)
+
+
+def _blamed(frame: pd.DataFrame, variable: Variable) -> Iterator[pd.Series]:
+    """The columns in which to look for a missing value. An interval may lack one of its ends."""
+    names = columns_of(variable.spec)
+    return (frame[name] for name in (names[::-1] if variable.kind is Kind.INTERVAL else names))
 
 
 def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
@@ -163,7 +190,7 @@ def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
     for name, members in groups:
         for spec in members:
             label = label_of(spec)
-            source = replace(spec, name=None) if isinstance(spec, Surv) else spec
+            source = replace(spec, name=None) if isinstance(spec, Censored) else spec
             if source in sources:
                 first = sources[source]
                 where = f"twice in {name}" if first == name else f"in both {first} and {name}"
@@ -178,7 +205,11 @@ def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
 
 
 def _require_rows(
-    nobs: int, n_missing: Mapping[Hashable, int], weights: Hashable | None, advice: str
+    nobs: int,
+    n_missing: Mapping[Hashable, int],
+    unfollowed: Collection[Hashable],
+    weights: Sequence[Hashable],
+    advice: str,
 ) -> None:
     if nobs >= 2:
         return
@@ -187,8 +218,10 @@ def _require_rows(
         worst = sorted(n_missing, key=lambda label: -n_missing[label])
         message += f" Values are missing in {listed(worst)}; leave out the emptiest variables"
         message += f", or pass {advice}." if advice else "."
-    elif weights is not None:
-        message += f" Check the counts in {quoted(weights)}."
+    elif unfollowed:
+        message += f" The others leave {listed(unfollowed)} as they enter; check entry= and start=."
+    elif weights:
+        message += f" Check the counts in {listed(weights)}."
     raise DataError(message)
 
 

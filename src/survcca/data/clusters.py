@@ -14,6 +14,21 @@ from survcca.errors import DataError, quoted
 Cluster = Hashable | pd.Series | np.ndarray | Sequence[Hashable]
 """A column name, or one label for each row."""
 
+
+class ClusterLabels:
+    """Stands, in what a result keeps of its call, for labels that were given row by row."""
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return "cluster_labels"
+
+
+def as_shown(cluster: Cluster | None) -> Any:
+    """A column's name, but not the labels themselves, which may be private."""
+    return cluster if pd.api.types.is_hashable(cluster) else ClusterLabels()
+
+
 _MOST_CELLS_COPIED = 1_000_000
 _MOST_COLUMNS_PICKLED = 64
 
@@ -64,7 +79,10 @@ class FrameLabels:
             row = quoted(self.index[rows[int((numbers < 0).argmax())]])
             raise DataError(f"{name} is missing in row {row}; give every row a cluster.")
         if numbers.max() == 0:
-            raise DataError(f"{name} puts all rows in one cluster; resampling needs several.")
+            raise DataError(
+                f"{name} puts all rows in one cluster, as in row {quoted(self.index[rows[0]])}. "
+                "Standard errors need several: name the column that tells the clusters apart."
+            )
         return numbers
 
     def _column(self, name: Any) -> pd.Series:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats
-from survcca.data.surv import Surv
+from survcca.data.surv import Censored
 from survcca.errors import DataError, listed, quoted
 
 DAY = pd.Timedelta(days=1).as_unit("s")  # in nanoseconds, it would make long spans overflow
@@ -50,7 +50,7 @@ def by_name(option: str, value: Any, names: Collection[Hashable], kind: str = "s
         return None
     if isinstance(value, pd.Series) and not value.index.is_unique:
         raise DataError(f"{option} has a label twice; give each {kind} one value.")
-    given = {key.label if isinstance(key, Surv) else key: item for key, item in value.items()}
+    given = {key.label if isinstance(key, Censored) else key: item for key, item in value.items()}
     for key in given:
         if key not in names:
             raise DataError(f"{option}: {unknown_name(key, names, kind)}")
@@ -275,6 +275,20 @@ def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
         (counts < 0) | (counts > np.floor(counts)),
         "a weight that is not a count",
         "weights= says how many subjects each row stands for, so give whole numbers from 0 up; "
-        "sampling weights are not supported.",
+        "for inverse chances of being sampled, use sampling_weights=.",
     )
     return counts
+
+
+def read_sampling_weights(data: pd.DataFrame, name: Hashable) -> Floats:
+    """The inverse of each row's chance of being sampled. Zero leaves a row out."""
+    if not pd.api.types.is_hashable(name):
+        raise DataError("sampling_weights= takes the name of a column, not the values.")
+    column = get_column(data, name)
+    if content(column) != "number":
+        raise DataError(f"Column {quoted(name)} must hold numbers to serve as sampling_weights=.")
+    weights = read_values(column)
+    way_out = "Give the inverse of its chance of being sampled, or 0 to leave the row out."
+    refuse_rows(column, np.isnan(weights), "a missing sampling weight", way_out)
+    refuse_rows(column, weights < 0, "a negative sampling weight", way_out)
+    return weights

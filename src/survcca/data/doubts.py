@@ -87,7 +87,8 @@ def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Itera
 
 def _missing_code(variable: Variable) -> Iterator[str]:
     """A value such as 999 or −99 that lies far beyond all the others."""
-    values = variable.values if variable.complete else variable.values[variable.present]
+    values = variable.sign * variable.leaves if variable.is_time else variable.values
+    values = values if variable.complete else values[variable.present]
     for code in {float(values.min()), float(values.max())} if len(values) > 5 else ():
         dated = variable.content == "date" and _END_OF_TIME <= code < _END_OF_TIME + 1
         if dated or (variable.content == "number" and code in _MISSING_CODES):

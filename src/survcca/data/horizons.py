@@ -10,7 +10,8 @@ import pandas as pd
 
 from survcca.data.columns import DAY, by_name, is_labelled
 from survcca.data.sample import Sample
-from survcca.data.variable import Variable
+from survcca.data.times import just_after
+from survcca.data.variable import Kind, Variable
 from survcca.errors import DataError, listed, quoted
 
 Time = float | datetime.timedelta | np.timedelta64
@@ -62,7 +63,24 @@ def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
     One number applies to every `Surv`, or to both variables of a pair that has none. A pair
     gives x's and y's. A dict, or a labelled Series, names the variables.
     """
-    return [as_time(limit, "horizon") for limit in _given_horizons(horizon, sample)]
+    limits = [as_time(limit, "horizon") for limit in _given_horizons(horizon, sample)]
+    for variable, limit in zip(sample.variables, limits, strict=True):
+        if limit < np.inf:
+            _require_cut(variable, limit)
+    return limits
+
+
+def _require_cut(variable: Variable, limit: float) -> None:
+    name, way_out = quoted(variable.label), "cut only the others, with horizon={label: value}."
+    if variable.sign < 0:
+        raise DataError(f"Variable {name} is left-censored, and takes no horizon; {way_out}")
+    if variable.kind is Kind.INTERVAL:
+        astride = variable.ended & (variable.low < limit) & (variable.high > just_after(limit))
+        if astride.any():
+            raise DataError(
+                f"{astride.sum():,} intervals of {name} lie astride the horizon {limit:g}, and to "
+                f"cut them would bias the fit. Choose a time at which all were seen, or {way_out}"
+            )
 
 
 def _given_horizons(horizon: Horizon, sample: Sample) -> list[Any]:
@@ -85,7 +103,10 @@ def _given_horizons(horizon: Horizon, sample: Sample) -> list[Any]:
         limits = [(own, horizon)]
     for group, value in limits:
         limit = as_time(value, "horizon")
-        chosen = [k for k in group if variables[k].is_time] or (group if len(own) == 2 else [])
+        times = [k for k in group if variables[k].is_time]
+        chosen = (
+            [k for k in times if variables[k].sign > 0] or times or (group if len(own) == 2 else [])
+        )
         if limit != np.inf and len(chosen) == 0:
             raise DataError(
                 "horizon= applies to Surv variables, and there are none here. To cut a plain "

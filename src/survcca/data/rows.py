@@ -11,6 +11,7 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
 from survcca.data.clusters import Cluster, FrameLabels
+from survcca.errors import DataError
 
 _MOST_SUBJECTS_LISTED = 5_000_000
 
@@ -39,9 +40,11 @@ class Rows:
     ----------
     counts : How many subjects each row stands for.
     positions : Where the rows are in the caller's frame, whose `labels` are kept.
-    n_dropped : Subjects left out for missing values.
+    n_dropped : Subjects left out, for missing values or for want of follow-up.
     n_missing : Missing values by variable, before any row was dropped.
-    clusters : The cluster number of each row, if clusters are resampled whole.
+    n_unfollowed : By variable, the subjects whose time ends at or before its entry.
+    clusters : The cluster number of each row, unless the subjects are independent.
+    sampling : The sampling weight of each row's subjects, unless all are equal. They average one.
     """
 
     counts: Floats
@@ -49,23 +52,39 @@ class Rows:
     labels: FrameLabels
     n_dropped: int = 0
     n_missing: dict[Hashable, int] = field(default_factory=dict)
+    n_unfollowed: dict[Hashable, int] = field(default_factory=dict)
     clusters: Ints | None = None
+    sampling: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.counts)
 
-    @property
+    @lazy
     def weights(self) -> Floats:
         """The case weights of the fit itself. A resample or a fold is another such vector."""
-        return self.counts
+        return self.weigh(self.counts)
+
+    def weigh(self, counts: Floats) -> Floats:
+        """The case weights of so many subjects from each row."""
+        return counts if self.sampling is None else counts * self.sampling
 
     @lazy
     def nobs(self) -> int:
         return int(self.counts.sum())
 
     @property
+    def is_simple(self) -> bool:
+        """Whether the subjects are independent, and all had the same chance of being sampled."""
+        return self.clusters is None and self.sampling is None
+
+    @property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def n_units(self) -> int:
+        """How many independent units there are: clusters, or else subjects."""
+        return self.n_clusters or self.nobs
 
     @property
     def index(self) -> pd.Index:
@@ -77,24 +96,66 @@ class Rows:
             return self
         return replace(self, clusters=self.labels.clusters(cluster, self.positions))
 
+    def sampled(self, weights: Floats | None, cluster: Cluster | None) -> Rows:
+        """As drawn with some sampling weights, and in clusters. Equal weights, and clusters of
+        one subject, are a simple sample."""
+        rows = self.clustered(cluster)
+        rows = self if rows.n_clusters == self.nobs else rows
+        if weights is None or np.ptp(weights) == 0:
+            return rows
+        weights = weights / weights.max()
+        return replace(rows, sampling=weights * (self.nobs / (self.counts @ weights)))
+
     @property
     def subjects(self) -> Ints:
         """The row of each subject."""
         return np.repeat(np.arange(len(self)), self.counts.astype(np.int64))
 
     def take(self, rows: Ints) -> Rows:
-        return replace(self, counts=self.counts[rows], positions=self.positions[rows])
+        return replace(
+            self,
+            counts=self.counts[rows],
+            positions=self.positions[rows],
+            clusters=None if self.clusters is None else self.clusters[rows],
+            sampling=None if self.sampling is None else self.sampling[rows],
+        )
 
     def expanded(self) -> Rows:
         """One row per subject."""
-        return replace(self, counts=np.ones(self.nobs), positions=self.positions[self.subjects])
+        return replace(self.take(self.subjects), counts=np.ones(self.nobs))
+
+    def totals(self, values: Floats) -> Influence:
+        """What each independent unit adds to a weighted sum, with the rows along the last axis."""
+        if self.clusters is None:
+            return Influence(self.counts, self.weigh(values).T)
+        sums = np.zeros((self.n_units, *values.shape[:-1][::-1]))
+        np.add.at(sums, self.clusters, (values * self.weights).T)
+        return Influence(np.ones(len(sums)), sums)
 
     def influence(self, gradients: Floats) -> Influence:
         """From centred derivatives in the case weights, with the rows along the last axis."""
-        return Influence(self.counts, gradients.T)
+        totals, size, n = self.totals(gradients), self.n_units, self.nobs
+        if size == n:
+            return totals
+        # Centring costs one of the clusters, where it would have cost one of the subjects.
+        return totals._replace(values=totals.values * np.sqrt(size * (n - 1) / ((size - 1) * n)))
+
+    @property
+    def unit_counts(self) -> Floats:
+        """How many independent units each of those that `without` takes out stands for."""
+        return self.counts if self.clusters is None else np.ones(self.n_units)
+
+    def without(self, unit: int) -> Floats:
+        """The case weights less one cluster, or one subject of a row."""
+        if self.clusters is not None:
+            return self.weights * (self.clusters != unit)
+        return self.weigh(self.counts - (np.arange(len(self)) == unit))
 
     def resample(self, rng: np.random.Generator) -> Floats:
         """A bootstrap's case weights. A count draws exactly as that many repeated rows would."""
+        return self.weigh(self._drawn(rng))
+
+    def _drawn(self, rng: np.random.Generator) -> Floats:
         counts, total = self.counts, self.nobs
         if (size := self.n_clusters) is not None:
             drawn = np.bincount(rng.integers(size, size=size), minlength=size)
@@ -106,13 +167,24 @@ class Rows:
             return weights
         return np.add.reduceat(weights, (np.cumsum(counts) - counts).astype(np.int64))
 
+    def require_simple(self, what: str, instead: str) -> None:
+        """Refuse `what` if it would ignore how the rows were drawn."""
+        if not self.is_simple:
+            option = "sampling_weights=" if self.clusters is None else "cluster="
+            raise DataError(
+                f"{what} takes the subjects as independent and equally weighted, so it does not "
+                f"hold under {option}. Use {instead}."
+            )
+
     def permutation(self, rng: np.random.Generator) -> Ints:
-        """A random order of `expanded` rows."""
+        """A random order of `expanded` rows, which must be simple."""
         return rng.permutation(len(self))
 
     def folds(self, order: Ints, n_folds: int, rng: np.random.Generator | None) -> Ints:
-        """A fold number for each `expanded` row: dealt in turn along `order`, or shuffled."""
-        dealt = np.arange(len(self)) % n_folds
+        """A fold number for each `expanded` row: dealt in turn along `order`, or shuffled. A
+        cluster stays whole."""
+        units = np.arange(len(self)) if self.clusters is None else self.clusters
+        dealt = np.arange(self.n_units) % n_folds
         folds = np.empty_like(dealt)
-        folds[order] = dealt if rng is None else rng.permutation(dealt)
-        return folds
+        folds[pd.unique(units[order])] = dealt if rng is None else rng.permutation(dealt)
+        return folds[units]

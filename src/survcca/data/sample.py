@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
+from survcca.data.clusters import Cluster
 from survcca.data.rows import Rows
 from survcca.data.surv import Level, Spec, Specs
 from survcca.data.variable import Variable, merge_close_times, read_as_fitted
@@ -25,10 +26,24 @@ class RowOptions:
     adjust: Specs | None = None
     weights: Hashable | None = None
     missing: Missing = "drop"
+    sampling_weights: Hashable | None = None
+    cluster: Cluster | None = None
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The names that the weights and the clusters read."""
+        given = self.weights, self.sampling_weights, self.cluster
+        return [name for name in given if name is not None and pd.api.types.is_hashable(name)]
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """The keywords that say how the rows were drawn, for the text of a call."""
+        names = "weights", "sampling_weights", "cluster"
+        return dict(zip(names, (self.weights, self.sampling_weights, self.cluster), strict=True))
 
 
 class Dropped(NamedTuple):
-    """What is known of the rows left out for missing values, with factors as their codes."""
+    """What is known of some rows that were left out, with factors as their codes."""
 
     variables: tuple[Variable, ...]
     counts: Floats
@@ -44,6 +59,7 @@ class Sample:
     sets : For each set, the positions of its variables.
     n_covariates : How many of the last variables are to be partialled out.
     options : How the rows were read, with `adjust` as a list.
+    dropped, unfollowed : The rows with missing values, and those that leave as they enter.
     warnings : The signs that the data were meant otherwise, which every result passes on.
     """
 
@@ -54,6 +70,7 @@ class Sample:
     options: RowOptions
     dropped: Dropped
     warnings: tuple[str, ...] = ()
+    unfollowed: Dropped | None = None
 
     @property
     def nobs(self) -> int:
@@ -103,7 +120,7 @@ class Sample:
 
     def folds(self, n_folds: int, rng: np.random.Generator | None = None) -> Ints:
         """The rows' folds, along their sorted values so that the frame's order has no say."""
-        order = np.lexsort([part for v in self.variables for part in (v.observed, v.values)])
+        order = np.lexsort([part for v in self.variables for part in (v.observed, v.high, v.low)])
         return self.rows.folds(order, n_folds, rng)
 
     def read_like(self, frame: pd.DataFrame, absent: Collection[int] = ()) -> list[Variable]:

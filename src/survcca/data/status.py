@@ -1,6 +1,6 @@
 """Read a censored time's two columns, and how its status is coded."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from survcca.data.columns import (
     read_values,
     refuse_rows,
 )
-from survcca.data.surv import Surv
+from survcca.data.surv import Censored, Surv
 from survcca.errors import DataError, listed, quoted
 
 
@@ -28,20 +28,25 @@ class Coding(NamedTuple):
     absent: Sequence[Any] = ()
 
 
-def read_times(data: pd.DataFrame, surv: Surv) -> Floats:
-    """The times of a censored variable."""
-    column = get_column(data, surv.time)
-    kind = content(column)
+def read_times(
+    data: pd.DataFrame, spec: Censored, name: Hashable | None = None, *, infinite: bool = False
+) -> Floats:
+    """A column of a censored variable's times; by default its first."""
+    column = get_column(data, spec.columns[0] if name is None else name)
+    kind, called = content(column), type(spec).__name__
+    if column.isna().all():  # as the high ends are when nothing has happened, of whatever type
+        return np.full(len(column), np.nan)
     if kind in ("date", "ordered") or (kind == "other" and factor_levels(column) is not None):
         raise DataError(
-            f"Column {quoted(surv.time)} holds dates or categories "
-            f"({listed(map(str, distinct_values(column)), 3)}), but a Surv needs the time "
+            f"Column {quoted(column.name)} holds dates or categories "
+            f"({listed(map(str, distinct_values(column)), 3)}), but "
+            f"{'a Surv' if called == 'Surv' else 'an Interval'} needs the time "
             "elapsed. Subtract each subject's start date, or give numbers."
         )
-    times = read_values(column)
-    if not surv.allow_negative:
-        way_out = "Correct it, or pass Surv(..., allow_negative=True) if these are log times."
-        refuse_rows(column, times < 0, "a negative time", way_out)
+    times = read_values(column, infinite=infinite)
+    if not spec.allow_negative:
+        way_out = f"Correct it, or pass {called}(..., allow_negative=True) if these are log times."
+        refuse_rows(column, (times < 0) & (times > -np.inf), "a negative time", way_out)
     return times
 
 

@@ -1,15 +1,17 @@
 """How a variable is named: a column, or a censored time."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, fields
+from math import isfinite
+from numbers import Real
+from typing import Any, NoReturn
 
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError, check_switch, quoted
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Surv:
-    """A right-censored time, named by its columns.
+    """A censored time, named by its columns.
 
     Parameters
     ----------
@@ -22,6 +24,14 @@ class Surv:
     censor : column name, optional
         Instead of `event`, a censoring flag as in CDISC data: 0 is the event, and any
         positive value is censored.
+    entry : column name, optional
+        Delayed entry: the subject is in the data only because the time outlasted this one, which
+        is on the same scale. A row that leaves as it enters is dropped and counted.
+    start : number, optional
+        With `entry`, begin follow-up no earlier than this, among those who outlast it.
+    left : bool
+        Left-censored, as by a detection limit: without the event, the value lies below the one
+        recorded.
     name : optional
         The label in results. By default, the name of the time column.
     allow_negative : bool
@@ -40,10 +50,37 @@ class Surv:
     censor: Hashable | None = None
     name: Hashable | None = None
     allow_negative: bool = False
+    entry: Hashable | None = None
+    start: float | None = None
+    left: bool = False
 
-    def __post_init__(self) -> None:
-        for argument in ("time", "event", "censor", "name"):
-            _require_name(getattr(self, argument), f"Surv's {argument}")
+    def __init__(
+        self,
+        time: Hashable,
+        event: Hashable | None = None,
+        *more: NoReturn,
+        event_value: Any = None,
+        censor: Hashable | None = None,
+        name: Hashable | None = None,
+        allow_negative: bool = False,
+        entry: Hashable | None = None,
+        start: float | None = None,
+        left: bool = False,
+    ) -> None:
+        if more:
+            raise _start_stop(time, event, more[0])
+        given = locals()
+        for own in fields(self):
+            object.__setattr__(self, own.name, given[own.name])
+        self._check()
+
+    def _check(self) -> None:
+        _check_names(self, "time", "event", "censor")
+        if check_switch("left", self.left) and self.entry is not None:
+            raise DataError(
+                f"Surv({quoted(self.time)}) cannot have both left=True and entry=. Write it as "
+                "Interval(low, high, entry=...)."
+            )
         if (self.event is None) == (self.censor is None):
             raise DataError(
                 f"Surv({quoted(self.time)}) needs either an event column or censor=, and not both."
@@ -73,14 +110,90 @@ class Surv:
         """The column that tells events from censored times."""
         return self.censor if self.event is None else self.event
 
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        return self.time, self.status
+
     def __repr__(self) -> str:
-        parts = [repr(self.time)] + ([] if self.event is None else [repr(self.event)])
-        for option in ("event_value", "censor", "name"):
-            if getattr(self, option) is not None:
-                parts.append(f"{option}={getattr(self, option)!r}")
-        if self.allow_negative:
-            parts.append("allow_negative=True")
-        return f"Surv({', '.join(parts)})"
+        return _as_code(self, [self.time] + ([] if self.event is None else [self.event]))
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A time that is known only to lie in (low, high], named by its columns.
+
+    Equal ends are an exact time. A missing or infinite high end is right-censored, and a missing
+    or zero low end is left-censored.
+
+    Parameters
+    ----------
+    low, high : column names
+        Such as the last clear scan, and the scan that found the event.
+    entry, start, allow_negative
+        As in `Surv`. With `allow_negative`, a low end of zero is a time like any other.
+    name : optional
+        The label in results. By default, the name of the `high` column.
+
+    Examples
+    --------
+    >>> Interval("last_clear", "first_seen").label
+    'first_seen'
+    """
+
+    low: Hashable
+    high: Hashable
+    _: KW_ONLY
+    name: Hashable | None = None
+    allow_negative: bool = False
+    entry: Hashable | None = None
+    start: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_names(self, "low", "high")
+
+    @property
+    def label(self) -> Hashable:
+        """The name that results use."""
+        return self.high if self.name is None else self.name
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        return self.low, self.high
+
+    def __repr__(self) -> str:
+        return _as_code(self, [self.low, self.high])
+
+
+Censored = Surv | Interval
+
+
+def _check_names(spec: Censored, *arguments: str) -> None:
+    kind = type(spec).__name__
+    for argument in (*arguments, "name", "entry"):
+        _require_name(getattr(spec, argument), f"{kind}'s {argument}")
+    if spec.entry is not None and spec.entry in spec.columns[kind == "Interval" :]:
+        raise DataError(f"{spec!r} names one column twice; give entry= a column of its own.")
+    if spec.start is None:
+        return
+    if spec.entry is None:
+        raise DataError(f"{spec!r}: start= moves the entry later, so it needs entry= too.")
+    if isinstance(spec.start, bool) or not isinstance(spec.start, Real) or not isfinite(spec.start):
+        raise DataError(f"{spec!r}: start= must be a number on the scale of the times.")
+
+
+def _as_code(spec: Censored, columns: list[Hashable]) -> str:
+    options = ((f.name, getattr(spec, f.name)) for f in fields(spec) if f.kw_only)
+    named = [
+        f"{key}={value!r}" for key, value in options if value is not None and value is not False
+    ]
+    return f"{type(spec).__name__}({', '.join([*map(repr, columns), *named])})"
+
+
+def _start_stop(start: Any, stop: Any, event: Any) -> DataError:
+    return DataError(
+        "Surv takes a time and its event. For R's Surv(start, stop, event), write "
+        f"Surv({quoted(stop)}, {quoted(event)}, entry={quoted(start)})."
+    )
 
 
 @dataclass(frozen=True)
@@ -96,8 +209,8 @@ class Level:
         return repr(self.column)
 
 
-Spec = Surv | Hashable
-"""A variable: a column name, a `Surv`, or a (time, event) tuple."""
+Spec = Surv | Interval | Hashable
+"""A variable: a column name, a `Surv`, an `Interval`, or a (time, event) tuple."""
 Specs = Spec | Iterable[Spec]
 """A list of variables, or a single one."""
 
@@ -127,7 +240,7 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
     if isinstance(variables, set | frozenset | Mapping) or getattr(variables, "ndim", 1) > 1:
         raise DataError(f"Give the variables as a list of names, not a {type(variables).__name__}.")
     if isinstance(variables, tuple):
-        pair = len(variables) == 2 and not any(isinstance(v, Surv | tuple) for v in variables)
+        pair = len(variables) == 2 and not any(isinstance(v, Censored | tuple) for v in variables)
         single = pair or (getattr(columns, "nlevels", 1) > 1 and variables in columns)
     else:
         single = isinstance(variables, str | bytes) or not isinstance(variables, Iterable)
@@ -136,11 +249,13 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
 
 def label_of(spec: Spec) -> Hashable:
     """The name that results give a variable."""
-    return spec.label if isinstance(spec, Surv | Level) else spec
+    return spec.label if isinstance(spec, Censored | Level) else spec
 
 
 def columns_of(spec: Spec) -> tuple[Hashable, ...]:
     """The columns that a variable reads."""
     if isinstance(spec, Level):
         return (spec.column,)
-    return (spec.time, spec.status) if isinstance(spec, Surv) else (spec,)
+    if isinstance(spec, Censored):
+        return spec.columns if spec.entry is None else (*spec.columns, spec.entry)
+    return (spec,)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -18,19 +18,18 @@ from survcca.data.columns import (
     refuse_rows,
 )
 from survcca.data.status import Coding, read_events, read_times
-from survcca.data.surv import Level, Spec, Surv, label_of
+from survcca.data.surv import Censored, Level, Spec, Surv, label_of
+from survcca.data.times import (
+    SAME_TIME,
+    SUBTRACTED,
+    just_after,
+    read_ends,
+    read_entry,
+    time_content,
+)
 from survcca.errors import DataError, quoted, warn
 
-# Times this close, relative to their size, differ only in their last six bits and are equal.
-SAME_TIME = 64 * float(np.finfo(np.float64).eps)
-# A difference of two far larger numbers, such as (age + t) − age, is rounded by up to this share.
-_SUBTRACTED = 1e-10
 MOST_LEVELS = 10
-
-
-def just_after(times: Floats | float) -> Floats:
-    """The largest values that equal `times` up to rounding."""
-    return times * (1 + np.copysign(_SUBTRACTED, times))
 
 
 class Kind(Enum):
@@ -38,7 +37,15 @@ class Kind(Enum):
 
     PLAIN = "fully observed"
     RIGHT_CENSORED = "a right-censored time"
+    LEFT_CENSORED = "left-censored"
+    DELAYED = "a time with delayed entry"
+    INTERVAL = "an interval-censored time"
     FACTOR = "a category with no order"  # only until the check makes indicators of it
+
+
+RIGHT = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
+ONE_SIDED = RIGHT | {Kind.LEFT_CENSORED}
+EVERY_KIND = ONE_SIDED | {Kind.DELAYED, Kind.INTERVAL}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class Variable:
 
     Equal ends are an exact value, an infinite `high` is right-censored, and a `low` of NaN is
     missing. `entry` is the time that a row had to outlast to be seen, for a kind that has one.
+    A left-censored variable is held negated, which makes it right-censored; see `sign`.
     `content` says whether the column held numbers, durations or dates, and `coding` how the
     status of a time was read.
     """
@@ -81,12 +89,34 @@ class Variable:
         return (self.high == self.low) | np.isnan(self.high)
 
     @property
+    def ended(self) -> Bools:
+        """The rows that have had the event, at a known time or within an interval."""
+        return self.high < np.inf if self.kind is Kind.INTERVAL else self.observed
+
+    @property
+    def leaves(self) -> Floats:
+        """The time by which the event had happened, or else that of censoring."""
+        return np.where(self.ended, self.high, self.low)
+
+    @property
+    def unfollowed(self) -> Bools:
+        """The rows that leave no later than they enter."""
+        if self.entry is None:
+            return np.zeros(len(self.low), bool)
+        return just_after(self.entry) >= self.leaves
+
+    @property
+    def sign(self) -> int:
+        """What the values were multiplied by, and so also every correlation of them."""
+        return -1 if self.kind is Kind.LEFT_CENSORED else 1
+
+    @property
     def label(self) -> Hashable:
         return label_of(self.spec)
 
     @property
     def is_time(self) -> bool:
-        """Whether the variable was declared as a `Surv`."""
+        """Whether the variable was declared as a `Surv` or an `Interval`."""
         return self.kind not in (Kind.PLAIN, Kind.FACTOR)
 
     @lazy
@@ -119,10 +149,8 @@ class Variable:
 
 def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = None) -> Variable:
     """Read a variable. A time whose status is missing is itself missing."""
-    if isinstance(spec, Surv):
-        times, (events, coding) = read_times(data, spec), read_events(data, spec)
-        time = Variable.time(spec, np.where(np.isnan(events), np.nan, times), events == 1)
-        return replace(time, content=content(data[spec.time]), coding=coding)
+    if isinstance(spec, Censored):
+        return _read_time(data, spec)
     if isinstance(spec, Level):
         codes = read_values(get_column(data, spec.column), label_array(spec.levels))
         return indicator(spec, codes)
@@ -137,6 +165,31 @@ def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = 
     values = read_values(column, categories)
     held = content(column) if categories is None else "ordered"
     return Variable(spec, Kind.PLAIN, values, values, categories=categories, content=held)
+
+
+def _read_time(data: pd.DataFrame, spec: Censored) -> Variable:
+    if isinstance(spec, Surv):
+        times, (events, coding) = read_times(data, spec), read_events(data, spec)
+        times = np.where(np.isnan(events), np.nan, 0.0 - times if spec.left else times)
+        kind = Kind.RIGHT_CENSORED if spec.entry is None else Kind.DELAYED
+        time = Variable.time(spec, times, events == 1)
+        time = replace(time, kind=Kind.LEFT_CENSORED if spec.left else kind, coding=coding)
+    else:
+        time = Variable(spec, Kind.INTERVAL, *read_ends(data, spec))
+    if spec.entry is not None:
+        low, high, entry = read_entry(data, spec, time.low, time.high)
+        time = replace(time, low=low, high=high, entry=entry)
+    return replace(time, content=time_content(data, spec))
+
+
+def require_kinds(variables: Iterable[Variable], kinds: Set[Kind], who: str, way_out: str) -> None:
+    """The one refusal of a variable whose kind an analysis cannot take."""
+    for variable in variables:
+        if variable.kind not in kinds:
+            raise DataError(
+                f"Variable {quoted(variable.label)} is {variable.kind.value}, which {who} cannot "
+                f"take. {way_out}"
+            )
 
 
 def read_as_fitted(data: pd.DataFrame, fitted: Variable) -> Variable:
@@ -170,13 +223,16 @@ def indicator(spec: Level, codes: Floats) -> Variable:
 def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:
     """Give times that differ only by rounding one value, within and across the `Surv`s."""
     times = [variable.values for variable in variables if variable.is_time]
+    times += [v.high for v in variables if v.kind is Kind.INTERVAL]
+    times += [v.entry for v in variables if v.entry is not None]
     if not times:
         return list(variables)
     distinct = np.unique(np.concatenate(times))
+    distinct = distinct[np.isfinite(distinct)]
     sizes = np.abs(distinct[1:])
     # Times that crowd far from zero, as clock readings do, are told apart by their range.
     span = np.fmax.reduce(distinct, initial=-np.inf) - np.fmin.reduce(distinct, initial=np.inf)
-    same = np.diff(distinct) <= np.maximum(SAME_TIME * sizes, _SUBTRACTED * np.minimum(sizes, span))
+    same = np.diff(distinct) <= np.maximum(SAME_TIME * sizes, SUBTRACTED * np.minimum(sizes, span))
     if not same.any():
         return list(variables)
     first = np.maximum.accumulate(np.where(np.r_[False, same], 0, np.arange(len(distinct))))
@@ -190,7 +246,7 @@ def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:
 
 def why_uninformative(variable: Variable) -> str | None:
     """Why a variable cannot be correlated with anything, or None if it can."""
-    values, observed = variable.values, variable.observed
+    values, observed = variable.values, variable.ended
     low, high = (float(values.min()), float(values.max())) if len(values) else (np.nan, np.nan)
     if not variable.is_time and high - low > SAME_TIME * abs(high):  # the usual case, quickly
         return None
@@ -203,7 +259,7 @@ def why_uninformative(variable: Variable) -> str | None:
         return "is constant" if high - low <= SAME_TIME / 16 * abs(high) else None
     if not observed.any():
         return "has no events"
-    first = values[observed].min()
-    if not ((values > first) | ((values == first) & ~observed)).any():
+    first, exact = np.nanmin(variable.high), variable.observed[variable.present]
+    if not ((values > first) | ((values == first) & ~exact)).any():
         return "is constant: no subject outlasts its one event time"
     return None

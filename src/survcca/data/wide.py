@@ -86,8 +86,8 @@ class WideTable(ABC):
         """The positions of the columns that some variables, covariates and weights read."""
         groups = [*named.values(), as_specs(options.adjust, self.columns)]
         names = [name for group in groups for spec in group for name in columns_of(spec)]
-        if options.weights is not None and isinstance(options.weights, Hashable):
-            names.append(options.weights)
+        # A cluster may also be named by a level of the index.
+        names += [n for n in options.columns if n is not options.cluster or n in self.columns]
         return self.positions(list(dict.fromkeys(names)))
 
     def sample(

@@ -4,16 +4,14 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-import pandas as pd
-
 from survcca._support import Floats, lazy
-from survcca.data.clusters import Cluster
+from survcca.data.clusters import Cluster, as_shown
 from survcca.data.rows import Rows
 from survcca.errors import check_choice, check_count, issue
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import BootstrapInterval, Draws, Seed, Statistic, bootstrap
 from survcca.limits import require_memory
-from survcca.result import Code, Result, call_text
+from survcca.result import Result, call_text
 
 Self = TypeVar("Self", bound="Bootstrappable")
 
@@ -106,7 +104,8 @@ class Bootstrappable(Resampled):
         rng : int or numpy Generator, optional
             One seed gives one answer on any number of workers.
         cluster : column name, or one label per row, optional
-            Resample whole clusters. In a frame of over a million cells the column is read now,
+            Resample whole clusters; by default those of the fit.
+            In a frame of over a million cells the column is read now,
             not at the fit, so do not overwrite its cells in between.
         n_jobs : int, optional
             Workers; by default every core, if that is quicker.
@@ -122,11 +121,9 @@ class Bootstrappable(Resampled):
         require_memory(size, f"Keeping {n_resamples:,} resamples", "Ask for fewer.")
         rows = self._rows.clustered(cluster)
         draws = bootstrap(self._statistic(), rows, n_resamples, rng=rng, n_jobs=n_jobs)
-        if not pd.api.types.is_hashable(cluster):
-            cluster = Code("cluster_labels")  # one for each row, and perhaps private
         fit, found, _ = self.call.rpartition(").bootstrap(")
         function = f"{fit}).bootstrap" if found else f"{self.call}.bootstrap"
-        options = {"rng": draws.seed, "cluster": cluster, "interval": kind}
+        options = {"rng": draws.seed, "cluster": as_shown(cluster), "interval": kind}
         call = call_text(function, draws.n_resamples, **options)
         kept = [text for text in self.warnings if not self.draws or text not in self.draws.warnings]
         draws = replace(draws, values=self._finish(draws.values), interval=kind)

@@ -8,8 +8,15 @@ from survcca.errors import DataError
 from survcca.matrix.discrete import exclusive_indicators
 from survcca.matrix.layout import Latent, Settings
 from survcca.matrix.matrix import Matrix
-from survcca.measures.probit import TooFewEventsError
-from survcca.measures.table import Estimator, Method, default_measure, find_measure, is_auto
+from survcca.measures.probit import UnfitError
+from survcca.measures.table import (
+    Estimator,
+    Method,
+    default_measure,
+    find_measure,
+    is_auto,
+    needs_model,
+)
 from survcca.survival.censoring import Censoring
 
 
@@ -21,9 +28,11 @@ def fit_matrix(
     horizon: Horizon,
     censoring: Censoring,
 ) -> Matrix:
-    """With "auto", the conditional model if a column is discrete, and Kendall's tau otherwise.
+    """With "auto", the conditional model for a discrete column, intervals or delayed entry, and
+    Kendall's tau otherwise.
 
-    An option that only a rank method has asks for Kendall's tau, and so do too few events.
+    An option that only a rank method has asks for Kendall's tau. So do too few events, and gaps
+    under missing="pairwise".
     """
     fallback = ""
     if isinstance(method, str) and method == "auto":
@@ -32,15 +41,13 @@ def fit_matrix(
             is_auto(estimator)
             and settings.latent is True
             and censoring == "auto"
-            and sample.discrete
+            and (sample.discrete or needs_model(sample))
         ):
             try:
                 return Matrix.fit(sample, settings)
-            except TooFewEventsError as error:
-                if exclusive_indicators(sample):
-                    raise DataError(
-                        f"{error.cause}. Keep fewer columns, or merge levels."
-                    ) from None
+            except UnfitError as error:
+                if exclusive_indicators(sample) or needs_model(sample):
+                    raise DataError(f"{error.cause}. {error.remedy}") from None
                 fallback = (
                     f"{error.cause}. Kendall's tau was used instead. It takes a discrete column "
                     "for a coarse reading of a continuous one, and censoring for independent of "

@@ -15,8 +15,9 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
 _SMALL_RECTANGLE = 1e-7  # below this, differences of the distribution function lose digits
 _FAR = 8.5  # a normal score with less than 1e-17 beyond it
 
-# A row's terms: its log likelihood, the first two derivatives in the correlation, and the
-# derivative of the first of those in the low and high end of x, then of y.
+# A row's log likelihood is a function of the low and high end of x, those of y, and rho.
+RHO = 4
+# Its terms in rho alone: the value, two derivatives, and those of the first in the four ends.
 _HEIGHT, _SCORE, _CURVATURE, _ENDS = range(4)
 
 
@@ -79,75 +80,104 @@ def _at_point(x: float, y: float, rho: float) -> tuple[float, float]:
 
 
 @kernel
-def _two_points(x: float, y: float, rho: float, out: Floats) -> None:
-    v = 1 - rho * rho
-    out[_HEIGHT], out[_SCORE] = _at_point(x, y, rho)
-    bend = 1 - 3 * rho * rho + 2 * rho * x * y - x * x - y * y
-    out[_CURVATURE] = bend / (v * v) + 4 * rho * out[_SCORE] / v
-    out[_ENDS] = (y * (1 + rho * rho) - 2 * rho * x) / (v * v)
-    out[_ENDS + 2] = (x * (1 + rho * rho) - 2 * rho * y) / (v * v)
+def _two_points(x: float, y: float, rho: float, slope: Floats, bend: Floats) -> float:
+    v, (height, score) = 1 - rho * rho, _at_point(x, y, rho)
+    for at, own, other in ((0, x, y), (2, y, x)):
+        slope[at], bend[at, at] = (rho * other - own) / v, -1 / v
+        bend[at, RHO] = bend[RHO, at] = (other * (1 + rho * rho) - 2 * rho * own) / (v * v)
+    slope[RHO], bend[0, 2], bend[2, 0] = score, rho / v, rho / v
+    turn = 1 - 3 * rho * rho + 2 * rho * x * y - x * x - y * y
+    bend[RHO, RHO] = turn / (v * v) + 4 * rho * score / v
+    return height
+
+
+@kernel
+def _to_log(slope: Floats, bend: Floats) -> None:
+    """From the upper triangle of a chance's relative second derivatives, to those of its log."""
+    for i in range(RHO + 1):
+        for j in range(i, RHO + 1):
+            bend[i, j] = bend[j, i] = bend[i, j] - slope[i] * slope[j]
 
 
 @kernel
 def _point_and_interval(
-    x: float, low: float, high: float, rho: float, at: int, out: Floats
-) -> None:
-    """The point's derivative goes to ``out[at]``, and the interval's to the other variable's."""
-    root, other = math.sqrt(1 - rho * rho), 2 * _ENDS + 2 - at
-    out[_HEIGHT] = log_between((low - rho * x) / root, (high - rho * x) / root)
-    by_low = by_high = 0.0
+    x: float, low: float, high: float, rho: float, at: int, slope: Floats, bend: Floats
+) -> float:
+    """The point is end number `at`, and the interval is the other variable's."""
+    root = math.sqrt(1 - rho * rho)
+    height, by_x = log_between((low - rho * x) / root, (high - rho * x) / root), -rho / root
     for side, end in enumerate((low, high)):
         if not math.isinf(end):
-            z, turn = (end - rho * x) / root, (rho * end - x) / root**3
-            share = (2 * side - 1) * density_over(z, out[_HEIGHT])
-            out[_SCORE] += share * turn
-            out[_CURVATURE] += share * (end / root**3 + 3 * rho * turn / root**2 - z * turn * turn)
-            out[other + side] = share * (rho / root**3 - z * turn / root)
-            out[at] += share * (z * turn * rho / root - 1 / root**3)
-            by_low, by_high = (by_low, share / root) if side else (share / root, by_high)
-    out[_CURVATURE] -= out[_SCORE] ** 2
-    out[other] -= out[_SCORE] * by_low
-    out[other + 1] -= out[_SCORE] * by_high
-    out[at] += out[_SCORE] * rho * (by_low + by_high)
+            z, turn, k = (end - rho * x) / root, (rho * end - x) / root**3, 2 - at + side
+            share = (2 * side - 1) * density_over(z, height)
+            slope[at] += share * by_x
+            slope[k] = share / root
+            slope[RHO] += share * turn
+            bend[at, at] -= share * z * by_x * by_x
+            bend[min(at, k), max(at, k)], bend[k, k] = -slope[k] * z * by_x, -slope[k] * z / root
+            bend[at, RHO] -= share * (1 / root**3 + z * by_x * turn)
+            bend[k, RHO] = share * (rho / root**3 - z * turn / root)
+            bend[RHO, RHO] += share * (end / root**3 + 3 * rho * turn / root**2 - z * turn * turn)
+    _to_log(slope, bend)
+    slope[at] -= x
+    bend[at, at] -= 1
+    return height - x * x / 2 - LOG_ROOT_TWO_PI
 
 
 @kernel
-def _two_intervals(a: float, b: float, c: float, d: float, rho: float, out: Floats) -> None:
+def _two_intervals(
+    a: float, b: float, c: float, d: float, rho: float, slope: Floats, bend: Floats
+) -> float:
     v, ends = 1 - rho * rho, (a, b, c, d)
-    out[_HEIGHT] = _log_rectangle(a, b, c, d, rho)
-    for i in range(2):
-        for j in range(2, 4):
-            h, k = ends[i], ends[j]
-            if not (math.isinf(h) or math.isinf(k)):
-                height, score = _at_point(h, k, rho)
-                share = (1 - 2 * ((i + j) % 2)) * math.exp(min(height - out[_HEIGHT], 300.0))
-                out[_SCORE] += share
-                out[_CURVATURE] += share * score
-                out[_ENDS + i] -= share * (h - rho * k) / v
-                out[_ENDS + j] -= share * (k - rho * h) / v
-    out[_CURVATURE] -= out[_SCORE] ** 2
+    height = log_between(a, b) if c == -np.inf == -d else _log_rectangle(a, b, c, d, rho)
     for i in range(4):
         if not math.isinf(ends[i]):
             low, high, mean = ends[2 - i // 2 * 2], ends[3 - i // 2 * 2], rho * ends[i]
             along = log_between((low - mean) / math.sqrt(v), (high - mean) / math.sqrt(v))
-            edge = density_over(ends[i], max(out[_HEIGHT] - along, -300.0))
-            out[_ENDS + i] -= out[_SCORE] * (2 * (i % 2) - 1) * edge
+            slope[i] = (2 * (i % 2) - 1) * density_over(ends[i], max(height - along, -300.0))
+            bend[i, i] = -ends[i] * slope[i]
+    for i in range(2):
+        for j in range(2, 4):
+            h, k = ends[i], ends[j]
+            if not (math.isinf(h) or math.isinf(k)):
+                corner, score = _at_point(h, k, rho)
+                share = (1 - 2 * ((i + j) % 2)) * math.exp(min(corner - height, 300.0))
+                slope[RHO] += share
+                bend[RHO, RHO] += share * score
+                bend[i, j] = share
+                for at, own, other in ((i, h, k), (j, k, h)):
+                    bend[at, at] -= rho * share
+                    bend[at, RHO] -= share * (own - rho * other) / v
+    _to_log(slope, bend)
+    return height
+
+
+@kernel
+def row_terms(x: Scores, y: Scores, i: int, rho: float, slope: Floats, bend: Floats) -> float:
+    """Row i's log likelihood. Its first derivatives go to `slope`, and its second to `bend`."""
+    for j in range(RHO + 1):
+        slope[j] = 0.0
+        for k in range(RHO + 1):
+            bend[j, k] = 0.0
+    if x.point[i] and y.point[i]:
+        return _two_points(x.low[i], y.low[i], rho, slope, bend)
+    if x.point[i] or y.point[i]:
+        own, other = (x, y) if x.point[i] else (y, x)
+        at = 2 * y.point[i]
+        return _point_and_interval(own.low[i], other.low[i], other.high[i], rho, at, slope, bend)
+    return _two_intervals(x.low[i], x.high[i], y.low[i], y.high[i], rho, slope, bend)
 
 
 @kernel
 def _terms(x: Scores, y: Scores, weights: Floats, rho: float) -> Floats:
-    terms = np.zeros((len(weights), _ENDS + 4))
+    terms = np.zeros((len(weights), _ENDS + RHO))
+    slope, bend = np.empty(RHO + 1), np.empty((RHO + 1, RHO + 1))
     for i in range(len(weights)):
-        if weights[i] == 0:
-            continue
-        if x.point[i] and y.point[i]:
-            _two_points(x.low[i], y.low[i], rho, terms[i])
-        elif x.point[i] or y.point[i]:
-            own, other = (x, y) if x.point[i] else (y, x)
-            at = _ENDS + 2 * y.point[i]
-            _point_and_interval(own.low[i], other.low[i], other.high[i], rho, at, terms[i])
-        else:
-            _two_intervals(x.low[i], x.high[i], y.low[i], y.high[i], rho, terms[i])
+        if weights[i] != 0:
+            terms[i, _HEIGHT] = row_terms(x, y, i, rho, slope, bend)
+            terms[i, _SCORE], terms[i, _CURVATURE] = slope[RHO], bend[RHO, RHO]
+            for k in range(RHO):
+                terms[i, _ENDS + k] = bend[k, RHO]
     return terms
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from survcca._support import Floats
-from survcca.data.variable import Kind, Variable
+from survcca.data.variable import ONE_SIDED, Kind, Variable
 from survcca.errors import UndefinedError, quoted
 from survcca.measures.link import Sine
 from survcca.survival.censoring import Pair
@@ -88,7 +88,7 @@ class Measure:
     joint: Callable[[Sequence[Margin], int], JointFit] | None = None
     require: Callable[[Sequence[Axis], Floats], None] | None = None
     variant: str = ""
-    supports: frozenset[Kind] = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
+    supports: frozenset[Kind] = ONE_SIDED
     classical: Classical | None = None
     link: Sine | None = None
     is_latent: bool = False

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from survcca._support import Bools, Floats
-from survcca.data.variable import SAME_TIME
+from survcca.data.times import SAME_TIME
 from survcca.errors import UndefinedError, listed, quoted
 from survcca.measures.complete import gram, normalise, student_pvalue
 from survcca.measures.measure import Classical, Measure, PairValue, no_spread

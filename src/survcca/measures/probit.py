@@ -3,9 +3,12 @@
 Plain columns enter as z: an indicator as it is, and any other as its normal scores, with covariance
 Σ. The times have coefficients B and residual correlations R. The matrix is that of
 [[Σ, ΣB], [B′Σ, B′ΣB + R]], so censoring may depend on any plain column.
+
+Delayed entry selects on every time at once, so then each two times are fitted together, and a
+time's coefficients are the mean of those in its fits with an entry.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -13,12 +16,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from survcca._support import Floats, ratio, suffix_sums
-from survcca.data.variable import Variable
-from survcca.errors import DataError, UndefinedError, listed, quoted
+from survcca.data.variable import EVERY_KIND, Variable
+from survcca.errors import UndefinedError, listed, quoted
 from survcca.measures.algebra import to_correlation, whitening
 from survcca.measures.bivariate_normal import NormalCorrelation
 from survcca.measures.measure import Measure, no_spread
-from survcca.measures.transformation import Transformation
+from survcca.measures.sieve import Sieve
+from survcca.measures.transformation import Pulls, Transformation
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Axis, Margin
 from survcca.survival.normal import interval_means, step_scores
@@ -31,8 +35,13 @@ FEWEST_EVENTS, ENOUGH_EVENTS = 2, 10
 _CAUTIOUS, _VAGUE = 1.0, 0.01
 
 
-class TooFewEventsError(UndefinedError):
-    """The events cannot carry a regression on so many columns."""
+class UnfitError(UndefinedError):
+    """The model cannot take these data, though a pairwise method might. `remedy` keeps to it."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        other = 'Or pass method="kendall", which takes a pair at a time, and no intervals or entry.'
+        super().__init__(cause, f"{remedy} {other}")
+        self.remedy = remedy
 
 
 class _Column:
@@ -83,7 +92,11 @@ class ConditionalModel:
         self._sigma = (z.T * shares) @ z
         self._slopes, self._residual = np.zeros((count, p)), np.zeros((count, count))
         self._slopes[self._plain, np.arange(p)] = 1.0
-        self.times: dict[int, Transformation] = {}
+        self.times: dict[int, Transformation | Sieve] = {}
+        self._edges: dict[int, Floats] = {}
+        self._faults: dict[int, UndefinedError] = {}
+        self._joint: dict[tuple[int, int], Sieve] = {}
+        self._pooled: dict[int, list[tuple[int, int]]] = {}  # the joint fits behind a time's slopes
         self.unbounded: dict[int, list[int]] = {}
         self._links: dict[tuple[int, int], NormalCorrelation] = {}
         self.failures: dict[tuple[int, int], UndefinedError] = {}
@@ -91,31 +104,74 @@ class ConditionalModel:
             self._fit_times(size)
         self._covariance = self._slopes @ self._sigma @ self._slopes.T + self._residual
         for k in np.flatnonzero(self._covariance.diagonal() <= 1e-14).tolist():
-            self._covariance[k, k], error = np.nan, no_spread(margins[k])
+            self._covariance[k, k], error = np.nan, self._faults.get(k) or no_spread(margins[k])
             self.failures |= {(min(k, j), max(k, j)): error for j in range(count) if j != k}
         self.matrix = to_correlation(self._covariance)
 
     def _fit_times(self, size: int) -> None:
-        white = whitening(self._sigma)[0]
-        is_variable = np.array(self._plain, np.int64) < size
-        for k in (k for k in range(len(self._margins)) if k not in self._plain):
+        white, margins = whitening(self._sigma)[0], self._margins
+        times = [k for k in range(len(margins)) if k not in self._plain]
+        delayed = [k for k in times if margins[k].axis.steps.start is not None]
+        for k in times:
             try:
-                fit = Transformation(self._margins[k], self._z, white, np.zeros(len(white)))
-            except UndefinedError:
-                continue  # which leaves it no variance
-            if (lost := fit.unbounded).any():
-                precision = np.where(lost, np.where(is_variable, _CAUTIOUS, _VAGUE), 0.0)
-                fit = Transformation(self._margins[k], self._z, white, precision)
-                if (lost & is_variable).any():
-                    self.unbounded[k] = [self._plain[j] for j in np.flatnonzero(lost & is_variable)]
-            self.times[k], self._slopes[k], self._residual[k, k] = fit, fit.beta, 1.0
+                self.times[k] = fit = self._fit_time(k, white, size, bool(delayed))
+            except UndefinedError as error:  # which leaves it no variance
+                self._faults[k] = error.with_traceback(None)
+            else:
+                self._slopes[k], self._residual[k, k], self._edges[k] = fit.beta, 1.0, fit.edges
         for (i, x), (j, y) in combinations(self.times.items(), 2):
             try:
-                self._links[i, j] = NormalCorrelation(x.residuals, y.residuals, self._weights)
-                rho = self._links[i, j].rho
+                if delayed and isinstance(x, Sieve) and isinstance(y, Sieve):
+                    precisions = [*x.precisions, *y.precisions]
+                    both = Sieve([margins[i], margins[j]], self._z, white, precisions, (x, y))
+                    both.require_settled()
+                    self._joint[i, j], rho = both, both.rho
+                else:
+                    self._links[i, j] = NormalCorrelation(x.residuals, y.residuals, self._weights)
+                    rho = self._links[i, j].rho
             except UndefinedError as error:
                 self.failures[i, j], rho = error.with_traceback(None), np.nan
             self._residual[i, j] = self._residual[j, i] = rho
+        for k in self.times:
+            own = [at for at in self._joint if k in at and set(at) & set(delayed)]
+            if fits := [(self._joint[at], at.index(k)) for at in own]:
+                self._pooled[k] = own
+                self._slopes[k] = np.mean([fit.betas[side] for fit, side in fits], axis=0)
+                self._edges[k] = np.mean([fit.edges_of(side) for fit, side in fits], axis=0)
+
+    def _fit_time(self, k: int, white: Floats, size: int, delayed: bool) -> Transformation | Sieve:
+        """One time alone, with a prior on any coefficient that has no finite estimate."""
+        margin, is_variable = self._margins[k], np.array(self._plain, np.int64) < size
+
+        def fitted(precision: Floats) -> Transformation | Sieve:
+            if delayed or not margin.axis.steps.is_simple:
+                return Sieve([margin], self._z, white, [precision])
+            return Transformation(margin, self._z, white, precision)
+
+        fit = fitted(np.zeros(len(white)))
+        if (lost := fit.unbounded).any():
+            fit = fitted(np.where(lost, np.where(is_variable, _CAUTIOUS, _VAGUE), 0.0))
+            if (lost & is_variable).any():
+                self.unbounded[k] = [self._plain[j] for j in np.flatnonzero(lost & is_variable)]
+        if isinstance(fit, Sieve):
+            fit.require_settled()
+        return fit
+
+    def _backward(self, both: list[int], by_betas: Floats, by_rho: float) -> Iterator[Pulls]:
+        """From a value's derivatives in two variables' slopes and in their residual correlation."""
+        pair, ends = (min(both), max(both)), np.zeros((5, len(self._weights)))
+        if pair in self._links:
+            ends = by_rho * self._links[pair].derivatives()
+            yield ends[0], []
+        wanted = {pair: np.zeros_like(by_betas)} if pair in self._joint else {}
+        for k, by_beta in zip(both, by_betas, strict=True):
+            for at in self._pooled.get(k, ()):
+                share = by_beta / len(self._pooled[k])
+                wanted.setdefault(at, np.zeros_like(by_betas))[at.index(k)] += share
+            if k in self.times and k not in self._pooled:
+                yield self.times[k].backward(by_beta, *(ends[1:3] if k == pair[0] else ends[3:]))
+        for at, own in wanted.items():
+            yield self._joint[at].pull_back(own, by_rho * (at == pair))
 
     def gradient(self, i: int, j: int) -> Floats:
         """The derivative of one correlation in each row's weight, found backwards from it."""
@@ -131,15 +187,8 @@ class ConditionalModel:
         pulls = by_covariance @ means / weights.sum()
         total = (pulls * means).sum(axis=0) / 2
         by_z = list(zip(weights * pulls, slopes, strict=True))
-        ends = np.zeros((5, len(weights)))
-        if (link := self._links.get((min(both), max(both)))) is not None:
-            ends = scale * link.derivatives()
-        total += ends[0]
-        for k, by_beta in zip(both, by_covariance @ slopes @ self._sigma, strict=True):
-            if k in self.times:
-                low, high = ends[1:3] if k == min(both) else ends[3:]
-                direct, parts = self.times[k].backward(by_beta, low, high)
-                total, by_z = total + direct, by_z + parts
+        for direct, parts in self._backward(both, by_covariance @ slopes @ self._sigma, scale):
+            total, by_z = total + direct, by_z + parts
         by_row, by_column = (np.array(part) for part in zip(*by_z, strict=True))
         for k in np.flatnonzero(by_column.any(axis=0)).tolist():
             total += self._columns[k].gradient(by_column[:, k] @ by_row)
@@ -152,27 +201,24 @@ class ConditionalModel:
         for k, column, centre in zip(self._plain, self._columns, self._centres, strict=True):
             columns[k] = (column.scores(variables[k].values) - centre) / spreads[k]
         for k, fit in self.times.items():
-            variable, axis, slack = variables[k], self._margins[k].axis, slack_of(variables[k])
-            before = fit.position[
-                np.searchsorted(axis.steps.times, variable.values - slack, "left")
-            ]
-            after = fit.position[
-                np.searchsorted(axis.steps.times, variable.values + slack, "right")
-            ]
-            known, top = (
-                variable.observed & ~axis.reaches_horizon(variable.values),
-                len(fit.edges) - 1,
-            )
-            low = np.minimum(np.where(known, before, after), top - 1)
-            high = np.where(known & (before < fit.position[-1]), np.maximum(after, 1), top)
-            means = interval_means(fit.edges[low] / spreads[k], fit.edges[high] / spreads[k])
+            variable, axis, edges = variables[k], self._margins[k].axis, self._edges[k]
+            times, slack, top = axis.steps.times, slack_of(variable), len(edges) - 1
+            ended = variable.ended & ~axis.reaches_horizon(variable.values)
+            exact = ended & variable.observed
+            before = fit.position[np.searchsorted(times, variable.low - slack, "left")]
+            outlasts = fit.position[np.searchsorted(times, variable.low + slack, "right")]
+            after = fit.position[np.searchsorted(times, variable.leaves + slack, "right")]
+            low = np.minimum(np.where(exact, before, outlasts), top - 1)
+            inside = ended & (np.where(exact, before, outlasts) < fit.position[-1])
+            high = np.where(inside, np.maximum(after, 1), top)
+            means = interval_means(edges[low] / spreads[k], edges[high] / spreads[k])
             columns[k] = np.where(variable.present, means, np.nan)
         return np.array(columns).T
 
     def curves(self, k: int, count: int) -> list[tuple[Floats, Floats, Floats]]:
-        """For groups of rising β′z: event times, Kaplan–Meier's curve there, and the model's."""
+        """For groups of rising β′z: event times, the observed curve there, and the model's."""
         fit, steps, weights = self.times[k], self._margins[k].axis.steps, self._weights
-        values, level = np.unique(fit.means.round(9), return_inverse=True)
+        values, level = np.unique((self._z @ self._slopes[k]).round(9), return_inverse=True)
         sizes = np.bincount(level, weights)
         groups = (count * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(np.int64)
         groups, found = np.arange(len(sizes)) if len(sizes) <= count else groups, []
@@ -184,7 +230,8 @@ class ConditionalModel:
                 if len(followed)
                 else followed
             )
-            model = [ndtr(values[inside] - h) @ sizes[inside] for h in fit.edges[fit.position[at]]]
+            edges = self._edges[k][fit.position[at]]
+            model = [ndtr(values[inside] - h) @ sizes[inside] for h in edges]
             found.append((steps.times[at - 1], curve.survival[at], model / sizes[inside].sum()))
         return found
 
@@ -206,24 +253,31 @@ class ConditionalModel:
                 f"fewer than {ENOUGH_EVENTS} events for each. Correlations with it tend to be too "
                 "large, and their intervals too narrow. Use fewer columns, or merge levels."
             )
+        if self._pooled and len(self.times) > 2:
+            found.append(
+                f"Under delayed entry, {listed(labels[k] for k in self.times)} are fitted two at a "
+                "time, and each fit ignores that its subjects also outlasted the others' entries. "
+                "If the times are related and many enter late, the correlations tend to be too "
+                "small. Analyse two times at once, on subjects chosen by those two alone."
+            )
         return found
 
 
 def _require_events(axes: Sequence[Axis], counts: Floats) -> None:
     p = sum(not axis.variable.is_time for axis in axes)
     if gaps := [axis.variable.label for axis in axes if not axis.variable.complete]:
-        raise DataError(
+        raise UnfitError(
             "The probit model fits all its variables on the same rows, and values are missing in "
-            f'{listed(gaps)}. Pass missing="drop", or use another method.'
+            f"{listed(gaps)}",
+            'Pass missing="drop".',
         )
     for axis in (axis for axis in axes if axis.variable.is_time):
         if (events := counts @ axis.steps.event) < FEWEST_EVENTS * p:
-            raise TooFewEventsError(
+            raise UnfitError(
                 f"The probit model regresses each time on all {p:,} plain columns, and the "
                 f"{events:,.0f} events of {quoted(axis.variable.label)} are too few for that: "
                 f"it needs {FEWEST_EVENTS} a column",
-                'Keep fewer columns, perhaps with screen(), or pass method="kendall", which takes '
-                "a pair at a time.",
+                "Keep fewer columns, perhaps with screen(), or merge levels.",
             )
 
 
@@ -234,6 +288,7 @@ PROBIT = Measure(
     "a normal transformation model of each time, given the plain columns",
     joint=ConditionalModel,
     require=_require_events,
+    supports=EVERY_KIND,
     short_follow_up="the estimate extrapolates, by the model, from the events that were seen",
     row_cost=100,
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from survcca.data.sample import Sample
-from survcca.data.variable import Variable
+from survcca.data.variable import ONE_SIDED, Variable, require_kinds
 from survcca.errors import DataError, check_choice, listed, quoted
 from survcca.measures import copula, pearson, probit, surface_ranks, weighted_ranks
 from survcca.measures.measure import Measure
@@ -55,6 +55,11 @@ def find_measure(method: Method, estimator: Estimator, *, restricted: bool = Fal
     return surface_ranks.restricted(measure) if restricted else measure
 
 
+def needs_model(sample: Sample) -> bool:
+    """Whether a variable has intervals or delayed entry."""
+    return any(variable.kind not in ONE_SIDED for variable in sample.variables)
+
+
 def default_measure(
     method: Method, estimator: Estimator, sample: Sample, *, restricted: bool = False
 ) -> Measure:
@@ -62,18 +67,20 @@ def default_measure(
     variables = sample.variables
     mixed = any(v.is_time for v in variables) and not all(v.is_time for v in variables)
     known = any((m.method, m.estimator) == (method, "mirrored") for m in MEASURES)
-    if is_auto(estimator) and known and (mixed or sample.n_covariates):
+    if is_auto(estimator) and known and needs_model(sample):
+        if restricted:
+            require_kinds(variables, ONE_SIDED, "restricted=True", "Leave that option out.")
+        estimator = "probit"
+    elif is_auto(estimator) and known and (mixed or sample.n_covariates):
         estimator = "mirrored"
     return find_measure(method, estimator, restricted=restricted)
 
 
 def require_supported(measure: Measure, variables: Iterable[Variable]) -> None:
-    """Refuse a variable of a kind that the measure cannot take, and say which methods can."""
-    for variable in variables:
-        if variable.kind not in measure.supports:
-            able = dict.fromkeys(m.method for m in MEASURES if variable.kind in m.supports)
-            raise DataError(
-                f"Variable {quoted(variable.label)} is {variable.kind.value}, which "
-                f"{measure.name} ({measure.estimator}) cannot take. Choose the method from "
-                f"{listed(able)}."
-            )
+    """Refuse a variable of a kind that the measure cannot take, and say what can."""
+    for variable in (v for v in variables if v.kind not in measure.supports):
+        able = [m for m in MEASURES if variable.kind in m.supports]
+        own = [f'estimator="{m.estimator}"' for m in able if m.method == measure.method]
+        other = [f'method="{m.method}"' for m in able if m.link is None]
+        who = f"{measure.name} ({measure.estimator})"
+        require_kinds([variable], measure.supports, who, f"Use {' or '.join(own or other)}.")

@@ -152,6 +152,19 @@ def _newton(data: _Data, edges: Floats, terms: Floats) -> tuple[Floats, Floats, 
     return edges, beta, info, settled
 
 
+Pulls = tuple[Floats, list[tuple[Floats, Floats]]]
+"""A derivative in each row's weight, and one in z as a sum of (column × row) products."""
+
+
+def unbounded_columns(information: Floats, settled: bool, z: Floats, white: Floats) -> Bools:
+    """The columns of `z` in a direction on which the likelihood has no `information`."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(information))
+    flat = values < _NO_INFORMATION
+    flat[:1] |= not settled
+    reach = np.linalg.norm(white @ vectors[:, flat], axis=1) * z.std(axis=0)
+    return reach > 1e-3 * reach.max(initial=0)
+
+
 class Transformation:
     """One time, given the centred columns `z`, which ``z @ white`` makes uncorrelated.
 
@@ -188,11 +201,7 @@ class Transformation:
         self._terms = np.zeros((len(z), 5))
         self.edges, beta, self._information, settled = _newton(self._data, start, self._terms)
         self.beta, self.means = white @ beta, self._data.z @ beta
-        values, vectors = np.linalg.eigh(np.nan_to_num(self._information.left))
-        flat = values < _NO_INFORMATION
-        flat[:1] |= not settled
-        reach = np.linalg.norm(white @ vectors[:, flat], axis=1) * z.std(axis=0)
-        self.unbounded = reach > 1e-3 * reach.max(initial=0)
+        self.unbounded = unbounded_columns(self._information.left, settled, z, white)
 
     @lazy
     def residuals(self) -> Scores:
@@ -202,11 +211,8 @@ class Transformation:
         low[point] = (low[point] + high[point]) / 2
         return Scores(low, high, point)
 
-    def backward(
-        self, by_beta: Floats, by_low: Floats, by_high: Floats
-    ) -> tuple[Floats, list[tuple[Floats, Floats]]]:
-        """From a value's derivatives in β and in the ends of the `residuals`, its derivative in
-        each row's weight, and in `z` as a sum of (column × row) products."""
+    def backward(self, by_beta: Floats, by_low: Floats, by_high: Floats) -> Pulls:
+        """From a value's derivatives in β and in the ends of the `residuals`."""
         (lower, upper, z, weights, _), size = self._data, len(self.edges)
         half = by_low * self.residuals.point / 2
         by_edge = 1.0 * np.bincount(lower, by_low - half, size) + np.bincount(

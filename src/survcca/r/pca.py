@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from survcca._support import Floats, ratio
-from survcca.data.variable import just_after
+from survcca.data.times import just_after
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.result import SurvivalPCA
 from survcca.r import inputs

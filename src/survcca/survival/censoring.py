@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, lazy, ratio
-from survcca.data.variable import Variable, just_after
+from survcca.data.times import just_after
+from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Axis, Margin
 
@@ -27,17 +28,17 @@ def looks_shared(x: Variable, y: Variable) -> bool:
 
 def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) -> float:
     """How many have x censored, before `horizon`, exactly at y's event; zero if chance ties do."""
-    exposed = ~x.observed & x.present & (just_after(x.values) < horizon) & (y.values >= x.values)
+    exposed = ~x.ended & x.present & (just_after(x.values) < horizon) & (y.values >= x.values)
     seen = float(counts @ (exposed & y.observed & (y.values == x.values)))
     # Shared visits also make such ties, but then x is mostly followed past y's event.
     # That is judged on all of the follow-up, since a horizon hides those who were followed on.
-    followed = ~x.observed & x.present & y.observed & (x.values >= y.values)
+    followed = ~x.ended & x.present & y.observed & (x.values >= y.values)
     if seen < 3 or counts @ (followed & (x.values == y.values)) < counts @ followed / 4:
         return 0.0
-    curve = Curve(Steps.of_events(y.values[y.present], y.observed[y.present]), counts[y.present])
+    curve = Curve(Axis(y).steps, counts * y.present)
     after = np.searchsorted(curve.steps.times, x.values[exposed], side="right")
     before = np.searchsorted(curve.steps.times, x.values[exposed], side="left")
-    expected = counts[exposed] @ (ratio(curve.failing, curve.at_risk)[after] * (after > before))
+    expected = counts[exposed] @ (curve.hazards[after] * (after > before))
     return seen if seen > expected + 4 * np.sqrt(expected) else 0.0
 
 
@@ -49,16 +50,18 @@ def events_after_censoring(x: Axis, y: Axis, counts: Floats, ties: bool) -> tupl
     subjects and that of subjects free of x. The larger expectation is taken.
     """
     counts = counts * (x.variable.present & y.variable.present)
-    exposed = counts * (~x.known & (y.values >= x.values if ties else y.values > x.values))
+    exposed = counts * (x.lost & (y.values >= x.values if ties else y.values > x.values))
     steps = y.steps
     start = np.searchsorted(steps.times, x.values, side="left" if ties else "right")
     free_code = np.minimum(steps.code, np.searchsorted(steps.times, x.values, side="right"))
-    everyone = Curve(steps, counts)
-    free = Curve(Steps(steps.times, free_code, steps.event & (free_code == steps.code)), counts)
-    rates = ratio(everyone.failing, everyone.at_risk)
-    hazards = np.cumsum(
-        [rates, np.where(free.at_risk > 0, ratio(free.failing, free.at_risk), rates)], 1
+    if steps.start is not None:
+        start, free_code = np.maximum(start, steps.start), np.maximum(free_code, steps.start)
+    fails = steps.event & (free_code == steps.code)
+    rates, free = (
+        Curve(steps, counts).hazards,
+        Curve(replace(steps, code=free_code, event=fails), counts),
     )
+    hazards = np.cumsum([rates, np.where(free.at_risk > 0, free.hazards, rates)], 1)
     expected = (hazards[:, steps.code] - hazards[:, start]) @ exposed
     return float(exposed @ steps.event), float(expected.max())
 

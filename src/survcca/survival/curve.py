@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio, suffix_sums
+
+_SETTLED = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +17,46 @@ class Steps:
     """Where a curve can step and who is at risk there. Case weights do not change this.
 
     Row i is at risk at ``times[:code[i]]``, and fails at the last of those if ``event[i]``.
+    With `start`, it enters after ``start[i]`` of the times. With `first`, it is known only to
+    have outlasted ``first[i]`` of them, and fails at any of the others.
     """
 
     times: Floats
     code: Ints
     event: Bools
+    start: Ints | None = None
+    first: Ints | None = None
+
+    @classmethod
+    def of(cls, low: Floats, high: Floats, entry: Floats | None = None) -> Steps:
+        """Of times in (low, high]. They step in Turnbull's innermost intervals, each dated at
+        its end. Entries and intervals that make no difference to those are left out."""
+        event, exact = high < np.inf, low == high
+        if (event == exact).all():
+            steps = cls.of_events(low, event)
+            opens = steps.times
+        else:
+            values = np.unique(np.r_[low, high[event]])
+            lows = 3 * np.searchsorted(values, low) + 2 * ~exact  # an exact time opens just before
+            keys = np.unique(np.r_[lows, 3 * np.searchsorted(values, high[event]) + 1])
+            inner = np.flatnonzero((keys[1:] % 3 == 1) & (keys[:-1] % 3 != 1))
+            times, opens = values[keys[inner + 1] // 3], values[keys[inner] // 3]
+            opens = np.where(keys[inner] % 3, np.nextafter(opens, np.inf), opens)
+            code = np.searchsorted(times, np.where(event, high, low), side="right")
+            first = np.searchsorted(times, low, side="right") - exact
+            steps = cls(times, code, event, first=first if (code - first > 1).any() else None)
+        start = None if entry is None else np.searchsorted(opens, entry, side="right")
+        return replace(steps, start=start) if start is not None and start.any() else steps
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether all rows are at risk from the first step, and each event has one step."""
+        return self.start is None and self.first is None
+
+    @lazy
+    def lower(self) -> Ints:
+        """How many of the times each row is known to outlast."""
+        return self.code - self.event if self.first is None else self.first
 
     @classmethod
     def of_events(cls, values: Floats, event: Bools) -> Steps:
@@ -62,23 +99,77 @@ def _product_limit(code: Ints, event: Bools, weights: Floats, out: Floats) -> No
             survival[u] *= left / at_risk[u] if left > EMPTY else 0.0
 
 
+@kernel
+def _self_consistent(
+    start: Ints, lower: Ints, code: Ints, weights: Floats, most: int, out: Floats
+) -> None:
+    """Fill `out` as `_product_limit` does, and a fourth row with `Curve.renewed`.
+
+    Each round shares an event among the steps of its interval by the curve, and takes the
+    product-limit of those shares (Turnbull 1976; with entry, Pan and Chappell 1998).
+    """
+    at_risk, failing, survival, renewed = out[0], out[1], out[2], out[3]
+    size = len(at_risk)
+    staying, masses, pulls = np.zeros(size), np.ones(size), np.zeros(size + 1)
+    for i in range(len(code)):
+        staying[code[i]] += weights[i] * (lower[i] == code[i])
+        staying[start[i]] -= weights[i]
+    survival[0] = renewed[0] = 1.0
+    for _ in range(most):
+        reached, pull, change = np.cumsum(masses), 0.0, 0.0
+        pulls[:] = failing[:] = 0.0
+        for i in range(len(code)):
+            if lower[i] + 1 == code[i]:
+                failing[code[i]] += weights[i]
+            elif lower[i] < code[i] and weights[i] > 0:
+                share = weights[i] / max(reached[code[i]] - reached[lower[i]], 1e-12)
+                pulls[lower[i] + 1] += share
+                pulls[code[i] + 1] -= share
+        for u in range(size):
+            pull += pulls[u]
+            failing[u] += max(pull, 0.0) * masses[u]
+        total = 0.0
+        for u in range(size - 1, 0, -1):
+            total += failing[u] + staying[u]
+            at_risk[u] = total if total > EMPTY else 0.0
+        for u in range(1, size):
+            left = at_risk[u] - failing[u]
+            factor = 1.0 if failing[u] <= EMPTY else left / at_risk[u] if left > EMPTY else 0.0
+            new = renewed[u - 1] * factor if factor > 0 else 1.0
+            change, renewed[u] = max(change, abs(new - renewed[u])), new
+            survival[u], masses[u] = survival[u - 1] * factor, renewed[u - 1] * (1 - factor)
+        if change < _SETTLED:
+            break
+    at_risk[0] = weights.sum()
+
+
 class Curve:
-    """A Kaplan–Meier curve under given case weights.
+    """A Kaplan–Meier curve under given case weights; for intervals, Turnbull's.
 
     Entry u of each array belongs to ``steps.times[u - 1]``, and entry 0 to before them all.
     lifelines fits the curve of a sample's own counts (`original`); the compiled product-limit
-    serves resamples, and data with nothing censored.
+    serves resamples, sampling weights, and data with nothing censored. Turnbull's gets at most
+    `rounds` of iteration.
+
+    `renewed` is `survival`, but starts again from one wherever the whole risk set fails.
     """
 
-    def __init__(self, steps: Steps, weights: Floats, original: bool = False) -> None:
+    def __init__(
+        self, steps: Steps, weights: Floats, original: bool = False, rounds: int = 200
+    ) -> None:
         self.steps = steps
         self.weights = weights
-        table = np.zeros((3, len(steps.times) + 1))
-        _product_limit(steps.code, steps.event, weights, table)
+        table = np.zeros((4 - steps.is_simple, len(steps.times) + 1))
+        if steps.is_simple:
+            _product_limit(steps.code, steps.event, weights, table)
+        else:
+            start = np.zeros_like(steps.code) if steps.start is None else steps.start
+            _self_consistent(start, steps.lower, steps.code, weights, rounds, table)
+        self.renewed: Floats = table[-1]
         self.at_risk: Floats = table[0]
         self.failing: Floats = table[1]
         self.survival: Floats = table[2]
-        if original and steps.event.any() and not steps.event.all():
+        if original and steps.is_simple and 0 < steps.event.sum() < len(weights):
             self.survival = self._from_lifelines()
 
     def _from_lifelines(self) -> Floats:
@@ -94,6 +185,10 @@ class Curve:
             timeline=rank,
         )
         return np.array(fitter.survival_function_.to_numpy()[:, 0], dtype=np.float64)
+
+    @property
+    def hazards(self) -> Floats:
+        return ratio(self.failing, self.at_risk)
 
     @property
     def masses(self) -> Floats:
@@ -121,4 +216,6 @@ def fit_kaplan_meier(times: Floats, events: Bools, counts: Floats, **options: An
     with np.errstate(divide="ignore", invalid="ignore"):
         from lifelines import KaplanMeierFitter
 
-        return KaplanMeierFitter().fit(times, events, weights=counts, **options)
+        fitter = KaplanMeierFitter()
+        fit = fitter.fit_left_censoring if options.pop("left", False) else fitter.fit
+        return fit(times, events, weights=counts, **options)

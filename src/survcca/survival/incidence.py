@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Bools, Floats, kernel, lazy, ratio
-from survcca.data.variable import Variable, just_after
+from survcca.data.times import just_after
+from survcca.data.variable import Variable
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Axis, Margin

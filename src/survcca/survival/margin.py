@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, lazy
-from survcca.data.variable import Variable, just_after
+from survcca.data.times import just_after
+from survcca.data.variable import ONE_SIDED, Variable
 from survcca.survival.curve import Curve, Steps
 
 
@@ -85,7 +86,17 @@ class Axis:
     @lazy
     def steps(self) -> Steps:
         """The event times below the horizon."""
-        return Steps.of_events(self.values, self.known & ~self.beyond)
+        variable = self._filled
+        if variable.kind in ONE_SIDED:
+            return Steps.of_events(self.values, self.known & ~self.beyond)
+        high = np.where(self.beyond, np.inf, variable.high)
+        entry = None if variable.entry is None else np.minimum(variable.entry, self.values)
+        return Steps.of(self.values, high, entry)
+
+    @lazy
+    def lost(self) -> Bools:
+        """The rows whose follow-up ends, short of the horizon, without the event."""
+        return ~self.known & ~self.steps.event
 
     @lazy
     def censoring_steps(self) -> Steps:
@@ -123,7 +134,7 @@ class Margin:
     """An axis under case weights.
 
     `counts` are the sample's own, and `weights` are those or a resample's. `original` marks the
-    fit itself, whose curves come from lifelines.
+    fit itself, whose curves come from lifelines if its weights are counts.
     """
 
     axis: Axis
@@ -149,7 +160,8 @@ class Margin:
     def untied(self) -> Bools:
         """The events that share their time with no other in the sample. Repeats do not count."""
         steps = self.axis.steps
-        return steps.event & (np.bincount(steps.code, self.counts * steps.event)[steps.code] == 1)
+        exact = steps.event & self.axis.known
+        return exact & (np.bincount(steps.code, self.counts * exact)[steps.code] == 1)
 
     def within(self, rows: Bools) -> Margin:
         """The margin on some of the rows."""

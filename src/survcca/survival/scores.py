@@ -4,7 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from survcca._support import EMPTY, Floats, ratio, suffix_sums
-from survcca.data.variable import SAME_TIME, Variable
+from survcca.data.rows import Rows
+from survcca.data.times import SAME_TIME
+from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.margin import Margin
 from survcca.survival.normal import normal_density
@@ -12,7 +14,7 @@ from survcca.survival.normal import normal_density
 
 def slack_of(variable: Variable) -> Floats:
     """How far a time may lie from a fitted one and still be equal to it."""
-    return SAME_TIME * np.abs(variable.values) * variable.is_time
+    return SAME_TIME * np.abs(variable.leaves) * variable.is_time
 
 
 def normal_scores(margin: Margin, variable: Variable) -> Floats:
@@ -56,11 +58,24 @@ def imputed_ranks(steps: Steps, counts: Floats, *, printed: bool = False) -> Flo
     With `printed`, they are the paper's own: F(t) for an event and (1 + F(t)) / 2 for a censored
     time, which are off-centre under ties.
     """
-    survival = Curve(steps, counts).survival
+    curve = Curve(steps, counts)
+    if not steps.is_simple:
+        return _residual_ranks(curve)
+    survival = curve.survival
     after = survival[steps.code]
     if printed:
         return 1 - np.where(steps.event, after, after / 2)
     return 1 - after - np.where(steps.event, survival[steps.code - 1], 0.0)
+
+
+def _residual_ranks(curve: Curve) -> Floats:
+    """S(entry) − S(low) − S(high): the mean score over an interval, less that past the entry."""
+    steps, survival = curve.steps, curve.renewed
+    reached = np.cumsum(np.append(0.0, survival[:-1]) * curve.hazards)
+    high = survival[steps.lower] - (reached[steps.code] - reached[steps.lower])
+    entry = 1.0 if steps.start is None else survival[steps.start]
+    scores = entry - survival[steps.lower] - steps.event * high
+    return scores - curve.weights @ scores / curve.weights.sum()
 
 
 def martingale_scores(steps: Steps, weights: Floats) -> Floats:
@@ -70,23 +85,35 @@ def martingale_scores(steps: Steps, weights: Floats) -> Floats:
     is independent of, even if the censoring depends on that column.
     """
     scores = imputed_ranks(steps, weights) * (weights > 0)
-    if steps.event.all():
+    if steps.first is not None or (steps.is_simple and steps.event.all()):
         return np.array([scores, scores**2])
     curve = Curve(steps, weights)
-    hazards, before = ratio(curve.failing, curve.at_risk), np.append(1.0, curve.survival[:-1])
-    variances = np.cumsum(before**2 * hazards * (1 - hazards))[steps.code]
+    hazards, before = curve.hazards, np.append(1.0, curve.renewed[:-1])
+    totals = np.cumsum(before**2 * hazards * (1 - hazards))
+    variances = totals[steps.code] - (0.0 if steps.start is None else totals[steps.start])
     return np.array([scores, variances * (weights > 0)])
 
 
-def score_statistics(a: Floats, b: Floats, weights: Floats, lost: int = 0) -> Floats:
+def product_variances(a: Floats, b: Floats, rows: Rows) -> Floats:
+    """Of the weighted sum of each row of `a` times each of `b`, if its mean is zero."""
+    if rows.clusters is None:
+        return (a * a * rows.weigh(rows.weights)) @ (b * b).T
+    return np.transpose([rows.totals(a * one).variance for one in b])
+
+
+def score_statistics(a: Floats, b: Floats, weights: Floats, rows: Rows, lost: int = 0) -> Floats:
     """The z of each of the stack `a` of `martingale_scores` against each of the stack `b`.
 
     The variance is the larger of two. That over all permutations is right for rare values; that
-    given each row's follow-up is right when censoring depends on a column, or is shared.
+    given each row's follow-up is right when censoring depends on a column, or is shared. Under
+    sampling weights or clusters, it is the sum of the independent units' own squares.
     """
-    free = max(weights.sum() - 1 - lost, 1)
-    permuted = np.outer(a[:, 0] ** 2 @ weights, b[:, 0] ** 2 @ weights) / free
-    variances = np.maximum(permuted, (a[:, 1] * weights) @ b[:, 1].T)
+    if rows.is_simple:
+        free = max(weights.sum() - 1 - lost, 1)
+        permuted = np.outer(a[:, 0] ** 2 @ weights, b[:, 0] ** 2 @ weights) / free
+        variances = np.maximum(permuted, (a[:, 1] * weights) @ b[:, 1].T)
+    else:
+        variances = product_variances(a[:, 0] * (weights > 0), b[:, 0], rows)
     return ratio((a[:, 0] * weights) @ b[:, 0].T, np.sqrt(variances), EMPTY)
 
 
@@ -102,4 +129,4 @@ def rank_scores(variable: Variable, counts: Floats) -> Floats:
     steps = Steps.of_events(variable.values[present], variable.observed[present])
     scores = np.full(len(present), np.nan)
     scores[present] = imputed_ranks(steps, np.asarray(counts[present], dtype=np.float64))
-    return scores
+    return variable.sign * scores

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from survcca._support import Floats, ratio
+from survcca._support import Floats, ratio, suffix_sums
+from survcca.data.variable import ONE_SIDED
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Axis
 
 _ROOT_FACTOR, _LEAST_FOLLOWED = 2.25, 0.25
+_FEW_AT_RISK = 10
 _LARGE_SHARE, _LARGE_MOVE = 0.35, 0.1
 _LONG, _STILL_FOLLOWED = 1 / 3, 2  # of the time before the tail; subjects that far into it
 
@@ -48,6 +50,25 @@ def thin_tail(axis: Axis, counts: Floats) -> tuple[float, bool]:
     return share, bool(share > _LARGE_SHARE and (long or moves[thin].max() > _LARGE_MOVE))
 
 
+def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
+    """Under delayed entry: the time by which a risk set of one or two has lost much of the curve,
+    or all of it, while most events are still to come; and a later start with enough at risk."""
+    if axis.steps.start is None:
+        return None
+    curve = _curve(axis, counts)[0]
+    at_risk, times = curve.at_risk[1:], axis.steps.times
+    to_come = suffix_sums(curve.failing[1:]) - curve.failing[1:]
+    early = to_come > curve.failing.sum() / 2
+    lost = (early | (to_come > _FEW_AT_RISK)) & (curve.hazards[1:] > 1 - 1e-6)
+    lost |= early & (at_risk < _FEW_AT_RISK) & (curve.hazards[1:] > _LEAST_FOLLOWED)
+    if not lost.any():
+        return None
+    last = int(np.flatnonzero(lost)[-1])
+    enough = np.flatnonzero(at_risk[last + 1 :] >= min(_FEW_AT_RISK, at_risk[last + 1 :].max()))
+    worst = np.flatnonzero(lost)[curve.hazards[1:][lost].argmax()]
+    return float(times[worst]), float(times[last + 1 + enough[0]])
+
+
 def safe_horizons(axes: Sequence[Axis], counts: Floats) -> list[float]:
     """For each time, the latest horizon at which no risk set, of one time or of two, is thin.
 
@@ -55,7 +76,11 @@ def safe_horizons(axes: Sequence[Axis], counts: Floats) -> list[float]:
     time that is followed well enough to its last event, have an infinite horizon.
     """
     horizons = [np.inf] * len(axes)
-    curves = {k: _curve(axis, counts) for k, axis in enumerate(axes) if axis.censored}
+    curves = {
+        k: _curve(axis, counts)
+        for k, axis in enumerate(axes)
+        if axis.censored and axis.variable.kind in ONE_SIDED
+    }
     followed = {
         k: np.minimum.accumulate(ratio(curve.at_risk[1:], curve.at_risk[0] * before))
         for k, (curve, before) in curves.items()

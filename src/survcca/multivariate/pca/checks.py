@@ -10,7 +10,8 @@ from survcca._support import Floats
 from survcca.data.columns import by_name
 from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Sample
-from survcca.data.variable import Variable, just_after
+from survcca.data.times import just_after
+from survcca.data.variable import Variable
 from survcca.errors import DataError, listed, quoted
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.model import Components, PCAModel

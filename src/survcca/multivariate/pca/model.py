@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survcca._support import Floats, lazy
-from survcca.data.variable import just_after
+from survcca.data.times import just_after
 from survcca.errors import UndefinedError, quoted
 from survcca.matrix.repair import Repair, repair
 from survcca.measures.algebra import to_correlation

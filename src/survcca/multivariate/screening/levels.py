@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, kernel
-from survcca.data.variable import SAME_TIME
+from survcca.data.times import SAME_TIME
 
 MISSING = -1
 # With more rows, too many values would agree in the bits that a 32-bit key has left.

@@ -1,0 +1,37 @@
+"""Whether entry and exit are quasi-independent: the conditional Kendall's tau of Tsai (1990),
+with the variance of Martin and Betensky (2005)."""
+
+import numpy as np
+
+from survcca._support import EMPTY, Bools, Floats, Ints
+from survcca.data.rows import Rows
+from survcca.measures.dominance import Dominance, sums_above, sums_below
+
+
+def conditional_tau(
+    entry: Floats, exit_: Floats, event: Bools, rows: Rows, *, strict: bool
+) -> tuple[float, float]:
+    """Tau and its standard error, over the pairs in which both had entered by the earlier exit,
+    and that exit is an event. If `strict`, entering at that very time is too late."""
+    weights, n = rows.weights, rows.nobs
+    enters, leaves = np.split(np.unique(np.r_[entry, exit_], return_inverse=True)[1], 2)
+
+    def partners(floor: Ints) -> Floats:
+        """Each row's pairs in which the later exit enters above the earlier one's `floor`."""
+        pairs = Dominance(leaves, enters, leaves, floor)
+        return event * pairs.forward(weights) + pairs.backward(weights * event)
+
+    everyone = event * sums_above(leaves, weights) + sums_below(leaves, weights * event)
+    too_late = partners(leaves - strict)
+    concordant, discordant = partners(enters) - too_late, everyone - partners(enters - 1)
+    tied, events = np.bincount(leaves, weights), np.bincount(leaves, weights * event)
+    comparable = weights @ (everyone - too_late) + events @ (2 * tied - events)
+    comparable -= event @ rows.weigh(weights)
+    if comparable <= EMPTY or n < 3:
+        return np.nan, np.nan
+    signs = concordant - discordant
+    variance = float(rows.totals(signs).variance)
+    if rows.is_simple:
+        variance = (variance - weights @ (concordant + discordant)) * (n - 1) / (n - 2)
+    error = 2 * np.sqrt(variance) / comparable if variance > EMPTY else np.nan
+    return float(weights @ signs / comparable), float(error)
