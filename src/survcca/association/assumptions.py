@@ -11,20 +11,23 @@ import pandas as pd
 
 from survcca._support import Floats
 from survcca.data.check import check_frame
-from survcca.data.sample import Missing, RowOptions
+from survcca.data.clusters import Cluster
+from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Specs
+from survcca.data.variable import Variable
 from survcca.errors import DataError, issue, listed
 from survcca.inference.estimates import adjust_pvalues, z_pvalues
 from survcca.matrix.diagnostics import Finding, finding_warnings, findings, worst_first
-from survcca.matrix.layout import Settings
+from survcca.matrix.layout import Layout, Settings
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.pairs import Pairs
 from survcca.measures.measure import SHORT_FOLLOW_UP
-from survcca.measures.table import default_measure, find_measure
+from survcca.measures.table import default_measure, find_measure, needs_model
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
-from survcca.survival.margin import Margin
+from survcca.survival.curve import Curve
+from survcca.survival.margin import Axis, Margin
 from survcca.survival.surfaces import Dabrowska
 
 _FEWEST_ROWS = 20  # the kurtosis test's own limit
@@ -38,13 +41,16 @@ def assumptions(
     variables: Specs,
     *,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> Assumptions:
     """Check what the default analysis of some variables assumes, with a verdict.
 
-    Four checks are those that every fit warns by: whether censoring depends on a column, whether
+    Some checks are those that every fit warns by: whether censoring depends on a column, whether
     one time is censored as the other's event nears, whether a thin tail carries the estimate, and
-    whether the dropped rows differ from the others. The rest guide the choice of a method.
+    whether the dropped rows differ from the others; under delayed entry, whether entry and exit
+    are quasi-independent, and whether the risk set empties. The rest guide the choice of a method.
 
     Skewness (D'Agostino's test) or excess kurtosis (Anscombe and Glynn's) speaks for a rank
     method over Pearson. Under an elliptical copula Blomqvist's beta equals Kendall's tau (Jaser,
@@ -60,10 +66,14 @@ def assumptions(
     >>> table.loc[table["check"] == "skewness", "estimate"].round(2).tolist()
     [-0.9, 3.26]
     """
-    sample = check_frame(data, {"variables": variables}, RowOptions(None, weights, missing))
+    sample = check_frame(
+        data,
+        {"variables": variables},
+        RowOptions(None, weights, missing, sampling_weights, cluster),
+    )
     specs = [variable.spec for variable in sample.variables]
     matrix = Matrix.fit(sample, Settings(default_measure("kendall", "auto", sample)))
-    return check_assumptions(matrix, call_text("assumptions", specs, weights=weights))
+    return check_assumptions(matrix, call_text("assumptions", specs, **sample.options.design))
 
 
 def _median_signs(margin: Margin) -> Floats:
@@ -74,7 +84,8 @@ def _median_signs(margin: Margin) -> Floats:
 
 def _beta_less_tau(pairs: Pairs, i: int, j: int) -> tuple[float, float]:
     """The difference and its standard error. Under the null, the medians' errors add nothing."""
-    pair, counts = pairs.pair(i, j), pairs.weights
+    pair = pairs.pair(i, j)
+    counts = pair.weights
     f, g = _median_signs(pair.x), _median_signs(pair.y)
     if pair.x.axis.censored or pair.y.axis.censored:
         surface = Dabrowska(pair)
@@ -82,9 +93,17 @@ def _beta_less_tau(pairs: Pairs, i: int, j: int) -> tuple[float, float]:
     else:
         products = f[pair.x.axis.level] * g[pair.y.axis.level]
         beta = counts @ products / counts.sum()
-        influence = (products - beta) / counts.sum()
+        influence = (counts > 0) * (products - beta) / counts.sum()
     moved = pairs.layout.sample.rows.influence(influence - pairs.influence(i, j))
     return float(beta - pairs.clipped[i, j]), float(np.sqrt(moved.variance))
+
+
+def _is_smooth(variable: Variable, sample: Sample) -> bool:
+    """Whether it has few ties, and is followed far enough for its median to be compared."""
+    if needs_model(sample):
+        return False
+    masses = Curve(Axis(variable).steps, sample.rows.weights * variable.present).masses
+    return bool(masses @ masses <= _MOST_TIES + 1 / sample.nobs and masses[-1] <= SHORT_FOLLOW_UP)
 
 
 def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
@@ -95,29 +114,33 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
         raise DataError(f"These checks need {_FEWEST_ROWS} rows, and there are {sample.nobs}.")
     labels = sample.labels
     rows: list[Finding] = []
-    complete = [v for v in sample.expanded().variables[: len(labels)] if v.observed.all()]
+    whole = sample.expanded().variables[: len(labels)] if sample.rows.is_simple else ()
+    complete = [v for v in whole if v.observed.all() and v.entry is None]
     for check, moment, test in (
         ("skewness", stats.skew, stats.skewtest),
         ("excess kurtosis", stats.kurtosis, stats.kurtosistest),
     ):
         for variable in complete:
-            values = variable.values - variable.values.mean()
+            values = variable.sign * variable.values[variable.present]
+            values -= values.mean()
             values /= np.abs(values).max()
             rows.append(Finding(check, variable.label, None, moment(values), *test(values)))
-    alone = replace(sample, variables=sample.variables[: len(labels)], n_covariates=0)
-    pairs = Matrix.fit(alone, Settings(find_measure("kendall", "dabrowska"))).pairs
-    masses = [margin.curve.masses for margin in pairs.margins[: len(labels)]]
-    ties = _MOST_TIES + 1 / sample.nobs
-    smooth = [k for k, m in enumerate(masses) if m @ m <= ties and m[-1] <= SHORT_FOLLOW_UP]
-    for i, j in combinations(smooth, 2):
+    smooth = [v for v in sample.variables[: len(labels)] if _is_smooth(v, sample)]
+    alone = replace(sample, variables=tuple(smooth), n_covariates=0)
+    settings = Settings(find_measure("kendall", "dabrowska"))
+    pairs = Pairs(Layout(alone, settings, tuple(map(Axis, smooth))), matrix.weights)
+    for (i, x), (j, y) in combinations(enumerate(smooth), 2):
         difference, error = _beta_less_tau(pairs, i, j)
+        difference *= x.sign * y.sign
         z = difference / error if error > 1e-12 else np.nan
         pvalue = float(z_pvalues(np.array([z]))[0])
-        rows.append(Finding("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
+        rows.append(Finding("Blomqvist − Kendall", x.label, y.label, difference, z, pvalue))
     skipped = {
-        "No moment checks (censored)": [x for x in labels if all(x != v.label for v in complete)],
+        f"No moment checks ({'censored' if whole else 'weights or clusters'})": [
+            x for x in labels if all(x != v.label for v in complete)
+        ],
         "No pair checks (ties, or short follow-up)": [
-            label for k, label in enumerate(labels) if k not in smooth
+            x for x in labels if all(x != v.label for v in smooth)
         ],
     }
     facts = [fact for fact in sample_facts(sample) if fact[0] != "Adjusted for"]

@@ -11,11 +11,13 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.columns import in_order_of
 from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
 from survcca.data.times import just_after
+from survcca.data.variable import RIGHT, require_kinds
 from survcca.errors import DataError, check_choice, issue
 from survcca.matrix import wording
 from survcca.matrix.checks import data_warnings
@@ -26,7 +28,7 @@ from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
 from survcca.survival.censoring import Censoring
-from survcca.survival.curve import fit_kaplan_meier
+from survcca.survival.marginals import marginal
 from survcca.survival.surfaces import SURFACES, mass_of
 
 
@@ -38,13 +40,15 @@ def bivariate_survival(
     estimator: SurfaceName = "dabrowska",
     censoring: Censoring = "auto",
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> BivariateSurvival:
     """Estimate S(s, t), the chance that x exceeds s and y exceeds t.
 
     Parameters
     ----------
-    data, x, y, weights, missing
+    data, x, y, weights, sampling_weights, cluster, missing
         As in `spearman`.
     estimator : {"dabrowska", "lin-ying", "campbell", "prentice-cai"}
         Dabrowska's (1988) and Prentice and Cai's (1992) have the Kaplan–Meier curves as margins.
@@ -65,11 +69,15 @@ def bivariate_survival(
     0.348
     """
     check_choice("estimator", estimator, SURFACES)
-    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing))
+    sample = check_frame(
+        data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing, sampling_weights, cluster)
+    )
+    way_out = 'Use corr(method="probit"), whose `marginals` have its curve.'
+    require_kinds(sample.variables, RIGHT, "a joint survival surface", way_out)
     layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
     matrix = Matrix.under(layout, sample.rows.weights, original=True)
     values = SURFACES[estimator](matrix.pairs.pair(0, 1)).values()
-    options = {"estimator": estimator, "censoring": censoring, "weights": weights}
+    options = {"estimator": estimator, "censoring": censoring, **sample.options.design}
     return BivariateSurvival(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
@@ -149,10 +157,7 @@ class BivariateSurvival(Result):
     @property
     def marginals(self) -> tuple[Any, Any]:
         sample = self.model.sample
-        x, y = (
-            fit_kaplan_meier(v.values, v.observed, sample.rows.weights, label=str(v.label))
-            for v in sample.variables
-        )
+        x, y = (marginal(v, sample.rows.weights) for v in sample.variables)
         return x, y
 
     def report(self, alpha: float = 0.05) -> Report:

@@ -12,6 +12,7 @@ import pandas as pd
 from survcca._support import Floats
 from survcca.association.pairwise import Pairwise
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
@@ -42,6 +43,8 @@ def corr(
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> CorrelationMatrix:
     """The correlation of every two variables, with standard errors and p-values.
@@ -50,8 +53,8 @@ def corr(
     ----------
     data : DataFrame
     variables : list of variables, optional
-        Column names, `Surv`s or (time, event) pairs. By default, every column that `adjust` and
-        `weights` do not name, each taken as fully observed.
+        Column names, `Surv`s or (time, event) pairs. By default, every column that no other
+        argument names, each taken as fully observed.
     method : {"kendall", "spearman", "pearson", "copula", "probit"}
         What is measured. "copula" is the two-stage normal-copula estimate of Shih and Louis (1995).
         "probit" models each time given all the plain columns, so censoring may depend on those.
@@ -64,7 +67,7 @@ def corr(
         or 2 sin(πρ/6), which hold only without ties.
     horizon : number or dict, optional
         One horizon for every `Surv`, or a dict by label.
-    censoring, adjust, weights
+    censoring, adjust, weights, sampling_weights, cluster
         As in `kendall`.
     missing : {"drop", "raise", "pairwise"}
         "pairwise" estimates each entry on the rows that hold both variables.
@@ -80,8 +83,8 @@ def corr(
     >>> sc.corr(heart, ["age", "wait", ("survival", "death")]).matrix.shape
     (3, 3)
     """
-    chosen = _other_columns(data, adjust, weights) if variables is None else variables
-    options = RowOptions(adjust, weights, missing)
+    options = RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    chosen = _other_columns(data, options) if variables is None else variables
     sample = check_frame(data, {"variables": chosen}, options, pairwise=True)
     if len(sample.labels) < 2:
         raise DataError("corr needs a list of at least two variables.")
@@ -102,12 +105,10 @@ def corr(
     )
 
 
-def _other_columns(
-    data: pd.DataFrame, adjust: Specs | None, weights: Hashable | None
-) -> list[Hashable]:
+def _other_columns(data: pd.DataFrame, options: RowOptions) -> list[Hashable]:
     columns = require_frame(data).columns
-    taken = {name for spec in as_specs(adjust, columns) for name in columns_of(spec)}
-    taken |= {weights} if pd.api.types.is_hashable(weights) else set()
+    taken = {name for spec in as_specs(options.adjust, columns) for name in columns_of(spec)}
+    taken |= set(options.columns)
     return [name for name in columns if name not in taken]
 
 
@@ -159,9 +160,7 @@ class CorrelationMatrix(Pairwise):
 
     @property
     def counts(self) -> pd.DataFrame:
-        sample = self.model.sample
-        present = np.array([v.present for v in sample.variables[: len(self._matrix)]], np.float64)
-        return self._labelled(np.rint((present * sample.rows.counts) @ present.T).astype(np.int64))
+        return wording.pair_counts(self.model)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The lower and the upper ends of each entry's interval."""
@@ -193,8 +192,6 @@ class CorrelationMatrix(Pairwise):
     def report(self, alpha: float = 0.05) -> Report:
         facts, notes = wording.matrix_facts(self.model), wording.matrix_notes(self.model)
         tables, warnings = [Table("Correlations", self.matrix)], list(self.warnings)
-        if not all(variable.complete for variable in self.model.sample.variables):
-            facts.append(("Missing values", "each pair uses the rows that hold both (see nobs)"))
         if self._intervals_at_hand:
             frame = self._frame(self._estimates, alpha).set_index(["x", "y"]).drop(columns="qvalue")
             tables.append(Table(f"Pairs, with {level_text(alpha)} intervals", frame))

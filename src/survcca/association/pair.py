@@ -7,6 +7,7 @@ import pandas as pd
 
 from survcca.association.pair_result import Correlation
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs
@@ -30,6 +31,8 @@ def spearman(
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> Correlation:
     """Spearman's rank correlation of two variables, either of which may be censored.
@@ -42,7 +45,7 @@ def spearman(
     Parameters
     ----------
     data : DataFrame
-    x, y : column name, `Surv` or (time, event) pair
+    x, y : column name, `Surv`, `Interval` or (time, event) pair
     horizon : number, pair or "auto", optional
         Use only event times strictly below this. One number applies to the `Surv` variables.
         "auto" cuts each time where its risk set, or that of two together, gets thin.
@@ -53,13 +56,17 @@ def spearman(
         column ("mirrored"). "lin-ying", "campbell" and "prentice-cai" are other surfaces, and
         "rrcca" is the weighted formula of He, Zhou and Zou, section 7. "probit" is the value that
         the conditional model of `corr` implies for complete follow-up; there, censoring may depend
-        on the plain column and the covariates.
+        on the plain column and the covariates. It is "auto" for intervals and delayed entry.
     censoring : {"auto", "independent", "shared"}
         For "lin-ying": whether two times share one censoring time.
     adjust : list of variables, optional
         Covariates to partial out.
     weights : column name, optional
         How many subjects each row stands for.
+    sampling_weights : column name, optional
+        The inverse of each row's chance of being sampled. Their scale does not matter.
+    cluster : column name, or one label per row, optional
+        Rows with one label may be related. Intervals, tests, resamples and folds allow for that.
     missing : {"drop", "raise"}
         Dropped rows are counted in the summary.
 
@@ -74,7 +81,9 @@ def spearman(
     >>> round(sc.spearman(heart, "age", ("survival", "death")).statistic, 3)
     -0.314
     """
-    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing))
+    sample = check_frame(
+        data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    )
     within = check_switch("restricted", restricted)
     measure = default_measure("spearman", estimator, sample, restricted=within)
     return _correlate(sample, Settings(measure, False, horizon, censoring))
@@ -90,6 +99,8 @@ def kendall(
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> Correlation:
     """Kendall's tau-b of two variables, either of which may be censored.
@@ -100,7 +111,7 @@ def kendall(
 
     Parameters
     ----------
-    data, x, y, horizon, weights, missing
+    data, x, y, horizon, weights, sampling_weights, cluster, missing
         As in `spearman`.
     estimator : str
         Those of `spearman`, or "ipcw". The default needs only that censoring be independent of
@@ -124,7 +135,9 @@ def kendall(
     >>> round(sc.kendall(colon, "nodes", ("death_time", "death")).statistic, 3)
     -0.249
     """
-    sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing))
+    sample = check_frame(
+        data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    )
     measure = default_measure("kendall", estimator, sample)
     return _correlate(sample, Settings(measure, False, horizon, censoring))
 

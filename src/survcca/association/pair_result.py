@@ -57,7 +57,7 @@ class Correlation(Pairwise):
 
     @property
     def raw_statistic(self) -> float:
-        return float(self.model.pairs.raw[0, 1])
+        return float(self.model.pairs.raw[0, 1] * self.model.signs.prod())
 
     @property
     def std_error(self) -> float:
@@ -109,19 +109,23 @@ class Correlation(Pairwise):
         ``at_risk`` counts the subjects whose times all reach the horizon.
         By default they are twenty quantiles of the event times. A horizon too early for an
         estimate gives NaN. Any other variable keeps its own horizon. The intervals are the
-        analytic ones, which take rows as independent, even after `bootstrap`.
+        analytic ones, even after `bootstrap`.
         """
         matrix, alpha = self.model, check_alpha(alpha)
         cut = [a for a in matrix.axes[:2] if a.variable.is_time] or list(matrix.axes[:2])
+        if not (cut := [a for a in cut if a.variable.sign > 0]):
+            raise DataError("A left-censored variable takes no horizon, and there is no time here.")
         if horizons is None:
-            times = np.concatenate([axis.values[axis.steps.event] for axis in cut])
-            start = max(np.quantile(axis.values[axis.steps.event], 0.1) for axis in cut)
+            events = [
+                axis.variable.leaves[axis.steps.event & axis.variable.present] for axis in cut
+            ]
+            times, start = np.concatenate(events), max(np.quantile(own, 0.1) for own in events)
             times = np.append(times[times > start], start)
             horizons = np.unique(np.quantile(times, np.linspace(0.05, 1, 20)))
         rows, own = {}, {axis.variable.label: axis.horizon for axis in matrix.axes}
         issue(assumed_days("The horizon", horizons, (axis.variable for axis in cut)))
         for limit in as_times(horizons, "horizon"):
-            reach = np.all([a.reaches(limit) for a in cut], axis=0)
+            reach = np.all([a.reaches(limit) & a.has_entered(limit) for a in cut], axis=0)
             rows[limit] = [np.nan] * 3 + [int(matrix.sample.rows.counts @ reach)]
             if all(axis.steps.times[0] < limit for axis in cut):
                 horizon = own | {axis.variable.label: limit for axis in cut}

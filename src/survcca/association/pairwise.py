@@ -1,7 +1,9 @@
 """What the results of `spearman`, `kendall` and `corr` share."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +20,13 @@ from survcca.matrix.matrix import Matrix
 from survcca.matrix.null import entry_pvalues, null_text
 from survcca.matrix.wording import events_table
 from survcca.report.labels import label_index
+from survcca.survival.marginals import marginals
 
 
 def entry_estimates(matrix: Matrix, draws: Draws | None = None) -> Estimates:
     """The upper entries. Intervals are built on the rank scale, and then mapped."""
     values = matrix.values[matrix.upper]
-    source = draws or Analytic(matrix.upper_influence, len(values))
+    source = draws or Analytic(matrix.upper_influence, len(values), matrix.units)
     null = None if draws else partial(entry_pvalues, matrix)
     return Estimates(values, source, Scale((-1.0, 1.0), fisher=True, link=matrix.link), null=null)
 
@@ -59,6 +62,11 @@ class Pairwise(Bootstrappable):
     def events(self) -> pd.DataFrame:
         """The events of each `Surv` inside its horizon, and the other subjects."""
         return events_table(self.model)[["events", "censored"]]
+
+    @property
+    def marginals(self) -> dict[Hashable, Any]:
+        """Each censored variable's own curve: a `lifelines.KaplanMeierFitter`, or Turnbull's."""
+        return marginals(self.model.sample)
 
     @property
     def _rows(self) -> Rows:

@@ -22,12 +22,18 @@ from survcca.report.plots.draw import REFITS, Plot
 def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
     """The first two variables as recorded, with a dashed line at any horizon."""
     x, y = matrix.sample.variables[:2]
-    known, names = (x.observed, y.observed), style.short_names([x.label, y.label], 18)
-    marks.censored_points(ax, x.values, y.values, known, matrix.sample.rows.counts, names)
+    rows, names = matrix.sample.rows, style.short_names([x.label, y.label], 18)
+    a, b = (v.sign * np.where(v.observed, 0, np.where(v.ended, -1, 1)) for v in (x, y))
+    marks.censored_points(ax, x.sign * x.leaves, y.sign * y.leaves, (a, b), rows.counts, names)
     notes = ["the points are not adjusted"] if matrix.sample.covariates else []
+    notes += ["the points are not weighted"] * (rows.sampling is not None)
+    notes += ["intervals are at their high ends"] * any(
+        (v.ended != v.observed).any() for v in (x, y)
+    )
+    notes += ["entry times are not shown"] * any(axis.delayed for axis in matrix.axes[:2])
     for axis, side, line in zip(matrix.axes, "xy", (ax.axvline, ax.axhline), strict=False):
         if axis.beyond.any():
-            line(axis.horizon, color=style.GREY, linestyle="--", linewidth=1)
+            line(axis.variable.sign * axis.horizon, color=style.GREY, linestyle="--", linewidth=1)
             notes.append("dashes mark the horizon")
         if axis.variable.categories is not None:
             style.name_ticks(ax, side, style.short_names(axis.variable.categories, 16))
@@ -110,7 +116,7 @@ def surface_subjects(fit: BivariateSurvival, ax: Axes) -> None:
 
 
 def _n_times(fit: Correlation | BivariateSurvival) -> int:
-    return sum(variable.is_time for variable in fit.model.sample.variables[:2])
+    return sum(v.is_time and v.sign > 0 for v in fit.model.sample.variables[:2])
 
 
 PLOTS = {

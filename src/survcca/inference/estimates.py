@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from survcca._support import PERFECT, Floats, Ints, lazy, ratio
 from survcca.data.rows import Influence
@@ -52,17 +52,37 @@ ANY, WITHIN_ONE = Scale(), Scale((-1.0, 1.0))
 
 @dataclass(frozen=True, eq=False)
 class Analytic:
-    """Standard errors of `size` estimates from their influence values, found when first needed."""
+    """Standard errors of `size` estimates from their influence values, found when first needed.
+
+    Given the number of independent `units`, intervals allow for the error of a standard error.
+    """
 
     influence: Callable[[], Iterable[Influence]]
     size: int
+    units: int | None = None
+
+    @lazy
+    def _moments(self) -> Floats:
+        sums = np.zeros((2, self.size))
+        for part in self.influence():
+            sums[0, part.where] += part.variance
+            if self.units is not None:
+                sums[1, part.where] += part._replace(values=part.values**2).variance
+        return sums
 
     @lazy
     def std_errors(self) -> Floats:
-        variances = np.zeros(self.size)
-        for part in self.influence():
-            variances[part.where] += part.variance
-        return np.sqrt(variances)
+        return np.sqrt(self._moments[0])
+
+    @lazy
+    def df(self) -> Floats | None:
+        """Satterthwaite's degrees of freedom: few, if a few units carry the variance."""
+        if self.units is None:
+            return None
+        squares, fourth = self._moments[0] ** 2, self._moments[1]
+        return np.fmin(
+            2 * squares / np.maximum(fourth - squares / self.units, 1e-300), self.units - 1
+        )
 
 
 class Stated(NamedTuple):
@@ -115,6 +135,15 @@ class Estimates:
         return self.source.values[:, self.where] if isinstance(self.source, Draws) else None
 
     @property
+    def _df(self) -> Floats | None:
+        df = self.source.df if isinstance(self.source, Analytic) else None
+        return None if df is None else np.maximum(df[self.where], 1.0)
+
+    def widening(self, alpha: float) -> Floats | float:
+        """Student's quantile over the normal's, where the standard errors call for it."""
+        return 1.0 if self._df is None else stdtrit(self._df, alpha / 2) / ndtri(alpha / 2)
+
+    @property
     def _percentile(self) -> bool:
         return isinstance(self.source, Draws) and self.source.interval == "percentile"
 
@@ -161,7 +190,7 @@ class Estimates:
             low, high = np.clip(np.quantile(draws, [tail, 1 - tail], axis=0), *self.scale.limits)
             return low, high
         centre, errors = self.normal
-        half = -ndtri(tail) * errors
+        half = -ndtri(tail) * errors * self.widening(alpha)
         return self._from_normal(centre - half), self._from_normal(centre + half)
 
     @lazy
@@ -178,7 +207,8 @@ class Estimates:
         centre, errors = self.normal
         if self.scale.one_sided:
             return ndtr(-centre / np.maximum(errors, _NO_ERROR))
-        return 2 * ndtr(-np.abs(centre) / np.where(errors > _NO_ERROR, errors, np.nan))
+        below = -np.abs(centre) / np.where(errors > _NO_ERROR, errors, np.nan)
+        return 2 * (ndtr(below) if self._df is None else stdtr(self._df, below))
 
     def to_frame(
         self, name: str, alpha: float, *, corrected: bool = False, pvalues: bool = False

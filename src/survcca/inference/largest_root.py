@@ -74,5 +74,8 @@ def correlation_intervals(
             chance = p + q - 2 * np.arange(k + 1, q) - 1  # about what noise adds to each square
             shrunken = np.sqrt(np.maximum(later**2 - _SHRINK * chance, 0))
             ends = _bounds(observed, shrunken, p - k, q - k, [1 - alpha / 2, alpha / 2])
+            if ends[0] < (second := shrunken.max(initial=0.0)):  # which cannot exceed the first
+                alone = _bounds(observed, 0 * shrunken, p - k, q - k, [1 - alpha / 2])[0]
+                ends[0] = max(ends[0], min(alone / np.sqrt(2), second))
             low[k], high[k] = ends * scales[k]
     return np.tanh(np.clip(low, 0, z[:count])), np.tanh(np.maximum(high, z[:count]))

@@ -14,7 +14,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from survcca._support import Floats, lazy
-from survcca.data.rows import Rows
+from survcca.data.rows import Influence, Rows
 from survcca.errors import DataError, UndefinedError, check_count, quoted, warn
 from survcca.inference.workers import run_tasks
 
@@ -143,21 +143,15 @@ def permutation_pvalues(observed: Floats, null: Floats) -> Floats:
     return (1 + extreme.sum(axis=0)) / (1 + len(null))
 
 
-def _without_one(statistic: Statistic, counts: Floats, row: int) -> Floats:
-    weights = counts.copy()
-    weights[row] -= 1
-    return statistic(weights)
+def _without_one(statistic: Statistic, rows: Rows, unit: int) -> Floats:
+    return statistic(rows.without(unit))
 
 
 def jackknife(
-    statistic: Statistic, counts: Floats, *, n_jobs: int | None = None
-) -> tuple[Floats, Floats]:
-    """The mean of the leave-one-out values, and each row's influence value.
-
-    These give a variance as an analytic derivative does; see `Rows.influence`.
-    """
-    task = partial(_without_one, statistic, counts)
+    statistic: Statistic, rows: Rows, *, n_jobs: int | None = None
+) -> tuple[Floats, Influence]:
+    """The mean of the values without one subject, or cluster, and the influence of each."""
+    task, counts, n = partial(_without_one, statistic, rows), rows.unit_counts, rows.n_units
     values = np.array(run_tasks(task, len(counts), n_jobs=n_jobs, what="Jackknife"))
-    n = counts.sum()
     mean = np.tensordot(counts, values, 1) / n
-    return mean, (mean - values) * np.sqrt((n - 1) / n)
+    return mean, Influence(counts, (mean - values) * np.sqrt((n - 1) / n))

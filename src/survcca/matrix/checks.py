@@ -53,7 +53,8 @@ def _undefined(matrix: Matrix) -> Iterator[str]:
 
 
 def _clipped(matrix: Matrix) -> Iterator[str]:
-    raw = matrix.pairs.raw
+    signs = [axis.variable.sign for axis in matrix.axes]
+    raw = matrix.pairs.raw if min(signs) > 0 else matrix.pairs.raw * np.outer(signs, signs)
     outside = np.abs(raw) > 1 + 1e-9
     for i, j in zip(*np.nonzero(np.triu(outside)), strict=True) if outside.any() else ():
         yield (
@@ -67,11 +68,12 @@ def _out_of_reach(matrix: Matrix) -> Iterator[str]:
     if isinstance(curves, Curves):
         ends = np.abs(matrix.mapped[curves.i, curves.j]) == 1
         for i, j in zip(curves.i[ends].tolist(), curves.j[ends].tolist(), strict=True):
-            if abs(values[i, j]) < PERFECT:
+            value = values[i, j] * matrix.axes[i].variable.sign * matrix.axes[j].variable.sign
+            if abs(value) < PERFECT:
                 yield (
-                    f"The rank correlation of {matrix.pairs.names(i, j)}, {values[i, j]:.3g}, is "
+                    f"The rank correlation of {matrix.pairs.names(i, j)}, {value:.3g}, is "
                     "as large as their ties allow, so the latent one is clipped to "
-                    f'{np.sign(values[i, j]):.0f}. Merge rare values, or use method="probit".'
+                    f'{np.sign(value):.0f}. Merge rare values, or use method="probit".'
                 )
 
 
@@ -123,7 +125,7 @@ def rare_values(matrix: Matrix) -> list[str]:
 
 def is_exchangeable(matrix: Matrix) -> bool:
     """Whether the null makes every order of the rows as likely. Follow-up can tell rows apart."""
-    return not matrix.adjusted and not matrix.layout.censored
+    return matrix.sample.rows.is_simple and not (matrix.adjusted or matrix.layout.follows_up)
 
 
 def permutation_warnings(matrix: Matrix) -> list[str]:
@@ -139,8 +141,9 @@ def permutation_warnings(matrix: Matrix) -> list[str]:
 def few_events(matrix: Matrix, draws: Draws | None = None) -> list[str]:
     """A warning if there is too little information for large-sample intervals and tests."""
     counts, axes, restricted = matrix.sample.rows.counts, matrix.axes, matrix.measure.restricted
-    if draws is not None and draws.n_clusters is not None and draws.n_clusters < FEW_CLUSTERS:
-        return [f"With only {draws.n_clusters} clusters, the intervals tend to be too narrow."]
+    clusters = (matrix.sample.rows if draws is None else draws).n_clusters
+    if clusters is not None and clusters < FEW_CLUSTERS:
+        return [f"With only {clusters} clusters, the intervals tend to be too narrow."]
     events = np.array([axis.steps.event & axis.variable.present for axis in axes])
     scarce = [axes[k].variable.label for k in np.flatnonzero(events @ counts < FEW_EVENTS)]
     if counts.sum() < FEW_EVENTS:
@@ -162,7 +165,13 @@ def few_events(matrix: Matrix, draws: Draws | None = None) -> list[str]:
 
 
 def require_exchangeable(matrix: Matrix, instead: str) -> None:
-    """Refuse to permute rows that covariates tie together."""
+    """Refuse to permute rows that covariates, clusters, weights or entry times tie together."""
+    matrix.sample.rows.require_simple("Permuting", instead)
+    if late := [a.variable.label for a in matrix.axes if a.delayed]:
+        raise DataError(
+            f"Rows cannot be permuted, because the delayed entry of {listed(late)} selects them on "
+            f"all their variables together. Use {instead}."
+        )
     if matrix.adjusted:
         raise DataError(
             "Rows cannot be permuted under adjust=, because that would also break their link to "

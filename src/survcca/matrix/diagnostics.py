@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,10 +15,12 @@ from survcca.data.variable import Variable, indicator, label_array
 from survcca.errors import listed
 from survcca.inference.estimates import z_pvalues
 from survcca.matrix.matrix import Matrix
+from survcca.measures.truncation import conditional_tau, entry_and_exit
 from survcca.survival.censoring import censored_at_event, events_after_censoring
 from survcca.survival.curve import Steps
+from survcca.survival.margin import Axis
 from survcca.survival.scores import martingale_scores, score_statistics
-from survcca.survival.tails import thin_tail
+from survcca.survival.tails import empty_risk_set, thin_tail
 
 DEPENDENT, NEAR, THIN, DROPPED = (
     "censoring depends on a column",
@@ -26,6 +28,7 @@ DEPENDENT, NEAR, THIN, DROPPED = (
     "thin tail",
     "dropped rows differ",
 )
+ENTRY, EMPTIED = "entry and exit are not quasi-independent", "the risk set empties"
 MOST_TIMES_COMPARED = 60
 _LEVEL, _LEVEL_IN_ALL = 0.001, 0.005  # of one test, and of all the tests of a kind
 _NEAR_Z = 4.0
@@ -52,10 +55,14 @@ def _scores(steps: Steps, variable: Variable, weights: Floats) -> Floats:
     return martingale_scores(steps, weights * variable.present)
 
 
+def _is_one_sided(axis: Axis) -> bool:
+    return not axis.delayed and bool((axis.known | axis.lost).all())
+
+
 def _dependent_censoring(matrix: Matrix) -> Iterator[Finding]:
     """The score test of each censoring time on each plain column's ranks, within any strata."""
     axes = matrix.axes
-    times = [k for k, axis in enumerate(axes) if axis.censored]
+    times = [k for k, a in enumerate(axes) if a.censored and _is_one_sided(a)]
     plain = [k for k, axis in enumerate(axes) if not axis.variable.is_time]
     if not times or not plain:
         return
@@ -66,7 +73,7 @@ def _dependent_censoring(matrix: Matrix) -> Iterator[Finding]:
         b[:, :, rows] = [
             _scores(own[k].censoring_steps, own[k].variable, part.weights) for k in times
         ]
-    z = score_statistics(a, b, matrix.weights)
+    z = score_statistics(a, b, matrix.weights, matrix.sample.rows)
     limit = np.inf if matrix.joint is not None else _limit(z.size)  # that model allows for it
     root, pvalues = np.sqrt(matrix.sample.nobs), z_pvalues(z.ravel()).reshape(z.shape)
     for i, j in np.ndindex(z.shape):
@@ -77,12 +84,13 @@ def _dependent_censoring(matrix: Matrix) -> Iterator[Finding]:
 
 
 def _censored_near_event(matrix: Matrix) -> Iterator[Finding]:
-    times = [axis for axis in matrix.axes if axis.variable.is_time][:MOST_TIMES_COMPARED]
+    times = [axis for axis in matrix.axes if axis.variable.is_time and axis.variable.sign > 0]
+    times, counts = times[:MOST_TIMES_COMPARED], matrix.sample.rows.counts
     for x, y in permutations(times, 2):
-        if not x.censored:
+        if not x.lost.any() or not (y.known | y.lost).all():
             continue
-        exactly = censored_at_event(x.variable, y.variable, matrix.weights, x.horizon) > 0
-        seen, expected = events_after_censoring(x, y, matrix.weights, ties=exactly)
+        exactly = censored_at_event(x.variable, y.variable, counts, x.horizon) > 0
+        seen, expected = events_after_censoring(x, y, counts, ties=exactly)
         if seen or expected:
             z = (seen - expected) / np.sqrt(max(expected, 1.0))
             limit = max(_NEAR_Z, _limit(len(times) ** 2) + 0.5)
@@ -98,6 +106,48 @@ def _thin_tails(matrix: Matrix) -> Iterator[Finding]:
             yield Finding(THIN, axis.variable.label, None, share, np.nan, np.nan, carries)
 
 
+def _quasi_independence(sample: Sample) -> Iterator[Finding]:
+    """Times with the same entries select their rows by the first of them, which is what is tested.
+    A time with other entries selects rows too, so then no test is flagged.
+
+    A row that leaves as it enters shows that a subject can; it counts, as does entering at
+    another's exit. Such ties must not be all that speaks against the fit.
+    """
+    rows, groups = sample.rows, dict[bytes, list[Variable]]()
+    for v in sample.variables:
+        if v.entry is not None and np.ptp(v.entry[v.present]) > 0:
+            groups.setdefault(v.entry.tobytes(), []).append(v)
+    brief, counts = sample.unfollowed or ((), np.zeros(0))
+    for group in groups.values():
+        if not all((v.ended == v.observed).all() and v.complete for v in group):
+            continue
+        own = entry_and_exit(group)
+        tau, error = strictly = conditional_tau(*own, rows, strict=True)
+        more = [v for v in brief if any(v.spec == other.spec for other in group)]
+        if (
+            more
+            and rows.is_simple
+            and (added := (extra := entry_and_exit(more))[0] == extra[1]).any()
+        ):
+            whole = replace(rows, counts=np.r_[rows.counts, counts[added]])
+            joined: list[Any] = [np.r_[a, b[added]] for a, b in zip(own, extra, strict=True)]
+            tau, error = conditional_tau(joined[0], joined[1], joined[2], whole, strict=False)
+        z, other = tau / error, group[1].label if group[1:] else None
+        flagged = len(groups) == 1 and min(abs(z), abs(strictly[0] / strictly[1])) > _limit(1)
+        if not np.isnan(z):
+            yield Finding(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
+
+
+def entry_findings(sample: Sample, axes: Sequence[Axis]) -> list[Finding]:
+    """The checks of delayed entry. For an emptied risk set, `other` is a later start."""
+    found = list(_quasi_independence(sample))
+    for axis in axes:
+        if (times := empty_risk_set(axis, sample.rows.counts)) is not None:
+            label = axis.variable.label
+            found.append(Finding(EMPTIED, label, times[1], times[0], np.nan, np.nan, True))
+    return found
+
+
 def dropped_rows(sample: Sample) -> list[Finding]:
     """The score test of being dropped, on each variable that enough of the dropped rows have."""
     lost, counts = sample.dropped
@@ -110,16 +160,14 @@ def dropped_rows(sample: Sample) -> list[Finding]:
             other = indicator(replace(spec, position=int(code[spec.position])), other.values)
         if counts @ other.present < _FEWEST_DROPPED:
             continue
-        values, events = (
-            np.r_[getattr(kept, n), getattr(other, n)] for n in ("values", "observed")
-        )
-        weights = np.r_[sample.rows.counts, counts] * ~np.isnan(values)
-        gone = np.arange(len(values)) >= len(kept.values)
-        a, b = (
-            martingale_scores(Steps.of_events(np.nan_to_num(v), seen), weights)[None]
-            for v, seen in ((values, events), (1.0 * gone, np.ones(len(gone), bool)))
-        )
-        z = float(score_statistics(a, b, weights)[0, 0])
+        entry = None if kept.entry is None else np.r_[kept.entry, other.entry]
+        both = replace(kept, low=np.r_[kept.low, other.low], high=np.r_[kept.high, other.high])
+        both = replace(both, entry=entry)
+        weights = np.r_[sample.rows.counts, counts] * (both.present & ~both.unfollowed)
+        gone = Variable.plain("gone", 1.0 * (np.arange(len(weights)) >= len(kept.values)))
+        a, b = (martingale_scores(Axis(v).steps, weights)[None] for v in (both, gone))
+        everyone = replace(sample.rows, counts=weights, clusters=None, sampling=None)
+        z = kept.sign * float(score_statistics(a, b, weights, everyone)[0, 0])
         found.append(
             Finding(DROPPED, kept.label, None, z / np.sqrt(weights.sum()), z, 2 * ndtr(-abs(z)))
         )
@@ -131,7 +179,8 @@ def findings(matrix: Matrix) -> list[Finding]:
     memo = matrix.layout.memo
     if "findings" not in memo:
         checks = _dependent_censoring(matrix), _censored_near_event(matrix), _thin_tails(matrix)
-        memo["findings"] = [*(f for check in checks for f in check), *dropped_rows(matrix.sample)]
+        more = entry_findings(matrix.sample, matrix.axes) + dropped_rows(matrix.sample)
+        memo["findings"] = [*(f for check in checks for f in check), *more]
     return memo["findings"]
 
 
@@ -171,6 +220,17 @@ _MESSAGES: dict[str, Callable[[Sequence[Finding]], str]] = {
         f"The estimate leans on a thin tail: the few subjects with late events of {_names(found)} "
         f'carry up to {found[0].estimate:.0%} of its variance. Pass horizon="auto", or an earlier '
         "horizon."
+    ),
+    ENTRY: lambda found: (
+        f"Entry and exit of {_names(found)} are not quasi-independent (conditional tau = "
+        f"{found[0].estimate:.2f}, z = {abs(found[0].statistic):.1f}): those who enter late are at "
+        "another risk than those followed to the same time. Unless the columns of this fit explain "
+        "that, it is biased. Add what does, such as the year of birth, to adjust=."
+    ),
+    EMPTIED: lambda found: (
+        f"The risk set of {_names(found[:1])} empties, or nearly, at {found[0].estimate:g}, while "
+        "later subjects have yet to enter. So a handful set the level of the whole curve, and the "
+        f"estimate leans on them. Begin later, with start={found[0].other:g} or more beside entry=."
     ),
     DROPPED: lambda found: (
         f"The rows dropped for missing values differ from the others in {_names(found)} (z = "

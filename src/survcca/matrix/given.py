@@ -18,7 +18,8 @@ class GivenMatrix:
     spreads: Floats
     nobs: int
 
-    is_pearson = True
+    is_pearson = is_normal_theory = True
+    units = None
     adjusted = False
 
     @property

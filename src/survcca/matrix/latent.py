@@ -14,6 +14,7 @@ from survcca.matrix.pairs import Pairs
 from survcca.matrix.strata import Pooled
 from survcca.measures import ties
 from survcca.measures.link import Sine
+from survcca.survival.curve import Curve
 from survcca.survival.normal import step_scores
 
 # The sine is kept where ties cannot move a latent correlation by this much.
@@ -31,9 +32,9 @@ def _tie_shares(pairs: Pairs) -> Floats:
         found[layout.plain] = layout.columns.levels.max(axis=1) < len(pairs.weights) - 1
     for k in np.flatnonzero(found).tolist():
         margin = pairs.margins[k]
-        curve = margin.within(margin.axis.variable.present).curve
-        shared = np.append(curve.failing[1:] > 1, True)
-        found[k] = curve.masses**2 @ shared
+        steps = margin.axis.steps
+        shared = np.bincount(steps.code, margin.counts * steps.event, len(steps.times) + 1) > 1
+        found[k] = Curve(steps, margin.weights).masses ** 2 @ np.append(shared[1:], True)
     return found
 
 

@@ -82,7 +82,7 @@ class Layout:
         for axis in axes:
             if axis.horizon < np.inf and len(axis.steps.times) == 0:
                 variable = axis.variable
-                first = np.nanmin(variable.values[variable.observed])
+                first = np.nanmin(variable.high)
                 raise DataError(
                     f"Variable {quoted(variable.label)} has no events before the horizon "
                     f"{axis.horizon:g}; the first is at {first:g}. Choose a later horizon."
@@ -118,6 +118,11 @@ class Layout:
     @lazy
     def censored(self) -> bool:
         return any(axis.censored for axis in self.axes)
+
+    @property
+    def follows_up(self) -> bool:
+        """Whether censoring or delayed entry hides anything."""
+        return self.censored or any(axis.delayed for axis in self.axes)
 
     @lazy
     def plain(self) -> Ints:

@@ -138,6 +138,26 @@ class Matrix:
         return self.measure.moments is not None and not self.layout.censored
 
     @property
+    def is_normal_theory(self) -> bool:
+        """Whether it is that of independent, equally weighted and complete rows too."""
+        complete = all(axis.variable.complete for axis in self.axes)
+        return self.is_pearson and self.sample.rows.is_simple and complete
+
+    @property
+    def units(self) -> int | None:
+        """For `Analytic`. Influence values have long tails under a model, weights or clusters."""
+        rows = self.sample.rows
+        return None if rows.is_simple and self.measure.joint is None else rows.n_units
+
+    @lazy
+    def signs(self) -> Floats:
+        """Of the analysed variables. They apply from `values` onwards."""
+        return np.array([axis.variable.sign for axis in self.axes[: self.size]], np.float64)
+
+    def _signed(self, values: Floats) -> Floats:
+        return values if self.signs.min() > 0 else values * np.outer(self.signs, self.signs)
+
+    @property
     def options(self) -> dict[str, Any]:
         """The keywords that give this matrix again, with None for a default."""
         settings = self.settings
@@ -216,7 +236,8 @@ class Matrix:
     @lazy
     def values(self) -> Floats:
         """Entry by entry, with no promise that the matrix is positive definite."""
-        return self._partial if self._down is None else self._through(self._down, self._partial)[0]
+        own = self._partial if self._down is None else self._through(self._down, self._partial)[0]
+        return self._signed(own)
 
     @lazy
     def repaired(self) -> tuple[Floats, Repair | None]:
@@ -317,7 +338,7 @@ class Matrix:
                 moved *= self._through(self._down, self._partial)[1]
                 for (a, b), extra in zip(self._back, block[:, len(i) :].T, strict=True):
                     moved[:, a, b] = moved[:, b, a] = moved[:, a, b] + extra
-            yield Influence(counts[start : start + step], moved)
+            yield Influence(counts[start : start + step], self._signed(moved))
 
     @lazy
     def upper(self) -> tuple[Ints, Ints]:
@@ -336,5 +357,6 @@ class Matrix:
         start = 0
         for i in range(self.size - 1):
             moved = self._mapped_influences([(i, j) for j in range(i + 1, self.size)])
+            moved *= self.signs[i] * self.signs[i + 1 :, None]
             yield self.sample.rows.influence(moved)._replace(where=slice(start, start + len(moved)))
             start += len(moved)

@@ -11,7 +11,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from survcca._support import EMPTY, Floats, Ints, ratio
+from survcca.data.rows import Rows
 from survcca.inference.estimates import z_pvalues
+from survcca.limits import require_memory
 from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.matrix.matrix import Matrix
 from survcca.measures.algebra import whitening
@@ -24,7 +26,8 @@ _MOST_PRODUCTS = 400  # for which the rows' own covariance is found
 def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) -> tuple[Floats, int]:
     """The stacked `martingale_scores` of some variables, and the rows that covariates take up."""
     every = [*positions, *range(matrix.size, len(matrix.axes))]
-    scores = np.array([martingale_scores(matrix.axes[k].steps, weights) for k in every])
+    axes = [matrix.axes[k] for k in every]
+    scores = np.array([martingale_scores(a.steps, weights * a.variable.present) for a in axes])
     lost = -1
     for rows, _ in matrix.pairs.parts:
         if (inside := weights[rows]).any():
@@ -45,6 +48,7 @@ def entry_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
     """
     measure, pairs, (rows, columns) = matrix.measure, matrix.pairs, matrix.upper
     classical = measure.classical if not matrix.adjusted or matrix.is_pearson else None
+    classical, units = classical if matrix.sample.rows.is_simple else None, matrix.sample.rows
     found, scored = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
     z: Floats | None = None
     for n, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
@@ -61,11 +65,11 @@ def entry_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
             continue
         if pair.x is not pairs.margins[i]:  # on fewer rows
             scores, lost = rank_scores_of(matrix, (i, j), pair.weights)
-            found[n] = score_statistics(scores[:1], scores[1:], pair.weights, lost)[0, 0]
+            found[n] = score_statistics(scores[:1], scores[1:], pair.weights, units, lost)[0, 0]
         else:
             if z is None:
                 scores, lost = rank_scores_of(matrix, range(matrix.size), matrix.weights)
-                z = score_statistics(scores, scores, matrix.weights, lost)
+                z = score_statistics(scores, scores, matrix.weights, units, lost)
             found[n] = z[i, j]
         scored[n] = True
     found[scored] = z_pvalues(found[scored])
@@ -79,6 +83,7 @@ def null_text(matrix: Matrix) -> str:
     measure = matrix.measure
     if (
         measure.classical
+        and matrix.sample.rows.is_simple
         and not matrix.layout.censored
         and (matrix.is_pearson or not matrix.adjusted)
     ):
@@ -124,10 +129,24 @@ def _block_test(a: Floats, b: Floats, counts: Floats, free: float) -> tuple[floa
     return max(tests, key=lambda test: test[2])
 
 
+def _unit_test(a: Floats, b: Floats, rows: Rows) -> tuple[float, float, float]:
+    """The same sum, against the null that each independent unit's terms are as likely negated."""
+    value, size = float((((a * rows.weights) @ b.T) ** 2).sum()), len(a) * len(b)
+    floats = 2 * len(rows) * min(size, len(rows))
+    require_memory(floats, "The score test", "Use fewer variables, or bootstrap().")
+    if size <= len(rows):
+        counts, terms, _ = rows.totals((a[:, None] * b).reshape(size, -1))
+        sizes, whole = (terms**2).sum(axis=1), (((terms.T * counts) @ terms) ** 2).sum()
+    else:
+        counts, products, _ = rows.totals(rows.totals((a.T @ a) * (b.T @ b)).values)
+        sizes, whole = products.diagonal(), counts @ products**2 @ counts
+    return _tail(value, float(counts @ sizes), float(2 * (whole - counts @ sizes**2)))
+
+
 def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -> Floats:
     """Score tests that two sets are unrelated beyond their first k components, for each k below
     `count`. Returns rows of statistics, degrees of freedom and p-values."""
-    counts = matrix.sample.rows.counts
+    rows, counts = matrix.sample.rows, matrix.sample.rows.weights
     scores, lost = rank_scores_of(matrix, [*x, *y], matrix.weights)
     scores = ratio(scores[:, 0], np.sqrt(scores[:, 0] ** 2 @ counts)[:, None], EMPTY)
     sides = []
@@ -136,7 +155,12 @@ def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -
         sides.append(white.T @ part)
     left, _, right = np.linalg.svd((sides[0] * counts) @ sides[1].T)
     a, b, free = left.T @ sides[0], right @ sides[1], counts.sum() - 1 - lost
-    tests = [_block_test(a[k:], b[k:], counts, max(free - k, 1)) for k in range(count)]
+    tests = [
+        _block_test(a[k:], b[k:], counts, max(free - k, 1))
+        if rows.is_simple
+        else _unit_test(a[k:], b[k:], rows)
+        for k in range(count)
+    ]
     return np.transpose(tests)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -34,8 +34,11 @@ class Pairs:
 
     @lazy
     def margins(self) -> list[Margin]:
-        counts = self.layout.sample.rows.counts
-        return [Margin(axis, self.weights, counts, self.original) for axis in self.layout.axes]
+        """Each on the rows that have it."""
+        rows = self.layout.sample.rows
+        original = self.original and rows.sampling is None
+        whole = (Margin(axis, self.weights, rows.counts, original) for axis in self.layout.axes)
+        return [m if m.axis.variable.complete else m.within(m.axis.variable.present) for m in whole]
 
     def pair(self, i: int, j: int) -> Pair:
         """Two margins, on the rows where both are present."""
@@ -165,7 +168,8 @@ class Pairs:
             return values
         try:
             statistic = partial(_value_on_rows, type(self), self.layout, i, j, np.flatnonzero(used))
-            values[used] = jackknife(statistic, pair.weights[used])[1]
+            rows = replace(self.layout.sample.rows.take(np.flatnonzero(used)), clusters=None)
+            values[used] = jackknife(statistic, rows)[1].values * rows.counts / rows.weights
         except UndefinedError:
             values[:] = np.nan
         return values

@@ -33,19 +33,22 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
         if time not in known:
             raise unknown_name(time, known, "time")
         curves = joint.curves(known[time], check_count("groups", groups))
+        axis = cast(Matrix, matrix_of(fit)).axes[known[time]]
+        sign, simple = axis.variable.sign, axis.steps.first is None
+        ends = ("highest risk", "lowest risk") if sign > 0 else ("highest values", "lowest values")
         entries: list[tuple[Artist, str]] = []
         for k, (steps, seen, model) in enumerate(curves):
             colour = style.series_style(k)["color"]
+            steps = sign * steps
             line = ax.step(steps, seen, where="post", color=colour, linewidth=1.2)[0]
             ax.step(steps, model, "--", where="post", color=colour, linewidth=1.2)
-            name = (
-                "highest risk" if k == 0 else "lowest risk" if k == len(curves) - 1 else "between"
-            )
+            name = ends[0] if k == 0 else ends[1] if k == len(curves) - 1 else "between"
             entries.append((line, name if len(curves) > 1 else "all subjects"))
         ax.set_ylim(0, 1.02)
         style.resize(ax, 7.2)
         style.legend(ax, entries)
-        note = "Kaplan–Meier (solid) against the model (dashes)"
-        style.describe(ax, "Fit of the probit model", time, "Chance of no event yet", note)
+        note = f"{'Kaplan–Meier' if simple else 'Turnbull'} (solid) against the model (dashes)"
+        chance = "Chance of no event yet" if sign > 0 else "Chance of a lower value"
+        style.describe(ax, "Fit of the probit model", time, chance, note)
 
     return Plot(draw, ("the probit model of a time", lambda fit: bool(times(fit))))

@@ -15,6 +15,7 @@ from survcca.data.surv import columns_of
 from survcca.data.variable import Variable
 from survcca.errors import listed, quoted, warn
 from survcca.matrix.matrix import Matrix
+from survcca.report.sample import why_dropped
 from survcca.survival.scores import expected_values, normal_scores
 
 
@@ -43,9 +44,11 @@ def standard_scores(
         ]
         scores = (np.array(columns).T - means) / spreads
     if not matrix.regressed:
-        return scores
+        return scores * matrix.signs
     (slopes, residual), size = matrix.regression, matrix.size
-    return (scores[:, :size] - scores[:, size:] @ slopes) / np.sqrt(np.diag(residual))
+    return (
+        (scores[:, :size] - scores[:, size:] @ slopes) * matrix.signs / np.sqrt(np.diag(residual))
+    )
 
 
 def _within_strata(matrix: Matrix, variables: Sequence[Variable]) -> Floats:
@@ -110,8 +113,7 @@ def rescore(matrix: Matrix, data: pd.DataFrame) -> tuple[Floats, Floats]:
     """The same matrix on new data, and what to multiply fitted weights by to apply them there."""
     sample, kept = check_like(data, matrix.sample)
     if sample.n_dropped:
-        names = listed(sample.rows.n_missing)
-        warn(f"The score leaves out {sample.n_dropped:,} subjects with missing values in {names}.")
+        warn(f"The score leaves out {sample.n_dropped:,} subjects with {why_dropped(sample)}.")
     whole = matrix.layout
     by = tuple(np.flatnonzero(np.isin(kept, whole.by)).tolist())
     layout = replace(whole, every_axis=tuple(whole.every_axis[k] for k in kept), by=by)

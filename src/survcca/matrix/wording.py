@@ -11,8 +11,9 @@ from survcca.matrix.latent import tied_pairs
 from survcca.matrix.matrix import Matrix
 from survcca.measures.measure import SHORT_FOLLOW_UP
 from survcca.report.content import Table
-from survcca.report.labels import label_index
+from survcca.report.labels import label_index, square_frame
 from survcca.report.sample import LONGER_TIMES, sample_facts
+from survcca.survival.curve import Curve
 from survcca.survival.margin import Margin
 
 _MOST_REGIONS = 6
@@ -20,18 +21,14 @@ _MOST_REGIONS = 6
 
 def _own_margins(matrix: Matrix) -> list[Margin]:
     """The margins of the times, and of any other variable with a horizon."""
-    margins = []
-    for margin in matrix.margins:
-        axis, present = margin.axis, margin.axis.variable.present
-        if axis.variable.is_time or axis.horizon < np.inf:
-            margins.append(margin if present.all() else margin.within(present))
-    return margins
+    return [m for m in matrix.margins if m.axis.variable.is_time or m.axis.horizon < np.inf]
 
 
 def region_text(margin: Margin) -> str:
     """The times over which a curve was really estimated, whatever horizon was asked for."""
     axis, left = margin.axis, margin.curve.survival[-1]
-    text = f"{quoted(axis.variable.label)} up to {axis.steps.times[-1]:.6g}"
+    sign, last = axis.variable.sign, axis.steps.times[-1]
+    text = f"{quoted(axis.variable.label)} {'up' if sign > 0 else 'down'} to {sign * last + 0:.6g}"
     details = [f"{left:.1%} lies beyond"] if left > 0 else ["its whole range"]
     if axis.horizon < np.inf:
         reached = "" if axis.beyond.any() else ", past the end of follow-up"
@@ -53,7 +50,7 @@ def _censoring_model(matrix: Matrix) -> str:
 
 def censoring_text(matrix: Matrix) -> str:
     """How censoring is handled."""
-    if not matrix.layout.censored and matrix.measure.censoring != "independent":
+    if not matrix.layout.follows_up and matrix.measure.censoring != "independent":
         return "none in these rows"
     return matrix.measure.handling + _censoring_model(matrix)
 
@@ -83,7 +80,7 @@ def measure_text(matrix: Matrix) -> str:
 def matrix_facts(matrix: Matrix) -> list[tuple[str, str]]:
     """The measure, the handling of censoring, the rows and the region."""
     facts = [("Measure", measure_text(matrix)), ("Censoring", censoring_text(matrix))]
-    facts += sample_facts(matrix.sample)
+    facts += _row_facts(matrix)
     regions = [region_text(margin) for margin in _own_margins(matrix)]
     if len(regions) > _MOST_REGIONS:
         regions = ["each time up to its last event in the table of events"]
@@ -93,8 +90,8 @@ def matrix_facts(matrix: Matrix) -> list[tuple[str, str]]:
 def brief_facts(matrix: Matrix) -> list[tuple[str, str]]:
     """The subjects with their events, and what was measured, in a few lines."""
     sample, measure = matrix.sample, matrix.measure
-    facts = [fact for fact in sample_facts(sample) if fact != ("Rows dropped", "0")]
-    name = measure_name(matrix) + f" ({measure.estimator})" * matrix.layout.censored
+    facts = [fact for fact in _row_facts(matrix) if fact != ("Rows dropped", "0")]
+    name = measure_name(matrix) + f" ({measure.estimator})" * matrix.layout.follows_up
     name = name.removesuffix(f" ({measure.method})")
     if by := [sample.variables[k].label for k in matrix.layout.by]:
         name += f", within the {len(matrix.layout.strata):,} strata of {listed(by)}"
@@ -115,13 +112,30 @@ def events_table(matrix: Matrix) -> pd.DataFrame:
     columns = {
         "events": events,
         "censored": np.array([m.counts.sum() for m in margins], np.int64) - events,
-        "last event": [m.axis.steps.times[-1] for m in margins],
-        "at risk there": [round(m.curve.at_risk[-1]) for m in margins],
+        "last event": [m.axis.variable.sign * m.axis.steps.times[-1] + 0 for m in margins],
+        "at risk there": [round(Curve(m.axis.steps, m.counts).at_risk[-1]) for m in margins],
         "share beyond": [m.curve.survival[-1] for m in margins],
     }
     if any(m.axis.horizon < np.inf for m in margins):
         columns["reach the horizon"] = [int(m.counts @ m.axis.beyond) for m in margins]
     return pd.DataFrame(columns, label_index([m.axis.variable.label for m in margins]))
+
+
+def pair_counts(matrix: Matrix) -> pd.DataFrame:
+    """The subjects who have each two of the analysed variables."""
+    sample = matrix.sample
+    present = np.array([v.present for v in sample.variables[: matrix.size]], np.float64)
+    counts = np.rint((present * sample.rows.counts) @ present.T)
+    return square_frame(counts, sample.labels).astype(np.int64)
+
+
+def _row_facts(matrix: Matrix) -> list[tuple[str, str]]:
+    facts = sample_facts(matrix.sample)
+    if not all(axis.variable.complete for axis in matrix.axes):
+        fewest = pair_counts(matrix).to_numpy().min()
+        text = f"each pair uses the rows that hold both: {fewest:,} or more (see counts)"
+        facts.append(("Missing values", text))
+    return facts
 
 
 def matrix_tables(matrix: Matrix) -> list[Table]:
@@ -156,12 +170,19 @@ def _scale_notes(matrix: Matrix) -> list[str]:
 def matrix_notes(matrix: Matrix, full: bool = True) -> list[str]:
     """How to read the sign, what is assumed, and what short follow-up does."""
     margins = _own_margins(matrix)
-    notes = [LONGER_TIMES] if any(m.axis.variable.is_time for m in margins) else []
+    notes = [LONGER_TIMES] * any(
+        m.axis.variable.is_time and m.axis.variable.sign > 0 for m in margins
+    )
     if full and matrix.layout.censored:
         given = "independent of all the variables analysed"
         if matrix.joint is not None:
             given = "independent of the times, given the plain columns"
         notes.append(f"Censoring is assumed to be {given}.")
+    if late := [m.axis.variable.label for m in margins if m.axis.delayed]:
+        notes.append(
+            f"Under delayed entry, the distribution of {listed(late)} is that of those who outlast "
+            "the first entries. Plain columns keep the distribution that they have as sampled."
+        )
     notes += _scale_notes(matrix)
     short = [m.axis.variable.label for m in margins if m.curve.survival[-1] > SHORT_FOLLOW_UP]
     if short and (effect := matrix.measure.short_follow_up):

@@ -36,12 +36,10 @@ _CAUTIOUS, _VAGUE = 1.0, 0.01
 
 
 class UnfitError(UndefinedError):
-    """The model cannot take these data, though a pairwise method might. `remedy` keeps to it."""
+    """The model cannot take these data, though a pairwise method might."""
 
-    def __init__(self, cause: str, remedy: str = "") -> None:
-        other = 'Or pass method="kendall", which takes a pair at a time, and no intervals or entry.'
-        super().__init__(cause, f"{remedy} {other}")
-        self.remedy = remedy
+    def __str__(self) -> str:
+        return f'{super().__str__()} Or pass method="kendall", which takes a pair at a time.'
 
 
 class _Column:
@@ -111,7 +109,7 @@ class ConditionalModel:
     def _fit_times(self, size: int) -> None:
         white, margins = whitening(self._sigma)[0], self._margins
         times = [k for k in range(len(margins)) if k not in self._plain]
-        delayed = [k for k in times if margins[k].axis.steps.start is not None]
+        delayed = [k for k in times if margins[k].axis.delayed]
         for k in times:
             try:
                 self.times[k] = fit = self._fit_time(k, white, size, bool(delayed))
@@ -159,7 +157,8 @@ class ConditionalModel:
 
     def _backward(self, both: list[int], by_betas: Floats, by_rho: float) -> Iterator[Pulls]:
         """From a value's derivatives in two variables' slopes and in their residual correlation."""
-        pair, ends = (min(both), max(both)), np.zeros((5, len(self._weights)))
+        pair = min(both), max(both)
+        ends: Floats = np.zeros((5, len(self._weights)))
         if pair in self._links:
             ends = by_rho * self._links[pair].derivatives()
             yield ends[0], []

@@ -129,9 +129,13 @@ class Sieve:
         own, _, betas = self._parts(at)
         found = [
             Scores(
-                *along(_values(h), self._places[2 * s : 2 * s + 2]) - self._columns @ beta, point
+                along(_values(h), self._places[2 * s]) - means,
+                along(_values(h), self._places[2 * s + 1]) - means,
+                point,
             )
-            for s, (h, beta, point) in enumerate(zip(own, betas, self._points, strict=True))
+            for s, (h, means, point) in enumerate(
+                zip(own, betas @ self._columns.T, self._points, strict=True)
+            )
         ]
         anywhere = np.full(len(self._signs), np.inf)
         return [*found, Scores(-anywhere, anywhere, anywhere < 0)][:2]
@@ -196,7 +200,7 @@ class Sieve:
                 break
             step = _solve(information, score)
             settled, share = (
-                step @ score < 1e-11,
+                bool(step @ score < 1e-11),
                 min(1.0, _LONGEST_STEP / (abs(step).max() + 1e-9)),
             )
             while not (new := self._height(at + share * step)) >= height - 1e-9 * (1 + abs(height)):
@@ -204,7 +208,7 @@ class Sieve:
                     self._height(at)
                     return at, information, False
             at, height = at + share * step, new
-        return at, information, bool(settled)
+        return at, information, settled
 
     @lazy
     def betas(self) -> Floats:

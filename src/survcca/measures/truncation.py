@@ -1,11 +1,22 @@
 """Whether entry and exit are quasi-independent: the conditional Kendall's tau of Tsai (1990),
 with the variance of Martin and Betensky (2005)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from survcca._support import EMPTY, Bools, Floats, Ints
 from survcca.data.rows import Rows
+from survcca.data.variable import Variable
 from survcca.measures.dominance import Dominance, sums_above, sums_below
+
+
+def entry_and_exit(times: Sequence[Variable]) -> tuple[Floats, Floats, Bools]:
+    """The entries that some times share, the first of their exits, and whether it is an event."""
+    exit_ = np.min([v.values for v in times], axis=0)
+    event = np.any([v.observed & (v.values == exit_) for v in times], axis=0)
+    assert times[0].entry is not None
+    return times[0].entry, exit_, event
 
 
 def conditional_tau(
@@ -25,8 +36,8 @@ def conditional_tau(
     too_late = partners(leaves - strict)
     concordant, discordant = partners(enters) - too_late, everyone - partners(enters - 1)
     tied, events = np.bincount(leaves, weights), np.bincount(leaves, weights * event)
-    comparable = weights @ (everyone - too_late) + events @ (2 * tied - events)
-    comparable -= event @ rows.weigh(weights)
+    at_once = events @ (2 * tied - events) - event @ rows.weigh(weights)
+    comparable = float(weights @ (everyone - too_late) + at_once)
     if comparable <= EMPTY or n < 3:
         return np.nan, np.nan
     signs = concordant - discordant

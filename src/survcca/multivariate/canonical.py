@@ -20,10 +20,11 @@ from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import Repair
 from survcca.matrix.scores import variates
-from survcca.matrix.wording import matrix_facts
+from survcca.matrix.wording import matrix_facts, pair_counts
 from survcca.report.content import Table, level_text
 from survcca.report.formats import plain
 from survcca.report.labels import component_index, label_index, square_frame
+from survcca.survival.marginals import marginals
 
 MEANING = "Weights apply to standardised variables. Loadings are correlations with the variate."
 _MOST_COEFFICIENTS = 60
@@ -121,6 +122,16 @@ class CanonicalResult(Bootstrappable):
         return self.model.source.repaired[1]
 
     @property
+    def counts(self) -> pd.DataFrame:
+        """The subjects behind each entry of the matrix."""
+        return pair_counts(subjects(self.model, "Counting"))
+
+    @property
+    def marginals(self) -> dict[Hashable, Any]:
+        """Each censored variable's own curve: a `lifelines.KaplanMeierFitter`, or Turnbull's."""
+        return marginals(subjects(self.model, "A marginal curve").sample)
+
+    @property
     def std_errors(self) -> pd.Series:
         return self._by_component(self._part(self._warned, "values").std_errors, "std_error")
 
@@ -134,6 +145,9 @@ class CanonicalResult(Bootstrappable):
         if self._at_hand.available:
             frame = self._part(self._at_hand, "values").to_frame("value", alpha)
             values |= plain({"std_errors": frame["std_error"], "conf_int": frame[["low", "high"]]})
+        source = self.model.source
+        if isinstance(source, Matrix) and source.sample.options.missing == "pairwise":
+            values["counts"] = plain(self.counts)
         return values
 
     def transform(self, data: pd.DataFrame) -> pd.DataFrame:

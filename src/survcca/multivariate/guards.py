@@ -19,7 +19,7 @@ def free_rows(sample: Sample, enough: int) -> int:
     """The distinct rows less the covariates, or any number above `enough` if there are more."""
     enough += sample.n_covariates
     for stop in (4 * enough + 4, None):
-        head = [part[:stop] for v in sample.variables for part in (v.values, v.observed)]
+        head = [part[:stop] for v in sample.variables for part in (v.low, v.high)]
         distinct = len({row.tobytes() for row in np.array(head, np.float64).T + 0.0})
         if distinct > enough:
             break
@@ -81,6 +81,7 @@ def repair_warnings(matrix: Matrix) -> list[str]:
     found = [str(change)]
     for name, positions in sample.sets.items():
         plain = [sample.variables[k] for k in positions if sample.variables[k].observed.all()]
+        plain = [variable for variable in plain if variable.complete]
         if 1 < len(plain) < len(sample.rows) - 1:
             values = np.array([v.values / np.abs(v.values).max() for v in plain])
             involved = [plain[k].label for k in dependent_columns(np.corrcoef(values))]

@@ -62,7 +62,9 @@ def variate_pair(fit: CanonicalResult, ax: Axes, component: int, sets: Sequence[
         for name in sets
     )
     names = [f"a time in {name}" for name in style.short_names(sets, 14)]
-    marks.censored_points(ax, x, y, (x_known, y_known), sample.rows.counts, names, arrows=False)
+    marks.censored_points(
+        ax, x, y, (1 * ~x_known, 1 * ~y_known), sample.rows.counts, names, arrows=False
+    )
 
 
 def matrix(fit: CanonicalResult, ax: Axes, *, annotate: bool | None = None) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from survcca.association.bivariate import BivariateSurvival
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
+from survcca.data.variable import RIGHT
 from survcca.errors import DataError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.matrix.matrix import Matrix
@@ -105,14 +106,28 @@ _NO_COUNTERPART = (
     "CCA without censoring, or by Kendall or Spearman on Dabrowska's surface; the probit model of "
     "one time that is censored only at the end of follow-up, if every coefficient has a finite "
     "estimate; the copula of ordinal columns; the normal-theory tests of CCA; survival PCA; and "
-    "some multiset criteria."
+    "some multiset criteria. It does not cover sampling weights, left-censoring, intervals or "
+    "delayed entry."
 )
+
+
+def _is_ordinary(result: Result) -> bool:
+    """Whether its rows are equally weighted, and its times at most right-censored."""
+    if isinstance(result, _OF_A_MATRIX):
+        sample = getattr(_matrix(result), "sample", None)
+    else:
+        sample = getattr(getattr(result, "model", None), "sample", getattr(result, "sample", None))
+    if sample is None:
+        return True
+    gaps = sample.options.missing == "pairwise" and not isinstance(result, _PAIRWISE)
+    kinds = all(v.kind in RIGHT and (v.complete or not gaps) for v in sample.variables)
+    return kinds and sample.rows.sampling is None
 
 
 def _entries(result: Result, wanted: Sequence[str], named: bool) -> list[Counterpart]:
     """Those that apply, each comparison once."""
     found: dict[Any, Counterpart] = {}
-    for entry in COUNTERPARTS:
+    for entry in COUNTERPARTS if _is_ordinary(result) else ():
         allowed = entry.package in wanted and (entry.stands_alone or named or found)
         if allowed and isinstance(result, entry.kind) and entry.applies(result):
             found.setdefault(entry.compare, entry)

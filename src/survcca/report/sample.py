@@ -7,8 +7,8 @@ import pandas as pd
 from survcca.data.doubts import coding_doubts
 from survcca.data.sample import Sample
 from survcca.data.status import Coding
-from survcca.data.surv import Level, Surv
-from survcca.data.variable import label_array
+from survcca.data.surv import Censored, Level, Surv
+from survcca.data.variable import Kind, label_array
 from survcca.errors import listed, quoted
 from survcca.report.content import Table
 from survcca.report.labels import label_index
@@ -24,10 +24,8 @@ def sample_facts(sample: Sample) -> list[tuple[str, str]]:
     used = f"{sample.nobs:,}"
     if len(sample.rows) != sample.nobs:
         used += f" subjects, counted in {len(sample.rows):,} rows"
-    dropped = f"{sample.n_dropped:,}"
-    if sample.n_dropped:
-        dropped += f" (missing values in {listed(sample.rows.n_missing)})"
-    facts = [("Rows used", used), ("Rows dropped", dropped)]
+    dropped = f"{sample.n_dropped:,}" + f" ({why_dropped(sample)})" * bool(sample.n_dropped)
+    facts = [("Rows used", used), ("Rows dropped", dropped), *_design_facts(sample)]
     if sample.covariates:
         facts.append(("Adjusted for", listed((v.label for v in sample.covariates), 20)))
     levels: dict[Hashable, pd.Index] = {}
@@ -39,6 +37,33 @@ def sample_facts(sample: Sample) -> list[tuple[str, str]]:
     days = [v.label for v in sample.variables if v.content in ("duration", "date")]
     units = [("In days", listed(days))] if days else []
     return facts + factor_facts(levels) + _coding_facts(sample) + units
+
+
+def why_dropped(sample: Sample) -> str:
+    rows = sample.rows
+    causes = [f"missing values in {listed(rows.n_missing)}"] * bool(sample.dropped.variables)
+    causes += [f"no follow-up after entry in {listed(rows.n_unfollowed)}"] * bool(rows.n_unfollowed)
+    return "; ".join(causes)
+
+
+def _design_facts(sample: Sample) -> list[tuple[str, str]]:
+    """How the rows were drawn, and how variables were observed if not as right-censored times."""
+    rows, options, facts = sample.rows, sample.options, []
+    if rows.sampling is not None:
+        effective = rows.nobs**2 / (rows.weights @ rows.sampling)
+        text = f"{quoted(options.sampling_weights)}; as precise as about {effective:,.0f} subjects"
+        facts.append(("Sampling weights", text))
+    if rows.n_clusters is not None:
+        facts.append(("Clusters", f"{rows.n_clusters:,}"))
+    entries = [
+        f"{quoted(v.label)} at {quoted(spec.entry)}"
+        + ("" if spec.start is None else f", from {spec.start:g}")
+        for v in sample.variables
+        if isinstance(spec := v.spec, Censored) and spec.entry is not None
+    ]
+    for title, kind in (("Left-censored", Kind.LEFT_CENSORED), ("In intervals", Kind.INTERVAL)):
+        facts += _fact(title, [quoted(v.label) for v in sample.variables if v.kind is kind])
+    return facts + _fact("Delayed entry", entries)
 
 
 def factor_facts(levels: Mapping[Hashable, pd.Index]) -> list[tuple[str, str]]:
@@ -80,8 +105,8 @@ def event_counts(sample: Sample) -> pd.DataFrame:
     """The events and censored times of each `Surv`."""
     times = [variable for variable in sample.variables if variable.is_time]
     counts = {
-        "events": [int(sample.rows.counts @ (v.observed & v.present)) for v in times],
-        "censored": [int(sample.rows.counts @ (~v.observed & v.present)) for v in times],
+        "events": [int(sample.rows.counts @ (v.ended & v.present)) for v in times],
+        "censored": [int(sample.rows.counts @ (~v.ended & v.present)) for v in times],
     }
     return pd.DataFrame(counts, index=label_index([v.label for v in times]))
 

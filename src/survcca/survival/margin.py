@@ -38,6 +38,9 @@ class Axis:
         """The rows that are still at risk at a time."""
         return just_after(self.variable.values) >= time
 
+    def has_entered(self, time: float) -> Bools | bool:
+        return self.variable.entry is None or self.variable.entry < time
+
     @lazy
     def beyond(self) -> Bools:
         return self.reaches_horizon(self._filled.values)
@@ -92,6 +95,11 @@ class Axis:
         high = np.where(self.beyond, np.inf, variable.high)
         entry = None if variable.entry is None else np.minimum(variable.entry, self.values)
         return Steps.of(self.values, high, entry)
+
+    @property
+    def delayed(self) -> bool:
+        """Whether any row enters after an event could have happened."""
+        return self.variable.entry is not None and self.steps.start is not None
 
     @lazy
     def lost(self) -> Bools:

@@ -1,6 +1,7 @@
 """The curve of one censored variable, for the user."""
 
 import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
+from survcca.data.sample import Sample
 from survcca.data.times import just_after
 from survcca.data.variable import Kind, Variable
 from survcca.survival.curve import Curve, fit_kaplan_meier
@@ -48,3 +50,7 @@ def marginal(variable: Variable, weights: Floats) -> Any:
         warnings.filterwarnings("ignore", "It looks like your weights are not integers")
         values = variable.sign * variable.values + 0.0
         return fit_kaplan_meier(values, variable.observed, weights, **options)
+
+
+def marginals(sample: Sample) -> dict[Hashable, Any]:
+    return {v.label: marginal(v, sample.rows.weights) for v in sample.variables if v.is_time}

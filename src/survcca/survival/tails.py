@@ -53,7 +53,7 @@ def thin_tail(axis: Axis, counts: Floats) -> tuple[float, bool]:
 def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
     """Under delayed entry: the time by which a risk set of one or two has lost much of the curve,
     or all of it, while most events are still to come; and a later start with enough at risk."""
-    if axis.steps.start is None:
+    if not axis.delayed:
         return None
     curve = _curve(axis, counts)[0]
     at_risk, times = curve.at_risk[1:], axis.steps.times

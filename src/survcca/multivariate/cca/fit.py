@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.given import read_matrix
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
@@ -41,6 +42,8 @@ def cca(
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
 ) -> CCAResult:
     """Canonical correlation analysis of two sets of variables, any of which may be censored.
@@ -59,9 +62,9 @@ def cca(
         Column names, `Surv`s or (time, event) pairs. A factor gives an indicator for each level
         but the first.
     method : str
-        As in `corr`. "auto" is "probit" if a variable or covariate is discrete, and otherwise, or
-        if `estimator`, `latent` or `censoring` is given, "kendall".
-    estimator, latent, censoring, adjust, weights
+        As in `corr`. "auto" is "probit" for a discrete variable or covariate, intervals or delayed
+        entry; and otherwise, or if `estimator`, `latent` or `censoring` is given, "kendall".
+    estimator, latent, censoring, adjust, weights, sampling_weights, cluster
         As in `corr`.
     ridge : number, pair or "cv"
         Added to the diagonal of each set's block: of the covariance for Pearson, and of the
@@ -74,7 +77,8 @@ def cca(
         By default the size of the smaller set.
     horizon : number, pair or dict, optional
         For every `Surv`; for those of x and of y; or by label. Or "auto", as in `spearman`.
-    missing : {"drop", "raise"}
+    missing : {"drop", "raise", "pairwise"}
+        "pairwise" estimates each correlation on the rows that hold both variables; see `counts`.
 
     Returns
     -------
@@ -90,7 +94,13 @@ def cca(
     """
     by_cv = is_cv("ridge", ridge, "ridge_grid", ridge_grid)
     penalties = (1.0, 1.0) if by_cv else guards.read_ridge(ridge, ("x", "y"))
-    sample = check_frame(data, {"x": x, "y": y}, RowOptions(adjust, weights, missing), factors=True)
+    sample = check_frame(
+        data,
+        {"x": x, "y": y},
+        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+        pairwise=True,
+        factors=True,
+    )
     x_labels, y_labels = tuple(sample.set_labels("x")), tuple(sample.set_labels("y"))
     free = guards.free_rows(sample, len(sample.labels))
     count = _checked_count(x_labels, y_labels, penalties, free, n_components)

@@ -102,8 +102,8 @@ class CCAModel:
         """The jackknife's bias of each correlation and of its square, and its standard error."""
         rows, r = subjects(self, "The jackknife").sample.rows, self.decomposition.correlations
         statistic = partial(_correlations, self.reweighted(rows.weights))
-        mean, moved = jackknife(statistic, rows.counts, n_jobs=n_jobs)
-        variances, scale = rows.influence(moved.T).variance, rows.nobs - 1
+        mean, moved = jackknife(statistic, rows, n_jobs=n_jobs)
+        variances, scale = moved.variance, rows.n_units - 1
         return scale * (mean - r), scale * (mean**2 - r**2) + variances, np.sqrt(variances)
 
 

@@ -76,7 +76,10 @@ class CCAResult(CanonicalResult):
         if self.draws is None and any(self.ridge):
             why = "A ridge fit has no asymptotic standard errors. Call bootstrap() first."
             return Estimates(values, Absent(why))
-        return Estimates(values, self.draws or Analytic(self.model.influence, len(values)))
+        return Estimates(
+            values,
+            self.draws or Analytic(self.model.influence, len(values), self.model.source.units),
+        )
 
     @property
     def _at_hand(self) -> Estimates:
@@ -106,7 +109,9 @@ class CCAResult(CanonicalResult):
         model, draws = self.model, self.draws
         errors = correlations.std_errors if draws is None else draws.std_errors[-model.count :]
         every = model.decomposition.all_correlations
-        return correlation_intervals(every, errors, len(model.x), len(model.y), alpha)
+        return correlation_intervals(
+            every, errors * correlations.widening(alpha), len(model.x), len(model.y), alpha
+        )
 
     def conf_int(
         self, alpha: float = 0.05, *, method: Literal["inverted", "fisher"] | None = None
@@ -150,8 +155,8 @@ class CCAResult(CanonicalResult):
 
     @property
     def _testable(self) -> bool:
-        """A matrix alone has no test under a ridge, and no test allows for clusters."""
-        clustered = self.draws is not None and self.draws.n_clusters is not None
+        """A matrix alone has no test under a ridge, and tests know only the fit's clusters."""
+        clustered = self.draws is not None and self.draws.n_clusters != self._rows.n_clusters
         return not clustered and (isinstance(self.model.source, Matrix) or not any(self.ridge))
 
     @property

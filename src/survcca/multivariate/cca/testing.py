@@ -35,7 +35,7 @@ _STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
 
 
 def default_method(model: CCAModel) -> str:
-    if model.source.is_pearson and not any(model.ridge):
+    if model.source.is_normal_theory and not any(model.ridge):
         return "wilks"
     return "permutation" if is_exchangeable(subjects(model, "Testing a ridge fit")) else "score"
 
@@ -47,9 +47,9 @@ def run_test(
     if method == "permutation":
         return _permutation(model, n_resamples, rng, n_jobs)
     if method == "score":
-        return _score(model, nobs)
+        return _score(model)
     if method == "wald":
-        return _wald(model, nobs)
+        return _wald(model)
     if any(model.ridge):
         instead = default_method(model)
         raise DataError(f'The "{method}" test does not hold under a ridge. Use "{instead}".')
@@ -58,6 +58,7 @@ def run_test(
 
 def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
     if isinstance(model.source, Matrix):
+        model.source.sample.rows.require_simple(f'The "{method}" test', '"score" or "wald"')
         nobs -= model.source.sample.n_covariates
     r = model.decomposition.all_correlations
     columns = normal_test(method, r, nobs, len(model.x), len(model.y))
@@ -71,10 +72,10 @@ def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
                 "Roy's F is an upper bound, so this p-value is only a lower bound and rejects a "
                 'true null too often. Test the largest correlation with "permutation".'
             )
-    if not model.source.is_pearson:
+    if not model.source.is_normal_theory:
         warnings.append(
-            "This test is for Pearson correlations of uncensored normal data, and its p-value can "
-            'be far too small here. Use "permutation", "wald" or "bootstrap".'
+            "This test is for Pearson correlations of complete, uncensored normal data, and its "
+            'p-value can be far too small here. Use "permutation", "wald" or "bootstrap".'
         )
     columns = {name: values[: model.count] for name, values in columns.items()}
     return Outcome(f"{NAMES[method]} test", f"{_ALL_ZERO} (normal data)", columns, notes, warnings)
@@ -82,12 +83,12 @@ def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
 
 def component_pvalues(model: CCAModel, nobs: int) -> Floats:
     """Without resampling: Wilks' test where normal theory applies, and the score test elsewhere."""
-    classical = model.source.is_pearson and not any(model.ridge)
-    outcome = _normal(model, "wilks", nobs) if classical else _score(model, nobs)
+    classical = model.source.is_normal_theory and not any(model.ridge)
+    outcome = _normal(model, "wilks", nobs) if classical else _score(model)
     return step_down(outcome.columns["pvalue"])
 
 
-def _score(model: CCAModel, nobs: int) -> Outcome:
+def _score(model: CCAModel) -> Outcome:
     """Pillai's trace of the rank scores. Their matrix has the fit's own rank only under
     independence, so for later rows and under covariates the Wald test must reject too."""
     source = subjects(model, "The score test")
@@ -98,7 +99,7 @@ def _score(model: CCAModel, nobs: int) -> Outcome:
     needed = first < model.count and not any(model.ridge)
     if needed and is_quick(job_steps(products**2 / 100, len(source.weights))):
         with suppress(DataError):  # too few rows for it, where the scores need no such help
-            pvalues[first:] = np.fmax(pvalues[first:], _wald(model, nobs, first).columns["pvalue"])
+            pvalues[first:] = np.fmax(pvalues[first:], _wald(model, first).columns["pvalue"])
             notes.append(f"From row {first + 1}, the Wald test must reject too.")
     columns = {"statistic": statistic, "df": df, "pvalue": step_down(pvalues)}
     null = f"the two sets are independent{' given the covariates' * source.adjusted}"
@@ -153,18 +154,20 @@ def bootstrap_test(model: CCAModel, correlations: Estimates, draws: Draws | None
     return Outcome("Bootstrap test", _ALL_ZERO, columns, [f"{note} {_STEP_DOWN}"], warnings, draws)
 
 
-def _wald(model: CCAModel, nobs: int, first: int = 0) -> Outcome:
+def _wald(model: CCAModel, first: int = 0) -> Outcome:
     """Hotelling's T² on the cross block; later rows are Kleibergen and Paap's (2006) rank test."""
     source, fit = subjects(model, "The Wald test"), model.decomposition
     p, q, a, b = len(model.x), len(model.y), fit.x_basis, fit.y_basis
-    n = nobs - source.sample.n_covariates
+    units = source.sample.rows
+    n = units.n_units - source.sample.n_covariates
     way_out = 'Use "bootstrap".' if source.adjusted else 'Use "permutation".'
-    if source.adjusted and any(model.ridge):
+    if (source.adjusted and any(model.ridge)) or not units.is_simple:
         way_out = 'Use "score".'
     if n < 2 * p * q + 2:
         raise DataError(
             f"The Wald test estimates the covariance of {p * q:,} correlations, and needs at "
-            f"least {2 * p * q + 2:,} rows for that. {way_out}"
+            f"least {2 * p * q + 2:,} {'clusters' if units.n_clusters else 'rows'} for that. "
+            + way_out
         )
     floats = 3 * p * q * (p * q + len(source.weights))
     require_memory(floats, f"The covariance of {p * q:,} correlations", way_out)
@@ -179,7 +182,7 @@ def _wald(model: CCAModel, nobs: int, first: int = 0) -> Outcome:
         white, effective = vectors / np.sqrt(values), n
         moved, target = moved @ white, cross[k:, k:].ravel() @ white
         solved = target
-        if source.layout.censored:
+        if source.layout.follows_up or not units.is_simple:
             # A few late subjects can carry the covariance. Correct it for their leverage (HC2),
             # and count as many rows as a normal sample with these leverages would have.
             leverages = (moved**2).sum(axis=1)

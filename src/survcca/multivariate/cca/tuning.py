@@ -99,11 +99,11 @@ def _first_directions(
 def _held_out_scores(
     source: Matrix, p: int, grids: tuple[Floats, Floats], aim: Floats, held: Bools
 ) -> Floats:
-    """The x and y scores of one fold's rows."""
-    training = source.reweighted((~held).astype(np.float64))
+    """The x and y scores of one fold's rows. A missing value scores the mean."""
+    training = source.reweighted(source.weights * ~held)
     weights = _first_directions(training, p, grids)[0]
     weights *= np.where((weights * aim).sum(axis=-1, keepdims=True) < 0, -1, 1)
-    scores = standard_scores(training, source.sample.variables, held)
+    scores = np.nan_to_num(standard_scores(training, source.sample.variables, held))
     return np.stack([weights[..., :p] @ scores[:, :p].T, weights[..., p:] @ scores[:, p:].T])
 
 
@@ -111,7 +111,7 @@ def tune(source: Matrix, p: int, grid: Grids | None, rows: int) -> RidgeTuning:
     """Leave one out, or one of ten folds in a large sample. `rows` is the count of free rows."""
     grids, whole = _read_grids(grid), source.expanded()
     sample = whole.sample
-    n_folds = sample.nobs if sample.nobs <= MOST_LEFT_OUT_SINGLY else N_FOLDS
+    n_folds = units if (units := sample.rows.n_units) <= MOST_LEFT_OUT_SINGLY else N_FOLDS
     folds = sample.folds(n_folds)
     weights, matrix = _first_directions(source, p, grids)
     task, way_out = (
@@ -120,7 +120,8 @@ def tune(source: Matrix, p: int, grid: Grids | None, rows: int) -> RidgeTuning:
     )
     usable, found = cross_validate(task, [folds], n_folds, n_jobs=None, way_out=way_out, fewest=3)
     x, y = np.concatenate(list(usable.values()), axis=-1)
-    x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
+    own = np.concatenate([whole.weights[folds == k] for k in usable])
+    x, y = ((v - (v @ own / own.sum())[..., None]) * np.sqrt(own) for v in (x, y))
     spread = np.sqrt((x * x).sum(axis=-1) * (y * y).sum(axis=-1))
     unpenalised = p * (grids[0] == 0)[:, None] + (source.size - p) * (grids[1] == 0)
     training_rows = min(rows, sample.nobs - sample.n_covariates - np.bincount(folds).max())

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survcca._support import SINGULAR
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
@@ -52,6 +53,8 @@ def multiset_cca(
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
     rng: Seed = None,
 ) -> MultisetResult:
@@ -76,9 +79,9 @@ def multiset_cca(
         SUMCOR/AVGVAR and MAXVAR/VAR are later eigenvectors. Under any other pair, each variate is
         uncorrelated with the earlier ones of its own set.
     method : str
-        As in `corr`. "auto" is "probit" if a variable or covariate is discrete, and otherwise, or
-        if `estimator`, `latent` or `censoring` is given, "kendall".
-    estimator, latent, censoring, adjust, weights
+        As in `corr`. "auto" is "probit" for a discrete variable or covariate, intervals or delayed
+        entry; and otherwise, or if `estimator`, `latent` or `censoring` is given, "kendall".
+    estimator, latent, censoring, adjust, weights, sampling_weights, cluster
         As in `corr`.
     ranks : int, dict by set name, or "cv", optional
         Reduce each set to at most this many principal components of its correlation matrix. "cv"
@@ -99,7 +102,8 @@ def multiset_cca(
         For the criteria that need block ascent: its starting points, and its most sweeps.
     horizon : number or dict, optional
         For every `Surv`; or by label, or by set name.
-    missing : {"drop", "raise"}
+    missing : {"drop", "raise", "pairwise"}
+        "pairwise" estimates each correlation on the rows that hold both variables; see `counts`.
     rng : seed or Generator, optional
         Splits the rows for "cv". Nothing else in a fit is random.
 
@@ -130,7 +134,13 @@ def multiset_cca(
         raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
     chosen = "ranks" if tuned[0] else "ridge" if tuned[1] else None
     options.check_sets(sets)
-    sample = check_frame(data, sets, RowOptions(adjust, weights, missing), factors=True)
+    sample = check_frame(
+        data,
+        sets,
+        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+        pairwise=True,
+        factors=True,
+    )
     kept = options.read_ranks(None if chosen == "ranks" else ranks, sample)
     penalties = guards.read_ridge(1 if chosen == "ridge" else ridge, sample.sets)
     if any(penalties) and not problem.on_variances:

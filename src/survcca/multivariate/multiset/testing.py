@@ -93,7 +93,7 @@ def cv_test(
         _STEP_DOWN,
     ]
     columns = cv_columns(folds.values[..., : model.count])
-    if model.source.layout.censored:  # whose dependence on a column would bias every fold alike
+    if model.source.layout.follows_up:  # whose dependence on a column would bias every fold alike
         columns["pvalue"] = np.maximum(columns["pvalue"], sets_pvalue(model.source))
         notes.append("Under censoring, a score test of the sets' ranks must reject too.")
     null = "no direction correlates the sets in new subjects"

@@ -50,10 +50,10 @@ def finite_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
 
 
 def _one_fold(model: MultisetModel, score: FoldScore, held: Bools) -> tuple[Floats, bool]:
-    test = model.source.reweighted(held.astype(np.float64))
+    test = model.source.reweighted(model.source.weights * held)
     patched = bool(np.isnan(test.values).any())
     matrix = repair(np.nan_to_num(test.values))[0] if patched else test.repaired[0]
-    return score(model.reweighted(1 - test.weights), matrix), patched
+    return score(model.reweighted(model.source.weights * ~held), matrix), patched
 
 
 def score_folds(
@@ -74,6 +74,11 @@ def score_folds(
             f"Cannot cross-validate: {n_folds} folds of at least {fewest} need "
             f"{fewest * n_folds} rows, and there are {sample.nobs}. Lower n_folds=, or give "
             'ranks= and ridge= as numbers and use test("permutation").'
+        )
+    if sample.rows.n_units < n_folds:
+        raise DataError(
+            f"Cannot cross-validate: a fold holds whole clusters, and there are only "
+            f"{sample.rows.n_units} for {n_folds} folds. Lower n_folds=."
         )
     splits = [sample.folds(n_folds, stream(seed, k)) for k in range(n_splits)]
     task, total = partial(_one_fold, whole, score), n_splits * n_folds

@@ -11,7 +11,7 @@ from survcca.data.columns import by_name
 from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Sample
 from survcca.data.times import just_after
-from survcca.data.variable import Variable
+from survcca.data.variable import RIGHT, Variable, require_kinds
 from survcca.errors import DataError, listed, quoted
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.model import Components, PCAModel
@@ -36,6 +36,7 @@ def check_events(sample: Sample) -> None:
             f"Survival PCA needs at least 2 events, and got only {listed(labels)}. Give a list "
             "such as [Surv(time1, event1), Surv(time2, event2)]."
         )
+    require_kinds(sample.variables, RIGHT, "survival PCA", 'Use corr(method="probit").')
     for variable in sample.variables:
         if variable.categories is not None:
             raise DataError(

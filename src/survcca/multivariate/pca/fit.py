@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.check import check_frame
+from survcca.data.clusters import Cluster
 from survcca.data.horizons import Time
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
@@ -32,6 +33,8 @@ def survival_pca(
     standardize: bool = True,
     missing: Missing = "drop",
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
 ) -> SurvivalPCA:
     """Principal components of several right-censored event times.
 
@@ -97,7 +100,7 @@ def survival_pca(
     sets: dict[Hashable, Any] = {EVENTS: events}
     if competing is not None:
         sets[COMPETING] = competing
-    sample = check_frame(data, sets, RowOptions(None, weights, missing))
+    sample = check_frame(data, sets, RowOptions(None, weights, missing, sampling_weights, cluster))
     checks.check_events(sample)
     model = PCAModel(
         events=checks.first_events(sample, sample.variables),
@@ -110,7 +113,7 @@ def survival_pca(
     require_memory(16 * len(model.events) ** 2, what, "Analyse fewer events.")
     announce_if_large(model.steps, what, "Round the times to a coarser unit, or use fewer events.")
 
-    processes = model.processes(sample.rows.weights, original=True)
+    processes = model.processes(sample.rows.weights, original=sample.rows.sampling is None)
     components = model.components(processes, threads=True)
     found = issue(
         checks.input_warnings(time, sample)
@@ -126,7 +129,7 @@ def survival_pca(
         competing=sample.specs.get(COMPETING),
         standardize=None if standardize else False,
         missing=None if missing == "drop" else missing,
-        weights=weights,
+        **sample.options.design,
     )
     return SurvivalPCA(
         nobs=sample.nobs,

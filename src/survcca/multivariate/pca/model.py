@@ -108,7 +108,7 @@ class PCAModel:
         covariance = covariance_matrix(processes, competing=self.competing, threads=threads)
         return Components.of(covariance, np.array([p.mean for p in processes]), self.standardize)
 
-    def standing(self, weights: Floats) -> list[dict[str, float]]:
+    def standing(self, counts: Floats, weights: Floats) -> list[dict[str, float]]:
         """For each event, the subjects in each state at its time, and its cumulative incidence."""
         table = []
         for event, time in zip(self.cut, self.times, strict=True):
@@ -119,8 +119,8 @@ class PCAModel:
                 "censored": ~ended & ~followed,
                 "event-free": ~ended & followed,
             }
-            counts: dict[str, float] = {name: int(weights @ rows) for name, rows in states.items()}
-            table.append(counts | {"incidence": Incidence(event, weights).total})
+            found: dict[str, float] = {name: int(counts @ rows) for name, rows in states.items()}
+            table.append(found | {"incidence": Incidence(event, weights).total})
         return table
 
     def values(self, processes: Sequence[Process], subjects: Sequence[FirstEvent]) -> Floats:

@@ -110,7 +110,9 @@ class SurvivalPCA(Bootstrappable):
     @property
     def event_counts(self) -> pd.DataFrame:
         """Where the subjects stand at the time, and each event's cumulative incidence."""
-        table = pd.DataFrame(self.model.standing(self.sample.rows.counts), index=self._variables)
+        table = pd.DataFrame(
+            self.model.standing(self._rows.counts, self._rows.weights), index=self._variables
+        )
         return table if self.competing else table.drop(columns="competing")
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -10,10 +10,12 @@ from survcca._support import Floats, Ints
 from survcca.data.check import name_variables, require_information
 from survcca.data.frames import require_frame
 from survcca.data.sample import RowOptions, Sample
-from survcca.data.surv import Spec, Specs, Surv, as_specs, label_of
+from survcca.data.surv import Censored, Spec, Specs, as_specs, label_of
 from survcca.data.variable import (
+    ONE_SIDED,
     SAME_TIME,
     Variable,
+    require_kinds,
     why_uninformative,
 )
 from survcca.data.wide import FrameTable
@@ -59,7 +61,7 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     first, covariates = len(named["x"]), as_specs(options.adjust, table.columns)
     specs = [*named["x"], *named["y"], *covariates]
     size = len(specs) - len(covariates)
-    singles = [k for k, spec in enumerate(specs) if k >= size or isinstance(spec, Surv)]
+    singles = [k for k, spec in enumerate(specs) if k >= size or isinstance(spec, Censored)]
     plain = np.delete(np.arange(len(specs)), singles)
     positions = table.positions([specs[k] for k in plain])
     _require_room(size, len(specs), table.n_rows)
@@ -69,6 +71,8 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     times, gaps = [specs[k] for k in singles if k < size], np.isnan(values.max(axis=1))[plain]
     sample, frame = table.sample({"times": times}, options, positions[gaps])
     _require_room(size, len(specs), sample.nobs)
+    way_out = "Use cca, or screen against one such outcome."
+    require_kinds(sample.variables, ONE_SIDED, "max_pillai", way_out)
     require_information(frame, sample, sample.covariates)
     singles = [*singles[: len(times)], *range(size, size + sample.n_covariates)]
     variables = dict(zip(singles, sample.variables, strict=True))
@@ -78,7 +82,7 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     if len(sample.rows) < table.n_rows:
         values = values[:, sample.rows.positions]
     for k, variable in variables.items():
-        values[k] = variable.values
+        values[k] = variable.sign * variable.values
     faults = _score(values, specs, variables, sample.rows.weights, method)
     if sample.nobs > len(sample.rows):
         values = values[:, sample.rows.subjects]

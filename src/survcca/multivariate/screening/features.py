@@ -9,7 +9,7 @@ import pandas as pd
 from survcca._support import Floats, Ints
 from survcca.data.check import name_variables, require_information
 from survcca.data.sample import RowOptions, Sample
-from survcca.data.surv import Spec, Specs, Surv, as_specs
+from survcca.data.surv import Censored, Spec, Specs, as_specs
 from survcca.data.wide import WideTable
 from survcca.errors import DataError, listed, quoted
 
@@ -65,7 +65,7 @@ def _positions(
     if not names:
         raise DataError("No features were given; name at least one, or leave features= out.")
     for name in names:
-        if isinstance(name, Surv):
+        if isinstance(name, Censored):
             raise DataError(
                 f"Features must be a list of fully observed columns, and {name!r} is a censored "
                 'time. Use corr, or max_pillai(method="spearman"), for several censored variables.'

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs
+from survcca.data.variable import ONE_SIDED, require_kinds
 from survcca.errors import DataError, check_choice, check_count, check_switch, issue, listed, quoted
 from survcca.io.parquet import open_wide
 from survcca.matrix.layout import Layout
@@ -40,6 +42,8 @@ def screen(
     adjust: Specs | None = None,
     interactions: bool = False,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "pairwise",
     n_jobs: int | None = None,
 ) -> ScreenResult:
@@ -54,7 +58,9 @@ def screen(
     ----------
     data : DataFrame, or the path of a Parquet file
         Features are read a block at a time, so the file may be larger than memory.
-    outcome : column name, Surv or (time, event)
+    outcome : column name, Surv, Interval or (time, event)
+        An interval scores the mean over it, under Turnbull's curve. Under delayed entry, the
+        mean score of those who outlast the entry is taken off.
     features : list of column names, optional
         Fully observed columns. By default, every column that has no other role.
     method : {"spearman", "kendall"}
@@ -70,6 +76,8 @@ def screen(
         Also screen the product of every two features, labelled "a*b".
     weights : column name, optional
         How many subjects each row stands for.
+    sampling_weights, cluster
+        As in `spearman`.
     missing : {"pairwise", "drop", "raise"}
         "pairwise" scores each feature on the rows that have it; "drop" uses only the rows that
         have every feature. Rows without the outcome or a covariate are dropped under both.
@@ -98,7 +106,12 @@ def screen(
     check_choice("estimator", chosen, estimators)
     wanted = None if keep is None else check_count("keep", keep)
     interactions = check_switch("interactions", interactions)
-    found = find_features(open_wide(data), outcome, features, RowOptions(adjust, weights, missing))
+    found = find_features(
+        open_wide(data),
+        outcome,
+        features,
+        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+    )
     sample, columns = found.sample, found.table.columns
     scorer = _scorer(sample, method, chosen)
     size = wanted or math.ceil(sample.nobs / math.log(sample.nobs))
@@ -137,7 +150,7 @@ def screen(
             keep=keep,
             adjust=adjust,
             interactions=interactions or None,
-            weights=weights,
+            **sample.options.design,
             missing=None if missing == "pairwise" else missing,
         ),
         method=method,
@@ -154,7 +167,10 @@ def screen(
 
 
 def _scorer(sample: Sample, method: str, estimator: str) -> Scorer:
-    if not sample.covariates:
+    if (method, estimator) != ("spearman", "centred"):
+        who = f"the {method} screen ({estimator})"
+        require_kinds(sample.variables, ONE_SIDED, who, "Use the default method and estimator.")
+    if not sample.covariates and (method != "kendall" or sample.rows.is_simple):
         return SCORERS[method][estimator](sample)
     if estimator == "srcs":
         raise DataError(

@@ -104,7 +104,10 @@ class Kendall(Scorer):
 
 @dataclass(frozen=True, eq=False)
 class AdjustedKendall(Scorer):
-    """The partial tau that `corr` gives, one feature at a time, tested by its influence values."""
+    """The partial tau that `corr` gives, one feature at a time, tested as it is there.
+
+    It also serves sampling weights and clusters, under which rows cannot be permuted.
+    """
 
     by: tuple[int, ...]  # the strata, counted from the feature
 
@@ -112,6 +115,10 @@ class AdjustedKendall(Scorer):
     def steps(self) -> float:
         pairs = (len(self.axes) + 1) * len(self.axes) / 2
         return 10 * job_steps(pairs, len(self.sample.rows))
+
+    @property
+    def sign(self) -> int:
+        return 1
 
     def _partial(self, level: Ints, counts: Floats) -> tuple[float, float]:
         """Tau and its p-value."""

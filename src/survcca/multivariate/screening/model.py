@@ -74,15 +74,20 @@ class Scorer(ABC):
         """The size of the job for one feature, which shares its overhead with a block."""
         return len(self.sample.rows) / 4
 
+    @property
+    def sign(self) -> int:
+        """What turns the statistics of `fill` into those of the outcome as it was recorded."""
+        return self.sample.variables[0].sign
+
     @abstractmethod
     def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
         """Set `statistic` and `z`, or `fault`, for features that vary where `counts` is not 0."""
 
     def __call__(self, values: Floats) -> Scores:
         """Score each row of `values` on the subjects for whom it is present."""
-        levels, counts = dense_levels(values), self.sample.rows.weights
+        levels, rows = dense_levels(values), self.sample.rows
         scores = blank_scores(len(levels))
-        _count(levels, counts, scores["nobs"], scores["minority"])
+        _count(levels, rows.counts, scores["nobs"], scores["minority"])
         fault = scores["fault"]
         fault[scores["nobs"] < 3 + self.sample.n_covariates] = Fault.FEW_ROWS
         fault[(scores["minority"] == 0) & (scores["nobs"] > 1)] = Fault.CONSTANT
@@ -96,8 +101,10 @@ class Scorer(ABC):
             if len(group):
                 part = scores[group]
                 some = levels if len(group) == len(levels) else levels[group]
-                self.fill(some, counts * (some[0] != MISSING), part)
+                self.fill(some, rows.weights * (some[0] != MISSING), part)
                 scores[group] = part
+        scores["statistic"] *= self.sign
+        scores["z"] *= self.sign
         return scores
 
 

@@ -12,12 +12,13 @@ from survcca.data.sample import Sample
 from survcca.errors import check_alpha, listed
 from survcca.inference.estimates import z_pvalues
 from survcca.io.parquet import open_wide
-from survcca.matrix.diagnostics import dropped_rows, finding_warnings
+from survcca.matrix.diagnostics import dropped_rows, entry_findings, finding_warnings
 from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table
 from survcca.report.labels import label_index
 from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
+from survcca.survival.margin import Axis
 
 _STATISTICS = {
     "centred": "The statistic is the correlation of a feature's mid-ranks with the outcome's rank, "
@@ -64,8 +65,8 @@ def screen_warnings(
     if wanted is not None and wanted > keep:
         found.append(f"keep={wanted:,} is more than the {keep:,} features scored; all are kept.")
     # As in a 2 × 2 table, the normal approximation needs a few subjects in the rarest cell.
-    levels = np.unique(outcome.values[outcome.observed], return_inverse=True)[1]
-    sizes = np.bincount(levels, sample.rows.counts[outcome.observed])
+    levels = np.unique(outcome.leaves[outcome.ended], return_inverse=True)[1]
+    sizes = np.bincount(levels, sample.rows.counts[outcome.ended])
     informative = min(sizes.sum(), sample.nobs - sizes.max()) / sample.nobs
     rare = kept[kept["minority"] * informative < _FEWEST_EXPECTED]
     if len(rare):
@@ -78,7 +79,8 @@ def screen_warnings(
             f'estimator="srcs" favours features with ties, such as '
             f"{listed(feature_labels(columns, tied))}. Use the default estimator."
         )
-    return (*found, *finding_warnings(dropped_rows(sample)))
+    checks = entry_findings(sample, list(map(Axis, sample.variables))) + dropped_rows(sample)
+    return (*found, *finding_warnings(checks))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -222,7 +224,7 @@ class ScreenResult(Result):
         if len(not_scored):
             tables.append(Table("Not scored", not_scored.to_frame()))
         notes = [_STATISTICS[self.estimator], _SELECTION]
-        if sample.variables[0].is_time:
+        if sample.variables[0].is_time and sample.variables[0].sign > 0:
             notes.insert(1, LONGER_TIMES)
         scored = self._scores[: self._n_listed]
         if len(partial := scored[scored["nobs"] < self.nobs]):

@@ -7,8 +7,8 @@ import numpy as np
 from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.multivariate.screening.model import Fault, Scorer, Scores
-from survcca.multivariate.screening.products import inflation, rank_products
-from survcca.survival.scores import imputed_ranks, martingale_scores
+from survcca.multivariate.screening.products import inflation, mid_ranks, rank_products
+from survcca.survival.scores import imputed_ranks, martingale_scores, product_variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Spearman(Scorer):
             scores["fault"] = Fault.FLAT_OUTCOME
             return
         variances: Floats = np.zeros(0)  # of each score, as a share of their sum of squares
-        if self.axes[0].censored:
+        if (self.axes[0].censored or self.axes[0].delayed) and self.sample.rows.is_simple:
             own, variances = martingale_scores(self.axes[0].steps, counts)
             variances = ratio(variances / (counts @ own**2), counts)
         sums = rank_products(levels, counts, np.vstack([outcome, covariates]), 0.5, variances)
@@ -43,6 +43,10 @@ class Spearman(Scorer):
         r = np.clip(sums[:, 0] / np.sqrt(np.where(determined, np.nan, left)), -1.0, 1.0)
         scores["statistic"] = r
         scores["z"] = r * np.sqrt((counts.sum() - 1 - len(covariates)) / inflated)
+        if not self.sample.rows.is_simple:
+            ranks = residuals(mid_ranks(levels, counts), covariates, counts) * (counts > 0)
+            spreads = np.sqrt(product_variances(ranks, outcome[None], self.sample.rows)[:, 0])
+            scores["z"] = np.where(determined, np.nan, ratio(sums[:, 0], spreads))
         scores["fault"][determined] = Fault.DETERMINED
 
 

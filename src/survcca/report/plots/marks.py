@@ -1,6 +1,7 @@
 """The drawings that several families of plots share. They never see a result."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from survcca._support import Bools, Floats, Ints
+from survcca._support import Floats, Ints
 from survcca.errors import DataError, check_count
 from survcca.report.plots import style
 
@@ -150,31 +151,33 @@ def censored_points(
     ax: Axes,
     x: Floats,
     y: Floats,
-    known: tuple[Bools, Bools],
+    sides: tuple[Ints, Ints],
     counts: Floats,
     names: Sequence[str],
     arrows: bool = True,
 ) -> None:
     """Subjects by what is censored. Area goes with the number of subjects at a point.
 
-    With `arrows`, a censored point is a triangle that points to where its true value lies.
+    A side is 1 where the true value lies above the point, −1 below it, and 0 at it. With `arrows`,
+    a censored point is a triangle that points that way.
     """
-    points = pd.Series(counts).groupby([x, y, *known], sort=False).sum()
-    x, y, x_seen, y_seen = (points.index.get_level_values(k).to_numpy() for k in range(4))
+    points = pd.Series(counts).groupby([x, y, *sides], sort=False).sum()
+    x, y, x_side, y_side = (points.index.get_level_values(k).to_numpy() for k in range(4))
     counts = points.to_numpy()
     area = min(float(np.clip(700 / np.sqrt(len(x)), 2, 30)) / counts.min(), 400 / counts.max())
-    classes = [
-        ("observed", True, True, "o", style.BLUE),
-        (f"{names[0]} censored", False, True, ">" if arrows else "s", style.GREEN),
-        (f"{names[1]} censored", True, False, "^" if arrows else "D", style.RED),
-        ("both censored", False, False, _NORTH_EAST if arrows else "P", style.GREY),
-    ]
+    classes: list[tuple[str, int, int, Any, str]] = [("observed", 0, 0, "o", style.BLUE)]
+    for side, across, up in ((1, ">", "^"), (-1, "<", "v")):
+        classes.append((f"{names[0]} censored", side, 0, across if arrows else "s", style.GREEN))
+        classes.append((f"{names[1]} censored", 0, side, up if arrows else "D", style.RED))
+    for a, b in product((1, -1), repeat=2):
+        corner = [(a * u, b * v) for u, v in _NORTH_EAST]
+        classes.append(("both censored", a, b, corner if arrows else "P", style.GREY))
     entries: list[tuple[Artist, str]] = []
-    for name, x_known, y_known, marker, colour in classes:
-        where = (x_seen == x_known) & (y_seen == y_known)
+    for name, a, b, marker, colour in classes:
+        where = (x_side == a) & (y_side == b)
         if not where.any():
             continue
-        face = colour if x_known and y_known else "none"
+        face = "none" if a or b else colour
         sizes = np.maximum(area * counts[where], 2)
         look: dict[str, Any] = {"marker": marker, "alpha": 0.7}
         size = sizes[0] if sizes.min() == sizes.max() else sizes  # one size is quicker to draw
@@ -182,7 +185,7 @@ def censored_points(
         dots.set(linewidth=0.8 if face == "none" else 0, rasterized=len(x) > 5000)
         key = Line2D([], [], linestyle="", color=colour, markerfacecolor=face, **look)
         entries.append((key, f"{name} ({int(counts[where].sum()):,})"))
-    if not (known[0].all() and known[1].all()):
+    if sides[0].any() or sides[1].any():
         style.resize(ax, 5.8 + style.inches(label for _, label in entries))
         style.legend(ax, entries)
 
