@@ -51,6 +51,8 @@ def assumed_days(option: str, times: Any, variables: Iterable[Variable]) -> list
 
 
 def horizon_warnings(horizon: Horizon, sample: Sample) -> list[str]:
+    if isinstance(horizon, str):  # "auto", which is in the data's own unit
+        return []
     limits = zip(sample.variables, _given_horizons(horizon, sample), strict=True)
     cut = [v for v, limit in limits if isinstance(limit, datetime.timedelta | np.timedelta64)]
     return assumed_days("horizon=", datetime.timedelta(), cut)
