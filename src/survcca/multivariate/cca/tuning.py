@@ -129,4 +129,8 @@ def tune(source: Matrix, p: int, grid: Grids | None, rows: int) -> RidgeTuning:
     if not possible.any():
         raise DataError("No point of ridge_grid can be fitted; give it some positive penalties.")
     scores = np.where(possible, ratio((x * y).sum(axis=-1), spread), np.nan)
+    for size, lines in ((p, scores), (source.size - p, scores.T)):
+        if size == 1:  # no penalty can turn its direction; the folds' scales alone would differ
+            first = lines[(~np.isnan(lines)).argmax(axis=0), np.arange(lines.shape[1])]
+            lines[:] = np.where(np.isnan(lines), np.nan, first)
     return RidgeTuning(*grids, scores, n_folds, found)
