@@ -115,8 +115,10 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
         pvalue = float(z_pvalues(np.array([z]))[0])
         rows.append(Finding("Blomqvist − Kendall", labels[i], labels[j], difference, z, pvalue))
     skipped = {
-        "No moment checks (censored)": [x for x in labels if all(x != v.label for v in complete)],
-        "No pair checks (ties, or short follow-up)": [
+        ("No moment checks", "censored"): [
+            x for x in labels if all(x != v.label for v in complete)
+        ],
+        ("No pair checks", "ties, or short follow-up"): [
             label for k, label in enumerate(labels) if k not in smooth
         ],
     }
@@ -125,7 +127,7 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
         facts.append(
             ("Covariates", "not partialled out; these checks are of the variables as given")
         )
-    facts += [(why, listed(names)) for why, names in skipped.items() if names]
+    facts += [(what, f"{listed(names)} ({why})") for (what, why), names in skipped.items() if names]
     return Assumptions(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,

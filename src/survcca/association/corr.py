@@ -63,7 +63,7 @@ def corr(
         follow-up, and repair the matrix if it is not positive definite. "sine" maps by sin(πτ/2)
         or 2 sin(πρ/6), which hold only without ties.
     horizon : number or dict, optional
-        One horizon for every `Surv`, or a dict by label.
+        One horizon for every `Surv`, or a dict by label. Or "auto", as in `spearman`.
     censoring, adjust, weights
         As in `kendall`.
     missing : {"drop", "raise", "pairwise"}

@@ -19,12 +19,12 @@ from survcca.report.plots import marks, style
 from survcca.report.plots.draw import REFITS, Plot
 
 
-def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
+def subjects(ax: Axes, matrix: Matrix, title: str, *notes_first: str) -> None:
     """The first two variables as recorded, with a dashed line at any horizon."""
     x, y = matrix.sample.variables[:2]
     known, names = (x.observed, y.observed), style.short_names([x.label, y.label], 18)
     marks.censored_points(ax, x.values, y.values, known, matrix.sample.rows.counts, names)
-    notes = ["the points are not adjusted"] if matrix.sample.covariates else []
+    notes = [*notes_first, *["the points are not adjusted"] * bool(matrix.sample.covariates)]
     for axis, side, line in zip(matrix.axes, "xy", (ax.axvline, ax.axhline), strict=False):
         if axis.beyond.any():
             line(axis.horizon, color=style.GREY, linestyle="--", linewidth=1)
@@ -36,11 +36,11 @@ def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
 
 def scatter(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
     """Each subject's two values. A triangle is censored, and points to where the true value is."""
-    title = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}"
+    title, notes = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}", []
     if fit.draws is not None or is_quick(fit.model.influence_steps):
         low, high = (style.decimals(end[0]) for end in fit._estimates.conf_int(alpha))
-        title += f" ({level_text(alpha)} interval {low} to {high})"
-    subjects(ax, fit.model, title)
+        notes.append(f"{level_text(alpha)} interval {low} to {high}")
+    subjects(ax, fit.model, title, *notes)
 
 
 def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 0.05) -> None:

@@ -18,6 +18,7 @@ _MEANINGS = {
     "cross_loadings": "Correlation with the other set's variate",
     "weights": "Standardised weight",
 }
+_LONGEST_MEMBERS = 17
 
 
 def shown(fit: CanonicalResult, kind: str) -> Estimates:
@@ -25,6 +26,20 @@ def shown(fit: CanonicalResult, kind: str) -> Estimates:
     if fit._at_hand.available:
         issue(fit.interval_warnings)
     return fit._part(fit._at_hand, kind)
+
+
+def set_titles(fit: CanonicalResult) -> list[Hashable]:
+    """For a legend. "x" and "y" say little, so their variables follow."""
+    sets = fit.model.labels
+    if list(sets) != ["x", "y"]:
+        return list(sets)
+    titles: list[Hashable] = []
+    for name, labels in sets.items():
+        members = ", ".join(map(str, labels))
+        if len(members) > _LONGEST_MEMBERS and len(labels) > 1:
+            members = f"{len(labels):,} variables"
+        titles.append(f"{name}: {members}")
+    return titles
 
 
 def coefficient_plot(kind: str, most: int, **traits: Any) -> Plot:
@@ -41,7 +56,7 @@ def coefficient_plot(kind: str, most: int, **traits: Any) -> Plot:
         component = check_component(component, fit.model.count)
         table = shown(fit, kind).to_frame("estimate", alpha)
         start, frames = (component - 1) * fit.model.source.size, {}
-        for name, labels in fit.model.labels.items():
+        for name, labels in zip(set_titles(fit), fit.model.labels.values(), strict=True):
             frames[name] = table.iloc[start : start + len(labels)].set_axis(label_index(labels))
             start += len(labels)
         title = f"{kind.replace('_', '-')} of component {component}"

@@ -31,7 +31,8 @@ def circle(fit: CCAResult, ax: Axes, *, components: Any = (1, 2), top: int | Non
     if np.shape(components) != (2,) or components[0] == components[1]:
         raise DataError("components must be two different numbers, as (1, 2) is.")
     pair = [check_component(number, fit.model.count) for number in components]
-    note = correlation_circle(ax, {"x": fit.x_loadings[pair], "y": fit.y_cross_loadings[pair]}, top)
+    x, y = plots.set_titles(fit)
+    note = correlation_circle(ax, {x: fit.x_loadings[pair], y: fit.y_cross_loadings[pair]}, top)
     across, up = (f"Correlation with x{number}" for number in pair)
     style.describe(ax, "Correlation circle", across, up, note)
 

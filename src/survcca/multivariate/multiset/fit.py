@@ -98,7 +98,7 @@ def multiset_cca(
     n_starts, max_iter : int
         For the criteria that need block ascent: its starting points, and its most sweeps.
     horizon : number or dict, optional
-        For every `Surv`; or by label, or by set name.
+        For every `Surv`; or by label, or by set name. Or "auto", as in `spearman`.
     missing : {"drop", "raise"}
     rng : seed or Generator, optional
         Splits the rows for "cv". Nothing else in a fit is random.

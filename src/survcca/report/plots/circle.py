@@ -1,6 +1,6 @@
 """The correlation circle, whose names are placed so that they do not collide."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def _spread(heights: Floats) -> Floats:
     return np.clip(even, -1, 1 - gap * (len(heights) - 1)) + steps
 
 
-def correlation_circle(ax: Axes, sets: Mapping[str, pd.DataFrame], top: int | None) -> str:
+def correlation_circle(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int | None) -> str:
     """Draw two columns of each set, and name its `top` outermost. Returns what went unnamed."""
     for radius in (0.5, 1):
         ax.add_patch(Circle((0, 0), radius, fill=False, color=style.PALE, linewidth=0.8))
