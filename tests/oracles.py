@@ -6,7 +6,7 @@ them instead. Curves and surfaces are exact fractions.
 
 from fractions import Fraction
 from itertools import combinations, pairwise, permutations, product
-from math import sqrt
+from math import prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -74,16 +74,37 @@ def both_followed_to(x, y, s, t, shared):
     return followed_to(x, s) * followed_to(y, t)
 
 
-def dabrowska(x, y, s, t):
-    value = survival(x, s) * survival(y, t)
+def _once(function):
+    """Keep the answers of a function of two `Times`, which each point of a surface asks for."""
+    known = {}
+
+    def remembered(x, y):
+        key = tuple(np.asarray(part, float).tobytes() for part in (*x, *y))
+        if key not in known:
+            known[key] = function(x, y)
+        return known[key]
+
+    return remembered
+
+
+def _up_to(cells, s, t):
+    return (value for (u, v), value in cells.items() if u <= s and v <= t)
+
+
+@_once
+def _dabrowska_factors(x, y):
+    factors = {}
     for u, v in product(x.event_times(), y.event_times()):
-        if u <= s and v <= t:
-            risk = (x.values >= u) & (y.values >= v)
-            in_x, in_y = risk & x.fails_at(u), risk & y.fails_at(v)
-            r, a, b, c = map(_count, (risk, in_x, in_y, in_x & in_y))
-            if (r - a) * (r - b):
-                value *= Fraction(r * (r - a - b + c), (r - a) * (r - b))
-    return value
+        risk = (x.values >= u) & (y.values >= v)
+        in_x, in_y = risk & x.fails_at(u), risk & y.fails_at(v)
+        r, a, b, c = map(_count, (risk, in_x, in_y, in_x & in_y))
+        if (r - a) * (r - b):
+            factors[u, v] = Fraction(r * (r - a - b + c), (r - a) * (r - b))
+    return factors
+
+
+def dabrowska(x, y, s, t):
+    return survival(x, s) * survival(y, t) * prod(_up_to(_dabrowska_factors(x, y), s, t))
 
 
 def lin_ying(x, y, s, t, shared=True):
@@ -96,9 +117,8 @@ def campbell(x, y, s, t):
     return survival(x, s) * survival(Times(y.values[rows], y.events[rows]), t)
 
 
-def prentice_cai(x, y, s, t):
-    """S₁ S₂ Q, where Q(s, t) = 1 + Σ Q(u−, v−) A(u, v) over the cells up to (s, t)."""
-
+@_once
+def _prentice_cai_terms(x, y):
     def martingale(z, u):
         hazard = Fraction(_count(z.fails_at(u)), _count(z.values >= u))
         return [int(fails) - hazard for fails in z.fails_at(u)], hazard
@@ -106,13 +126,18 @@ def prentice_cai(x, y, s, t):
     terms = {}
     for u, v in product(x.event_times(), y.event_times()):
         risk = np.flatnonzero((x.values >= u) & (y.values >= v))
-        if u <= s and v <= t and len(risk):
+        if len(risk):
             (dm, x_hazard), (dn, y_hazard) = martingale(x, u), martingale(y, v)
             if x_hazard < 1 and y_hazard < 1:
                 covariance = sum(dm[i] * dn[i] for i in risk) / len(risk)
                 q = 1 + sum(term for (a, b), term in terms.items() if a < u and b < v)
                 terms[u, v] = q * covariance / ((1 - x_hazard) * (1 - y_hazard))
-    return survival(x, s) * survival(y, t) * (1 + sum(terms.values()))
+    return terms
+
+
+def prentice_cai(x, y, s, t):
+    """S₁ S₂ Q, where Q(s, t) = 1 + Σ Q(u−, v−) A(u, v) over the cells up to (s, t)."""
+    return survival(x, s) * survival(y, t) * (1 + sum(_up_to(_prentice_cai_terms(x, y), s, t)))
 
 
 SURFACES = {
@@ -167,12 +192,10 @@ def spearman(cells, restricted=False):
 
 def kendall(cells):
     """Tau-b of two independent draws from a `mass`; NaN where it is not defined."""
-    agreement = untied_x = untied_y = 0
-    for (i, j), (k, m) in product(np.ndindex(cells.shape), repeat=2):
-        chance = cells[i, j] * cells[k, m]
-        agreement += chance * int(np.sign((i - k) * (j - m)))
-        untied_x += chance * (i != k)
-        untied_y += chance * (j != m)
+    x, y = (np.sign(np.subtract.outer(range(n), range(n))).astype(object) for n in cells.shape)
+    rows, columns = cells.sum(axis=1), cells.sum(axis=0)
+    agreement = (cells * (x @ cells @ y.T)).sum()
+    untied_x, untied_y = rows @ abs(x) @ rows, columns @ abs(y) @ columns
     return agreement / sqrt(untied_x * untied_y) if min(untied_x, untied_y) > 0 else np.nan
 
 

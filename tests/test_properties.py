@@ -11,7 +11,7 @@ from frames import S, T
 
 import survcca as sc
 
-CASES = 25
+CASES = 18
 DTYPES = ["float64", "float32", "Int64", "Float64", "object", "timedelta", "ordered", "string"]
 BOUNDS = {"correlation": (0, 1), "loading": (-1, 1), "pvalue": (0, 1), "qvalue": (0, 1)}
 

@@ -116,6 +116,8 @@ import sys, numpy as np
 state, errors = np.random.get_state()[1].copy(), np.geterr()
 import survcca as sc
 assert not {"lifelines", "matplotlib", "statsmodels", "rpy2"} & set(sys.modules)
+import survcca.r
+assert sc.r.check and "rpy2" not in sys.modules
 sc.kendall(sc.datasets.load_heart(), "age", ("survival", "death")).bootstrap(5)
 assert (np.random.get_state()[1] == state).all() and np.geterr() == errors
 """

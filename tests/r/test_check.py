@@ -3,8 +3,6 @@
 import json
 import os
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -254,11 +252,6 @@ def test_a_bridge_that_does_not_start_gives_one_line(monkeypatch, tmp_path, erro
         sc.r.check(sc.kendall(heart, "age", "wait"))
     assert advice in str(caught.value)
     assert "\n" not in str(caught.value)
-
-
-def test_importing_loads_no_rpy2():
-    code = "import sys, survcca as sc, survcca.r; sc.r.check; sys.exit('rpy2' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 @pytest.mark.parametrize(
