@@ -207,6 +207,26 @@ def test_check_r_never_passes_without_r_or_without_a_counterpart(run, save, monk
     assert "survcca[r]" in run("spearman", save(), *PAIR, "--check-r", status=2)
 
 
+@pytest.mark.parametrize("form", ["text", "latex"])
+def test_a_summary_is_brief_unless_it_is_asked_for_in_full(run, save, form):
+    fit, flags = sc.kendall(DATA, S, T), ["--latex"] * (form == "latex")
+    for full in (False, True):
+        printed = run("kendall", save(), *PAIR, *flags, *["--full"] * full)
+        assert printed.strip() == getattr(fit.summary(full=full), f"as_{form}")().strip()
+        assert ("Censoring is assumed" in printed) == full
+
+
+@pytest.mark.parametrize("form", ["--json", "--csv"])
+def test_json_and_csv_are_always_whole(run, save, form):
+    assert run("kendall", save(), *PAIR, form) == run("kendall", save(), *PAIR, form, "--full")
+
+
+def test_the_horizon_may_be_left_to_the_data(run, save):
+    printed = json.loads(run("kendall", save(), *PAIR, "--horizon", "auto", "--json"))
+    assert printed["statistic"] == sc.kendall(DATA, S, T, horizon="auto").statistic
+    assert printed["statistic"] != sc.kendall(DATA, S, T).statistic
+
+
 @expects("With fewer than")
 def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
     options = "--by", "arm", "--test", "wald", "--report", tmp_path / "out.html"

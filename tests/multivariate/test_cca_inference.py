@@ -7,6 +7,7 @@ from scipy import stats
 from sklearn.datasets import load_linnerud
 
 import survcca as sc
+from survcca.inference.largest_root import correlation_intervals
 
 X, Y = ["a", "b"], ["c", "d", "e"]
 
@@ -110,8 +111,12 @@ def test_jackknife_equals_refitting():
     left = np.array(
         [sc.cca(data.drop(k), X, ["c", S], estimator="ipcw").correlations for k in data.index]
     )
-    np.testing.assert_allclose(fit.jackknife().bias, 29 * (left.mean(axis=0) - fit.correlations))
-    np.testing.assert_allclose(fit.jackknife().std_error, np.sqrt(29 * left.var(axis=0)))
+    table, r = fit.jackknife(), fit.correlations
+    np.testing.assert_allclose(table.bias, 29 * (left.mean(axis=0) - r))
+    np.testing.assert_allclose(table.std_error, np.sqrt(29 * left.var(axis=0)))
+    squares = 30 * r**2 - 29 * (left**2).mean(axis=0)
+    assert squares[1] > 0
+    np.testing.assert_allclose(table.corrected_on_square**2, squares.clip(lower=0))
 
 
 def test_permutation_moves_a_time_with_its_event():
@@ -173,6 +178,103 @@ def test_an_interval_that_chance_inflates_warns():
     with pytest.warns(sc.EstimationWarning, match="Chance inflates the correlation of component 1"):
         sc.cca(noise, range(6), range(6, 12)).conf_int(method="fisher")
     assert "Warning" not in str(sc.cca(two_components(500, strengths=(0.8, 0.5)), X, Y))
+
+
+def test_pvalues_are_wilks_for_pearson_and_never_fall():
+    fit = sc.cca(normal(n=30), X, Y, method="pearson")
+    r, n = fit.correlations.to_numpy(), 30
+    root = np.sqrt(np.prod(1 - r**2))  # with two variables in a set, this F is exact
+    first = stats.f.sf((1 - root) / root * (n - 5) / 3, 6, 2 * (n - 5))
+    assert fit.pvalues[1] == pytest.approx(first)
+    assert fit.pvalues.is_monotonic_increasing
+    assert fit.to_frame().pvalue.tolist() == fit.pvalues.tolist()
+
+
+def test_rank_pvalues_are_near_pillais_test_of_the_ranks():
+    data = two_components(300, seed=1, strengths=(0.15,))
+    ranks = sc.cca(data.rank(), X, Y, method="pearson").correlations
+    expected = stats.chi2.sf(299 * (ranks**2).sum(), 6)
+    assert 0.001 < expected < 0.5
+    assert sc.cca(data, X, Y).pvalues[1] == pytest.approx(expected, rel=0.3)
+
+
+def test_pvalues_count_the_components_under_censoring():
+    data = two_components(200)
+    data = data.assign(c=data.c.clip(upper=0.5), seen=data.c < 0.5)
+    fit = sc.cca(data, X, [sc.Surv("c", "seen", allow_negative=True), "d", "e"])
+    assert (fit.pvalues < 0.05).tolist() == [True, False]
+    assert fit.test().to_frame().pvalue.tolist() == fit.pvalues.tolist()
+
+
+def sample_correlations(strengths, n, count, rng):
+    """Of three normal variables against three, with those population correlations."""
+    x, y = rng.normal(size=(2, count, n, 3))
+    y = strengths * x + np.sqrt(1 - np.square(strengths)) * y
+    x, y = (np.linalg.qr(side - side.mean(axis=1, keepdims=True))[0] for side in (x, y))
+    return np.linalg.svd(x.swapaxes(1, 2) @ y, compute_uv=False)
+
+
+@pytest.mark.parametrize("strengths", [(0, 0, 0), (0.15, 0, 0), (0.5, 0.5, 0)])
+def test_intervals_cover_near_zero_and_near_a_tie_where_fishers_do_not(strengths):
+    found = sample_correlations(np.array(strengths), 100, 60, np.random.default_rng(0))
+    ends = np.array([correlation_intervals(r, (1 - r[:2] ** 2) / 10, 3, 3, 0.2) for r in found])
+    covered = ((ends[:, 0] <= strengths[:2]) & (strengths[:2] <= ends[:, 1])).mean(axis=0)
+    fisher = np.abs(np.arctanh(found[:, 0]) - np.arctanh(strengths[0])) < stats.norm.ppf(0.9) / 10
+    assert fisher.mean() < 0.7 <= covered[0] < 0.97
+    assert covered[1] >= 0.6  # the second of two equal ones is biased downwards
+
+
+@pytest.mark.parametrize("p", [1, 6])
+def test_with_one_y_the_interval_inverts_a_noncentral_chi_squared(p):
+    r = np.tanh([0.5])
+    ends = np.ravel(correlation_intervals(r, (1 - r**2) / 10, p, 1, 0.1))
+    shares = stats.ncx2.cdf(25, p, (10 * np.arctanh(ends)) ** 2)
+    assert shares == pytest.approx([0.95, 0.05], abs=0.01)
+
+
+@expects("close to the next")
+def test_the_interval_of_pure_noise_reaches_zero_with_or_without_the_bootstrap():
+    fit = sc.cca(two_components(100, seed=1, strengths=()), X, Y)
+    for result in (fit, fit.bootstrap(50, rng=0)):
+        ends = result.conf_int()
+        assert ends.low.tolist() == [0, 0]
+        assert (ends.high >= fit.correlations).all()
+
+
+def test_fishers_interval_is_centred_on_the_estimate():
+    fit = sc.cca(two_components(500, strengths=(0.8, 0.5)), X, Y)
+    r, errors = fit.correlations, fit.std_errors
+    expected = np.tanh(stats.norm.interval(0.95, np.arctanh(r), errors / (1 - r**2)))
+    np.testing.assert_allclose(fit.conf_int(method="fisher").T, expected)
+
+
+@pytest.mark.parametrize("method", ["pearson", "kendall"])
+def test_the_penalties_of_a_single_variable_tie_and_the_smallest_is_taken(method):
+    data = two_components(30, strengths=(0.5,))
+    grids = [[0.001], [0.001, 1, 10]]
+    fit = sc.cca(data, X, ["c"], method=method, ridge="cv", ridge_grid=grids)
+    assert (fit.ridge, fit.warnings) == ((0.001, 0.001), ())
+    swapped = sc.cca(data, ["c"], X, method=method, ridge="cv", ridge_grid=grids[::-1])
+    pd.testing.assert_frame_equal(swapped.ridge_scores, fit.ridge_scores.T, check_names=False)
+    heavy = sc.cca(data, X, ["c"], method=method, ridge=(0.001, 10))
+    assert heavy.correlations[1] < fit.correlations[1] / 2
+    assert heavy.variate_correlations[1] == pytest.approx(fit.variate_correlations[1])
+
+
+def test_the_correlation_of_the_variates_is_shown_beside_the_penalised_one():
+    data = two_components(40)
+    fit = sc.cca(data, X, Y, method="pearson", ridge=2)
+    expected = fit.transform(data).corr().loc["x1", "y1"]
+    assert fit.to_frame().variate_correlation[1] == pytest.approx(expected)
+    assert f"{expected:.4f}" in str(fit)
+
+
+def test_only_a_best_penalty_at_the_edge_of_the_grid_warns():
+    data, options = two_components(30, strengths=(0.95,)), {"method": "pearson", "ridge": "cv"}
+    data["b"] = data.a + 3 * data.b
+    with pytest.warns(sc.EstimationWarning, match=r"smallest tried for x \(5\).*ridge_grid="):
+        sc.cca(data, X, ["c"], **options, ridge_grid=[5, 50])
+    assert sc.cca(data, X, ["c"], **options, ridge_grid=[0, 5, 50]).warnings == ()
 
 
 def test_dropped_rows_are_exported_and_score_reports_its_own():

@@ -46,6 +46,18 @@ def test_the_scatter_sorts_subjects_by_what_is_censored_and_counts_weights():
     assert large == pytest.approx(5 * small)
 
 
+def test_the_scatters_title_has_the_interval():
+    fit = sc.kendall(COLON, "nodes", Y[1], horizon=1826, adjust="age")
+    title = draw(fit, alpha=0.1).get_title().replace("−", "-")
+    assert "90% interval {:.3f} to {:.3f}".format(*fit.conf_int(0.1)) in title
+
+
+def test_the_horizon_plot_counts_the_subjects_at_risk():
+    (above,) = draw(sc.kendall(COLON, "nodes", Y[1]), "horizon", horizons=[500, 2000]).child_axes
+    shown = {tick.get_position()[0]: int(tick.get_text()) for tick in above.get_xticklabels()}
+    assert shown == {time: (COLON["death_time"] >= time).sum() for time in (500, 2000)}
+
+
 def test_subjects_who_tie_share_a_larger_point():
     data = pd.DataFrame({"a": [0, 0, 0, 1], "b": [0, 0, 0, 1]})
     large, small = draw(sc.kendall(data, "a", "b")).collections[0].get_sizes()
@@ -115,6 +127,8 @@ def test_cca_correlations_circle_and_scores():
     ax = draw(fit)
     assert dots(ax) == pytest.approx(pd.concat([fit.x_loadings, fit.y_loadings])[1].to_dict())
     assert_allclose(intervals(ax, 0), fit.coefficients("loadings").loc[1, ["low", "high"]])
+    assert legend(ax) == legend(draw(fit, "circle")) == ["x: 3 variables", "y: 2 variables"]
+    assert legend(draw(sc.cca(COLON, X[:2], Y[1:]))) == ["x: age, nodes", "y: death_time"]
     ax = draw(fit, "correlations")
     assert_allclose(ax.lines[0].get_ydata(), fit.correlations)
     assert_allclose(intervals(ax, 1), fit.conf_int())
