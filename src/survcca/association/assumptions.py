@@ -136,19 +136,20 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
         pvalue = float(z_pvalues(np.array([z]))[0])
         rows.append(Finding("Blomqvist − Kendall", x.label, y.label, difference, z, pvalue))
     skipped = {
-        f"No moment checks ({'censored' if whole else 'weights or clusters'})": [
+        ("No moment checks", "censored" if whole else "weights or clusters"): [
             x for x in labels if all(x != v.label for v in complete)
         ],
-        "No pair checks (ties, or short follow-up)": [
-            x for x in labels if all(x != v.label for v in smooth)
-        ],
+        (
+            "No pair checks",
+            "intervals or entry" if needs_model(sample) else "ties, or short follow-up",
+        ): [x for x in labels if all(x != v.label for v in smooth)],
     }
     facts = [fact for fact in sample_facts(sample) if fact[0] != "Adjusted for"]
     if sample.covariates:
         facts.append(
             ("Covariates", "not partialled out; these checks are of the variables as given")
         )
-    facts += [(why, listed(names)) for why, names in skipped.items() if names]
+    facts += [(what, f"{listed(names)} ({why})") for (what, why), names in skipped.items() if names]
     return Assumptions(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
@@ -165,7 +166,7 @@ class Assumptions(Result):
 
     A `flagged` row is one that the fit warns of. The `estimate` of a thin tail is its share of the
     variance, with no z-score; that of a time censored near another's event is the excess of such
-    events.
+    events. For an emptied risk set it is the time, and `other` is a later start.
     """
 
     _rows: tuple[Finding, ...]

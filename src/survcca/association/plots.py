@@ -19,13 +19,13 @@ from survcca.report.plots import marks, style
 from survcca.report.plots.draw import REFITS, Plot
 
 
-def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
+def subjects(ax: Axes, matrix: Matrix, title: str, *notes_first: str) -> None:
     """The first two variables as recorded, with a dashed line at any horizon."""
     x, y = matrix.sample.variables[:2]
     rows, names = matrix.sample.rows, style.short_names([x.label, y.label], 18)
     a, b = (v.sign * np.where(v.observed, 0, np.where(v.ended, -1, 1)) for v in (x, y))
     marks.censored_points(ax, x.sign * x.leaves, y.sign * y.leaves, (a, b), rows.counts, names)
-    notes = ["the points are not adjusted"] if matrix.sample.covariates else []
+    notes = [*notes_first, *["the points are not adjusted"] * bool(matrix.sample.covariates)]
     notes += ["the points are not weighted"] * (rows.sampling is not None)
     notes += ["intervals are at their high ends"] * any(
         (v.ended != v.observed).any() for v in (x, y)
@@ -42,11 +42,11 @@ def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
 
 def scatter(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
     """Each subject's two values. A triangle is censored, and points to where the true value is."""
-    title = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}"
+    title, notes = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}", []
     if fit.draws is not None or is_quick(fit.model.influence_steps):
         low, high = (style.decimals(end[0]) for end in fit._estimates.conf_int(alpha))
-        title += f" ({level_text(alpha)} interval {low} to {high})"
-    subjects(ax, fit.model, title)
+        notes.append(f"{level_text(alpha)} interval {low} to {high}")
+    subjects(ax, fit.model, title, *notes)
 
 
 def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 0.05) -> None:

@@ -101,7 +101,7 @@ def multiset_cca(
     n_starts, max_iter : int
         For the criteria that need block ascent: its starting points, and its most sweeps.
     horizon : number or dict, optional
-        For every `Surv`; or by label, or by set name.
+        For every `Surv`; or by label, or by set name. Or "auto", as in `spearman`.
     missing : {"drop", "raise", "pairwise"}
         "pairwise" estimates each correlation on the rows that hold both variables; see `counts`.
     rng : seed or Generator, optional
