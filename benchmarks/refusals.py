@@ -59,6 +59,22 @@ CALLS = {
         "f = sc.spearman(noise(50, 2).assign(n=2 * 10**7), 0, 1, weights='n')",
         "f.test('permutation')",
     ),
+    "`max_pillai` of 1,000 columns of 100,000 rows": (
+        "d = pd.DataFrame(np.random.default_rng(0).integers(0, 3, (10**5, 1000), np.int8))",
+        "sc.max_pillai(d, d.columns[:500], d.columns[500:])",
+    ),
+    "`corr` of 100 million cells": (
+        "d = pd.DataFrame(np.ones((10**6, 100), np.int8))",
+        "sc.corr(d)",
+    ),
+    "`survival_pca` of 3,500 events": (
+        "d = noise(50, 3500).assign(e=1)",
+        "sc.survival_pca(d, [(k, 'e') for k in range(3500)], time=0.5)",
+    ),
+    "The Wald test of 3,600 correlations": (
+        "d = noise(10**4, 120); f = sc.cca(d, d.columns[:60], d.columns[60:], method='pearson')",
+        "f.test('wald')",
+    ),
     "A factor of 10,000 levels in 100,000 rows": (
         "d = noise(10**5, 2).assign(f=pd.Categorical(np.arange(10**5) % 10**4))",
         "sc.spearman(d, 0, 1, adjust='f')",
@@ -109,6 +125,18 @@ def rds(path):
             file.write(struct.pack(">ii", 14, 2 * 10**7) + bytes(16 * 10**7) + part[96:])
 
 
+def open_document(path):
+    row = b"<table:table-row>" + b'<table:table-cell office:value="1.5"/>' * 100
+    start = b"<table:table-row"
+    with (
+        zipfile.ZipFile(TEMPLATES / "plain.ods") as old,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        for name in old.namelist():
+            rows = (row + b"</table:table-row>") * 10**5 if name == "content.xml" else b""
+            new.writestr(name, old.read(name).replace(start, rows + start, 1))
+
+
 def table(write):
     return lambda path: write(pd.DataFrame(np.ones((250_000, 100))).add_prefix("v"), str(path))
 
@@ -117,6 +145,7 @@ FILES = {
     "Parquet, 200 million rows": ("a.parquet", parquet),
     "A workbook of 10 million cells": ("a.xlsx", workbook),
     "The same, stating no dimension": ("b.xlsx", lambda path: workbook(path, False)),
+    "The same, as OpenDocument": ("a.ods", open_document),
     "CSV, 50 million cells": ("a.csv", text),
     "The same, gzipped": ("a.csv.gz", text),
     "RDS, 60 million cells": ("a.rds", rds),

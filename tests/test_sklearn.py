@@ -113,3 +113,24 @@ def test_the_types_of_the_columns_are_kept(study):
     pd.testing.assert_frame_equal(selector.transform(typed), typed)
     table = pl.from_pandas(typed).with_columns(pl.col("grade").cast(pl.Enum(["3", "2", "1"])))
     np.testing.assert_allclose(ScreenSelector(3).fit(table, y).scores_, selector.scores_)
+
+
+def test_an_ordered_outcome_keeps_its_order_in_any_container(study):
+    X, y = study
+    rank = pd.qcut(y["time"], 3, labels=False)
+    grade = pd.Categorical.from_codes(rank, [3, 2, 1], ordered=True)
+    enum = pl.Series([str(x) for x in grade]).cast(pl.Enum(["3", "2", "1"]))
+    expected = ScreenSelector().fit(X, rank).scores_
+    for outcome in (grade, pd.Series(grade), pd.CategoricalIndex(grade), enum):
+        np.testing.assert_allclose(ScreenSelector().fit(X, outcome).scores_, expected)
+
+
+def test_features_that_cannot_be_read(study):
+    X, y = study
+    for features, message in (
+        (X.rename(columns={"g2": "g1"}), "2 columns named 'g1'"),
+        (pl.from_pandas(X).lazy(), "call its collect"),
+        (X.assign(sex="m").to_numpy(), "must be a frame, or an array of numbers.*'m'"),
+    ):
+        with pytest.raises(sc.DataError, match=message):
+            ScreenSelector().fit(features, y)

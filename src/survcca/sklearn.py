@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 from warnings import catch_warnings, simplefilter
 
+import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
@@ -88,12 +89,8 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         """
         if y is None:
             raise DataError("ScreenSelector requires y to be passed, but the target y is None.")
-        typed = isinstance(X, pd.DataFrame) or is_foreign(X)  # as an array, it would lose its types
-        checks = {"ensure_all_finite": False, "ensure_min_samples": 3}
-        values = validate_data(self, X, skip_check_array=typed, **checks)
-        features = require_frame(values if typed else pd.DataFrame(values)).copy(deep=False)
-        names = pd.Index(getattr(self, "feature_names_in_", range(features.shape[1])))
-        features.columns = names
+        features = self._features(X)
+        names = features.columns
         table, covariates = FrameTable(features), self._covariates()
         adjusted = table.positions(covariates)
         self.result_ = screen(
@@ -112,6 +109,23 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         )
         self._kept: Ints = np.union1d(adjusted, table.positions(self.result_.selected))
         return self
+
+    def _features(self, X: Any) -> pd.DataFrame:
+        """X as a frame of our own. A frame keeps its types, which an array would lose."""
+        typed = isinstance(X, pd.DataFrame) or is_foreign(X) or hasattr(X, "collect")
+        frame = require_frame(X) if typed else None
+        if frame is not None:
+            FrameTable(frame).others(np.empty(0, np.int64))  # refuses a repeated name
+        checks = {"ensure_all_finite": False, "ensure_min_samples": 3}
+        try:
+            values = validate_data(self, X, skip_check_array=typed, **checks)
+        except ValueError as error:
+            raise DataError(
+                f"X must be a frame, or an array of numbers with a row for each subject: {error}"
+            ) from None
+        frame = require_frame(pd.DataFrame(values)) if frame is None else frame.copy(deep=False)
+        frame.columns = pd.Index(getattr(self, "feature_names_in_", range(frame.shape[1])))
+        return frame
 
     def _covariates(self) -> list[Any]:
         if self.adjust is None:
@@ -161,8 +175,10 @@ def _add_outcome(frame: pd.DataFrame, y: Any) -> Spec:
 
 
 def _as_frame(y: Any) -> pd.DataFrame:
-    if isinstance(y, pd.Series):
-        return require_frame(y.to_frame("y"))
+    if isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return require_frame(pd.Series(y).to_frame("y"))
+    if isinstance(column := nw.from_native(y, series_only=True, pass_through=True), nw.Series):
+        y = column.alias("y").to_frame().to_native()
     if isinstance(y, pd.DataFrame) or is_foreign(y):
         return require_frame(y)
     y = np.asarray(y)

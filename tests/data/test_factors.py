@@ -58,6 +58,12 @@ def test_three_levels_cannot_be_ranked(name):
         ANALYSES[name](DATA, "site", S)
 
 
+def test_an_unordered_factor_of_ranges_keeps_the_order_of_its_levels():
+    sizes = DATA.assign(site=DATA.site.cat.rename_categories(["<=20", "20-50", ">50"]))
+    fit = sc.spearman(sizes, "a", S, adjust="site")
+    assert "'site': '20-50', '>50', each against '<=20'" in text_of(fit)
+
+
 def test_a_screen_of_all_columns_scores_two_levels_and_names_the_rest():
     with pytest.warns(sc.EstimationWarning, match="not scored: 'site'"):
         fit = sc.screen(DATA[["s", "s_event", "sex", "site", "grade"]], S)
@@ -134,6 +140,14 @@ def test_new_patients_get_the_scores_of_the_sets_that_they_have():
         fit.transform(DATA[["a", "b"]])
 
 
+@pytest.mark.parametrize("method", ["kendall", "probit"])
+@pytest.mark.parametrize("adjust", [[], ["site"]])
+def test_baseline_columns_alone_within_strata_and_under_the_probit_model(method, adjust):
+    fit = sc.cca(DATA, S, ["b", "grade"], method=method, adjust=adjust)
+    new = DATA[["b", "grade", *adjust]][:2]
+    assert_frame_equal(fit.transform(new), fit.transform(DATA)[["y1"]][:2])
+
+
 def test_a_status_may_be_a_factor_of_digits():
     expected = sc.spearman(DATA, "a", S).statistic
     for codes, event_value in (["0", "1"], None), (["1", "2"], 2), (["1", "2"], "2"):
@@ -175,3 +189,22 @@ def test_faulty_declarations(flags, message, tmp_path, capsys):
     DATA.to_csv(path := tmp_path / "a.csv", index=False)
     assert main(["spearman", str(path), "--x", "grade", "--y", "b", *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_groups_keep_a_declared_order_and_their_event_codes(tmp_path, capsys):
+    status = DATA.s_event.astype(str).mask(DATA.index == DATA.s_event.argmin(), "lost")
+    DATA.assign(status=status, arm=["A", "B"] * 60).to_csv(path := tmp_path / "a.csv", index=False)
+    flags = "--x grade --order grade low mid high --y s:status=1 --by arm --json"
+    assert main(["spearman", str(path), *flags.split()]) == 0
+    found = [group["statistic"] for group in json.loads(capsys.readouterr().out).values()]
+    assert found == pytest.approx([sc.spearman(DATA[k::2], "grade", S).statistic for k in (0, 1)])
+
+
+def test_a_screen_of_a_parquet_file_heeds_the_flags_for_reading(tmp_path, capsys):
+    DATA.astype({"grade": str}).to_parquet(path := tmp_path / "a.parquet")
+    command = ["screen", str(path), "--outcome", "s:s_event", "--features", "grade", "--json"]
+    assert main([*command, "--order", "grade", *GRADES]) == 0
+    found = json.loads(capsys.readouterr().out)["statistic"]
+    assert found == pytest.approx(dict(sc.screen(DATA, S, ["grade"]).statistic))
+    assert main([*command, "--sheet", "2"]) == 2
+    assert "sheet= does not apply" in capsys.readouterr().err

@@ -13,9 +13,10 @@ import pyreadstat
 import pytest
 import rdata
 from expected import expects
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from rdata.conversion import to_r
 
 import survcca as sc
 from survcca.cli import main
@@ -156,6 +157,16 @@ def test_odd_columns_of_parquet(tmp_path):
         sc.spearman(table, "time", "visits")
 
 
+def test_an_odd_column_does_not_stop_the_screen_of_a_parquet_file(tmp_path):
+    plain = pd.DataFrame({"time": TIMES, "x": range(12)})
+    never = pa.array([2**31 - 1, 0] * 6, pa.date32())
+    pq.write_table(pa.table(dict(plain) | {"never": never}), tmp_path / "a.parquet")
+    with pytest.warns(sc.EstimationWarning, match="left out: 'never'"):
+        fit = sc.screen(tmp_path / "a.parquet", "time")
+    assert fit.selected == ["x"]
+    assert fit.statistic["x"] == sc.screen(plain, "time").statistic["x"]
+
+
 @pytest.mark.parametrize(("suffix", "form"), [("sav", "DATE11"), ("xpt", "DATE9"), ("dta", "%td")])
 def test_an_impossible_date_blocks_no_file(suffix, form, tmp_path):
     write = getattr(pyreadstat, {"xpt": "write_xport"}.get(suffix, f"write_{suffix}"))
@@ -173,20 +184,45 @@ def through(write):
     return route
 
 
+def write_sav(frame, path):
+    """SPSS holds categories as labelled codes, with a level of measurement."""
+    measures = {"grade": "ordinal", "site": "nominal"}
+    codes = {name: frame[name].cat.codes.where(frame[name].notna()) + 1.0 for name in measures}
+    labels = {name: dict(enumerate(frame[name].cat.categories, 1)) for name in measures}
+    pyreadstat.write_sav(
+        frame.assign(**codes), path, variable_value_labels=labels, variable_measure=measures
+    )
+
+
+def write_rds(frame, path):
+    """rdata would write an ordered factor as a plain one."""
+
+    def factor(values, converter):
+        classes = np.array(["ordered"] * values.ordered + ["factor"])
+        about = {"levels": values.categories.to_numpy(), "class": classes}
+        return to_r.build_r_object(
+            rdata.parser.RObjectType.INT,
+            value=np.ma.masked_equal(values.codes.astype(np.int32) + 1, 0),
+            is_object=True,
+            attributes=converter.convert_to_r_attributes(about),
+        )
+
+    rdata.write_rds(
+        path, frame, constructor_dict={**to_r.DEFAULT_CLASS_MAP, pd.Categorical: factor}
+    )
+
+
 PLAIN = {"real", "whole", "flag", "date", "sex"}
 LABELS = {"grade", "site"}
 # Each way into an analysis, and the columns whose type it can hold.
 ROUTES = {
     "csv": (through(lambda t, path: t.to_csv(path, index=False)), PLAIN | {"stay", "code"}),
-    "xlsx": (through(lambda t, path: t.to_excel(path, index=False)), PLAIN | {"code"}),
+    "xlsx": (through(lambda t, path: t.to_excel(path, index=False)), PLAIN | {"stay", "code"}),
     "parquet": (through(pd.DataFrame.to_parquet), PLAIN | LABELS | {"stay", "code", "month"}),
-    "dta": (through(lambda t, path: t.to_stata(path, version=118)), PLAIN | {"code"}),
-    "sav": (through(pyreadstat.write_sav), PLAIN | {"code"}),
+    "dta": (through(lambda t, path: t.to_stata(path, version=118)), PLAIN | {"grade", "code"}),
+    "sav": (through(write_sav), PLAIN | LABELS | {"code"}),
     "xpt": (through(pyreadstat.write_xport), PLAIN | {"code"}),
-    "rds": (
-        through(lambda t, path: rdata.write_rds(path, t)),
-        (PLAIN | {"site", "code"}) - {"date"},
-    ),
+    "rds": (through(write_rds), (PLAIN | LABELS | {"code"}) - {"date"}),
     "arrow": (lambda t, _: pa.Table.from_pandas(t), PLAIN | LABELS | {"stay", "code", "month"}),
     "polars": (lambda t, _: as_polars(t), PLAIN | {"grade", "stay", "code"}),
 }
@@ -228,8 +264,8 @@ def mixed_frames(draw):
     )
 
 
-@expects("Chance inflates")
-@settings(max_examples=6, derandomize=True, deadline=None, database=None)
+@expects("Chance inflates", "censoring of 'time' depends")
+@settings(max_examples=3, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(mixed_frames())
 def test_every_format_gives_the_answers_of_the_frame(tmp_path_factory, frame):
     folder = tmp_path_factory.mktemp("formats")

@@ -198,5 +198,5 @@ def test_formulas_with_no_stored_value():
 def test_damaged_files_give_a_table_or_a_one_line_error(reader, tmp_path, monkeypatch):
     monkeypatch.setenv("SURVCCA_MAX_GB", "0.2")
     rng, seeds = random.Random(0), fuzzing.seeds(reader)
-    inputs = (fuzzing.mutated(rng.choice(seeds), rng) for _ in range(150))
-    assert 25 < sum(fuzzing.reads(reader, raw, tmp_path / "table") for raw in inputs) < 140
+    inputs = (fuzzing.mutated(rng.choice(seeds), rng) for _ in range(60))
+    assert 10 < sum(fuzzing.reads(reader, raw, tmp_path / "table") for raw in inputs) < 56

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from survcca import DataError, read_table
+from survcca import DataError, read_table, spearman
 from survcca.io.read import match_columns
 
 CLEAN = "site,age,time,status\nZürich,54.5,1.25,1\nKöln,,0.5,0\nMalmö,61,12.125,1\n"
@@ -213,3 +213,13 @@ def test_typed_names_find_their_columns(patterns, expected):
 def test_typed_names_that_find_no_single_column(pattern, message):
     with pytest.raises(DataError, match=message):
         match_columns(pattern, [*COLUMNS, "id"])
+
+
+@pytest.mark.parametrize("number", ["0,5", "1.234,5", "1,234.5", "1 234"])
+def test_one_bad_cell_does_not_make_a_factor_of_numbers_with_marks(number, tmp_path):
+    rows = (f"{k + 1};1;{k % 5};{'<2' if k == 3 else number}" for k in range(12))
+    (tmp_path / "a.csv").write_text("t;e;x;dose\n" + "\n".join(rows))
+    table, message = read_table(tmp_path / "a.csv"), r"text \('<2'\), first in row 3.*commas points"
+    for x, y, adjust in ("dose", "x", None), (("dose", "e"), "x", None), ("t", "x", "dose"):
+        with pytest.raises(DataError, match=message):
+            spearman(table, x, y, adjust=adjust)

@@ -17,7 +17,7 @@ from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
 from survcca.cli.types import declared, mostly_numbers, reread
 from survcca.cli.variables import Names
-from survcca.data.surv import Surv, columns_of
+from survcca.data.surv import Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
 from survcca.io.parquet import open_wide
 from survcca.r import RUnavailableError
@@ -82,7 +82,7 @@ def _run(arguments: Namespace) -> int:
     }
     _check_by(arguments, names, options)
     analyses, faults = [], []
-    for group, subset, rows in _groups(data, names, arguments):
+    for group, subset, rows in _groups(data, names, options, arguments):
         try:
             analyses.append(Analysis(*_analyse(rows, names, options, arguments), group, subset))
         except DataError as error:
@@ -139,19 +139,24 @@ def _check_flags(arguments: Namespace) -> None:
             )
 
 
-def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
-    """The groups' column is constant within each, so it can play no other part."""
-    if arguments.by is None:
-        return
-    specs = [] if arguments.cluster is None else [names.column(arguments.cluster)]
+def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[Spec]:
+    """Every variable and column that the analysis names."""
+    specs: list[Spec] = [] if arguments.cluster is None else [names.column(arguments.cluster)]
     for option in COMMANDS[arguments.command].options:
         value = options.get(option.name)
         if option.name == "sets":
             specs += [spec for members in options["sets"].values() for spec in members]
         elif value is not None and option.read in (Names.one, Names.many, Names.column):
             specs += value if isinstance(value, list) else [value]
+    return specs
+
+
+def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
+    """The groups' column is constant within each, so it can play no other part."""
+    if arguments.by is None:
+        return
     column = names.column(arguments.by)
-    if any(column in columns_of(spec) for spec in specs):
+    if any(column in columns_of(spec) for spec in _specs(arguments, names, options)):
         raise DataError(
             f"Column {quoted(column)} is constant within each group of --by, so it cannot also be "
             "used in the analysis. Name it once."
@@ -164,10 +169,11 @@ def _load(arguments: Namespace) -> tuple[Any, Names]:
         frame = survcca.datasets.EXAMPLES[arguments.example]()
     else:
         streams = arguments.command == "screen" and not (arguments.by or arguments.long)
-        changed = arguments.na_values or arguments.order or arguments.factor or arguments.numeric
+        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
+        types = arguments.order or arguments.factor or arguments.numeric
+        changed = types or any(value is not None for value in options.values())
         if streams and arguments.file.lower().endswith((".parquet", ".pq")) and not changed:
             return arguments.file, Names(open_wide(arguments.file), arguments.allow_negative)
-        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
         frame = survcca.read_table(arguments.file, **options)
     frame = declared(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), arguments)
     names = Names(open_wide(frame), arguments.allow_negative)
@@ -186,13 +192,16 @@ def _load(arguments: Namespace) -> tuple[Any, Names]:
 
 
 def _groups(
-    data: Any, names: Names, arguments: Namespace
+    data: Any, names: Names, options: dict[str, Any], arguments: Namespace
 ) -> Iterator[tuple[tuple[str, str] | None, str, Any]]:
     if arguments.by is None:
         yield None, "", data
         return
     column = names.column(arguments.by)
-    spoilt = mostly_numbers(data.drop(columns=column))
+    times = [spec for spec in _specs(arguments, names, options) if isinstance(spec, Surv)]
+    # Event codes were given the type of the whole column, so every group must keep it.
+    coded = [time.status for time in times if time.event_value is not None]
+    spoilt = mostly_numbers(data.drop(columns=[column, *coded]))
     for value, rows in data.groupby(column, dropna=False, observed=True):
         own = reread(rows.drop(columns=column), spoilt, arguments.decimal)
         yield (str(column), _group_label(value)), subset_text(column, value), own

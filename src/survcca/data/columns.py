@@ -26,6 +26,10 @@ _DURATION = re.compile(
     r"(?=.)(?:(-?\d{1,7}) days?(?:,? \+?(?=\d)|$))?(?:(\d{1,7}):([0-5]\d):([0-5]\d(?:\.\d+)?))?",
     re.ASCII,
 )
+# A number with a decimal comma or with marks between thousands, which pandas does not parse.
+_MARKED_NUMBER = re.compile(
+    r"[-+−]?(?:\d+|[1-9]\d{0,2}(?:[.,'’\s]\d{3})+)(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
+)
 # What pandas and Arrow raise when asked to compare cells that hold lists.
 UNHASHABLE = (TypeError, NotImplementedError)
 
@@ -221,6 +225,10 @@ def as_numbers(values: Iterable[Any]) -> Floats:
 
 
 def _words(values: list[Any]) -> list[Any]:
+    return [value for value in _unparsed(values) if not _MARKED_NUMBER.fullmatch(str(value))]
+
+
+def _unparsed(values: list[Any]) -> list[Any]:
     return [value for value, x in zip(values, as_numbers(values), strict=True) if np.isnan(x)]
 
 
@@ -239,7 +247,9 @@ def factor_levels(column: pd.Series) -> pd.Index | None:
 def not_ordered(column: pd.Series) -> DataError:
     """The error for a column that cannot be ranked."""
     values = distinct_values(column)
-    words = _words(values)
+    words, convert = _words(values), "pd.to_numeric"
+    if len(_unparsed(values)) > len(words):
+        convert += " (first drop marks between thousands, and make decimal commas points)"
     if factor_levels(column) is not None:
         fault = f"holds values with no order ({listed(values, 5)})"
         way_out = (
@@ -253,12 +263,12 @@ def not_ordered(column: pd.Series) -> DataError:
         first = column.index[int(column.isin(words).to_numpy(bool).argmax())]
         fault = f"mixes numbers with text ({listed(words, 5)}), first in row {quoted(first)}"
         way_out = (
-            "Correct those entries or make them missing, then use pd.to_numeric. If all are "
+            f"Correct those entries or make them missing, then use {convert}. If all are "
             "labels, make it a Categorical."
         )
     else:
         fault = "holds numbers stored as text"
-        way_out = "Convert it with pd.to_numeric or, if they are labels, make it a Categorical."
+        way_out = f"Convert it with {convert} or, if they are labels, make it a Categorical."
     return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
 
 

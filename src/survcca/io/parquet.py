@@ -130,7 +130,9 @@ class ParquetTable(WideTable):
         with self._lock, self._explained():
             table = self._file.read(names, use_threads=False)
             # pandas' description of the file is as long as the file is wide; parse it no more.
-            frame = table.replace_schema_metadata().select(names).to_pandas(use_threads=False)
+            frame = from_arrow(table.replace_schema_metadata().select(names))
+        if frame.shape[1] < len(names):  # the warning has named those that pandas cannot hold
+            frame = frame.reindex(range(self.n_rows), columns=names)
         if self._numeric[positions].all():
             return frame
         return tidied(_with_pandas_types(frame, self._types), Spelling())
