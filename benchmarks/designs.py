@@ -122,10 +122,10 @@ def at_scans(times, ends, scans):
     return {"clear": clear, "seen": np.where(done >= times[:, None], done, np.inf).min(axis=1)}
 
 
-def scanned(n, rng, jitter=0.0):
+def scanned(n, rng, rho=0.6, jitter=0.0):
     """F: progression is seen at scans every three months. With `jitter`, scans are early or late
     by up to so much, and a fifth are missed."""
-    progression, death = exponential(np.array(normal_pair(0.6, n, rng))) * [[8], [20]]
+    progression, death = exponential(np.array(normal_pair(rho, n, rng))) * [[8], [20]]
     ends, scans = rng.uniform(12, 48, n), np.tile(3.0 * np.arange(1, 17), (n, 1))
     if jitter:
         scans += rng.uniform(-jitter, jitter, scans.shape)
@@ -140,18 +140,27 @@ def _entered(scores, latest, n, rng):
     return kept, entry[kept], entry[kept] + rng.exponential(2, n)
 
 
-def delayed(n, rng):
-    """G: a time with correlation 0.5 must outlast its entry."""
-    x, y = normal_pair(0.5, 4 * n, rng)
+def delayed(n, rng, rho=0.5):
+    """G: a time must outlast its entry."""
+    x, y = normal_pair(rho, 4 * n, rng)
     kept, entry, ends = _entered(y[None], 1.5, n, rng)
     return followed(exponential(y[kept]), ends, x=x[kept], entry=entry), {"x": ["x"]}
 
 
-def all_delayed(n, rng, rho=0.6, times=2):
+def delayed_scans(n, rng, rho=0.5):
+    """As G, but the event is seen only at visits, which follow the entry at random gaps."""
+    x, y = normal_pair(rho, 4 * n, rng)
+    kept, entry, ends = _entered(y[None], 1.5, n, rng)
+    visits = entry[:, None] + np.cumsum(rng.uniform(0.1, 0.5, (n, 20)), axis=1)
+    data = pd.DataFrame(at_scans(exponential(y[kept]), ends, visits) | {"x": x[kept]})
+    return data.assign(entry=entry, clear=np.maximum(data["clear"], entry)), {"x": ["x"]}
+
+
+def all_delayed(n, rng, rho=0.6, times=2, latest=1):
     """H: some times with correlation `rho` must all outlast one entry."""
-    scores = np.sqrt(rho) * rng.standard_normal(8 * n)
-    scores = scores + np.sqrt(1 - rho) * rng.standard_normal((times, 8 * n))
-    kept, entry, ends = _entered(scores, 1, n, rng)
+    scores = np.sqrt(rho) * rng.standard_normal(20 * n)
+    scores = scores + np.sqrt(1 - rho) * rng.standard_normal((times, 20 * n))
+    kept, entry, ends = _entered(scores, latest, n, rng)
     data = followed(exponential(scores[0, kept]), ends, entry=entry)
     for k in range(1, times):
         own = followed(exponential(scores[k, kept]), ends)
@@ -159,9 +168,9 @@ def all_delayed(n, rng, rho=0.6, times=2):
     return data, {"x": [sc.Surv(f"t{k}", f"e{k}", entry="entry") for k in range(1, times)]}
 
 
-def detection_limit(n, rng):
+def detection_limit(n, rng, rho=0.5):
     """An assay misses the lowest third of a marker, and a time is 30% censored."""
-    x, y = normal_pair(0.5, n, rng)
+    x, y = normal_pair(rho, n, rng)
     limit = np.exp(rng.choice([-0.7, -0.2], n))
     assay = {"level": np.maximum(np.exp(x), limit), "detected": np.exp(x) > limit}
     data = followed(exponential(y), rng.exponential(7 / 3, n), **assay)

@@ -10,6 +10,7 @@ import numpy as np
 from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio, suffix_sums
 
 _SETTLED = 1e-8
+_FEWEST_ROUNDS, _ROW_ROUNDS = 200, 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,13 +150,13 @@ class Curve:
     Entry u of each array belongs to ``steps.times[u - 1]``, and entry 0 to before them all.
     lifelines fits the curve of a sample's own counts (`original`); the compiled product-limit
     serves resamples, sampling weights, and data with nothing censored. Turnbull's gets at most
-    `rounds` of iteration.
+    `rounds` of iteration: by default enough for a summary if `original`, and else for scores.
 
     `renewed` is `survival`, but starts again from one wherever the whole risk set fails.
     """
 
     def __init__(
-        self, steps: Steps, weights: Floats, original: bool = False, rounds: int = 200
+        self, steps: Steps, weights: Floats, original: bool = False, rounds: int | None = None
     ) -> None:
         self.steps = steps
         self.weights = weights
@@ -164,6 +165,7 @@ class Curve:
             _product_limit(steps.code, steps.event, weights, table)
         else:
             start = np.zeros_like(steps.code) if steps.start is None else steps.start
+            rounds = rounds or max(_FEWEST_ROUNDS, original * _ROW_ROUNDS // len(weights))
             _self_consistent(start, steps.lower, steps.code, weights, rounds, table)
         self.renewed: Floats = table[-1]
         self.at_risk: Floats = table[0]
