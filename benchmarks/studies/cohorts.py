@@ -3,10 +3,10 @@
 The designs are those of `benchmarks/designs.py`, and every estimate is a latent correlation. A mean
 comes from 50 samples of 6,000 subjects (3,000 for three or more times). Coverage of the 95%
 interval, the level of the default p-value at 5% where the correlation is 0, and the share of fits
-that warn of their entry times come from 1,000 samples of 300 (100 patients with two eyes).
+that warn of their entry times or of a thin tail come from 1,000 samples of 300 (100 patients with two eyes).
 
 Under delayed entry a plain column keeps its distribution as sampled. In design G that is narrower
-than the population's, which takes about 0.02 off the correlation.
+than the population's, which takes a little off the correlation.
 """
 
 from functools import partial
@@ -27,15 +27,23 @@ DESIGNS = {
     "Delayed entry and visits": (designs.delayed_scans, VISITS, 0.5, ["probit"]),
     "H. Two times, one entry": (designs.all_delayed, DELAYED, 0.6, ["probit"]),
     "Detection limits": (designs.detection_limit, TIME, 0.5, ["kendall", "probit"]),
-    "Case-cohort sample": (designs.case_cohort, TIME, 0.5, ["kendall", "probit"]),
+    "Case-cohort sample": (
+        designs.case_cohort,
+        TIME,
+        0.5,
+        ["kendall", "kendall, horizon auto", "probit"],
+    ),
     "Two eyes a patient": (designs.two_eyes, TIME, 0.5, ["kendall", "probit"]),
 }
+PHRASES = "quasi-independent", "risk set", "thin tail"
 SEVERAL = [(3, 0.3, 1), (3, 0.6, 1), (3, 0.6, 2), (5, 0.6, 1)]  # times, correlation, latest entry
 
 
 def fitted(design, outcome, method, n, rng):
     data, options = design(n, rng)
-    return sc.corr(data, [*options.pop("x"), outcome], method=method, latent=True, **options)
+    method, _, cut = method.partition(", horizon ")
+    variables = [*options.pop("x"), outcome]
+    return sc.corr(data, variables, method=method, latent=True, horizon=cut or None, **options)
 
 
 def estimate(*arguments):
@@ -49,7 +57,7 @@ def outcomes(design, outcome, truth, method, n, rng):
         low.iloc[0, 1] <= rho <= high.iloc[0, 1]
         for (low, high), rho in ((fit.conf_int(), truth), (null.conf_int(), 0))
     ]
-    warned = any("quasi-independent" in text or "risk set" in text for text in fit.warnings)
+    warned = any(phrase in text for phrase in PHRASES for text in fit.warnings)
     return *covered, null.pvalues.iloc[0, 1] <= 0.05, warned
 
 
@@ -68,14 +76,13 @@ def large(count):
 
 
 def small(count):
-    names = "coverage", "coverage of 0", "level", "warns of entry"
+    names = "coverage", "coverage of 0", "level", "warns"
     for seed, (name, (design, outcome, truth, methods)) in enumerate(DESIGNS.items(), 20):
         n = 200 if "eyes" in name else 300
         for method in methods:
             found = simulate(partial(outcomes, design, outcome, truth, method, n), count, seed).T
-            shown = 3 if outcome is TIME else 4
             for quantity, column, target in zip(
-                names, found[:shown], (0.95, 0.95, 0.05, None), strict=False
+                names, found, (0.95, 0.95, 0.05, None), strict=True
             ):
                 yield Figure(f"{name}, n = {n}", f"{method}, {quantity}", *mean(column), target)
 

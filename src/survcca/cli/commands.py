@@ -84,7 +84,19 @@ _SETS = _variables("--x", "the first set"), _variables("--y", "the second set")
 _ADJUST = _variables("--adjust", "covariates to partial out", required=False)
 _ROWS = (
     Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, Names.column),
-    Option("--missing", "drop or raise; for corr and screen also pairwise"),
+    Option(
+        "--sampling-weights",
+        "a column of inverse chances of being sampled",
+        {"metavar": "COLUMN"},
+        Names.column,
+    ),
+    Option(
+        "--cluster",
+        "a column whose rows with one label may be related",
+        {"metavar": "COLUMN"},
+        Names.column,
+    ),
+    Option("--missing", "drop or raise; for corr, cca, multiset and screen also pairwise"),
 )
 _CENSORING = (
     Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or probit"),

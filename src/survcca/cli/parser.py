@@ -50,8 +50,17 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         "--long",
         nargs=3,
         metavar=("ID", "ENDPOINT", "TIME:EVENT"),
-        help="the file has one row per subject and endpoint",
+        help="the file has one row per subject and endpoint; with --subjects, TIME alone",
     )
+    add(
+        "--subjects",
+        nargs=2,
+        metavar=("FILE", "FOLLOW_UP"),
+        help="with --long, when that lists events only: the subjects, and when follow-up ends",
+    )
+    add("--entry", metavar="COLUMN", help="of the subjects: when follow-up begins")
+    add("--origin", metavar="COLUMN", help="of the subjects: the date from which time is counted")
+    add("--prevalent", metavar="CHOICE", help="for earlier events: drop, missing or ignore")
     add(
         "--order",
         nargs="+",
@@ -74,14 +83,11 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:
-    parser.set_defaults(
-        bootstrap=None, cluster=None, test=None, resamples=None, seed=None, jobs=None
-    )
+    parser.set_defaults(bootstrap=None, test=None, resamples=None, seed=None, jobs=None)
     add = parser.add_argument_group("inference").add_argument
     add("--alpha", type=float, default=0.05, help="one minus the confidence level (0.05)")
     if command.bootstraps:
         add("--bootstrap", nargs="?", const=1000, type=int, metavar="N", help="resample (1000)")
-        add("--cluster", metavar="COLUMN", help="resample whole clusters")
     if command.tests:
         add("--test", nargs="?", const="", metavar="METHOD", help="add a test of association")
         add("--resamples", type=int, metavar="N", help="for the test (1000)")

@@ -13,13 +13,13 @@ import pandas as pd
 
 import survcca
 from survcca.cli.commands import COMMANDS
+from survcca.cli.load import load
 from survcca.cli.output import Analysis, form_of, render
 from survcca.cli.parser import READ_OPTIONS, build_parser
-from survcca.cli.types import declared, mostly_numbers, reread
+from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
 from survcca.data.surv import Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
-from survcca.io.parquet import open_wide
 from survcca.r import RUnavailableError
 from survcca.result import Result, subset_text
 
@@ -28,9 +28,12 @@ _HINTS = {
     r"event_value=|censor=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
     r"ordered Categorical": "Here, give the order with --order COLUMN LOWEST ... HIGHEST.",
     r"pd\.to_numeric": "Here, use --na-values CODE, --numeric COLUMN or --factor COLUMN.",
+    r"with start=": "Here, write TIME:EVENT@ENTRY@START.",
     r"widen\(": "Here, that is --long ID ENDPOINT TIME:EVENT.",
 }
-_FLAGS = re.compile(rf"\b({'|'.join(READ_OPTIONS)}|allow_negative)=")
+_FLAGS = re.compile(
+    rf"\b({'|'.join(READ_OPTIONS)}|allow_negative|sampling_weights|prevalent|origin)="
+)
 _MISSING_GROUP = "(missing)"
 
 
@@ -73,7 +76,7 @@ def _hinted(message: object) -> str:
 def _run(arguments: Namespace) -> int:
     alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
     _check_flags(arguments)
-    data, names = _load(arguments)
+    data, names = load(arguments)
     warnings.simplefilter("ignore", EstimationWarning)  # from here on, the output carries them
     options = {
         option.name: option.read(names, value)
@@ -103,7 +106,9 @@ def _run(arguments: Namespace) -> int:
         for analysis in analyses:
             if dropped := analysis.result.n_dropped:
                 where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
-                _say(f"warning: {dropped:,} subjects with missing values were dropped{where}.")
+                late = "entry=" in analysis.result.call
+                why = "with missing values" + " or no follow-up after entry" * late
+                _say(f"warning: {dropped:,} subjects {why} were dropped{where}.")
         for report in (report for analysis in analyses for report in analysis.reports(alpha)):
             for message in report.warnings:
                 _say(f"warning: {_hinted(message)}")
@@ -118,11 +123,11 @@ def _run(arguments: Namespace) -> int:
 def _check_flags(arguments: Namespace) -> None:
     if (arguments.file is None) == (arguments.example is None):
         raise DataError("Give either a FILE, straight after the command, or --example NAME.")
-    if arguments.cluster is not None and (
-        arguments.bootstrap is None or arguments.test is not None
-    ):
+    registry = arguments.entry or arguments.origin or arguments.prevalent
+    if (registry and not arguments.subjects) or (arguments.subjects and not arguments.long):
         raise DataError(
-            "--cluster applies to --bootstrap alone; the tests take rows as independent."
+            "--entry, --origin and --prevalent go with --subjects, and that with --long. For one "
+            "variable's delayed entry, write TIME:EVENT@ENTRY."
         )
     if arguments.resamples is not None and arguments.test is None:
         raise DataError("--resamples applies to --test; for intervals, write --bootstrap N.")
@@ -133,7 +138,8 @@ def _check_flags(arguments: Namespace) -> None:
         path = Path(target)
         if not path.parent.is_dir():
             raise DataError(f"Cannot write {quoted(target)}: its folder does not exist.")
-        if arguments.file and path.resolve() == Path(arguments.file).resolve():
+        sources = [arguments.file, *(arguments.subjects or ())[:1]]
+        if any(source and path.resolve() == Path(source).resolve() for source in sources):
             raise DataError(
                 f"Writing {quoted(target)} would overwrite the data; choose another name."
             )
@@ -141,7 +147,7 @@ def _check_flags(arguments: Namespace) -> None:
 
 def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[Spec]:
     """Every variable and column that the analysis names."""
-    specs: list[Spec] = [] if arguments.cluster is None else [names.column(arguments.cluster)]
+    specs: list[Spec] = []
     for option in COMMANDS[arguments.command].options:
         value = options.get(option.name)
         if option.name == "sets":
@@ -161,34 +167,6 @@ def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> No
             f"Column {quoted(column)} is constant within each group of --by, so it cannot also be "
             "used in the analysis. Name it once."
         )
-
-
-def _load(arguments: Namespace) -> tuple[Any, Names]:
-    """The data, which for screening may stay a Parquet file, and the names in it."""
-    if arguments.example is not None:
-        frame = survcca.datasets.EXAMPLES[arguments.example]()
-    else:
-        streams = arguments.command == "screen" and not (arguments.by or arguments.long)
-        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
-        types = arguments.order or arguments.factor or arguments.numeric
-        changed = types or any(value is not None for value in options.values())
-        if streams and arguments.file.lower().endswith((".parquet", ".pq")) and not changed:
-            return arguments.file, Names(open_wide(arguments.file), arguments.allow_negative)
-        frame = survcca.read_table(arguments.file, **options)
-    frame = declared(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), arguments)
-    names = Names(open_wide(frame), arguments.allow_negative)
-    if arguments.long is None:
-        return frame, names
-    subject, endpoint = map(names.column, arguments.long[:2])
-    time = names.time(arguments.long[2])
-    status = {name: getattr(time, name) for name in ("time", "event", "censor", "event_value")}
-    negative = arguments.allow_negative
-    wide = survcca.widen(frame, id=subject, endpoint=endpoint, allow_negative=negative, **status)
-    endpoints = {
-        str(name): Surv(f"{name}_time", f"{name}_event", name=str(name), allow_negative=negative)
-        for name in frame[endpoint].dropna().unique()
-    }
-    return wide, Names(open_wide(wide), negative, endpoints)
 
 
 def _groups(
@@ -221,8 +199,7 @@ def _analyse(
     fit = result = getattr(survcca, command.function)(data, **options, **seed)
     resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
     if arguments.bootstrap is not None:
-        cluster = None if arguments.cluster is None else names.column(arguments.cluster)
-        result = fit.bootstrap(arguments.bootstrap, cluster=cluster, **resampling)
+        result = fit.bootstrap(arguments.bootstrap, **resampling)
     if arguments.test is not None:
         count = {} if arguments.resamples is None else {"n_resamples": arguments.resamples}
         extras["test"] = fit.test(arguments.test or None, **count, **resampling)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from survcca.data.surv import Spec, Surv
+from survcca.data.surv import Censored, Interval, Spec, Surv
 from survcca.data.wide import WideTable
 from survcca.errors import DataError, quoted
 from survcca.io.read import match_columns
@@ -17,6 +17,9 @@ variables:
   os:died           a censored time, whose event column holds 0 and 1
   os:status=2       the event is this code (or any of 2,3); all else is censored
   AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
+  age:died@entry    delayed entry; age:died@entry@65 begins follow-up no earlier than 65
+  level:seen:left   left-censored: where seen is 0, the value is below the one recorded
+  clear..found      a time between two columns, which also takes @entry
   PFS               with --long, an endpoint
 """
 _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
@@ -46,8 +49,8 @@ class Names:
         found: list[Spec] = []
         names = [*self.endpoints, *(c for c in self.table.columns if c not in self.endpoints)]
         for text in typed:
-            if ":" in text and not self._is_name(text):
-                found.append(self.time(text))
+            if (":" in text or ".." in text) and not self._is_name(text):
+                found.append(self.censored(text))
             else:
                 found += [self.endpoints.get(str(c), c) for c in match_columns(text, names)]
         return found
@@ -55,7 +58,32 @@ class Names:
     def _is_name(self, text: str) -> bool:
         return text in self.endpoints or text in map(str, self.table.columns)
 
-    def time(self, text: str) -> Surv:
+    def censored(self, text: str) -> Censored:
+        """A `time` or LOW..HIGH, then perhaps :left, @ENTRY or @ENTRY@START."""
+        text, options = self._entry(text)
+        if text.endswith(":left") and text.count(":") > 1 and not self._is_name(text[:-5]):
+            return self.time(text[:-5], left=True, **options)
+        cuts = [k for k in range(len(text)) if text[k : k + 2] == ".."]
+        known = [k for k in cuts if self._is_name(text[:k]) and self._is_name(text[k + 2 :])]
+        if not known and (":" in text or not cuts):
+            return self.time(text, **options)
+        cut = (known or cuts)[0]
+        ends = self.column(text[:cut]), self.column(text[cut + 2 :])
+        return Interval(*ends, allow_negative=self.allow_negative, **options)
+
+    def _entry(self, text: str) -> tuple[str, dict[str, Any]]:
+        """An @ that is part of a column's name is no entry."""
+        marked = [str(c) for c in self.table.columns if "@" in str(c)] if "@" in text else []
+        for name in marked:
+            text = text.replace(name, name.replace("@", "\0"))
+        text, *parts = (part.replace("\0", "@") for part in text.split("@"))
+        options: dict[str, Any] = {"entry": self.column(parts[0])} if parts else {}
+        try:
+            return text, options | ({"start": float("@".join(parts[1:]))} if parts[1:] else {})
+        except ValueError:
+            raise DataError(f"After @ENTRY@, {quoted(parts[1])} should be a number.") from None
+
+    def time(self, text: str, **more: Any) -> Surv:
         """TIME:EVENT, TIME:STATUS=CODE or TIME:~FLAG."""
         cuts = [k for k, letter in enumerate(text) if letter == ":"]
         cut = next((k for k in cuts if self._is_name(text[:k])), cuts[-1] if cuts else 0)
@@ -71,7 +99,7 @@ class Names:
             name, _, codes = status.rpartition("=")
             event = self.column(name)
             options = {"event": event, "event_value": self._codes(event, codes)}
-        return Surv(self.column(time), **options, allow_negative=self.allow_negative)
+        return Surv(self.column(time), **options, **more, allow_negative=self.allow_negative)
 
     def _codes(self, name: Hashable, typed: str) -> list[Any]:
         column = self.table.frame(self.table.positions([name])).iloc[:, 0]

@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from survcca.data.columns import (
@@ -17,6 +16,7 @@ from survcca.data.frames import require_frame
 from survcca.data.status import read_events, read_times
 from survcca.data.surv import Surv
 from survcca.errors import DataError, issue, listed, quoted
+from survcca.io.registry import Prevalent, Window, add_endpoint, widen_registry
 
 
 def widen(
@@ -29,6 +29,11 @@ def widen(
     censor: Hashable | None = None,
     event_value: Any = None,
     allow_negative: bool = False,
+    subjects: pd.DataFrame | None = None,
+    follow_up: Hashable | None = None,
+    entry: Hashable | None = None,
+    origin: Hashable | None = None,
+    prevalent: Prevalent = "raise",
 ) -> pd.DataFrame:
     """Turn one row per subject and endpoint into one row per subject.
 
@@ -39,13 +44,25 @@ def widen(
         The subject, and the endpoint that a row describes.
     time, event, censor, event_value, allow_negative
         The time and its status, as in `Surv`.
+    subjects : DataFrame, optional
+        For a registry, whose `long` lists events only and needs no status: one row for each `id`.
+        The first of repeated events counts, and an absent one is censored at `follow_up`.
+    follow_up, entry : column names in `subjects`
+        When follow-up ends and, if not at zero, when it begins; on the scale of `time`.
+    origin : column name in `subjects`, optional
+        What to subtract from `time`, `follow_up` and `entry`, such as the date of birth. Dates
+        need one. Dates and durations give days.
+    prevalent : {"raise", "drop", "missing", "ignore"}
+        For an event before follow-up begins, or at `entry`: refuse it; drop its subject; make that
+        endpoint missing for the subject; or ignore it, so that the first later one counts.
 
     Returns
     -------
     DataFrame
         Subjects in order of first appearance: `id`, every other column that is constant within
         each subject, then ``<endpoint>_time`` and ``<endpoint>_event`` (1 for an event, whatever
-        the input's coding). An endpoint that a subject lacks is missing.
+        the input's coding). An endpoint that a subject lacks is missing. With `subjects`, it is
+        that frame, with those two columns for each endpoint and, given `entry`, ``entry_time``.
 
     Examples
     --------
@@ -55,10 +72,19 @@ def widen(
     0   1         3          1        8         0
     """
     long = require_frame(long)
-    surv = Surv(time, event, censor=censor, event_value=event_value, allow_negative=allow_negative)
     for name in (id, endpoint):
         column = get_column(long, name)
         refuse_rows(column, column.isna().to_numpy(), "a missing value", "Fill it in or drop it.")
+    if subjects is not None:
+        if not (event is None and censor is None and event_value is None):
+            raise DataError(
+                "With subjects=, every row is an event. Keep those, and give no status."
+            )
+        window = Window(require_frame(subjects), id, follow_up, entry, origin)
+        return widen_registry(long, endpoint, time, window, prevalent)
+    if not (follow_up is None and entry is None and origin is None and prevalent == "raise"):
+        raise DataError("follow_up=, entry=, origin= and prevalent= need the frame of subjects=.")
+    surv = Surv(time, event, censor=censor, event_value=event_value, allow_negative=allow_negative)
     used = [id, endpoint, time, surv.status]
     if len(set(used)) < 4:
         raise DataError(f"id, endpoint, time and status must be four columns; got {listed(used)}.")
@@ -69,7 +95,7 @@ def widen(
             f"Column {quoted(event)} never holds {quoted(event_value)}; correct event_value=."
         )
     issue(coding_doubts(surv, coding))
-    subject, subjects = pd.factorize(long[id])
+    subject, ids = pd.factorize(long[id])
     kind, kinds = pd.factorize(long[endpoint])
     repeated = pd.Index(subject * len(kinds) + kind).duplicated()
     if repeated.any():
@@ -80,7 +106,7 @@ def widen(
             "subject and endpoint."
         )
 
-    wide = {id: pd.Series(subjects)}
+    wide = {id: pd.Series(ids)}
     for name in long.columns.difference(used, sort=False):
         groups = get_column(long, name).reset_index(drop=True).groupby(subject)
         with suppress(*UNHASHABLE):
@@ -88,12 +114,9 @@ def widen(
                 wide[name] = groups.first()
     for number, code in enumerate(kinds):
         rows = kind == number
-        stem = int(code) if isinstance(code, float) and code.is_integer() else code
-        parts = {f"{stem}_time": long[time].array[rows], f"{stem}_event": events[rows]}
-        for name, values in parts.items():
-            if name in wide:
-                raise DataError(f"The result would have two columns {name!r}; rename that column.")
-            wide[name] = pd.Series(values, index=subject[rows]).reindex(range(len(subjects)))
-        flags = wide[f"{stem}_event"]
-        wide[f"{stem}_event"] = flags.astype("Int64" if flags.isna().any() else np.int64)
+        own = (
+            pd.Series(long[time].array[rows], subject[rows]),
+            pd.Series(events[rows], subject[rows]),
+        )
+        add_endpoint(wide, code, *(part.reindex(range(len(ids))) for part in own))
     return pd.DataFrame(wide)

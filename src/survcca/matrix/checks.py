@@ -138,12 +138,18 @@ def permutation_warnings(matrix: Matrix) -> list[str]:
     return [message] if found else []
 
 
+def few_clusters(count: int | None, times: int = 1) -> list[str]:
+    """A warning if there are too few, for a method that needs so many `times` the usual number."""
+    if count is None or count >= times * FEW_CLUSTERS:
+        return []
+    return [f"With only {count} clusters, the intervals tend to be too narrow."]
+
+
 def few_events(matrix: Matrix, draws: Draws | None = None) -> list[str]:
     """A warning if there is too little information for large-sample intervals and tests."""
     counts, axes, restricted = matrix.sample.rows.counts, matrix.axes, matrix.measure.restricted
-    clusters = (matrix.sample.rows if draws is None else draws).n_clusters
-    if clusters is not None and clusters < FEW_CLUSTERS:
-        return [f"With only {clusters} clusters, the intervals tend to be too narrow."]
+    if found := few_clusters((matrix.sample.rows if draws is None else draws).n_clusters):
+        return found
     events = np.array([axis.steps.event & axis.variable.present for axis in axes])
     scarce = [axes[k].variable.label for k in np.flatnonzero(events @ counts < FEW_EVENTS)]
     if counts.sum() < FEW_EVENTS:

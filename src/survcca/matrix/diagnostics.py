@@ -102,7 +102,7 @@ def _thin_tails(matrix: Matrix) -> Iterator[Finding]:
     """A likelihood gives a late subject no more weight than another."""
     if matrix.joint is None and not matrix.measure.is_latent:
         for axis in (axis for axis in matrix.axes if axis.censored):
-            share, carries = thin_tail(axis, matrix.weights)
+            share, carries = thin_tail(axis, matrix.sample.rows)
             yield Finding(THIN, axis.variable.label, None, share, np.nan, np.nan, carries)
 
 

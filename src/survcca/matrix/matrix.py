@@ -145,9 +145,11 @@ class Matrix:
 
     @property
     def units(self) -> int | None:
-        """For `Analytic`. Influence values have long tails under a model, weights or clusters."""
-        rows = self.sample.rows
-        return None if rows.is_simple and self.measure.joint is None else rows.n_units
+        """For `Analytic`. Influence values have long tails under weights, clusters or a model, and
+        where the latent scale allows for censored times."""
+        rows, stretched = self.sample.rows, self.layout.censored and self.curves is not None
+        modelled = self.measure.joint is not None or stretched
+        return rows.n_units if modelled or not rows.is_simple else None
 
     @lazy
     def signs(self) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from survcca._support import Floats, ratio, suffix_sums
+from survcca.data.rows import Rows
 from survcca.data.variable import ONE_SIDED
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Axis
@@ -31,19 +32,23 @@ def _curve(axis: Axis, counts: Floats) -> tuple[Curve, Floats]:
     return curve, curve.survival[:-1]
 
 
-def thin_tail(axis: Axis, counts: Floats) -> tuple[float, bool]:
+def thin_tail(axis: Axis, rows: Rows) -> tuple[float, bool]:
     """The share of a rank correlation's variance that comes from events in a thin risk set, and
     whether that tail carries the estimate: it is long, or one event in it weighs a tenth.
 
-    An event moves the correlation by its own mass times the mass that it precedes.
+    An event moves the correlation by its own mass times the mass that it precedes. Where sampling
+    weights favour the events, the others run out first, so that a short tail is enough.
     """
-    curve, before = _curve(axis, counts)
-    thin = _is_thin(curve.at_risk[1:], before, curve.at_risk[0])
+    (curve, before), counts = _curve(axis, rows.weights), rows.counts
+    at_risk = curve.at_risk if rows.sampling is None else _curve(axis, counts)[0].at_risk
+    thin = _is_thin(at_risk[1:], before, at_risk[0])
     if not thin.any():
         return 0.0, False
     moves = ratio(before * before, curve.at_risk[1:])
     variances = curve.failing[1:] * moves**2
     share = float(variances @ thin / variances.sum())
+    if rows.sampling is not None:
+        return share, share > _LARGE_SHARE / 2
     first, start = axis.steps.times[[0, thin.argmax()]]
     far = start + _LONG * (start - first)
     long = far < axis.horizon and counts @ axis.reaches(far) >= _STILL_FOLLOWED

@@ -5,11 +5,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count, issue
 from survcca.inference.resampling import Seed, seed_of
 from survcca.inference.workers import one_blas_thread
+from survcca.matrix.checks import few_clusters
 from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.pillai import checks
 from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
@@ -35,6 +37,8 @@ def max_pillai(
     variance: Literal["fitted", "held-out"] = "fitted",
     adjust: Specs | None = None,
     weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
     missing: Missing = "drop",
     n_jobs: int | None = None,
 ) -> MaxPillaiResult:
@@ -78,6 +82,8 @@ def max_pillai(
         Covariates to regress out of every variable (for "spearman", scores out of scores).
     weights : column name, optional
         How many subjects each row stands for.
+    sampling_weights, cluster
+        As in `spearman`. Whole clusters are ordered, and scored together.
     missing : {"drop", "raise"}
         Whether to leave out, or refuse, a row with a missing value in any variable.
     n_jobs : int, optional
@@ -109,7 +115,9 @@ def max_pillai(
     step = None if step is None else check_count("step", step)
     tol = None if tol is None else check_tolerance(tol, sparsity)
     x, y, adjust = (list(v) if isinstance(v, Iterator) else v for v in (x, y, adjust))
-    sets = read_sets(data, x, y, method, RowOptions(adjust, weights, missing))
+    sets = read_sets(
+        data, x, y, method, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    )
     nobs = sets.sample.nobs
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
@@ -117,7 +125,9 @@ def max_pillai(
     reasons = [*sets.sample.warnings, *checks.set_aside(sets)]
     reasons += finding_warnings(dropped_rows(sets.sample))
     with one_blas_thread():
-        rows = whole(*sets.values, parallel=n_jobs != 1 and is_wide(*sets.values))
+        rows = whole(
+            *sets.values, sets.subjects.sampling, parallel=n_jobs != 1 and is_wide(*sets.values)
+        )
         scree = room.scree(rows)
         if wanted is None:
             wanted, unreached = by_tolerance(scree, tol or 0.0, room)
@@ -126,15 +136,18 @@ def max_pillai(
         path = list(SEARCHES[search](rows, sets.within(wanted)))
     del rows
     every = step or default_step(nobs)
-    orderings = Orderings(*sets.values, sets.rows, n_orderings, seed, every, search, variance)
+    orderings = Orderings(
+        *sets.values, sets.rows, n_orderings, seed, every, search, variance, sets.subjects
+    )
     (estimates,) = orderings.run([sets.within(wanted)], n_jobs)
 
+    reasons += few_clusters(sets.subjects.n_clusters, 2)
     reasons += checks.shortfall(wanted, sparsity_of(path))
     reasons += checks.about_estimates(estimates, nobs, method, variance)
     options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
     options |= {"n_orderings": n_orderings, "variance": None if variance == "fitted" else variance}
     options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
-    options |= {"weights": weights, "missing": None if missing == "drop" else missing}
+    options |= {**sets.sample.options.design, "missing": None if missing == "drop" else missing}
     return MaxPillaiResult(
         nobs=nobs,
         n_dropped=sets.sample.n_dropped,

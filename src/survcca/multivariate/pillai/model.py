@@ -6,8 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from survcca._support import Floats, Ints
+from survcca.data.rows import Rows
 from survcca.inference.resampling import stream
 from survcca.inference.workers import run_tasks
 from survcca.multivariate.pillai.search import SEARCHES, Sparsity, X, Y, columns, prefixes
@@ -33,22 +35,28 @@ class _Block(NamedTuple):
     terms: Floats
     spread: float
     kurtosis: float
+    units: Ints
 
 
-def _whitened(values: Floats, n_fit: int) -> Floats:
-    """Every row, on axes where the first `n_fit` have mean zero and unit covariance."""
-    centred = values - values[:n_fit].mean(axis=0)
-    triangle = np.linalg.qr(centred[:n_fit], mode="r")
-    return centred @ np.linalg.inv(triangle) * np.sqrt(n_fit)
+def _whitened(values: Floats, shares: Floats) -> Floats:
+    """Every row, on axes where the first have mean zero and unit covariance under `shares`."""
+    centred = values - shares @ values[: len(shares)]
+    triangle = np.linalg.qr(centred[: len(shares)] * np.sqrt(shares)[:, None], mode="r")
+    return centred @ np.linalg.inv(triangle)
 
 
-def gradient(x: Floats, y: Floats, n_fit: int) -> tuple[float, Floats]:
-    """The root-Pillai trace of the first `n_fit` rows, and its canonical gradient at every row.
+def gradient(
+    x: Floats, y: Floats, n_fit: int, weights: Floats | None = None
+) -> tuple[float, Floats]:
+    """The root-Pillai trace of the first `n_fit` rows, and its canonical gradient at every row,
+    times that row's sampling weight.
 
     Equations 4 and 5 on whitened axes; at a trace of zero, equation 6 with a constant L.
     """
-    u, v = _whitened(x, n_fit), _whitened(y, n_fit)
-    coherence = u[:n_fit].T @ v[:n_fit] / n_fit
+    weights = np.ones(len(x)) if weights is None else weights / weights[:n_fit].mean()
+    shares = weights[:n_fit] / n_fit
+    u, v = _whitened(x, shares), _whitened(y, shares)
+    coherence = (u[:n_fit].T * shares) @ v[:n_fit]
     root = float(np.linalg.norm(coherence))
     if root > _ZERO_TRACE:
         direction = coherence / root
@@ -56,7 +64,7 @@ def gradient(x: Floats, y: Floats, n_fit: int) -> tuple[float, Floats]:
         direction = np.full(coherence.shape, coherence.size**-0.5)
     from_x, from_y = u @ direction, v @ direction.T
     squares = (from_x**2).sum(axis=1) + (from_y**2).sum(axis=1)
-    return root, (from_x * v).sum(axis=1) - root * squares / 2
+    return root, weights * ((from_x * v).sum(axis=1) - root * squares / 2)
 
 
 def _kurtosis(values: Floats) -> float:
@@ -83,7 +91,9 @@ def _stabilised(blocks: Sequence[_Block], variance: str) -> OneStep:
     statistic = float(weights @ terms / weights.sum())
     std_error = float(np.sqrt(len(terms)) / weights.sum())
     # Equation 10 takes the weighted terms to have unit variance; this is what they really have.
-    excess = float(np.sqrt(np.sum((weights * (terms - statistic)) ** 2) / max(1, len(terms) - 1)))
+    units = np.concatenate([block.units for block in blocks])
+    squares = np.bincount(units, weights * (terms - statistic)) ** 2
+    excess = float(np.sqrt(squares.sum() / max(1, len(terms) - 1)))
     if variance == "held-out":
         std_error *= max(1.0, excess)
     kurtosis = float(np.median([block.kurtosis for block in blocks]))
@@ -100,27 +110,39 @@ def one_step(
     search: str = "greedy",
     variance: str = "fitted",
     parallel: bool = False,
+    weights: Floats | None = None,
+    clusters: Ints | None = None,
 ) -> list[OneStep]:
     """The estimate at each sparsity, with the rows taken in `order`.
 
     Every `step` rows the variables are selected again and the gradient fitted again, and each
     of the next `step` rows is scored. A block whose gradient has no spread would get an infinite
     weight and is not scored; that depends on earlier rows alone, as the weights do.
+
+    The rows of a cluster must be together in `order`. No block parts them, and their terms add up
+    before they are squared.
     """
-    stops = list(range(first_rows(len(order)), len(order), step))
+    units = order if clusters is None else clusters[order]
+    starts = np.flatnonzero(np.r_[True, np.diff(units) != 0])
+    wanted = np.arange(first_rows(len(order)), len(order), step)
+    stops = np.unique(starts[np.maximum(np.searchsorted(starts, wanted, "right") - 1, 1)]).tolist()
+    stages = prefixes(x, y, order, stops, weights, parallel=parallel)
     blocks: list[list[_Block]] = [[] for _ in levels]
-    for stop, rows in zip(stops, prefixes(x, y, order, stops, parallel=parallel), strict=True):
+    for stop, end, rows in zip(stops, [*stops[1:], len(order)], stages, strict=True):
         if rows.pair is None:
             continue
-        seen = order[: stop + step, None]
+        seen = order[:end, None]
         for scored, sparsity in zip(blocks, levels, strict=True):
             steps = list(SEARCHES[search](rows, sparsity))
             chosen = x[seen, columns(steps, X)], y[seen, columns(steps, Y)]
-            root, values = gradient(*chosen, stop)
-            spread, terms = float(values[:stop].std()), root + values[stop:]
+            root, values = gradient(
+                *chosen, stop, None if weights is None else weights[order[:end]]
+            )
+            squares = np.bincount(units[:stop], values[:stop]) ** 2
+            spread, terms = float(np.sqrt(squares.sum() / stop)), root + values[stop:]
             if spread > _NO_SPREAD:
                 kurtosis = _kurtosis(np.hstack(chosen)[:stop])
-                scored.append(_Block(terms, spread, kurtosis))
+                scored.append(_Block(terms, spread, kurtosis, units[stop:end]))
     return [_stabilised(scored, variance) for scored in blocks]
 
 
@@ -136,6 +158,7 @@ class Orderings:
     step: int
     search: str
     variance: str
+    subjects: Rows
 
     def run(self, levels: Sequence[Sparsity], n_jobs: int | None) -> Floats:
         """The fields of `OneStep`, by level and ordering."""
@@ -146,7 +169,9 @@ class Orderings:
         return np.array(estimates).swapaxes(0, 1)
 
     def _one(self, levels: Sequence[Sparsity], parallel: bool, number: int) -> list[OneStep]:
-        order = stream(self.seed, number).permutation(self.rows)
+        order, clusters = stream(self.seed, number).permutation(self.rows), self.subjects.clusters
+        if clusters is not None:  # each goes where its first row fell
+            order = order[np.argsort(pd.factorize(clusters[order])[0], kind="stable")]
         return one_step(
             self.x,
             self.y,
@@ -156,6 +181,8 @@ class Orderings:
             search=self.search,
             variance=self.variance,
             parallel=parallel,
+            weights=self.subjects.sampling,
+            clusters=clusters,
         )
 
 

@@ -20,15 +20,16 @@ _TILE = (128, 384)
 
 
 @kernel
-def innovations(values: Floats, order: Ints, stops: Ints) -> tuple[Floats, Floats]:
+def innovations(values: Floats, order: Ints, stops: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """Welford's increments of the rows in `order`, and the sums of squares at each stop."""
     width = values.shape[1]
     out, squares = np.empty((len(order), width)), np.empty((len(stops), width))
     mean, total = np.zeros(width), np.zeros(width)
-    stage = 0
+    stage, mass = 0, 0.0
     for i in range(len(order)):
         row, new = values[order[i]], out[i]
-        share, factor = 1 / (i + 1), np.sqrt(i / (i + 1))
+        own = weights[order[i]]
+        share, factor, mass = own / (mass + own), np.sqrt(own * mass / (mass + own)), mass + own
         for k in range(width):
             gap = row[k] - mean[k]
             mean[k] += share * gap

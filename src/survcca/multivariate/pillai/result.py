@@ -139,7 +139,9 @@ class MaxPillaiResult(Result):
         """The correlations of the selected x (rows) and y (columns), inflated by the selection."""
         x, y = (self._sets.values[side][:, columns(self._path, side)] for side in (X, Y))
         index, header = label_index(self.x_selected, "x"), label_index(self.y_selected, "y")
-        return pd.DataFrame(np.clip(x.T @ y / len(x), -1, 1), index=index, columns=header)
+        return pd.DataFrame(
+            np.clip(self._sets.subjects.weigh(x.T) @ y / len(x), -1, 1), index=index, columns=header
+        )
 
     @property
     def orderings(self) -> pd.DataFrame:
@@ -185,7 +187,7 @@ class MaxPillaiResult(Result):
             raise DataError("levels must list at least one sparsity, as range(1, 6) does.")
         checked = [self._sets.within(level) for level in checked]
         with one_blas_thread():
-            rows = whole(*self._sets.values)
+            rows = whole(*self._sets.values, self._sets.subjects.sampling)
             paths = [list(SEARCHES[room.search](rows, level)) for level in checked]
         estimates = self._orderings.run(checked, n_jobs)
         frame = pd.DataFrame([self._row(*at, alpha) for at in zip(paths, estimates, strict=True)])

@@ -37,19 +37,26 @@ class Prefix:
 
 
 def prefixes(
-    x: Floats, y: Floats, order: Ints, stops: Sequence[int], *, parallel: bool = False
+    x: Floats,
+    y: Floats,
+    order: Ints,
+    stops: Sequence[int],
+    weights: Floats | None = None,
+    *,
+    parallel: bool = False,
 ) -> Iterator[Prefix]:
     """The first `stop` rows in `order`, for each of the increasing `stops`."""
-    x, x_squares = innovations(x, order[: stops[-1]], np.array(stops))
-    y, y_squares = innovations(y, order[: stops[-1]], np.array(stops))
+    weights = np.ones(len(x)) if weights is None else weights
+    x, x_squares = innovations(x, order[: stops[-1]], np.array(stops), weights)
+    y, y_squares = innovations(y, order[: stops[-1]], np.array(stops), weights)
     pairs = best_pairs(x, y, x_squares, y_squares, stops, parallel=parallel)
     for stage, stop in enumerate(stops):
         yield Prefix((x[:stop], y[:stop]), (x_squares[stage], y_squares[stage]), pairs[stage])
 
 
-def whole(x: Floats, y: Floats, *, parallel: bool = False) -> Prefix:
+def whole(x: Floats, y: Floats, weights: Floats | None = None, *, parallel: bool = False) -> Prefix:
     """Every row."""
-    return next(prefixes(x, y, np.arange(len(x)), [len(x)], parallel=parallel))
+    return next(prefixes(x, y, np.arange(len(x)), [len(x)], weights, parallel=parallel))
 
 
 def columns(steps: Sequence[Step], side: int) -> list[int]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints
+from survcca._support import Floats, Ints, lazy
 from survcca.data.check import name_variables, require_information
 from survcca.data.frames import require_frame
+from survcca.data.rows import Rows
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Censored, Spec, Specs, as_specs, label_of
 from survcca.data.variable import (
@@ -49,6 +50,10 @@ class Sets:
     sample: Sample
     indicators: dict[Hashable, pd.Index]
 
+    @lazy
+    def subjects(self) -> Rows:
+        return self.sample.rows.expanded()
+
     def within(self, sparsity: Sparsity) -> Sparsity:
         """`sparsity`, or as much of it as there are variables."""
         return min(sparsity[X], len(self.labels[X])), min(sparsity[Y], len(self.labels[Y]))
@@ -87,9 +92,10 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     if sample.nobs > len(sample.rows):
         values = values[:, sample.rows.subjects]
     rows = _sorted_rows(values, np.delete(np.arange(len(specs)), list(faults)))
-    _standardise(values)
+    weights = sample.rows.expanded().weights
+    _standardise(values, weights)
     if covariates:
-        faults = _partial_out(values[:size], values[size:]) | faults
+        faults = _partial_out(values[:size], values[size:], weights) | faults
 
     labels = [label_of(spec) for spec in specs]
     kept = []
@@ -158,20 +164,19 @@ def _sorted_rows(values: Floats, keys: Ints) -> Ints:
     return np.arange(values.shape[1])
 
 
-def _standardise(values: Floats) -> None:
-    values -= values.mean(axis=1, keepdims=True)
+def _standardise(values: Floats, weights: Floats) -> None:
+    values -= (values @ weights / len(weights))[:, None]
     reach = np.maximum(values.max(axis=1), -values.min(axis=1))  # squares could overflow
     values /= np.where(reach > 0, reach, 1)[:, None]
-    spread = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+    spread = np.sqrt(np.einsum("ij,ij,j->i", values, values, weights) / values.shape[1])
     values /= np.where(spread > 0, spread, 1)[:, None]
 
 
-def _partial_out(values: Floats, covariates: Floats) -> dict[int, str]:
+def _partial_out(values: Floats, covariates: Floats, weights: Floats) -> dict[int, str]:
     """Replace the values by their standardised residuals; return those that have none."""
-    ones = np.ones(values.shape[1])
-    values[:] = residuals(values, covariate_basis(covariates, ones), ones)
+    values[:] = residuals(values, covariate_basis(covariates, weights), weights)
     gone = np.einsum("ij,ij->i", values, values) <= COLLINEAR * values.shape[1]
-    _standardise(values)
+    _standardise(values, weights)
     return dict.fromkeys(np.flatnonzero(gone).tolist(), "is explained wholly by the covariates")
 
 

@@ -1,0 +1,65 @@
+"""Read the data that the command line names, with one row a subject."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+import survcca
+from survcca.cli.parser import READ_OPTIONS
+from survcca.cli.types import declared
+from survcca.cli.variables import Names
+from survcca.data.surv import Surv
+from survcca.io.parquet import open_wide
+
+
+def load(arguments: Namespace) -> tuple[Any, Names]:
+    """The data, which for screening may stay a Parquet file, and the names in it."""
+    options = {name: getattr(arguments, name) for name in READ_OPTIONS}
+    if arguments.example is not None:
+        frame = survcca.datasets.EXAMPLES[arguments.example]()
+    else:
+        streams = arguments.command == "screen" and not (arguments.by or arguments.long)
+        types = arguments.order or arguments.factor or arguments.numeric
+        changed = types or any(value is not None for value in options.values())
+        if streams and arguments.file.lower().endswith((".parquet", ".pq")) and not changed:
+            return arguments.file, Names(open_wide(arguments.file), arguments.allow_negative)
+        frame = survcca.read_table(arguments.file, **options)
+    frame = _numbered(frame)
+    if arguments.subjects is not None:
+        subjects = _numbered(survcca.read_table(arguments.subjects[0], **options))
+        return _widened(frame, arguments, declared(subjects, arguments))
+    frame = declared(frame, arguments)
+    if arguments.long is not None:
+        return _widened(frame, arguments)
+    return frame, Names(open_wide(frame), arguments.allow_negative)
+
+
+def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _widened(
+    frame: pd.DataFrame, arguments: Namespace, subjects: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, Names]:
+    negative = arguments.allow_negative
+    names = Names(open_wide(frame), negative)
+    subject, endpoint = map(names.column, arguments.long[:2])
+    if subjects is None:
+        time = names.time(arguments.long[2])
+        options = {name: getattr(time, name) for name in ("time", "event", "censor", "event_value")}
+    else:
+        typed = dict(
+            follow_up=arguments.subjects[1], entry=arguments.entry, origin=arguments.origin
+        )
+        own = Names(open_wide(subjects))
+        options = {key: own.column(name) for key, name in typed.items() if name is not None}
+        options |= {"time": names.column(arguments.long[2]), "subjects": subjects}
+        options["prevalent"] = arguments.prevalent or "raise"
+    wide = survcca.widen(frame, id=subject, endpoint=endpoint, allow_negative=negative, **options)
+    shared = {"allow_negative": negative, "entry": "entry_time" if arguments.entry else None}
+    endpoints = {
+        str(name): Surv(f"{name}_time", f"{name}_event", name=str(name), **shared)
+        for name in frame[endpoint].dropna().unique()
+    }
+    return wide, Names(open_wide(wide), negative, endpoints)

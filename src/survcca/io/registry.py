@@ -1,0 +1,111 @@
+"""From a registry's table of events, and its table of subjects, to one row per subject."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, Ints
+from survcca.data.columns import content, get_column, read_values, refuse_rows
+from survcca.data.times import just_after
+from survcca.errors import DataError, check_choice, listed, quoted, warn
+
+Prevalent = Literal["raise", "drop", "missing", "ignore"]
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The subjects, and the columns that say when each was followed."""
+
+    subjects: pd.DataFrame
+    id: Hashable
+    follow_up: Hashable | None
+    entry: Hashable | None
+    origin: Hashable | None
+
+    def owners(self, ids: pd.Series) -> Ints:
+        """The subject of each event."""
+        own = get_column(self.subjects, self.id)
+        refuse_rows(own, own.isna().to_numpy(), "a missing subject", "Fill it in or drop it.")
+        refuse_rows(own, own.duplicated().to_numpy(), "a repeated subject", "Keep one row of each.")
+        found = pd.Index(own.astype(object)).get_indexer(pd.Index(ids.astype(object)))
+        way_out = "Add that subject, or drop its events; both tables must hold ids of one type."
+        refuse_rows(ids, found < 0, "an id that subjects= lacks", way_out)
+        return found
+
+    def times(self, events: pd.Series, owner: Ints) -> tuple[Floats, Floats, Floats]:
+        """Since the origin: the events, and the start and end of each subject's follow-up."""
+        if self.follow_up is None:
+            raise DataError("subjects= needs follow_up=, its column of when follow-up ends.")
+        names = self.follow_up, self.entry, self.origin
+        own = [None if name is None else get_column(self.subjects, name) for name in names]
+        held = {c.name: content(c) for c in (events, *own) if c is not None and len(c)}
+        if len(kinds := set(held.values())) > 1 or kinds & {"ordered", "other"}:
+            raise DataError(
+                f"Columns {listed(held)} must all hold numbers, or all durations, or all dates. "
+                "Convert them to one kind."
+            )
+        if "date" in kinds and self.origin is None:
+            raise DataError(
+                f"Column {quoted(events.name)} holds dates. Pass origin=, the column of the "
+                "subjects' dates from which time is counted."
+            )
+        zero = np.zeros(len(self.subjects))
+        end, start, origin = (zero if column is None else read_values(column) for column in own)
+        start = zero if self.entry is None else start - origin
+        early = just_after(end - origin) < start
+        fault = "an end of follow-up before its beginning"
+        refuse_rows(get_column(self.subjects, self.follow_up), early, fault, "Correct or drop it.")
+        refuse_rows(events, np.isnan(times := read_values(events)), "a missing time", "Fill it in.")
+        return times - origin[owner], start, end - origin
+
+
+def add_endpoint(wide: dict[Hashable, Any], code: Any, times: pd.Series, events: pd.Series) -> None:
+    stem = int(code) if isinstance(code, float) and code.is_integer() else code
+    flags = events.astype("Int64" if events.isna().any() else np.int64)
+    for name, column in ((f"{stem}_time", times), (f"{stem}_event", flags)):
+        _add(wide, name, column)
+
+
+def _add(wide: dict[Hashable, Any], name: str, column: pd.Series) -> None:
+    if name in wide:
+        raise DataError(f"The result would have two columns {name!r}; rename that column.")
+    wide[name] = column
+
+
+def widen_registry(
+    long: pd.DataFrame, endpoint: Hashable, time: Hashable, window: Window, prevalent: Prevalent
+) -> pd.DataFrame:
+    check_choice("prevalent", prevalent, get_args(Prevalent))
+    owner, column, frame = window.owners(long[window.id]), get_column(long, time), window.subjects
+    times, start, end = window.times(column, owner)
+    before = times < 0 if window.entry is None else times <= just_after(start[owner])
+    if prevalent == "raise":
+        way_out = (
+            'Say what to do with prevalent disease: prevalent="drop" leaves out those subjects, '
+            '"missing" only that endpoint of theirs, and "ignore" counts the first later event.'
+        )
+        refuse_rows(column, before, "an event before follow-up begins", way_out)
+    after = times > just_after(end[owner])
+    if after.any():
+        warn(
+            f"{after.sum():,} events in {quoted(time)} come after the end of follow-up in "
+            f"{quoted(window.follow_up)}, and were left out. If they should count, move that end."
+        )
+    wide: dict[Hashable, Any] = {name: get_column(frame, name) for name in frame.columns}
+    if window.entry is not None:
+        _add(wide, "entry_time", pd.Series(start, frame.index))
+    kind, codes = pd.factorize(long[endpoint])
+    for number, code in enumerate(codes):
+        first, rows = np.full(len(frame), np.inf), (kind == number) & ~before & ~after
+        np.fmin.at(first, owner[rows], times[rows])
+        own = np.minimum(first, end)
+        if prevalent == "missing":
+            own[owner[(kind == number) & before]] = np.nan
+        events = np.where(np.isnan(own), np.nan, first < np.inf)
+        add_endpoint(wide, code, pd.Series(own, frame.index), pd.Series(events, frame.index))
+    kept = np.ones(len(frame), bool)
+    kept[owner[before]] = prevalent != "drop"
+    return pd.DataFrame({name: own.array for name, own in wide.items()}, frame.index)[kept].copy()
