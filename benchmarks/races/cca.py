@@ -26,9 +26,15 @@ def sample(n, size):
 
 def bootstrap_race():
     data, x, y = sample(200, 8)
+
+    def ours():
+        fit = sc.cca(data, x, y, latent="sine").bootstrap(1000, rng=0, interval="normal")
+        fit.conf_int()
+        return fit.correlations
+
     return race(
         "1,000 bootstrap resamples of Kendall CCA, n = 200, 8 + 8",
-        lambda: sc.cca(data, x, y).bootstrap(1000, rng=0).to_frame()["correlation"],
+        ours,
         r_peer("a loop over transCCA", "transCCA", TRANS_CCA, data),
         50,
     )

@@ -107,7 +107,7 @@ def censored_level(rng: np.random.Generator) -> list:
     time = ndtr(data["v4"])
     data = data.assign(time=np.minimum(time, limit), event=time <= limit)
     sets = sets_of(2, 2) | {"outcome": [sc.Surv("time", "event")]}
-    return rejections(multiset_cca(data, sets).test(rng=rng))
+    return rejections(multiset_cca(data, sets, estimator="dabrowska").test(rng=rng))
 
 
 def covers(criterion: str, rng: np.random.Generator) -> list:

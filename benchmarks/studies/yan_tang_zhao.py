@@ -55,9 +55,12 @@ def solved(percent):
     return (3 - ndtri(percent / 100) * np.sqrt(2.96)) / 55
 
 
-def model_size(data, n_true, **options):
-    order = sc.screen(data, TIME, **options).to_frame().index
-    return 1 + order.get_indexer(range(n_true)).max()
+def model_size(data, n_true, by_size=False, **options):
+    """The paper ranks `by_size` of the statistic, where `screen` ranks by p-value."""
+    table = sc.screen(data, TIME, **options).to_frame()
+    if by_size:
+        table = table.sort_values("statistic", key=abs, ascending=False, kind="stable")
+    return 1 + table.index.get_indexer(range(n_true)).max()
 
 
 def median(values):
@@ -69,7 +72,7 @@ def median(values):
 def one_example(rng, case, constant):
     x, y, n_true = linear_model(rng, case)
     data = observed(rng, x, y, constant)
-    sizes = [model_size(data, n_true, **options) for options in SCREENS.values()]
+    sizes = [model_size(data, n_true, by_size=True, **options) for options in SCREENS.values()]
     return [1 - data["event"].mean(), *sizes]
 
 
