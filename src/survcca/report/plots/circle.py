@@ -33,7 +33,7 @@ def correlation_circle(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int
     named = []
     for k, (name, frame) in enumerate(sets.items()):
         look, (x, y) = style.series_style(k), frame.to_numpy().T
-        entries.append((ax.plot(x, y, linestyle="", markersize=5, **look)[0], name))
+        entries.append((ax.plot(x, y, linestyle="", markersize=5, **look)[0], str(name)))
         outer = marks.largest(np.hypot(x, y), top)
         named += [(y[j], x[j], frame.index[j], look["color"]) for j in outer]
     named.sort(key=lambda point: point[0])
