@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 
-CAP = 2 * 10**9
+CAP, PATIENCE = 2 * 10**9, 30
 TEMPLATES = Path("tests", "io", "files")
 RUN = """
 import resource, sys, time
@@ -37,9 +37,9 @@ TIMES = "d = noise(40_000, 2).assign(e=np.arange(40_000) % 3 > 0); x, y = (0, 'e
 CALLS = {
     "`corr` of 50,000 columns": ("d = noise(50, 50_000)", "sc.corr(d)"),
     "`cca` of 50,000 columns": ("d = noise(50, 50_000)", "sc.cca(d, [0], d.columns[1:], ridge=1)"),
-    "Standard errors of 1,000 variables": (
-        "d = noise(1000, 1000)",
-        "sc.corr(d, method='pearson').std_errors",
+    "Standard errors of a `cca` of 600 variables": (
+        "d = noise(2000, 600); f = sc.cca(d, [0, 1], d.columns[2:], method='pearson')",
+        "f.std_errors",
     ),
     "A surface of 40,000 rows": (TIMES, "sc.bivariate_survival(d, x, y)"),
     "10⁹ bootstrap resamples": ("f = sc.spearman(noise(50, 2), 0, 1)", "f.bootstrap(10**9)"),
@@ -157,9 +157,14 @@ FILES = {
 
 def report(what, setup, call):
     code = RUN.format(cap=CAP, setup=setup, call=call)
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    failure = done.stderr.strip().rpartition("\n")[2]
-    print(f"| {what} | {f'{float(done.stdout):.2f} s' if done.stdout else failure} |", flush=True)
+    command = [sys.executable, "-c", code]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+        failure = done.stderr.strip().rpartition("\n")[2]
+        outcome = f"{float(done.stdout):.2f} s" if done.stdout else failure
+    except subprocess.TimeoutExpired:
+        outcome = f"not refused in {PATIENCE} s"
+    print(f"| {what} | {outcome} |", flush=True)
 
 
 if __name__ == "__main__":

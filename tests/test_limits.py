@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from frames import S, cohort
+from frames import S, T, cohort
 
 import survcca as sc
 
@@ -92,6 +92,20 @@ def test_a_file_is_refused_by_the_size_that_it_states(suffix, tmp_path):
 def test_a_matrix_is_refused_before_its_columns_are_checked():
     with pytest.raises(sc.DataError, match=r"matrix of 50,000 variables.*screen"):
         sc.corr(pd.DataFrame(np.full((3, 50_000), np.inf)))
+
+
+def test_many_events_and_orderings_are_refused_before_the_columns_are_checked():
+    data = pd.DataFrame(np.full((3, 1500), np.inf)).assign(e=1)
+    with pytest.raises(sc.DataError, match=r"1,500 events.*GB of memory"):
+        sc.survival_pca(data, [(k, "e") for k in range(1500)], time=1)
+    with pytest.raises(sc.DataError, match=r"Ordering the rows.*GB of memory"):
+        sc.max_pillai(data, 0, 1, n_orderings=10**9)
+
+
+def test_a_surface_is_refused_before_its_margins_are_fitted(monkeypatch):
+    monkeypatch.setattr("survcca.survival.curve.fit_kaplan_meier", None)
+    with pytest.raises(sc.DataError, match=r"surface of 's' and 't'.*GB of memory"):
+        sc.bivariate_survival(cohort(n=5000), S, T)
 
 
 @pytest.mark.parametrize(

@@ -160,6 +160,7 @@ def test_labelled_options_are_matched_by_label():
         (lambda: sc.kendall(DATA, S, T, horizon=pd.Series({"os": 1, "t": 3})), "no variable 'os'"),
         (lambda: sc.kendall(DATA, S, T, horizon=pd.Series([1, 3], ["s", "s"])), "a label twice"),
         (lambda: sc.kendall(DATA, S, T, horizon=pd.Series([1, 3], [1, 0])), "no variable 1"),
+        (lambda: sc.kendall(DATA, S, T, adjust=DATA.b), "name, 'b', not its values"),
         (lambda: sc.max_pillai(DATA, "a", "b", sparsity={"x": 1}), "each of 'x' and 'y'"),
         (lambda: sc.bivariate_survival(DATA, S, T).survival(DATA.s[:2], DATA.t[2:4]), "labels"),
     ],

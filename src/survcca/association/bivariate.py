@@ -27,7 +27,7 @@ from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
 from survcca.survival.censoring import Censoring
 from survcca.survival.curve import fit_kaplan_meier
-from survcca.survival.surfaces import SURFACES, mass_of
+from survcca.survival.surfaces import SURFACES, mass_of, require_room
 
 
 def bivariate_survival(
@@ -68,7 +68,10 @@ def bivariate_survival(
     sample = check_frame(data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing))
     layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
     matrix = Matrix.under(layout, sample.rows.weights, original=True)
-    values = SURFACES[estimator](matrix.pairs.pair(0, 1)).values()
+    pair = matrix.pairs.pair(0, 1)
+    if estimator == "dabrowska":  # which would otherwise ask only after fitting its margins
+        require_room(pair)
+    values = SURFACES[estimator](pair).values()
     options = {"estimator": estimator, "censoring": censoring, "weights": weights}
     return BivariateSurvival(
         nobs=sample.nobs,

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import pandas as pd
+
 from survcca.errors import DataError, quoted
 
 
@@ -126,6 +128,9 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
         return []
     if isinstance(variables, set | frozenset | Mapping) or getattr(variables, "ndim", 1) > 1:
         raise DataError(f"Give the variables as a list of names, not a {type(variables).__name__}.")
+    is_column = isinstance(variables, pd.Series) and variables.name in columns
+    if is_column and not variables.isin(list(columns)).any():
+        raise DataError(f"Give the column's name, {quoted(variables.name)}, not its values.")
     if isinstance(variables, tuple):
         pair = len(variables) == 2 and not any(isinstance(v, Surv | tuple) for v in variables)
         single = pair or (getattr(columns, "nlevels", 1) > 1 and variables in columns)

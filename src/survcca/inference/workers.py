@@ -74,7 +74,7 @@ def _batches(
     )
 
 
-def _require_room(count: int, size: int, what: str) -> None:
+def require_room(count: int, size: int, what: str) -> None:
     """For `count` results of `size` bytes, which their caller will copy into one array."""
     need = count * (_BYTES_PER_RESULT + 2 * size) / 8
     require_memory(need, f"{what} ({count:,} runs)", "Ask for fewer.")
@@ -89,13 +89,13 @@ def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
     results: list[T] = []
-    _require_room(count, 0, what)
+    require_room(count, 0, what)
     with one_blas_thread(), _progress(count, what) as bar:
         for number in range(min(2, count)):
             started = time.perf_counter()
             results.append(task(number))
             seconds = time.perf_counter() - started
-            _require_room(count, getattr(results[-1], "nbytes", 0), what)
+            require_room(count, getattr(results[-1], "nbytes", 0), what)
             bar.update()
         if count > 2:
             batches: Any = _batches(task, range(2, count), seconds, n_jobs, what)

@@ -54,7 +54,8 @@ def _drops(tail: Floats) -> Floats:
     return drops
 
 
-def _require_room(pair: Pair, copies: int) -> tuple[int, int]:
+def require_room(pair: Pair, copies: int = 4) -> tuple[int, int]:
+    """The shape of a surface, if there is memory for so many `copies`; by default Dabrowska's."""
     x, y = pair.x.axis, pair.y.axis
     shape = len(x.steps.times) + 1, len(y.steps.times) + 1
     require_memory(
@@ -91,7 +92,7 @@ class Dabrowska:
         return self._subjects, sweep.scratch(self._subjects)
 
     def values(self) -> Floats:
-        surface = np.empty(_require_room(self._pair, copies=4))
+        surface = np.empty(require_room(self._pair))
         sweep.fill(*self.start(), surface)
         return surface
 
@@ -187,7 +188,7 @@ def _last_event(curve: Curve) -> Ints:
 
 def lin_ying(pair: Pair) -> Stored:
     """Lin and Ying (1993): the share seen to outlast (s, t), over the chance of such follow-up."""
-    shape, x, y = _require_room(pair, copies=6), pair.x.curve, pair.y.curve
+    shape, x, y = require_room(pair, copies=6), pair.x.curve, pair.y.curve
     seen = suffix_sums(suffix_sums(_table(shape, _outlasted(x), _outlasted(y), pair.weights)), 1)
     if pair.shared is None:
         followed = np.outer(_just_before(pair.x.censoring, x), _just_before(pair.y.censoring, y))
@@ -200,7 +201,7 @@ def lin_ying(pair: Pair) -> Stored:
 
 def campbell(pair: Pair) -> Stored:
     """Campbell (1981): the curve of x at s, times the curve of y among those who outlast s."""
-    shape, x, y = _require_room(pair, copies=7), pair.x.curve, pair.y.curve
+    shape, x, y = require_room(pair, copies=7), pair.x.curve, pair.y.curve
     at_risk = suffix_sums(suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights)), 1)
     failing = suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights * y.steps.event))
     given_x = np.cumprod(1 - ratio(failing, at_risk, EMPTY), axis=1)
@@ -209,7 +210,7 @@ def campbell(pair: Pair) -> Stored:
 
 def prentice_cai(pair: Pair) -> Stored:
     """Prentice and Cai (1992): a Volterra recursion on the covariance of the two martingales."""
-    shape, x, y = _require_room(pair, copies=10), pair.x.curve, pair.y.curve
+    shape, x, y = require_room(pair, copies=10), pair.x.curve, pair.y.curve
 
     def table(fails: Floats | bool) -> Floats:
         return _table(shape, x.steps.code, y.steps.code, pair.weights * fails)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.check import check_frame
+from survcca.data.frames import require_frame
 from survcca.data.horizons import Time
 from survcca.data.sample import Missing, RowOptions
-from survcca.data.surv import Specs
+from survcca.data.surv import Specs, as_specs
 from survcca.errors import check_choice, check_switch, issue
 from survcca.limits import announce_if_large, require_memory
 from survcca.matrix.diagnostics import dropped_rows, finding_warnings
@@ -94,6 +95,10 @@ def survival_pca(
     """
     check_choice("process", process, PROCESSES)
     standardize = check_switch("standardize", standardize)
+    data = require_frame(data)
+    events = as_specs(events, data.columns)
+    what = f"Survival PCA of {len(events):,} events"
+    require_memory(16 * len(events) ** 2, what, "Analyse fewer events.")
     sets: dict[Hashable, Any] = {EVENTS: events}
     if competing is not None:
         sets[COMPETING] = competing
@@ -106,8 +111,6 @@ def survival_pca(
         competing=competing is not None,
         standardize=standardize,
     )
-    what = f"Survival PCA of {len(model.events):,} events"
-    require_memory(16 * len(model.events) ** 2, what, "Analyse fewer events.")
     announce_if_large(model.steps, what, "Round the times to a coarser unit, or use fewer events.")
 
     processes = model.processes(sample.rows.weights, original=True)

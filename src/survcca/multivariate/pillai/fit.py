@@ -9,7 +9,7 @@ from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count, issue
 from survcca.inference.resampling import Seed, seed_of
-from survcca.inference.workers import one_blas_thread
+from survcca.inference.workers import one_blas_thread, require_room
 from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.pillai import checks
 from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
@@ -106,6 +106,7 @@ def max_pillai(
     check_choice("search", search, SEARCHES)
     check_choice("variance", variance, VARIANCES)
     n_orderings, seed = check_count("n_orderings", n_orderings), seed_of(rng)
+    require_room(n_orderings, 0, "Ordering the rows")
     step = None if step is None else check_count("step", step)
     tol = None if tol is None else check_tolerance(tol, sparsity)
     x, y, adjust = (list(v) if isinstance(v, Iterator) else v for v in (x, y, adjust))
