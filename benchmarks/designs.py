@@ -109,3 +109,86 @@ def clean(n, rng, columns=1, times=1, mean_end=None, last_end=3.2):
         others[f"t{k}"], others[f"e{k}"] = followed(exponential(z[:, -1 - k]), ends).T.to_numpy()
         x.append(sc.Surv(f"t{k}", f"e{k}"))
     return pd.concat([data, pd.DataFrame(others).infer_objects()], axis=1), {"x": x}
+
+
+SCANNED = sc.Interval("clear", "seen", name="progression")
+DELAYED = sc.Surv("time", "event", entry="entry")
+
+
+def at_scans(times, ends, scans):
+    """The scans, up to `ends`, between which each time falls. `scans` has a row per subject."""
+    done = np.where(scans <= np.reshape(ends, (-1, 1)), scans, np.nan)
+    clear = np.nanmax(np.where(done < times[:, None], done, 0), axis=1)
+    return {"clear": clear, "seen": np.where(done >= times[:, None], done, np.inf).min(axis=1)}
+
+
+def scanned(n, rng, rho=0.6, jitter=0.0):
+    """F: progression is seen at scans every three months. With `jitter`, scans are early or late
+    by up to so much, and a fifth are missed."""
+    progression, death = exponential(np.array(normal_pair(rho, n, rng))) * [[8], [20]]
+    ends, scans = rng.uniform(12, 48, n), np.tile(3.0 * np.arange(1, 17), (n, 1))
+    if jitter:
+        scans += rng.uniform(-jitter, jitter, scans.shape)
+        scans[rng.random(scans.shape) < 0.2] = np.inf
+    return followed(death, ends, **at_scans(progression, ends, scans)), {"x": [SCANNED]}
+
+
+def _entered(scores, latest, n, rng):
+    """The first n subjects whose times all outlast their entry, and the end of their follow-up."""
+    entry = np.maximum(0, rng.uniform(-latest / 5, latest, scores.shape[1]))
+    kept = np.flatnonzero((exponential(scores) > entry).all(axis=0))[:n]
+    return kept, entry[kept], entry[kept] + rng.exponential(2, n)
+
+
+def delayed(n, rng, rho=0.5):
+    """G: a time must outlast its entry."""
+    x, y = normal_pair(rho, 4 * n, rng)
+    kept, entry, ends = _entered(y[None], 1.5, n, rng)
+    return followed(exponential(y[kept]), ends, x=x[kept], entry=entry), {"x": ["x"]}
+
+
+def delayed_scans(n, rng, rho=0.5):
+    """As G, but the event is seen only at visits, which follow the entry at random gaps."""
+    x, y = normal_pair(rho, 4 * n, rng)
+    kept, entry, ends = _entered(y[None], 1.5, n, rng)
+    visits = entry[:, None] + np.cumsum(rng.uniform(0.1, 0.5, (n, 20)), axis=1)
+    data = pd.DataFrame(at_scans(exponential(y[kept]), ends, visits) | {"x": x[kept]})
+    return data.assign(entry=entry, clear=np.maximum(data["clear"], entry)), {"x": ["x"]}
+
+
+def all_delayed(n, rng, rho=0.6, times=2, latest=1):
+    """H: some times with correlation `rho` must all outlast one entry."""
+    scores = np.sqrt(rho) * rng.standard_normal(20 * n)
+    scores = scores + np.sqrt(1 - rho) * rng.standard_normal((times, 20 * n))
+    kept, entry, ends = _entered(scores, latest, n, rng)
+    data = followed(exponential(scores[0, kept]), ends, entry=entry)
+    for k in range(1, times):
+        own = followed(exponential(scores[k, kept]), ends)
+        data[f"t{k}"], data[f"e{k}"] = own["time"], own["event"]
+    return data, {"x": [sc.Surv(f"t{k}", f"e{k}", entry="entry") for k in range(1, times)]}
+
+
+def detection_limit(n, rng, rho=0.5):
+    """An assay misses the lowest third of a marker, and a time is 30% censored."""
+    x, y = normal_pair(rho, n, rng)
+    limit = np.exp(rng.choice([-0.7, -0.2], n))
+    assay = {"level": np.maximum(np.exp(x), limit), "detected": np.exp(x) > limit}
+    data = followed(exponential(y), rng.exponential(7 / 3, n), **assay)
+    return data, {"x": [sc.Surv("level", "detected", left=True)]}
+
+
+def case_cohort(n, rng, rho=0.5):
+    """All with the event are kept, and a fifth of the others: about n subjects in all."""
+    x, y = normal_pair(rho, round(n / 0.37), rng)
+    data = followed(exponential(y), rng.uniform(0, 0.5, len(x)), x=x)
+    data["weight"] = np.where(data["event"], 1, 5)
+    return data[rng.random(len(x)) * data["weight"] < 1], {"x": ["x"], "sampling_weights": "weight"}
+
+
+def two_eyes(n, rng, rho=0.5):
+    """n / 2 patients, whose two eyes share 70% of the variance of a marker and of a time."""
+    shared, own = (np.array(normal_pair(rho, size, rng)) for size in (n // 2, n))
+    x, y = np.sqrt(0.7) * shared.repeat(2, axis=1) + np.sqrt(0.3) * own
+    ends = rng.exponential(7 / 3, n // 2).repeat(2)
+    data = followed(exponential(y), ends, x=x, patient=np.arange(n) // 2)
+    return data, {"x": ["x"], "cluster": "patient"}

@@ -19,15 +19,21 @@ from survcca.report.plots import marks, style
 from survcca.report.plots.draw import REFITS, Plot
 
 
-def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
+def subjects(ax: Axes, matrix: Matrix, title: str, *notes_first: str) -> None:
     """The first two variables as recorded, with a dashed line at any horizon."""
     x, y = matrix.sample.variables[:2]
-    known, names = (x.observed, y.observed), style.short_names([x.label, y.label], 18)
-    marks.censored_points(ax, x.values, y.values, known, matrix.sample.rows.counts, names)
-    notes = ["the points are not adjusted"] if matrix.sample.covariates else []
+    rows, names = matrix.sample.rows, style.short_names([x.label, y.label], 18)
+    a, b = (v.sign * np.where(v.observed, 0, np.where(v.ended, -1, 1)) for v in (x, y))
+    marks.censored_points(ax, x.sign * x.leaves, y.sign * y.leaves, (a, b), rows.counts, names)
+    notes = [*notes_first, *["the points are not adjusted"] * bool(matrix.sample.covariates)]
+    notes += ["the points are not weighted"] * (rows.sampling is not None)
+    notes += ["intervals are at their high ends"] * any(
+        (v.ended != v.observed).any() for v in (x, y)
+    )
+    notes += ["entry times are not shown"] * any(axis.delayed for axis in matrix.axes[:2])
     for axis, side, line in zip(matrix.axes, "xy", (ax.axvline, ax.axhline), strict=False):
         if axis.beyond.any():
-            line(axis.horizon, color=style.GREY, linestyle="--", linewidth=1)
+            line(axis.variable.sign * axis.horizon, color=style.GREY, linestyle="--", linewidth=1)
             notes.append("dashes mark the horizon")
         if axis.variable.categories is not None:
             style.name_ticks(ax, side, style.short_names(axis.variable.categories, 16))
@@ -36,11 +42,11 @@ def subjects(ax: Axes, matrix: Matrix, title: str) -> None:
 
 def scatter(fit: Correlation, ax: Axes, *, alpha: float = 0.05) -> None:
     """Each subject's two values. A triangle is censored, and points to where the true value is."""
-    title = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}"
+    title, notes = f"{measure_name(fit.model)} = {style.decimals(fit.statistic)}", []
     if fit.draws is not None or is_quick(fit.model.influence_steps):
         low, high = (style.decimals(end[0]) for end in fit._estimates.conf_int(alpha))
-        title += f" ({level_text(alpha)} interval {low} to {high})"
-    subjects(ax, fit.model, title)
+        notes.append(f"{level_text(alpha)} interval {low} to {high}")
+    subjects(ax, fit.model, title, *notes)
 
 
 def horizon(fit: Correlation, ax: Axes, *, horizons: Any = None, alpha: float = 0.05) -> None:
@@ -93,13 +99,14 @@ def strongest(
 def assumptions(checks: Assumptions, ax: Axes, *, top: int | None = 30) -> None:
     """The z-score of each check. About one in twenty passes the dashed lines by chance."""
     scores = checks.to_frame()["statistic"].to_numpy(np.float64)
-    kept = np.sort(marks.largest(scores, top))
+    scored = np.flatnonzero(~np.isnan(scores))  # a thin tail has no z-score
+    kept = scored[np.sort(marks.largest(scores[scored], top))]
     found = [checks._rows[k] for k in kept]
     names = style.pair_names((row[1] for row in found), (row[2] for row in found))
     marks.rows(ax, names, scores[kept], groups=[row[0] for row in found])
     for limit in (-1.96, 1.96):
         ax.axvline(limit, color=style.GREY, linestyle="--", linewidth=1)
-    note = marks.shown_of(len(kept), len(scores), "checks") if found else "no check applies"
+    note = marks.shown_of(len(kept), len(scored), "checks") if found else "no check applies"
     style.describe(ax, "Checks of assumptions", "z-score", note=note)
 
 
@@ -109,7 +116,7 @@ def surface_subjects(fit: BivariateSurvival, ax: Axes) -> None:
 
 
 def _n_times(fit: Correlation | BivariateSurvival) -> int:
-    return sum(variable.is_time for variable in fit.model.sample.variables[:2])
+    return sum(v.is_time and v.sign > 0 for v in fit.model.sample.variables[:2])
 
 
 PLOTS = {

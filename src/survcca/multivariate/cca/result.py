@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, lazy
-from survcca.errors import check_choice
+from survcca.errors import check_choice, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.largest_root import correlation_intervals
@@ -20,7 +20,7 @@ from survcca.matrix.wording import brief_facts, matrix_notes, matrix_tables
 from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, subjects
 from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
-from survcca.multivariate.cca.checks import interval_warnings
+from survcca.multivariate.cca.checks import chance_warnings, interval_warnings
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.tuning import RidgeTuning
 from survcca.report.content import Report, Table
@@ -76,7 +76,10 @@ class CCAResult(CanonicalResult):
         if self.draws is None and any(self.ridge):
             why = "A ridge fit has no asymptotic standard errors. Call bootstrap() first."
             return Estimates(values, Absent(why))
-        return Estimates(values, self.draws or Analytic(self.model.influence, len(values)))
+        return Estimates(
+            values,
+            self.draws or Analytic(self.model.influence, len(values), self.model.source.units),
+        )
 
     @property
     def _at_hand(self) -> Estimates:
@@ -106,7 +109,9 @@ class CCAResult(CanonicalResult):
         model, draws = self.model, self.draws
         errors = correlations.std_errors if draws is None else draws.std_errors[-model.count :]
         every = model.decomposition.all_correlations
-        return correlation_intervals(every, errors, len(model.x), len(model.y), alpha)
+        return correlation_intervals(
+            every, errors * correlations.widening(alpha), len(model.x), len(model.y), alpha
+        )
 
     def conf_int(
         self, alpha: float = 0.05, *, method: Literal["inverted", "fisher"] | None = None
@@ -120,9 +125,13 @@ class CCAResult(CanonicalResult):
         if method is None:
             return super().conf_int(alpha)
         check_choice("method", method, ("inverted", "fisher"))
-        fit = replace(self, draws=None)
-        part = fit._part(fit._warned, "values")
-        part = replace(part, scale=_CANONICAL) if method == "fisher" else part
+        return replace(self, draws=None)._analytic_conf_int(alpha, method)
+
+    def _analytic_conf_int(self, alpha: float, method: str) -> pd.DataFrame:
+        part = self._part(self._warned, "values")
+        if method == "fisher":
+            part = replace(part, scale=_CANONICAL)
+            issue(chance_warnings(self.model, part, method))
         return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
 
     @lazy
@@ -146,8 +155,8 @@ class CCAResult(CanonicalResult):
 
     @property
     def _testable(self) -> bool:
-        """A matrix alone has no test under a ridge, and no test allows for clusters."""
-        clustered = self.draws is not None and self.draws.n_clusters is not None
+        """A matrix alone has no test under a ridge, and tests know only the fit's clusters."""
+        clustered = self.draws is not None and self.draws.n_clusters != self._rows.n_clusters
         return not clustered and (isinstance(self.model.source, Matrix) or not any(self.ridge))
 
     @property

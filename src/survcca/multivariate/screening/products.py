@@ -3,6 +3,7 @@
 import numpy as np
 
 from survcca._support import Floats, Ints, ratio, vector_kernel
+from survcca.measures.dominance import sums_above, sums_below
 from survcca.multivariate.screening.levels import MISSING
 from survcca.multivariate.screening.model import level_sizes
 
@@ -41,10 +42,17 @@ def rank_products(
     return out
 
 
+def mid_ranks(levels: Ints, counts: Floats) -> Floats:
+    """Each feature's centred mid-ranks. Rows that lack it must have no weight."""
+    known = np.where(levels == MISSING, 0, levels)
+    return np.array([sums_below(level, counts) - sums_above(level, counts) for level in known]) / 2
+
+
 def inflation(sums: Floats, counts: Floats) -> Floats:
     """The factor for each feature's permutation variance, from its `rank_products` with each
     subject's share of the variance, as follow-up sets it.
 
-    Censoring that depends on a feature raises it. Chance does so by under a tenth.
+    Censoring that depends on a feature raises it. Chance does so by under a tenth, or 1/√n.
     """
-    return np.maximum(ratio(sums[:, -1] * (counts.sum() - 1), sums[:, -2]) / 1.1, 1.0)
+    n = counts.sum()
+    return np.maximum(ratio(sums[:, -1] * (n - 1), sums[:, -2]) / (1 + max(0.1, n**-0.5)), 1.0)
