@@ -38,18 +38,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(names)}")
     parser.add_argument("--scale", type=float, default=1.0, help="share of the samples to draw")
-    parser.add_argument("--reference", type=Path, help="folder of ccasanet.csv")
+    parser.add_argument("--reference", type=Path, help="folder of data that is not distributed")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", EstimationWarning)
     for name in arguments.studies or names:
         study = importlib.import_module(f"benchmarks.studies.{name}")
         print(heading(name, study.__doc__))
-        if hasattr(study, "table"):
-            print_table(study.table(arguments.scale))
-            continue
-        wants_data = "reference" in inspect.signature(study.run).parameters
-        figures = study.run(arguments.scale, *([arguments.reference] if wants_data else []))
-        print_table(chain([HEADER], map(row, figures)))
+        function = getattr(study, "table", None) or study.run
+        wants_data = "reference" in inspect.signature(function).parameters
+        found = function(arguments.scale, *([arguments.reference] if wants_data else []))
+        print_table(found if hasattr(study, "table") else chain([HEADER], map(row, found)))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 The designs are those of `benchmarks/designs.py`, and every estimate is a latent correlation. A mean
 comes from 50 samples of 6,000 subjects (3,000 for three or more times). Coverage of the 95%
 interval, the level of the default p-value at 5% where the correlation is 0, and the share of fits
-that warn of their entry times or of a thin tail come from 1,000 samples of 300 (100 patients with two eyes).
+that warn of their entry times or of a thin tail come from 1,000 samples of 300
+(100 patients with two eyes).
 
 Under delayed entry a plain column keeps its distribution as sampled. In design G that is narrower
 than the population's, which takes a little off the correlation.

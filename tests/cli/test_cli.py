@@ -263,7 +263,7 @@ def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
         ("kendall {file} --x a --y b --alpha 95", "between 0 and 1"),
         ("kendall {file} --x a --y b --bootstrap 0", "2 or more"),
         ("kendall {file} --x a --y b --bootstrap 5 --seed -1", "must be a seed"),
-        ("kendall {file} --x a --y b --cluster c", "applies to --bootstrap"),
+        ("kendall {file} --x a --y b --entry c", "go with --subjects"),
         ("kendall {file} --x a --y b --test wilks", "choose from"),
         ("kendall {file} --x a --y b --output {file}", "overwrite the data"),
         ("kendall {file} --x a --y b --output {folder}/no/x.csv", "folder does not exist"),

@@ -29,7 +29,7 @@ from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
 from survcca.survival.censoring import Censoring
 from survcca.survival.marginals import marginal
-from survcca.survival.surfaces import SURFACES, mass_of
+from survcca.survival.surfaces import SURFACES, mass_of, require_room
 
 
 def bivariate_survival(
@@ -76,7 +76,10 @@ def bivariate_survival(
     require_kinds(sample.variables, RIGHT, "a joint survival surface", way_out)
     layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
     matrix = Matrix.under(layout, sample.rows.weights, original=True)
-    values = SURFACES[estimator](matrix.pairs.pair(0, 1)).values()
+    pair = matrix.pairs.pair(0, 1)
+    if estimator == "dabrowska":  # which would otherwise ask only after fitting its margins
+        require_room(pair)
+    values = SURFACES[estimator](pair).values()
     options = {"estimator": estimator, "censoring": censoring, **sample.options.design}
     return BivariateSurvival(
         nobs=sample.nobs,

@@ -49,9 +49,8 @@ def _widened(
         time = names.time(arguments.long[2])
         options = {name: getattr(time, name) for name in ("time", "event", "censor", "event_value")}
     else:
-        typed = dict(
-            follow_up=arguments.subjects[1], entry=arguments.entry, origin=arguments.origin
-        )
+        typed = {key: getattr(arguments, key) for key in ("entry", "origin")}
+        typed["follow_up"] = arguments.subjects[1]
         own = Names(open_wide(subjects))
         options = {key: own.column(name) for key, name in typed.items() if name is not None}
         options |= {"time": names.column(arguments.long[2]), "subjects": subjects}

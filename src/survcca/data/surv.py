@@ -6,6 +6,8 @@ from math import isfinite
 from numbers import Real
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from survcca.errors import DataError, check_switch, quoted
 
 
@@ -239,6 +241,9 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
         return []
     if isinstance(variables, set | frozenset | Mapping) or getattr(variables, "ndim", 1) > 1:
         raise DataError(f"Give the variables as a list of names, not a {type(variables).__name__}.")
+    is_column = isinstance(variables, pd.Series) and variables.name in columns
+    if is_column and not variables.isin(list(columns)).any():
+        raise DataError(f"Give the column's name, {quoted(variables.name)}, not its values.")
     if isinstance(variables, tuple):
         pair = len(variables) == 2 and not any(isinstance(v, Censored | tuple) for v in variables)
         single = pair or (getattr(columns, "nlevels", 1) > 1 and variables in columns)

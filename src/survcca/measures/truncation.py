@@ -43,6 +43,6 @@ def conditional_tau(
     signs = concordant - discordant
     variance = float(rows.totals(signs).variance)
     if rows.is_simple:
-        variance = (variance - weights @ (concordant + discordant)) * (n - 1) / (n - 2)
+        variance = (variance - float(weights @ (concordant + discordant))) * (n - 1) / (n - 2)
     error = 2 * np.sqrt(variance) / comparable if variance > EMPTY else np.nan
     return float(weights @ signs / comparable), float(error)

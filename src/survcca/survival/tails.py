@@ -40,8 +40,8 @@ def thin_tail(axis: Axis, rows: Rows) -> tuple[float, bool]:
     weights favour the events, the others run out first, so that a short tail is enough.
     """
     (curve, before), counts = _curve(axis, rows.weights), rows.counts
-    at_risk = curve.at_risk if rows.sampling is None else _curve(axis, counts)[0].at_risk
-    thin = _is_thin(at_risk[1:], before, at_risk[0])
+    sampled, survival = (curve, before) if rows.sampling is None else _curve(axis, counts)
+    thin = _is_thin(sampled.at_risk[1:], survival, sampled.at_risk[0])
     if not thin.any():
         return 0.0, False
     moves = ratio(before * before, curve.at_risk[1:])
