@@ -119,8 +119,9 @@ def test_one_horizon_leaves_a_left_censored_variable_alone():
 
 def test_a_screen_allows_for_a_marker_that_goes_with_entry():
     data = designs.delayed(1500, np.random.default_rng(0), rho=0.15)[0]
-    right, wrong = (sc.screen(data, time, ["x", "entry"]).pvalue for time in (DELAYED, TIME))
-    assert wrong["entry"] < 1e-20 < 0.05 < right["entry"]
+    data["age"] = data["entry"]
+    right, wrong = (sc.screen(data, time, ["x", "age"]).pvalue for time in (DELAYED, TIME))
+    assert wrong["age"] < 1e-20 < 0.05 < right["age"]
     assert right["x"] < 0.001
 
 
@@ -147,7 +148,7 @@ def test_rows_that_leave_as_they_enter_are_dropped_and_counted():
     [(designs.scanned, TIME), (designs.all_delayed, DELAYED), (designs.detection_limit, TIME)],
 )
 def test_a_fit_repeats_from_its_call_pickles_and_draws(design, outcome):
-    data, sets = design(100, np.random.default_rng(0))
+    data, sets = design(100, np.random.default_rng(1))
     fit = sc.spearman(data, *sets["x"], outcome, estimator="probit")
     again = eval(fit.call, {"sc": sc, "data": data})
     assert pickle.loads(pickle.dumps(fit)).conf_int() == again.conf_int()

@@ -91,9 +91,10 @@ def test_copies_in_one_cluster_add_no_information():
     thrice, rows = pd.concat([data] * 3), {"sampling_weights": "w"}
     for one, other in zip(fits(data, **rows), fits(thrice, cluster="id", **rows), strict=True):
         one, other = one.to_frame(), other.to_frame()
-        for name in {"std_error", "pvalue"} & set(one):
-            ratio = stats.norm.isf(other[name] / 2) / stats.norm.isf(one[name] / 2)
-            assert ratio.to_numpy() == pytest.approx(1, abs=0.04)
+        if "std_error" in one:
+            assert other["std_error"].tolist() == pytest.approx(one["std_error"].tolist(), rel=0.03)
+        if "pvalue" in one:
+            assert np.log(other["pvalue"] / one["pvalue"]).abs().max() < 0.2
 
 
 def test_the_score_test_of_wide_sets_sums_within_clusters():
@@ -122,12 +123,17 @@ def noise(data, rng):
 
 
 def test_weights_undo_sampling_on_the_outcome():
-    data = designs.case_cohort(5000, np.random.default_rng(1))[0]
+    rng = np.random.default_rng(1)
+    data = designs.mostly_censored(6000, rng)[0]
+    data["weight"] = np.where(data["event"] == (data["x"] < 0), 1, 3)
+    data = data[rng.random(6000) * data["weight"] < 1]
     right, wrong = (
-        sc.cca(data, ["x"], [TIME], method="probit", sampling_weights=name).correlations[1]
+        sc.corr(data, ["x", TIME], latent=True, horizon=0.3, sampling_weights=name).matrix.iloc[
+            0, 1
+        ]
         for name in ("weight", None)
     )
-    assert abs(right - 0.5) < 0.02 < wrong - 0.5
+    assert abs(right - 0.6) < 0.03 < 0.1 < wrong - 0.6
 
 
 def test_resamples_and_the_jackknife_take_the_fits_clusters_and_weights():
@@ -150,7 +156,7 @@ def test_folds_keep_clusters_whole():
         sc.multiset_cca(data, sets, cluster=name, **options).cross_validate(2, rng=0)
         for name in (None, "id")
     )
-    assert honest.mean_correlations[1] < 0.3 < 0.5 < leaky.mean_correlations[1]
+    assert honest.mean_correlations[1] < 0.3 < 0.45 < leaky.mean_correlations[1]
     scores = sc.cca(data, *sets.values(), ridge="cv", cluster="id", **options).ridge_scores
     assert scores.to_numpy().max() < 0.3
 

@@ -49,7 +49,7 @@ def test_dates_count_from_an_origin_and_late_events_are_left_out():
     with pytest.warns(sc.EstimationWarning, match="1 events in 'age' come after"):
         wide = widened(events, subjects, origin="born")
     assert (wide["MI_time"].tolist(), wide["stroke_event"].sum()) == ([58, 52, 79, 44], 0)
-    with pytest.raises(sc.DataError, match="holds dates. Pass origin="):
+    with pytest.raises(sc.DataError, match="Pass origin="):
         widened(events, subjects)
 
 

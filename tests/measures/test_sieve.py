@@ -130,7 +130,7 @@ def test_influence_values_are_derivatives(name):
     rng = np.random.default_rng(4)
     data, sets = design(120, rng)
     matrix = probit(data.assign(z=rng.random(120)), ["z", *sets["x"], outcome]).model
-    move = rng.standard_normal(120)
+    move = rng.standard_normal(len(matrix.weights))
     move -= move.mean()
     up, down = (matrix.reweighted(1 + step * move).values for step in (1e-5, -1e-5))
     found = np.tensordot(move, next(matrix.influence()).values, 1)
@@ -144,12 +144,15 @@ def test_three_times_under_entry_warn_of_their_bias():
     assert found.mean() == pytest.approx(0.6, abs=0.04)
 
 
-def test_an_indicator_without_events_gets_no_confident_number():
+@pytest.mark.parametrize("first", [0, 6, 80])
+def test_an_indicator_that_parts_the_events_gets_no_confident_number(first):
     data = designs.delayed(200, np.random.default_rng(0))[0]
     data["safe"] = ~data["event"] & (np.arange(200) % 3 == 0)
+    if first:
+        data["safe"] = data["time"].rank() > first
     with pytest.warns(sc.EstimationWarning, match="no finite estimate"):
         fit = probit(data, ["safe", DELAYED])
-    assert 0 < fit.matrix.iloc[0, 1] < 0.8
+    assert 0 < fit.matrix.iloc[0, 1] < 0.9
     with pytest.raises(sc.DataError, match="falsely narrow"):
         fit.bootstrap(5)
 

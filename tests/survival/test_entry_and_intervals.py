@@ -112,7 +112,8 @@ def test_conditional_tau_is_martin_and_betenskys(brief_rows):
     ordered = event[:, None] & (time[:, None] <= time)
     usable = (ordered | ordered.T) & ((later <= sooner) if brief_rows else (later < sooner))
     np.fill_diagonal(usable, False)
-    signs = usable * np.sign(entry[:, None] - entry) * np.sign(time[:, None] - time)
+    key = time if brief_rows else time + 1e-6 * ~event
+    signs = usable * np.sign(entry[:, None] - entry) * np.sign(key[:, None] - key)
     spread = ((signs.sum(1) ** 2).sum() - (signs**2).sum()) / (n * (n - 1) * (n - 2))
     error = np.sqrt(4 * spread / n) / (usable.sum() / (n * (n - 1)))
     found = quasi(sc.kendall(data, "x", DELAYED))

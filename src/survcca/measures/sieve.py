@@ -23,6 +23,7 @@ _MOST_STEPS, _LONGEST_STEP = 100, 2.0
 # h finite and increasing where no event falls.
 _RISE_PRIOR, _LEVEL_PRIOR = 0.01, 1e-3
 _LARGEST_Z = 5.0
+_HELD_BY_PRIOR = 0.1  # the move of some row's β′z, for a change in the priors by a factor of e
 
 
 class _Terms(NamedTuple):
@@ -237,12 +238,18 @@ class Sieve:
 
     @property
     def unbounded(self) -> Bools:
-        """Of a single time: the columns along which the likelihood has no maximum."""
+        """Of a single time: the columns along which the likelihood has no maximum, or would
+        have none without the priors on h."""
+        h, pull = self._parts(self._at)[0][0], np.zeros(len(self._at))
+        pull[0] = -_LEVEL_PRIOR * h[0]
+        pull[1 : len(h)] = _RISE_PRIOR * (1 - np.exp(h[1:]) / self._knots[0].gaps)
+        moves = self._white @ self._parts(_solve(self._information, pull))[2][0]
+        held = np.abs(moves) * np.ptp(self._z, axis=0) > _HELD_BY_PRIOR
         size, whole = self._offsets[-1] + 1, self._information
         left = whole[size:, size:] - whole[size:, :size] @ _solve(
             whole[:size, :size], whole[:size, size:]
         )
-        return unbounded_columns(left, self._settled, self._z, self._white)
+        return held | unbounded_columns(left, self._settled, self._z, self._white)
 
     def require_settled(self) -> None:
         if not self._settled and abs(self.rho) < 1:

@@ -23,9 +23,11 @@ def conditional_tau(
     entry: Floats, exit_: Floats, event: Bools, rows: Rows, *, strict: bool
 ) -> tuple[float, float]:
     """Tau and its standard error, over the pairs in which both had entered by the earlier exit,
-    and that exit is an event. If `strict`, entering at that very time is too late."""
+    and that exit is an event. If `strict`, entering at that very time is too late, and being
+    censored then is outlasting it; otherwise ties are treated as in R's tranSurv."""
     weights, n = rows.weights, rows.nobs
     enters, leaves = np.split(np.unique(np.r_[entry, exit_], return_inverse=True)[1], 2)
+    enters, leaves = 2 * enters, 2 * leaves + (strict & ~event)
 
     def partners(floor: Ints) -> Floats:
         """Each row's pairs in which the later exit enters above the earlier one's `floor`."""

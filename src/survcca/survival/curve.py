@@ -37,12 +37,7 @@ class Steps:
             steps = cls.of_events(low, event)
             opens = steps.times
         else:
-            values = np.unique(np.r_[low, high[event]])
-            lows = 3 * np.searchsorted(values, low) + 2 * ~exact  # an exact time opens just before
-            keys = np.unique(np.r_[lows, 3 * np.searchsorted(values, high[event]) + 1])
-            inner = np.flatnonzero((keys[1:] % 3 == 1) & (keys[:-1] % 3 != 1))
-            times, opens = values[keys[inner + 1] // 3], values[keys[inner] // 3]
-            opens = np.where(keys[inner] % 3, np.nextafter(opens, np.inf), opens)
+            opens, times = _innermost(low, high, entry)
             code = np.searchsorted(times, np.where(event, high, low), side="right")
             first = np.searchsorted(times, low, side="right") - exact
             steps = cls(times, code, event, first=first if (code - first > 1).any() else None)
@@ -81,6 +76,21 @@ class Steps:
         """The rows with code u are ``order[starts[u]:starts[u + 1]]``."""
         sizes = np.bincount(self.code, minlength=len(self.times) + 1)
         return np.concatenate(([0], np.cumsum(sizes)))
+
+
+def _innermost(low: Floats, high: Floats, entry: Floats | None) -> tuple[Floats, Floats]:
+    """The first and last value of each interval that has no end inside it, and that some row's
+    event may lie in. An entry counts as a high end (Frydman 1994)."""
+    ends = np.r_[high[high < np.inf], [] if entry is None else entry]
+    values = np.unique(np.r_[low, ends])
+    lows = 3 * np.searchsorted(values, low) + 2 * (low < high)  # an exact time opens just before
+    keys = np.unique(np.r_[lows, 3 * np.searchsorted(values, ends) + 1])
+    inner = np.flatnonzero((keys[1:] % 3 == 1) & (keys[:-1] % 3 != 1))
+    first, last = keys[inner], values[keys[inner + 1] // 3]
+    opened = np.searchsorted(np.sort(lows[high < np.inf]), first, side="right")
+    used = opened > np.searchsorted(np.sort(high), last)
+    opens = np.where(first % 3, np.nextafter(values[first // 3], np.inf), values[first // 3])
+    return opens[used], last[used]
 
 
 @kernel
