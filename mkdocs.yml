@@ -1,5 +1,5 @@
 site_name: survcca
-site_description: Correlation and canonical correlation analysis for right-censored times
+site_description: Correlation and canonical correlation analysis for censored times
 theme: readthedocs
 use_directory_urls: false
 nav:
@@ -8,6 +8,7 @@ nav:
       - choosing.md
       - pfs-and-os.md
       - data.md
+      - cohorts.md
       - command-line.md
       - coming-from-r.md
       - upgrading.md
@@ -26,6 +27,10 @@ nav:
   - Studies:
       - Choosing an estimator: studies/choosing.md
       - Coverage and level: studies/calibration.md
+      - Clinical designs: studies/clinical.md
+      - When the probit model is wrong: studies/wrong_model.md
+      - Entry, intervals, weights and clusters: studies/cohorts.md
+      - The same against R: studies/cohort_peers.md
       - He, Zhou and Zou: studies/he_zhou_zou.md
       - Eden, Li and Shepherd: studies/eden_li_shepherd.md
       - Langworthy, chapter 3: studies/langworthy_cca.md

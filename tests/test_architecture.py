@@ -115,5 +115,5 @@ def test_one_definition_and_one_entry_add_a_measure(monkeypatch, tmp_path, capsy
     assert main(["cca", str(file), *flags]) == 0
     assert json.loads(capsys.readouterr().out)["correlations"]["1"] == pytest.approx(beta)
 
-    with pytest.raises(sc.DataError, match=r"'s' is a right-censored time.*Blomqvist.*'kendall'"):
+    with pytest.raises(sc.DataError, match=r"'s' is a right-censored time.*Blomqvist.*kendall"):
         sc.corr(data, ["a", S], **method)

@@ -7,6 +7,7 @@ import time
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from frames import S, cohort
 from kernel_inputs import rows_of
@@ -53,8 +54,9 @@ def test_permutation_pvalue_counts_the_observed_value_and_its_ties():
 
 def test_jackknife_of_a_mean_is_its_standard_error():
     values = np.random.default_rng(0).normal(size=12)
-    _, influence = resampling.jackknife(lambda w: w @ values / w.sum(), np.ones(12))
-    assert np.sqrt(influence @ influence) == pytest.approx(values.std(ddof=1) / np.sqrt(12))
+    rows = sc.corr(pd.DataFrame({"a": values, "b": range(12)})).model.sample.rows
+    _, influence = resampling.jackknife(lambda w: w @ values / w.sum(), rows)
+    assert np.sqrt(influence.variance) == pytest.approx(values.std(ddof=1) / np.sqrt(12))
 
 
 class Terminal(io.StringIO):

@@ -245,6 +245,7 @@ class Sieve:
         pull[1 : len(h)] = _RISE_PRIOR * (1 - np.exp(h[1:]) / self._knots[0].gaps)
         moves = self._white @ self._parts(_solve(self._information, pull))[2][0]
         held = np.abs(moves) * np.ptp(self._z, axis=0) > _HELD_BY_PRIOR
+        held |= _parting(self.margins[0], self._z) & (self.precisions[0] == 0)
         size, whole = self._offsets[-1] + 1, self._information
         left = whole[size:, size:] - whole[size:, :size] @ _solve(
             whole[:size, :size], whole[:size, size:]
@@ -299,6 +300,17 @@ class Sieve:
                 by_mean = -self._weights * terms[:, 2 * s : 2 * s + 2].sum(axis=1)
                 parts.append((1.0 * np.bincount(self._subject, by_mean, n), column))
         return direct, parts
+
+
+def _parting(margin: Margin, z: Floats) -> Bools:
+    """The indicators on one side of which no event comes while the other is at risk. The knots
+    would give those a finite slope, though the data do not."""
+    steps, used = margin.axis.steps, margin.weights > 0
+    sides = [(z == end) & used[:, None] for end in (z.min(axis=0), z.max(axis=0))]
+    failed = np.where(steps.event, steps.code, len(steps.times) + 1)[:, None]
+    first = [np.where(side, failed, np.inf).min(axis=0) for side in sides]
+    last = [(side * steps.lower[:, None]).max(axis=0) for side in sides]
+    return (sides[0] | sides[1])[used].all(axis=0) & ((first[0] > last[1]) | (first[1] > last[0]))
 
 
 def _values(own: Floats) -> Floats:

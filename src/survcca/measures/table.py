@@ -81,6 +81,6 @@ def require_supported(measure: Measure, variables: Iterable[Variable]) -> None:
     for variable in (v for v in variables if v.kind not in measure.supports):
         able = [m for m in MEASURES if variable.kind in m.supports]
         own = [f'estimator="{m.estimator}"' for m in able if m.method == measure.method]
-        other = dict.fromkeys(f'method="{m.method}"' for m in able if m.link is None)
+        other = dict.fromkeys(f'method="{m.method}"' for m in able if not (m.link and m.joint))
         who = f"{measure.name} ({measure.estimator})"
         require_kinds([variable], measure.supports, who, f"Use {' or '.join(own or other)}.")
