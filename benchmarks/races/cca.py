@@ -36,7 +36,7 @@ def bootstrap_race():
         "1,000 bootstrap resamples of Kendall CCA, n = 200, 8 + 8",
         ours,
         r_peer("a loop over transCCA", "transCCA", TRANS_CCA, data),
-        50,
+        300,
     )
 
 

@@ -28,6 +28,6 @@ def run(reference):
             os.sched_setaffinity(0, sorted(cores)[:1])
             alone = Peer("one core", *warm_time(work, 3))
             os.sched_setaffinity(0, sorted(cores)[:2])
-            yield race(title, work, alone, None, tolerance=0, repeats=3)
+            yield race(title, work, alone, 1.7, tolerance=0, repeats=3)
         finally:
             os.sched_setaffinity(0, cores)

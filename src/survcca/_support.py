@@ -77,6 +77,21 @@ def suffix_sums(values: Floats, axis: int = 0) -> Floats:
     return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
 
 
+@kernel
+def ascending(key: Ints, size: int) -> Ints:
+    """The order of a stable counting sort of keys below `size`."""
+    starts = np.zeros(size + 1, np.int64)
+    for i in range(len(key)):
+        starts[key[i] + 1] += 1
+    for k in range(size):
+        starts[k + 1] += starts[k]
+    order = np.zeros(len(key), np.int64)
+    for i in range(len(key)):
+        order[starts[key[i]]] = i
+        starts[key[i]] += 1
+    return order
+
+
 def core_count() -> int:
     """The number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
@@ -84,9 +99,16 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+def spans(count: int, steps: float) -> list[slice]:
+    """Runs of `count` items for threads: one, unless the job has enough `steps` for more."""
+    parts = int(min(count, 4 * core_count(), max(1, steps // 50_000)))
+    return [slice(k * count // parts, (k + 1) * count // parts) for k in range(parts)]
+
+
 def thread_map(function: Callable[[T], U], items: Iterable[T], *, parallel: bool) -> list[U]:
     """Map in order, on every core if `parallel`."""
-    if not parallel or core_count() == 1:
+    items = list(items)
+    if not parallel or len(items) < 2 or core_count() == 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(core_count())
     try:

@@ -237,3 +237,23 @@ def test_pairwise_gaps_keep_the_default_from_the_probit_model_and_say_so():
     fit = sc.cca(data, ["x0", "arm"], [TIME], missing="pairwise")
     assert 'method="kendall"' in fit.call.replace("'", '"')
     assert "values are missing in 'x0'. Kendall's tau was used instead" in fit.warnings[0]
+
+
+def test_pearsons_pvalues_under_clusters_are_not_those_of_ranks():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(4000)
+    data = pd.DataFrame({"x": x, "y": x**3 - 3 * x + rng.standard_normal(4000)})
+    options = {"method": "pearson", "cluster": np.arange(4000) // 2}
+    pair, fit = sc.corr(data, **options).to_frame().iloc[0], sc.cca(data, "x", "y", **options)
+    wald = 2 * stats.norm.sf(abs(pair["statistic"]) / pair["std_error"])
+    assert [pair["pvalue"], fit.pvalues[1]] == pytest.approx([wald] * 2, abs=0.06)
+
+
+def test_carriers_without_events_are_no_discovery_where_few_were_expected():
+    rng = np.random.default_rng(0)
+    data = designs.followed(rng.exponential(size=2000), 0.02, id=np.arange(2000) // 2)
+    data["x"] = ~data["event"] & (np.arange(2000) < 50)
+    found = [sc.kendall(data, "x", TIME, cluster="id").pvalue]
+    found.append(sc.screen(data, TIME, ["x"], cluster="id").pvalue["x"])
+    found.append(sc.cca(data, "x", TIME, method="spearman", cluster="id").pvalues[1])
+    assert min(found) > 0.15

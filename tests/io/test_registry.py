@@ -33,13 +33,19 @@ def test_every_subject_gets_a_row_with_the_first_event_or_the_end_of_follow_up()
 
 @pytest.mark.parametrize(
     ("choice", "times"),
-    [("drop", [58, 80, 45]), ("missing", [58, np.nan, 80, 45]), ("ignore", [58, 63, 80, 45])],
+    [("skip", [58, 60, 80, 45]), ("missing", [58, np.nan, 80, 45]), ("ignore", [58, 63, 80, 45])],
 )
 def test_prevalent_disease_is_a_choice(choice, times):
     wide = widened(entry="joined", prevalent=choice)
     assert wide["MI_time"].tolist() == pytest.approx(times, nan_ok=True)
     assert wide["stroke_time"].notna().all()
     assert wide["entry_time"].tolist() == wide["joined"].tolist()
+    assert wide["MI_event"].sum() == 1 + (choice == "ignore")
+
+
+def test_dropped_subjects_are_counted():
+    with pytest.warns(sc.EstimationWarning, match="1 subjects with prevalent 'MI' were left out"):
+        assert widened(entry="joined", prevalent="drop")["id"].tolist() == list("acd")
 
 
 def test_dates_count_from_an_origin_and_late_events_are_left_out():

@@ -99,6 +99,7 @@ def test_the_truth_is_recovered(name):
     assert probit(data, [*sets["x"], outcome]).matrix.iloc[0, 1] == pytest.approx(truth, abs=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The times of .* are coarse")
 def test_ties_an_indicator_and_heavy_censoring_under_entry():
     rng, n = np.random.default_rng(5), 16000
     marked = rng.random(n) < 0.3

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from expected import expecting, expects
-from scipy import optimize
+from scipy import optimize, stats
 
 import survcca as sc
 from benchmarks import designs
@@ -13,6 +13,7 @@ from survcca.survival.curve import Curve, Steps
 from survcca.survival.scores import martingale_scores
 
 INF = np.inf
+pytestmark = pytest.mark.filterwarnings("ignore:The times of .* are coarse")
 
 
 def rounded(n, seed):
@@ -146,3 +147,75 @@ def test_a_risk_set_that_empties_is_named_with_a_later_start():
     later = sc.kendall(data, "x", sc.Surv("time", "event", entry="entry", start=70))
     assert (later.n_dropped, later.warnings) == (2, ())
     assert later.statistic == sc.kendall(data[2:], "x", DELAYED).statistic
+
+
+def biobank(n, effect, rng):
+    entry = rng.uniform(40, 70, n)
+    marker = (entry - 55) / 8.66 + rng.normal(0, 0.35, n)
+    time = 100 * (rng.exponential(1, n) * np.exp(-effect * marker)) ** (1 / 6)
+    return designs.followed(time, entry + rng.uniform(8, 14, n), entry=entry, x=marker)[
+        time > entry
+    ]
+
+
+def test_the_score_test_centres_a_column_within_risk_sets():
+    data = biobank(5000, 0.4, np.random.default_rng(1))
+    entry, time, ranks = (
+        data["entry"].to_numpy(),
+        data["time"].to_numpy(),
+        data["x"].rank().to_numpy(),
+    )
+    score, variance, survival = 0.0, 0.0, 1.0
+    for i in sorted(np.flatnonzero(data["event"]), key=time.__getitem__):
+        at_risk = ranks[(entry < time[i]) & (time >= time[i])]
+        score += survival * (ranks[i] - at_risk.mean())
+        variance += survival**2 * at_risk.var()
+        survival *= 1 - 1 / len(at_risk)
+    found = [sc.screen(data, DELAYED, ["x"]).pvalue["x"], sc.cca(data, "x", DELAYED).pvalues[1]]
+    found.append(sc.spearman(data, "x", DELAYED).pvalue)
+    assert stats.norm.isf(np.divide(found, 2)) == pytest.approx(score / variance**0.5, rel=0.15)
+
+
+def surveyed(n, rng):
+    time, visit = rng.exponential(1, n), rng.uniform(0.05, 2.5, n)
+    ends = {"low": np.where(time <= visit, 0, visit), "high": np.where(time <= visit, visit, INF)}
+    return pd.DataFrame(ends | {"entry": visit})
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_columns_that_go_with_the_time_of_observation_have_standard_normal_scores(late):
+    rng = np.random.default_rng(0)
+    data = biobank(4000, 0, rng) if late else surveyed(1500, rng)
+    genes = stats.zscore(data["entry"].to_numpy())[:, None] + rng.normal(0, 0.5, (len(data), 300))
+    outcome = DELAYED if late else sc.Interval("low", "high")
+    data = pd.concat([data, pd.DataFrame(genes, data.index)], axis=1)
+    z = stats.norm.isf(sc.screen(data, outcome, range(300)).pvalue / 2)
+    assert 0.8 < np.mean(z**2) ** 0.5 < 1.2
+
+
+def test_the_time_of_a_single_visit_can_only_be_a_covariate():
+    rng = np.random.default_rng(0)
+    data, outcome = surveyed(1500, rng).assign(x=rng.random(1500)), sc.Interval("low", "high")
+    with pytest.raises(sc.DataError, match=r"times that 'entry' all but sets.*adjust="):
+        sc.cca(data, ["entry", "x"], [outcome])
+    assert abs(sc.spearman(data, "x", outcome, adjust="entry").statistic) < 0.1
+
+
+def test_ages_in_whole_years_are_warned_of():
+    data = biobank(2000, 0, np.random.default_rng(0))
+    assert sc.screen(data, DELAYED, ["x"]).warnings == ()
+    assert "coarse" in sc.screen(data.round({"entry": 0, "time": 0}), DELAYED, ["x"]).warnings[-1]
+
+
+def test_marginals_take_durations_and_give_no_false_band():
+    data = designs.scanned(100, np.random.default_rng(0))[0].assign(w=np.arange(100) % 3 + 1)
+    spans = pd.to_timedelta(data[["clear", "seen"]].replace(INF, np.nan).stack(), "D").unstack()
+    left = sc.Surv("time", "event", left=True)
+    weighted, counted = (
+        sc.corr(data.assign(**spans), [designs.SCANNED, left], **{option: "w"}).marginals
+        for option in ("sampling_weights", "weights")
+    )
+    found = weighted["progression"].survival_function_at_times(pd.to_timedelta([6], "D"))
+    assert found.iloc[0] == pytest.approx(np.average(data["seen"] > 6, weights=data["w"]))
+    pd.testing.assert_frame_equal(*(m["time"].survival_function_ for m in (weighted, counted)))
+    assert weighted["time"].confidence_interval_.isna().all(axis=None)

@@ -160,7 +160,7 @@ class BivariateSurvival(Result):
     @property
     def marginals(self) -> tuple[Any, Any]:
         sample = self.model.sample
-        x, y = (marginal(v, sample.rows.weights) for v in sample.variables)
+        x, y = (marginal(v, sample.rows) for v in sample.variables)
         return x, y
 
     def report(self, alpha: float = 0.05) -> Report:

@@ -60,7 +60,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     )
     add("--entry", metavar="COLUMN", help="of the subjects: when follow-up begins")
     add("--origin", metavar="COLUMN", help="of the subjects: the date from which time is counted")
-    add("--prevalent", metavar="CHOICE", help="for earlier events: drop, missing or ignore")
+    add("--prevalent", metavar="CHOICE", help="for earlier events: skip, drop, missing or ignore")
     add(
         "--order",
         nargs="+",

@@ -88,6 +88,8 @@ class Names:
         cuts = [k for k, letter in enumerate(text) if letter == ":"]
         cut = next((k for k in cuts if self._is_name(text[:k])), cuts[-1] if cuts else 0)
         time, status = text[:cut], text[cut + 1 :]
+        if len(parts := text.split(":")) == 3 and all(map(self._is_name, parts)):
+            raise DataError("For start, stop and event, write {1}:{2}@{0}.".format(*parts))
         if not time or not status:
             raise DataError(f"{quoted(text)} should be TIME:EVENT, two column names.")
         options: dict[str, Any]

@@ -98,6 +98,8 @@ class FrameLabels:
         if isinstance(labels, pd.Series) and not labels.index.equals(self.index):
             if not labels.index.is_unique:
                 raise DataError("cluster= has another index than the data; pass its column name.")
+            if not self.index.isin(labels.index).all():
+                raise DataError("cluster= lacks rows of the data's index; pass its column name.")
             return labels.reindex(self.index)
         if np.ndim(labels) != 1 or len(labels) != len(self.index):
             raise DataError(

@@ -78,6 +78,10 @@ class Rows:
         return self.clusters is None and self.sampling is None
 
     @property
+    def least_weight(self) -> float:
+        return 1.0 if self.sampling is None else float(self.sampling.min())
+
+    @property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else int(self.clusters.max()) + 1
 

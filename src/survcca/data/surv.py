@@ -180,7 +180,9 @@ def _check_names(spec: Censored, *arguments: str) -> None:
     if spec.entry is None:
         raise DataError(f"{spec!r}: start= moves the entry later, so it needs entry= too.")
     if isinstance(spec.start, bool) or not isinstance(spec.start, Real) or not isfinite(spec.start):
-        raise DataError(f"{spec!r}: start= must be a number on the scale of the times.")
+        raise DataError(
+            f"{spec!r}: start= must be a number on the scale of the times; for durations, of days."
+        )
 
 
 def _as_code(spec: Censored, columns: list[Hashable]) -> str:
@@ -232,6 +234,8 @@ def as_spec(variable: Any, columns: Any) -> Spec:
     _require_name(variable, "A variable")
     if isinstance(variable, tuple) and len(variable) == 2 and variable not in columns:
         return Surv(*variable)
+    if isinstance(variable, tuple) and len(variable) == 3 and all(v in columns for v in variable):
+        raise _start_stop(*variable)
     return variable
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints, kernel, lazy
 from survcca.data.columns import (
     content,
     factor_levels,
@@ -227,21 +228,37 @@ def merge_close_times(variables: Sequence[Variable]) -> list[Variable]:
     times += [v.entry for v in variables if v.entry is not None]
     if not times:
         return list(variables)
-    distinct = np.unique(np.concatenate(times))
-    distinct = distinct[np.isfinite(distinct)]
-    sizes = np.abs(distinct[1:])
-    # Times that crowd far from zero, as clock readings do, are told apart by their range.
-    span = np.fmax.reduce(distinct, initial=-np.inf) - np.fmin.reduce(distinct, initial=np.inf)
-    same = np.diff(distinct) <= np.maximum(SAME_TIME * sizes, SUBTRACTED * np.minimum(sizes, span))
-    if not same.any():
+    ordered = np.concatenate(times)
+    ordered.sort()
+    moved, targets = _close_times(
+        ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf)]
+    )
+    if not len(moved):
         return list(variables)
-    first = np.maximum.accumulate(np.where(np.r_[False, same], 0, np.arange(len(distinct))))
-
-    def merged(values: Floats) -> Floats:
-        at = np.searchsorted(distinct, values).clip(max=len(distinct) - 1)
-        return np.where(np.isfinite(values), distinct[first[at]], values)
-
+    merged = partial(_move, moved, targets)
     return [v.mapped(merged) if v.is_time else v for v in variables]
+
+
+@kernel
+def _close_times(ordered: Floats) -> tuple[Floats, Floats]:
+    """The values that equal the one before up to rounding, and the first of each one's run."""
+    moved, targets, first = [0.0 for _ in range(0)], [0.0 for _ in range(0)], 0.0
+    for i in range(len(ordered)):
+        # Times that crowd far from zero, as clock readings do, are told apart by their range.
+        size, gap = abs(ordered[i]), ordered[i] - ordered[i - 1] if i else np.inf
+        if gap > max(SAME_TIME * size, SUBTRACTED * min(size, ordered[-1] - ordered[0])):
+            first = ordered[i]
+        elif gap > 0:
+            moved.append(ordered[i])
+            targets.append(first)
+    return np.array(moved), np.array(targets)
+
+
+def _move(moved: Floats, targets: Floats, values: Floats) -> Floats:
+    at = pd.Index(moved).get_indexer(pd.Index(values, copy=False))
+    rows, values = np.flatnonzero(at >= 0), values.copy()
+    values[rows] = targets[at[rows]]
+    return values
 
 
 def why_uninformative(variable: Variable) -> str | None:

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import cache
 from numbers import Integral
@@ -36,7 +36,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _blas().limit(limits=1, user_api="blas")
 
 
-def _run_batch(task: Callable[[int], T], numbers: range, home: int) -> list[T]:
+def _run_batch(task: Callable[[Any], T], numbers: Sequence[Any], home: int) -> list[T]:
     with nullcontext() if os.getpid() == home else one_blas_thread():
         return [task(number) for number in numbers]
 
@@ -103,4 +103,25 @@ def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what:
                 for batch in batches:
                     results += batch
                     bar.update(len(batch))
+    return results
+
+
+def on_cluster() -> bool:
+    """Whether joblib has been told to use other processes or machines."""
+    parallel = sys.modules.get("joblib.parallel")
+    if parallel is None:
+        return False
+    backend = parallel.get_active_backend(prefer="threads")[0]
+    return not isinstance(backend, parallel.ThreadingBackend | parallel.SequentialBackend)
+
+
+def spread(task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`task` of each item, on such a cluster. Each batch carries the data, so there are few."""
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    count = min(len(items), 3 * max(1, effective_n_jobs(-1)))
+    runs = (delayed(_run_batch)(task, items[k::count], os.getpid()) for k in range(count))
+    results: list[Any] = [None] * len(items)
+    for k, batch in enumerate(Parallel(n_jobs=-1, batch_size=1)(runs)):
+        results[k::count] = batch
     return results

@@ -12,7 +12,7 @@ from survcca.data.columns import content, get_column, read_values, refuse_rows
 from survcca.data.times import just_after
 from survcca.errors import DataError, check_choice, listed, quoted, warn
 
-Prevalent = Literal["raise", "drop", "missing", "ignore"]
+Prevalent = Literal["raise", "skip", "drop", "missing", "ignore"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +85,18 @@ def widen_registry(
     if prevalent == "raise":
         way_out = (
             'Say what to do with prevalent disease: prevalent="drop" leaves out those subjects, '
-            '"missing" only that endpoint of theirs, and "ignore" counts the first later event.'
+            '"missing" only that endpoint of theirs, and "ignore" counts the first later event. '
+            'With entry=, "skip" leaves them out of the analyses of that endpoint alone.'
         )
         refuse_rows(column, before, "an event before follow-up begins", way_out)
+    if prevalent == "skip" and window.entry is None:
+        raise DataError('prevalent="skip" ends follow-up at the entry, so it needs entry=.')
+    if prevalent == "drop" and before.any():
+        warn(
+            f"{len(np.unique(owner[before])):,} subjects with prevalent "
+            f"{listed(pd.unique(long[endpoint][before]))} were left out of every endpoint. To keep "
+            'them in the analyses of the others, pass prevalent="skip" or "missing".'
+        )
     after = times > just_after(end[owner])
     if after.any():
         warn(
@@ -102,8 +111,9 @@ def widen_registry(
         first, rows = np.full(len(frame), np.inf), (kind == number) & ~before & ~after
         np.fmin.at(first, owner[rows], times[rows])
         own = np.minimum(first, end)
-        if prevalent == "missing":
-            own[owner[(kind == number) & before]] = np.nan
+        if prevalent in ("missing", "skip"):
+            ill = owner[(kind == number) & before]
+            own[ill], first[ill] = start[ill] if prevalent == "skip" else np.nan, np.inf
         events = np.where(np.isnan(own), np.nan, first < np.inf)
         add_endpoint(wide, code, pd.Series(own, frame.index), pd.Series(events, frame.index))
     kept = np.ones(len(frame), bool)

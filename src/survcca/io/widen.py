@@ -52,9 +52,10 @@ def widen(
     origin : column name in `subjects`, optional
         What to subtract from `time`, `follow_up` and `entry`, such as the date of birth. Dates
         need one. Dates and durations give days.
-    prevalent : {"raise", "drop", "missing", "ignore"}
-        For an event before follow-up begins, or at `entry`: refuse it; drop its subject; make that
-        endpoint missing for the subject; or ignore it, so that the first later one counts.
+    prevalent : {"raise", "skip", "drop", "missing", "ignore"}
+        For an event before follow-up begins, or at `entry`: refuse it; end that endpoint's
+        follow-up at `entry`, so that its analyses drop and count the subject; drop the subject;
+        make that endpoint missing for the subject; or ignore it, so that the first later one counts.
 
     Returns
     -------

@@ -112,8 +112,11 @@ def rare_values(matrix: Matrix) -> list[str]:
     events = [counts @ axis.steps.event / counts.sum() for axis in axes if axis.censored]
     found, fewest = [], _FEWEST_EXPECTED / min(events, default=1.0)
     for axis in axes if counts.sum() >= FEW_EVENTS else ():
-        sizes = np.bincount(axis.level, counts * axis.variable.present)
-        if not axis.variable.is_time and sizes.sum() - sizes.max() < min(fewest, sizes.max()):
+        if axis.variable.is_time:
+            continue
+        level = axis.level if axis.grid is None else axis.steps.code
+        sizes = np.bincount(level, counts * axis.variable.present)
+        if sizes.sum() - sizes.max() < min(fewest, sizes.max()):
             found.append(axis.variable.label)
     message = (
         f"Few subjects{', with few events to expect,' * bool(events)} differ from the rest in "

@@ -47,7 +47,7 @@ def fit_matrix(
                 return Matrix.fit(sample, settings)
             except UnfitError as error:
                 if exclusive_indicators(sample) or needs_model(sample):
-                    raise DataError(f"{error.cause}. {error.advice}") from None
+                    raise DataError(f"{error.cause}. {error.advice.partition(' Or ')[0]}") from None
                 fallback = (
                     f"{error.cause}. Kendall's tau was used instead. It takes a discrete column "
                     "for a coarse reading of a continuous one, and censoring for independent of "

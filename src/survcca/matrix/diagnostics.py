@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from survcca.data.variable import Variable, indicator, label_array
 from survcca.errors import listed
 from survcca.inference.estimates import z_pvalues
 from survcca.matrix.matrix import Matrix
+from survcca.measures.dominance import mid_ranks
 from survcca.measures.truncation import conditional_tau, entry_and_exit
 from survcca.survival.censoring import censored_at_event, events_after_censoring
 from survcca.survival.curve import Steps
@@ -29,7 +30,8 @@ DEPENDENT, NEAR, THIN, DROPPED = (
     "dropped rows differ",
 )
 ENTRY, EMPTIED = "entry and exit are not quasi-independent", "the risk set empties"
-MOST_TIMES_COMPARED = 60
+COARSE = "coarse times under delayed entry"
+MOST_TIMES_COMPARED, _FEWEST_STEPS = 60, 20
 _LEVEL, _LEVEL_IN_ALL = 0.001, 0.005  # of one test, and of all the tests of a kind
 _NEAR_Z = 4.0
 _FEWEST_DROPPED = 5
@@ -69,18 +71,21 @@ def _dependent_censoring(matrix: Matrix) -> Iterator[Finding]:
     a, b = (np.zeros((len(group), 2, len(matrix.weights))) for group in (plain, times))
     for rows, part in matrix.pairs.parts:
         own = part.layout.axes
-        a[:, :, rows] = [_scores(own[k].steps, own[k].variable, part.weights) for k in plain]
+        if part.layout.blocks[1] == plain:
+            ranks = mid_ranks(part.layout.codes, part.weights) * (part.weights > 0)
+            a[:, 0, rows] = ranks = ranks * (2 / part.weights.sum())
+            a[:, 1, rows] = ranks**2
+        else:
+            a[:, :, rows] = [_scores(own[k].steps, own[k].variable, part.weights) for k in plain]
         b[:, :, rows] = [
             _scores(own[k].censoring_steps, own[k].variable, part.weights) for k in times
         ]
     z = score_statistics(a, b, matrix.weights, matrix.sample.rows)
     limit = np.inf if matrix.joint is not None else _limit(z.size)  # that model allows for it
-    root, pvalues = np.sqrt(matrix.sample.nobs), z_pvalues(z.ravel()).reshape(z.shape)
-    for i, j in np.ndindex(z.shape):
-        labels, value = (axes[times[j]].variable.label, axes[plain[i]].variable.label), z.item(i, j)
-        yield Finding(
-            DEPENDENT, *labels, value / root, value, pvalues.item(i, j), abs(value) > limit
-        )
+    root, pvalues = matrix.sample.nobs**0.5, z_pvalues(z.ravel()).tolist()
+    labels = [axis.variable.label for axis in axes]
+    for (i, j), value, p in zip(product(plain, times), z.ravel().tolist(), pvalues, strict=True):
+        yield Finding(DEPENDENT, labels[j], labels[i], value / root, value, p, abs(value) > limit)
 
 
 def _censored_near_event(matrix: Matrix) -> Iterator[Finding]:
@@ -111,7 +116,7 @@ def _quasi_independence(sample: Sample) -> Iterator[Finding]:
     A time with other entries selects rows too, so then no test is flagged.
 
     A row that leaves as it enters shows that a subject can; it counts, as does entering at
-    another's exit. Such ties must not be all that speaks against the fit.
+    another's exit. Such ties have no say in whether the check fails.
     """
     rows, groups = sample.rows, dict[bytes, list[Variable]]()
     for v in sample.variables:
@@ -122,7 +127,7 @@ def _quasi_independence(sample: Sample) -> Iterator[Finding]:
         if not all((v.ended == v.observed).all() and v.complete for v in group):
             continue
         own = entry_and_exit(group)
-        tau, error = strictly = conditional_tau(*own, rows, strict=True)
+        tau, error = conditional_tau(*own, rows, strict=True)
         more = [v for v in brief if any(v.spec == other.spec for other in group)]
         if (
             more
@@ -131,17 +136,31 @@ def _quasi_independence(sample: Sample) -> Iterator[Finding]:
         ):
             whole = replace(rows, counts=np.r_[rows.counts, counts[added]])
             joined: list[Any] = [np.r_[a, b[added]] for a, b in zip(own, extra, strict=True)]
-            tau, error = conditional_tau(joined[0], joined[1], joined[2], whole, strict=False)
+            loosely = conditional_tau(joined[0], joined[1], joined[2], whole, strict=False)
+            if max(abs(loosely[0] / loosely[1]), abs(tau / error)) <= _limit(1):
+                tau, error = loosely
         z, other = tau / error, group[1].label if group[1:] else None
-        flagged = len(groups) == 1 and min(abs(z), abs(strictly[0] / strictly[1])) > _limit(1)
+        flagged = len(groups) == 1 and abs(z) > _limit(1)
         if not np.isnan(z):
             yield Finding(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
+
+
+def _steps_followed(axis: Axis) -> float:
+    """The median follow-up, in the smallest gap between exact exits; zero if few of those tie."""
+    variable = axis.variable.take(axis.variable.present)
+    exits = np.unique(variable.values)
+    if variable.entry is None or not 1 < len(exits) < len(variable.values) / 2:
+        return 0.0
+    exact = (variable.ended == variable.observed).all()
+    return exact * float(np.median(variable.values - variable.entry) / np.diff(exits).min())
 
 
 def entry_findings(sample: Sample, axes: Sequence[Axis]) -> list[Finding]:
     """The checks of delayed entry. For an emptied risk set, `other` is a later start."""
     found = list(_quasi_independence(sample))
     for axis in axes:
+        if axis.delayed and 0 < (count := _steps_followed(axis)) < _FEWEST_STEPS:
+            found.append(Finding(COARSE, axis.variable.label, None, count, np.nan, np.nan, True))
         if (times := empty_risk_set(axis, sample.rows.counts)) is not None:
             label = axis.variable.label
             found.append(Finding(EMPTIED, label, times[1], times[0], np.nan, np.nan, True))
@@ -225,7 +244,13 @@ _MESSAGES: dict[str, Callable[[Sequence[Finding]], str]] = {
         f"Entry and exit of {_names(found)} are not quasi-independent (conditional tau = "
         f"{found[0].estimate:.2f}, z = {abs(found[0].statistic):.1f}): those who enter late are at "
         "another risk than those followed to the same time. Unless the columns of this fit explain "
-        "that, it is biased. Add what does, such as the year of birth, to adjust=."
+        "that, it is biased. Add what does, such as the year of birth, to adjust=. "
+        "Rounded times can also fail this check."
+    ),
+    COARSE: lambda found: (
+        f"The times of {_names(found)} are coarse for delayed entry: a typical subject is followed "
+        f"for {found[0].estimate:.0f} steps. If they are rounded, as ages in whole years are, that "
+        "biases the correlation of anything that goes with the entry. Give finer times."
     ),
     EMPTIED: lambda found: (
         f"The risk set of {_names(found[:1])} empties, or nearly, at {found[0].estimate:g}, while "

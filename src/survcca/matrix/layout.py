@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from survcca._support import Ints, lazy
+from survcca._support import Bools, Ints, lazy
 from survcca.data.horizons import Horizon, read_horizons
 from survcca.data.sample import Sample
 from survcca.errors import DataError, check_choice, check_switch, quoted
@@ -68,8 +68,10 @@ class Layout:
         require_supported(measure, sample.variables)
         require_matrix(size)
         shared = settings.censoring == "shared"
+        grid = sample.rows.counts if measure.coarse else None
         if isinstance(settings.horizon, str) and settings.horizon == "auto":
-            horizons = safe_horizons([Axis(v) for v in sample.variables], sample.rows.counts)
+            whole = [Axis(v, grid=grid) for v in sample.variables]
+            horizons = safe_horizons(whole, sample.rows.counts)
         else:
             horizons = read_horizons(settings.horizon, sample)
         if measure.censoring == "independent" and (min(horizons) < np.inf or shared):
@@ -78,7 +80,9 @@ class Layout:
                 f'estimator="{measure.estimator}" is the published formula, which has no {option}. '
                 "Use the default estimator."
             )
-        axes = tuple(Axis(v, limit) for v, limit in zip(sample.variables, horizons, strict=True))
+        axes = tuple(
+            Axis(v, limit, grid) for v, limit in zip(sample.variables, horizons, strict=True)
+        )
         for axis in axes:
             if axis.horizon < np.inf and len(axis.steps.times) == 0:
                 variable = axis.variable
@@ -105,7 +109,9 @@ class Layout:
         keys, numbers = np.unique(values, axis=0, return_inverse=True)
         for number, key in enumerate(keys.tolist()):
             rows = np.flatnonzero(numbers.ravel() == number)
-            axes = tuple(Axis(axis.variable.take(rows), axis.horizon) for axis in self.axes)
+            axes = tuple(
+                axis.on(axis.variable.take(rows), sample.rows.counts[rows]) for axis in self.axes
+            )
             inside = replace(
                 sample,
                 variables=tuple(axis.variable for axis in axes),
@@ -137,22 +143,52 @@ class Layout:
         return Columns([self.axes[k] for k in self.plain])
 
     @lazy
-    def other_pairs(self) -> list[tuple[int, int]]:
+    def blocks(self) -> tuple[list[int], list[int]]:
+        """The censored times and the plain columns that `Measure.against` takes."""
+        if self.settings.measure.against is None or self.by or not self.censored:
+            return [], []
+        columns = [k for k in self.plain.tolist() if self.axes[k].is_plain]
+        times = [k for k, axis in enumerate(self.axes) if axis.censored and axis.variable.complete]
+        return (times, columns) if times and columns else ([], [])
+
+    @lazy
+    def codes(self) -> Ints:
+        """Of the steps of those columns, from 0."""
+        columns = self.blocks[1]
+        if self.settings.measure.coarse:
+            return np.array([self.axes[k].steps.code - 1 for k in columns])
+        return self.columns.levels[np.searchsorted(self.plain, columns)]
+
+    @lazy
+    def _others(self) -> Bools:
+        """The pairs (i < j) that are not both `plain`."""
+        other = np.ones(len(self.axes), bool)
+        other[self.plain] = False
+        return np.triu(other | other[:, None], 1) if other.any() else np.zeros((0, 0), bool)
+
+    @lazy
+    def n_others(self) -> int:
+        return int(np.count_nonzero(self._others))
+
+    @lazy
+    def single_pairs(self) -> list[tuple[int, int]]:
         """The pairs (i < j) that are estimated one at a time."""
-        size, plain = len(self.axes), set(self.plain.tolist())
-        others = [k for k in range(size) if k not in plain]
-        return sorted({(min(i, j), max(i, j)) for i in others for j in range(size) if i != j})
+        single, (times, columns) = self._others.copy(), self.blocks
+        single[np.ix_(times, columns)] = single[np.ix_(columns, times)] = False
+        return list(zip(*(side.tolist() for side in np.nonzero(single)), strict=True))
 
     @lazy
     def other_steps(self) -> float:
-        """The size of the job for `other_pairs`."""
-        measure, cells = self.settings.measure, 0
-        for i, j in self.other_pairs if measure.cell_cost else ():
-            x, y = self.axes[i], self.axes[j]
-            if x.censored or y.censored or measure.classical is None:
-                cells += len(x.steps.times) * len(y.steps.times)
-        rows = measure.row_cost * len(self.sample.rows)
-        return job_steps(len(self.other_pairs), rows, measure.cell_cost * cells)
+        """The size of the job for the pairs that are not both `plain`."""
+        measure, n, cells = self.settings.measure, len(self.sample.rows), 0.0
+        if measure.cell_cost and self.n_others:
+            sizes, (_, columns) = np.zeros(len(self.axes)), self.blocks
+            sizes[columns] = self.codes.max(axis=1) + 1 if columns else 0
+            for k in np.flatnonzero(sizes == 0).tolist():
+                sizes[k] = len(self.axes[k].steps.times)
+            swept = np.array([axis.censored or not measure.classical for axis in self.axes])
+            cells = (sizes.sum() ** 2 - sizes[~swept].sum() ** 2 - sizes[swept] @ sizes[swept]) / 2
+        return job_steps(self.n_others, measure.row_cost * n, measure.cell_cost * cells)
 
     def shared(self, i: int, j: int) -> SharedCensoring | None:
         """The censoring time that two variables share, if the measure is to assume one."""
@@ -172,6 +208,7 @@ class Layout:
         if sample is self.sample:
             return self
         axes = tuple(
-            Axis(v, a.horizon) for v, a in zip(sample.variables, self.every_axis, strict=True)
+            a.on(v, sample.rows.counts)
+            for v, a in zip(sample.variables, self.every_axis, strict=True)
         )
         return replace(self, sample=sample, every_axis=axes)

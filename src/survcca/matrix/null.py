@@ -4,7 +4,7 @@ A standard error from influence values is too small for a rare value, and an est
 when censoring depends on a column. Rank scores suffer from neither.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -12,22 +12,45 @@ from scipy.special import chdtrc
 
 from survcca._support import EMPTY, Floats, Ints, ratio
 from survcca.data.rows import Rows
+from survcca.data.variable import ONE_SIDED
 from survcca.inference.estimates import z_pvalues
 from survcca.limits import require_memory
 from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.matrix.matrix import Matrix
 from survcca.measures.algebra import whitening
 from survcca.measures.complete import student_pvalue
+from survcca.survival.efficient import Periods
+from survcca.survival.margin import Axis
 from survcca.survival.scores import martingale_scores, score_statistics
 
+_LEAST_SHARE = 0.75  # of the variance of a simple sample
 _MOST_PRODUCTS = 400  # for which the rows' own covariance is found
 
 
+def _scores(axis: Axis, weights: Floats, by_value: bool) -> Floats:
+    if not by_value:
+        return martingale_scores(axis.steps, weights)
+    values = axis.values / np.abs(axis.values).max()
+    values = (values - weights @ values / weights.sum()) * (weights > 0)
+    values = ratio(values, np.sqrt(weights @ values**2 / weights.sum()))
+    return np.array([values, values**2])
+
+
+def _periods(matrix: Matrix, positions: Iterable[int]) -> Iterator[tuple[int, Periods]]:
+    """Of the times with intervals or delayed entry, each with its number among the `positions`."""
+    for number, axis in enumerate(matrix.axes[k] for k in positions):
+        if axis.variable.kind not in ONE_SIDED and not axis.steps.is_simple:
+            yield number, Periods(axis.steps, matrix.weights)
+
+
 def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) -> tuple[Floats, int]:
-    """The stacked `martingale_scores` of some variables, and the rows that covariates take up."""
+    """The stacked `martingale_scores` of some variables, and the rows that covariates take up.
+
+    For Pearson's correlation without censoring, the values are their own scores.
+    """
     every = [*positions, *range(matrix.size, len(matrix.axes))]
     axes = [matrix.axes[k] for k in every]
-    scores = np.array([martingale_scores(a.steps, weights * a.variable.present) for a in axes])
+    scores = np.array([_scores(a, weights * a.variable.present, matrix.is_pearson) for a in axes])
     lost = -1
     for rows, _ in matrix.pairs.parts:
         if (inside := weights[rows]).any():
@@ -70,10 +93,12 @@ def entry_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
             if z is None:
                 scores, lost = rank_scores_of(matrix, range(matrix.size), matrix.weights)
                 z = score_statistics(scores, scores, matrix.weights, units, lost)
+                for k, periods in _periods(matrix, range(matrix.size)):
+                    z[k] = z[:, k] = z[k] * periods.boosts(scores[:, 0])
             found[n] = z[i, j]
         scored[n] = True
     found[scored] = z_pvalues(found[scored])
-    if scored.any() and (matrix.adjusted or not measure.by_ranks):
+    if scored.any() and (matrix.adjusted or not (measure.by_ranks or matrix.is_pearson)):
         found[scored] = np.fmax(found, wald())[scored]
     return found
 
@@ -88,9 +113,10 @@ def null_text(matrix: Matrix) -> str:
         and (matrix.is_pearson or not matrix.adjusted)
     ):
         return "the classical large-sample test"
-    if matrix.adjusted or not measure.by_ranks:
-        return "the larger of the rank score test's and the Wald test's"
-    return "the rank score test"
+    test = "the score test" if matrix.is_pearson else "the rank score test"
+    if matrix.adjusted or not (measure.by_ranks or matrix.is_pearson):
+        return f"the larger of {test}'s and the Wald test's"
+    return test
 
 
 def _tail(value: float, mean: float, variance: float) -> tuple[float, float, float]:
@@ -101,12 +127,13 @@ def _tail(value: float, mean: float, variance: float) -> tuple[float, float, flo
     return value * df / mean, df, float(chdtrc(df, value * df / mean))
 
 
-def _block_test(a: Floats, b: Floats, counts: Floats, free: float) -> tuple[float, float, float]:
-    """Of the sum of the squared products of two sets of scores; the more cautious of two nulls.
+def _block_test(
+    value: float, a: Floats, b: Floats, counts: Floats, free: float
+) -> tuple[float, float, float]:
+    """Of `value`, the sum of the squared products of two sets of scores.
 
-    One rotates the rows at random. The other keeps each row's own size, as follow-up sets it.
+    It is the more cautious of two nulls. One rotates the rows at random. The other keeps each row's own size, as follow-up sets it.
     """
-    value = float((((a * counts) @ b.T) ** 2).sum())
     traces, spreads = [], []
     for scores in (a * np.sqrt(counts), b * np.sqrt(counts)):
         products = scores @ scores.T if len(scores) <= len(counts) else scores.T @ scores
@@ -129,9 +156,9 @@ def _block_test(a: Floats, b: Floats, counts: Floats, free: float) -> tuple[floa
     return max(tests, key=lambda test: test[2])
 
 
-def _unit_test(a: Floats, b: Floats, rows: Rows) -> tuple[float, float, float]:
+def _unit_test(value: float, a: Floats, b: Floats, rows: Rows) -> tuple[float, float, float]:
     """The same sum, against the null that each independent unit's terms are as likely negated."""
-    value, size = float((((a * rows.weights) @ b.T) ** 2).sum()), len(a) * len(b)
+    size = len(a) * len(b)
     floats = 2 * len(rows) * min(size, len(rows))
     require_memory(floats, "The score test", "Use fewer variables, or bootstrap().")
     if size <= len(rows):
@@ -140,7 +167,11 @@ def _unit_test(a: Floats, b: Floats, rows: Rows) -> tuple[float, float, float]:
     else:
         counts, products, _ = rows.totals(rows.totals((a.T @ a) * (b.T @ b)).values)
         sizes, whole = products.diagonal(), counts @ products**2 @ counts
-    return _tail(value, float(counts @ sizes), float(2 * (whole - counts @ sizes**2)))
+    mean, variance = float(counts @ sizes), float(2 * (whole - counts @ sizes**2))
+    # If rare values meet no event, the terms are all small and of one sign.
+    least = (a * a @ rows.weights).sum() * (b * b @ rows.weights).sum() / rows.nobs
+    raised = max(1.0, _LEAST_SHARE * rows.least_weight * least / max(mean, 1e-300))
+    return _tail(value, mean * raised, variance * raised**2)
 
 
 def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -> Floats:
@@ -149,17 +180,22 @@ def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -
     rows, counts = matrix.sample.rows, matrix.sample.rows.weights
     scores, lost = rank_scores_of(matrix, [*x, *y], matrix.weights)
     scores = ratio(scores[:, 0], np.sqrt(scores[:, 0] ** 2 @ counts)[:, None], EMPTY)
-    sides = []
-    for where, part in ((x, scores[: len(x)]), (y, scores[len(x) :])):
-        white = whitening((part * counts) @ part.T + np.diag(penalties[where]))[0]
-        sides.append(white.T @ part)
-    left, _, right = np.linalg.svd((sides[0] * counts) @ sides[1].T)
-    a, b, free = left.T @ sides[0], right @ sides[1], counts.sum() - 1 - lost
+    own = scores[: len(x)], scores[len(x) :]
+    cross = (own[0] * counts) @ own[1].T
+    for view, where, others in ((cross, x, own[1]), (cross.T, y, own[0])):
+        for k, periods in _periods(matrix, where):
+            view[k] = periods.boost_matrix(others) @ view[k]
+    u, v = (
+        whitening((part * counts) @ part.T + np.diag(penalties[where]))[0]
+        for where, part in zip((x, y), own, strict=True)
+    )
+    left, sizes, right = np.linalg.svd(u.T @ cross @ v)
+    a, b, free = (u @ left).T @ own[0], right @ v.T @ own[1], counts.sum() - 1 - lost
     tests = [
-        _block_test(a[k:], b[k:], counts, max(free - k, 1))
+        _block_test(value, a[k:], b[k:], counts, max(free - k, 1))
         if rows.is_simple
-        else _unit_test(a[k:], b[k:], rows)
-        for k in range(count)
+        else _unit_test(value, a[k:], b[k:], rows)
+        for k, value in ((k, float(sizes[k:] @ sizes[k:])) for k in range(count))
     ]
     return np.transpose(tests)
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy, thread_map
+from survcca._support import Floats, Ints, T, lazy, spans, thread_map
 from survcca.errors import UndefinedError, quoted
 from survcca.inference.resampling import jackknife
+from survcca.inference.workers import on_cluster, spread
 from survcca.limits import job_steps, require_memory, worth_threads
 from survcca.matrix.layout import Layout
 from survcca.measures.measure import JointFit, PairValue, no_spread
@@ -83,14 +86,57 @@ class Pairs:
 
     def _attempt(self, where: tuple[int, int]) -> tuple[float, bool] | UndefinedError:
         try:
-            value, gradient = self.entry(*where)
+            value, gradient = found = self.entry(*where)
         except UndefinedError as error:
             return error.with_traceback(None)
+        if self.original and len(self.layout.axes) == 2:
+            self._kept[where] = found
         return value, gradient is not None
 
+    @lazy
+    def _kept(self) -> dict[tuple[int, int], PairValue]:
+        """A single pair's estimate, whose sweep its gradient needs again."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+    def _map(self, task: Callable[[Any], T], pairs: Sequence[Any], threads: bool) -> list[T]:
+        """A fit's pairs go to any cluster that joblib has been given; a resample's stay with it."""
+        if (
+            self.original
+            and self.layout.settings.measure.joint is None
+            and len(pairs) > 2
+            and on_cluster()
+        ):
+            return spread(task, pairs)
+        return thread_map(task, pairs, parallel=threads)
+
     def _threaded(self) -> bool:
-        count = len(self.layout.other_pairs)
+        count = self.layout.n_others
         return self.original and count > 0 and worth_threads(self.layout.other_steps / count)
+
+    def _block(self, task: tuple[int, slice]) -> Floats:
+        (k, part), layout, against = task, self.layout, self.layout.settings.measure.against
+        assert against is not None
+        columns = [self.margins[j] for j in layout.blocks[1][part]]
+        return against(self.margins[k], columns, layout.codes[part])
+
+    def _fill_blocks(self, raw: Floats) -> list[tuple[int, int]]:
+        """Each time against all the columns. Returns the pairs that got no answer."""
+        times, columns = self.layout.blocks
+        if not times:
+            return []
+        parts = spans(len(columns), self.original * self.layout.other_steps / len(times))
+        for k in times:  # lifelines is not known to be safe on threads
+            self.margins[k].curve  # noqa: B018
+        tasks = list(product(times, parts))
+        for (k, part), found in zip(
+            tasks, self._map(self._block, tasks, len(parts) > 1), strict=True
+        ):
+            raw[k, columns[part]] = raw[columns[part], k] = found
+        lost = np.argwhere(np.isnan(raw[np.ix_(times, columns)])).tolist()
+        return [(min(times[a], columns[b]), max(times[a], columns[b])) for a, b in lost]
 
     @lazy
     def _estimates(self) -> tuple[Floats, dict[tuple[int, int], UndefinedError], bool]:
@@ -108,15 +154,15 @@ class Pairs:
             else:
                 raw[np.ix_(plain, plain)] = block
         raw.flat[:: size + 1] = 1.0
-        pairs = layout.other_pairs
+        pairs = layout.single_pairs + self._fill_blocks(raw)
         if self.known is not None:
             raw = np.where(np.isnan(self.known), raw, self.known)
             pairs = [where for where in pairs if np.isnan(self.known[where])]
         threaded = len(pairs) > 1 and self._threaded()
         if threaded:  # lifelines is not known to be safe on threads
-            for margin in self.margins:
-                margin.curve  # noqa: B018
-        values, analytic = thread_map(self._attempt, pairs, parallel=threaded), True
+            for k in {k for where in pairs for k in where}:
+                self.margins[k].curve  # noqa: B018
+        values, analytic = self._map(self._attempt, pairs, threaded), True
         for (i, j), value in zip(pairs, values, strict=True):
             if isinstance(value, UndefinedError):
                 failures[i, j], value = value, (np.nan, True)
@@ -159,13 +205,14 @@ class Pairs:
         if np.isnan(self.raw[i, j]):
             return np.full(len(self.weights), np.nan)
         pair = self.pair(i, j)
-        gradient = self.entry(i, j).gradient
-        used = pair.weights > 0
-        values = np.zeros(len(used))
+        gradient, used = (
+            (self._kept.pop((i, j), None) or self.entry(i, j)).gradient,
+            pair.weights > 0,
+        )
         if gradient is not None:
-            values[used] = gradient()[used]
-            values[used] -= pair.weights @ values / pair.weights.sum()
-            return values
+            found = np.where(used, gradient(), 0.0)
+            return (found - pair.weights @ found / pair.weights.sum()) * used
+        values = np.zeros(len(used))
         try:
             statistic = partial(_value_on_rows, type(self), self.layout, i, j, np.flatnonzero(used))
             rows = replace(self.layout.sample.rows.take(np.flatnonzero(used)), clusters=None)
@@ -181,14 +228,16 @@ class Pairs:
             f"The influence values of {len(pairs):,} correlations",
             "Use bootstrap() or the permutation test instead.",
         )
-        values = np.empty((len(pairs), len(self.weights)))
-
-        def fill(k: int) -> None:
-            values[k] = self.influence(*pairs[k])
-
         threaded = self.analytic and len(pairs) > 1 and self._threaded()
-        thread_map(fill, range(len(pairs)), parallel=threaded)
+        found = self._map(self._influence, pairs, threaded)
+        values = np.empty((len(pairs), len(self.weights)))
+        while found:
+            values[len(found) - 1] = found[-1]
+            del found[-1]
         return values
+
+    def _influence(self, where: tuple[int, int]) -> Floats:
+        return self.influence(*where)
 
     @property
     def analytic(self) -> bool:
@@ -223,6 +272,6 @@ class JointPairs(Pairs):
 def _value_on_rows(
     kind: type[Pairs], layout: Layout, i: int, j: int, rows: Ints, weights: Floats
 ) -> Floats:
-    spread = np.zeros(len(layout.sample.rows))
-    spread[rows] = weights
-    return np.array(kind(layout, spread).entry(i, j).value)
+    whole = np.zeros(len(layout.sample.rows))
+    whole[rows] = weights
+    return np.array(kind(layout, whole).entry(i, j).value)

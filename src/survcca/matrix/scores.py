@@ -33,7 +33,7 @@ def standard_scores(
     elif matrix.layout.by:
         scores = _within_strata(matrix, [v.take(rows) for v in variables])
     elif matrix.measure.moments is None:
-        scores = np.array([normal_scores(margin, v.take(rows)) for margin, v in pairs]).T
+        scores = np.array([normal_scores(margin.exact, v.take(rows)) for margin, v in pairs]).T
     else:
         means, spreads = matrix.moments
         columns = [
@@ -60,7 +60,9 @@ def _within_strata(matrix: Matrix, variables: Sequence[Variable]) -> Floats:
     for key, (_, part) in zip(layout.strata, matrix.pairs.parts, strict=True):
         rows = (keys == key).all(axis=1)
         for k, (margin, v) in enumerate(zip(part.margins, others, strict=True)):
-            scores[rows, k] = normal_scores(margin, v.take(rows)) if part.weights.any() else 0.0
+            scores[rows, k] = (
+                normal_scores(margin.exact, v.take(rows)) if part.weights.any() else 0.0
+            )
     return scores
 
 

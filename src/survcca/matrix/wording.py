@@ -104,6 +104,13 @@ def brief_facts(matrix: Matrix) -> list[tuple[str, str]]:
     return facts + ([("Events" if counts else "Region", "; ".join(regions))] if regions else [])
 
 
+def _at_last_event(margin: Margin) -> int:
+    axis = margin.axis
+    if axis.is_coarse:
+        return round(margin.counts @ axis.reaches(axis.steps.times[-1]))
+    return round(Curve(axis.steps, margin.counts).at_risk[-1])
+
+
 def events_table(matrix: Matrix) -> pd.DataFrame:
     """For each time: the events inside its horizon and the other subjects; the last event used,
     the subjects at risk there, and the share of the distribution beyond it."""
@@ -113,7 +120,7 @@ def events_table(matrix: Matrix) -> pd.DataFrame:
         "events": events,
         "censored": np.array([m.counts.sum() for m in margins], np.int64) - events,
         "last event": [m.axis.variable.sign * m.axis.steps.times[-1] + 0 for m in margins],
-        "at risk there": [round(Curve(m.axis.steps, m.counts).at_risk[-1]) for m in margins],
+        "at risk there": [_at_last_event(m) for m in margins],
         "share beyond": [m.curve.survival[-1] for m in margins],
     }
     if any(m.axis.horizon < np.inf for m in margins):
@@ -182,6 +189,11 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[str]:
         notes.append(
             f"Under delayed entry, the distribution of {listed(late)} is that of those who outlast "
             "the first entries. Plain columns keep the distribution that they have as sampled."
+        )
+    if bins := [len(axis.steps.times) for axis in matrix.axes if axis.is_coarse]:
+        notes.append(
+            f"For speed, censored pairs are on a grid of up to {max(bins):,} bins. That moves an "
+            'estimate by under a twentieth of its standard error; estimator="mirrored" is exact.'
         )
     notes += _scale_notes(matrix)
     short = [m.axis.variable.label for m in margins if m.curve.survival[-1] > SHORT_FOLLOW_UP]

@@ -12,7 +12,7 @@ from scipy.special import betainc, ndtr
 
 from survcca._support import EMPTY, Bools, Floats, Ints, thread_map
 from survcca.measures import signs
-from survcca.measures.dominance import sums_above, sums_below
+from survcca.measures.dominance import mid_ranks
 from survcca.measures.measure import Classical, PairValue, no_spread
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Columns
@@ -37,8 +37,7 @@ def gram(rows: Floats, weights: Floats) -> Floats:
 
 
 def spearman_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
-    scores = np.stack([_rank_scores(level, weights) for level in columns.levels])
-    return normalise(gram(scores, weights))
+    return normalise(gram(2 * mid_ranks(columns.levels, weights), weights))
 
 
 def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
@@ -56,7 +55,7 @@ def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
 
 def _rank_scores(level: Ints, weights: Floats) -> Floats:
     """Twice the centred mid-ranks: the weight below each row less the weight above it."""
-    return sums_below(level, weights) - sums_above(level, weights)
+    return 2 * mid_ranks(level[None], weights)[0]
 
 
 def _normalised_estimate(pair: Pair, cross: float, squares: Sequence[float]) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, kernel
+from survcca._support import Floats, Ints, ascending, kernel
 
 
 def sums_above(key: Ints, values: Floats) -> Floats:
@@ -20,18 +20,18 @@ def sums_below(key: Ints, values: Floats) -> Floats:
 
 
 @kernel
-def _ascending(key: Ints, size: int) -> Ints:
-    """A counting sort of keys below `size`."""
-    starts = np.zeros(size + 1, np.int64)
-    for i in range(len(key)):
-        starts[key[i] + 1] += 1
-    for k in range(size):
-        starts[k + 1] += starts[k]
-    order = np.zeros(len(key), np.int64)
-    for i in range(len(key)):
-        order[starts[key[i]]] = i
-        starts[key[i]] += 1
-    return order
+def mid_ranks(levels: Ints, weights: Floats) -> Floats:
+    """For each row of dense ranks: half of the weight below each, less half of that above it."""
+    ranks, table = np.empty(levels.shape), np.empty(levels.max() + 1)
+    for k in range(len(levels)):
+        table[:], below = 0.0, -weights.sum() / 2
+        for i in range(len(weights)):
+            table[levels[k, i]] += weights[i]
+        for j in range(len(table)):
+            table[j], below = below + table[j] / 2, below + table[j]
+        for i in range(len(weights)):
+            ranks[k, i] = table[levels[k, i]]
+    return ranks
 
 
 @kernel
@@ -39,8 +39,8 @@ def _sums_below_both(
     a: Ints, b: Ints, values: Floats, a_limit: Ints, b_limit: Ints, size: int, out: Floats
 ) -> None:
     """``out[i]`` sums values with a < a_limit[i] and b < b_limit[i], in a Fenwick tree over b."""
-    points, tree, added = _ascending(a, size), np.zeros(size + 1), 0
-    for i in _ascending(a_limit, size):
+    points, tree, added = ascending(a, size), np.zeros(size + 1), 0
+    for i in ascending(a_limit, size):
         while added < len(points) and a[points[added]] < a_limit[i]:
             j = points[added]
             node = b[j] + 1 if values[j] != 0 else size + 1

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from survcca._support import Floats
+from survcca._support import Floats, Ints
 from survcca.data.variable import ONE_SIDED, Kind, Variable
 from survcca.errors import UndefinedError, quoted
 from survcca.measures.link import Sine
@@ -63,6 +63,9 @@ class Measure:
     require : Refuses, given the counts, variables that it cannot fit.
     supports : The kinds of variable that it takes.
     classical : Quicker code for uncensored variables.
+    against : Quicker code for one censored time and many plain columns, given their steps' codes
+        from 0. It gives NaN where it has no answer.
+    coarse : Whether its steps are on a grid.
     link : The map to the latent scale, for a rank correlation.
     is_latent : Whether it is on that scale by nature.
     adjusts_on_latent : Whether covariates can be partialled out on that scale only; and whether
@@ -90,6 +93,8 @@ class Measure:
     variant: str = ""
     supports: frozenset[Kind] = ONE_SIDED
     classical: Classical | None = None
+    against: Callable[[Margin, Sequence[Margin], Ints], Floats] | None = None
+    coarse: bool = False
     link: Sine | None = None
     is_latent: bool = False
     adjusts_on_latent: Literal["ties", "sine"] | None = None

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from survcca._support import Floats, ratio, suffix_sums
-from survcca.data.variable import EVERY_KIND, Variable
+from survcca.data.variable import EVERY_KIND, ONE_SIDED, Variable
 from survcca.errors import UndefinedError, listed, quoted
 from survcca.measures.algebra import to_correlation, whitening
 from survcca.measures.bivariate_normal import NormalCorrelation
@@ -37,9 +37,6 @@ _CAUTIOUS, _VAGUE = 1.0, 0.01
 
 class UnfitError(UndefinedError):
     """The model cannot take these data, though a pairwise method might."""
-
-    def __str__(self) -> str:
-        return f'{super().__str__()} Or pass method="kendall", which takes a pair at a time.'
 
 
 class _Column:
@@ -147,6 +144,15 @@ class ConditionalModel:
             return Transformation(margin, self._z, white, precision)
 
         fit = fitted(np.zeros(len(white)))
+        if isinstance(fit, Sieve) and (tied := fit.confounded & is_variable).any():
+            names = listed(
+                self._margins[self._plain[j]].axis.variable.label for j in np.flatnonzero(tied)
+            )
+            raise UndefinedError(
+                f"variable {quoted(margin.axis.variable.label)} is seen at times that {names} all "
+                "but sets, so the effect of that cannot be told from the passing of time",
+                "Move it to adjust=, or leave it out.",
+            )
         if (lost := fit.unbounded).any():
             fit = fitted(np.where(lost, np.where(is_variable, _CAUTIOUS, _VAGUE), 0.0))
             if (lost & is_variable).any():
@@ -264,11 +270,13 @@ class ConditionalModel:
 
 def _require_events(axes: Sequence[Axis], counts: Floats) -> None:
     p = sum(not axis.variable.is_time for axis in axes)
+    pairwise = all(axis.variable.kind in ONE_SIDED for axis in axes)
+    other = ' Or pass method="kendall", which takes a pair at a time.' * pairwise
     if gaps := [axis.variable.label for axis in axes if not axis.variable.complete]:
         raise UnfitError(
             "The probit model fits all its variables on the same rows, and values are missing in "
             f"{listed(gaps)}",
-            'Pass missing="drop".',
+            f'Pass missing="drop".{other}',
         )
     for axis in (axis for axis in axes if axis.variable.is_time):
         if (events := counts @ axis.steps.event) < FEWEST_EVENTS * p:
@@ -276,7 +284,7 @@ def _require_events(axes: Sequence[Axis], counts: Floats) -> None:
                 f"The probit model regresses each time on all {p:,} plain columns, and the "
                 f"{events:,.0f} events of {quoted(axis.variable.label)} are too few for that: "
                 f"it needs {FEWEST_EVENTS} a column",
-                "Keep fewer columns, perhaps with screen(), or merge levels.",
+                f"Keep fewer columns, perhaps with screen(), or merge levels.{other}",
             )
 
 

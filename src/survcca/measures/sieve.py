@@ -13,6 +13,7 @@ import numpy as np
 
 from survcca._support import Bools, Floats, Ints, kernel, lazy
 from survcca.errors import UndefinedError, listed
+from survcca.measures.algebra import whitening
 from survcca.measures.bivariate_normal import RHO, Scores, row_terms
 from survcca.measures.knots import Knots, along
 from survcca.measures.transformation import Pulls, unbounded_columns
@@ -23,6 +24,7 @@ _MOST_STEPS, _LONGEST_STEP = 100, 2.0
 # h finite and increasing where no event falls.
 _RISE_PRIOR, _LEVEL_PRIOR = 0.01, 1e-3
 _LARGEST_Z = 5.0
+_LEAST_LEFT = 0.02  # of the information on a coefficient
 _HELD_BY_PRIOR = 0.1  # the move of some row's β′z, for a change in the priors by a factor of e
 
 
@@ -246,11 +248,24 @@ class Sieve:
         moves = self._white @ self._parts(_solve(self._information, pull))[2][0]
         held = np.abs(moves) * np.ptp(self._z, axis=0) > _HELD_BY_PRIOR
         held |= _parting(self.margins[0], self._z) & (self.precisions[0] == 0)
+        return held | unbounded_columns(self._on_beta[1], self._settled, self._z, self._white)
+
+    @lazy
+    def _on_beta(self) -> tuple[Floats, Floats]:
+        """The information on β if h were known, and what estimating h leaves of it."""
         size, whole = self._offsets[-1] + 1, self._information
-        left = whole[size:, size:] - whole[size:, :size] @ _solve(
-            whole[:size, :size], whole[:size, size:]
-        )
-        return held | unbounded_columns(left, self._settled, self._z, self._white)
+        known, border = whole[size:, size:], whole[:size, size:]
+        return known, known - border.T @ _solve(whole[:size, :size], border)
+
+    @property
+    def confounded(self) -> Bools:
+        """Of a single time: the columns whose effect h could take over almost wholly."""
+        known, left = (np.nan_to_num(part) + np.eye(len(part)) for part in self._on_beta)
+        white = whitening(known)[0]
+        values, vectors = np.linalg.eigh(white.T @ left @ white)
+        directions = self._white @ white @ vectors[:, values < _LEAST_LEFT]
+        reach = np.linalg.norm(directions, axis=1) * self._z.std(axis=0)
+        return reach > reach.max(initial=0) / 3
 
     def require_settled(self) -> None:
         if not self._settled and abs(self.rho) < 1:

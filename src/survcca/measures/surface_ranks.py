@@ -7,12 +7,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, suffix_sums
+from survcca._support import Floats, Ints, suffix_sums
 from survcca.errors import UndefinedError
 from survcca.measures import complete
 from survcca.measures.link import Sine
 from survcca.measures.measure import Measure, PairValue, no_spread
 from survcca.survival.censoring import Pair
+from survcca.survival.given import against_columns, tie_sums
 from survcca.survival.margin import Margin
 from survcca.survival.surfaces import SURFACE_NAMES, SURFACES, Dabrowska
 
@@ -81,7 +82,8 @@ def kendall(pair: Pair, surface: str) -> PairValue:
     fitted = SURFACES[surface](pair)
     all_x, all_y = np.ones(fitted.shape[0]), np.ones(fitted.shape[1])
     x_masses, y_masses = fitted.moments(all_x, all_y)
-    x_untied, y_untied = 1 - x_masses @ x_masses, 1 - y_masses @ y_masses
+    x_ties, y_ties = x_masses * pair.x.axis.steps.true_ties, y_masses * pair.y.axis.steps.true_ties
+    x_untied, y_untied = 1 - x_ties @ x_masses, 1 - y_ties @ y_masses
     for untied, margin in ((x_untied, pair.x), (y_untied, pair.y)):
         if untied <= _NO_MASS:
             raise no_spread(margin)
@@ -91,8 +93,8 @@ def kendall(pair: Pair, surface: str) -> PairValue:
     def gradient(fitted: Dabrowska) -> Floats:
         return (
             scale * fitted.concordance_gradient()
-            + fitted.moment_gradient(tau * x_masses / x_untied, all_y)
-            + fitted.moment_gradient(all_x, tau * y_masses / y_untied)
+            + fitted.moment_gradient(tau * x_ties / x_untied, all_y)
+            + fitted.moment_gradient(all_x, tau * y_ties / y_untied)
         )
 
     return PairValue(tau, partial(gradient, fitted) if isinstance(fitted, Dabrowska) else None)
@@ -110,6 +112,59 @@ def _mirrored(rank: Callable[..., PairValue], pair: Pair, **options: Any) -> Pai
     return PairValue((first.value - second.value) / 2, lambda: (up() - down()) / 2)
 
 
+def _kendall_against(
+    time: Margin, columns: Sequence[Margin], codes: Ints, directions: int
+) -> Floats:
+    untied = 1 - tie_sums(codes, time.weights, 2)
+    for k, column in enumerate(columns):
+        untied[k] += _false_ties(column)
+    untied *= 1 - time.curve.masses @ (time.curve.masses * time.axis.steps.true_ties)
+    found = against_columns(time.curve, codes, None, directions)
+    return found / np.sqrt(np.where(untied > _NO_MASS, untied, np.nan))
+
+
+def _spearman_against(
+    time: Margin, columns: Sequence[Margin], codes: Ints, directions: int
+) -> Floats:
+    masses = time.curve.masses
+    untied = (1 - tie_sums(codes, time.weights, 3)) * (1 - (masses**3).sum())
+    found = against_columns(time.curve, codes, 2 * np.cumsum(masses) - masses - 1, directions)
+    return 3 * found / np.sqrt(np.where(untied > _NO_MASS, untied, np.nan))
+
+
+def _false_ties(margin: Margin) -> float:
+    """The chance that two subjects share a bin, and no more."""
+    if not margin.axis.is_coarse:
+        return 0.0
+    return float(margin.curve.masses**2 @ (1 - margin.axis.steps.true_ties))
+
+
+def _extrapolated(rank: Callable[..., PairValue], pair: Pair) -> PairValue:
+    """Two times that are often equal are concordant within a bin, which the grid cannot see. That
+    loss goes with the bins' size, so half as many bins show how large it is."""
+    fine, x, y = rank(pair), pair.x, pair.y
+    if not (x.axis.variable.is_time and y.axis.variable.is_time):
+        return fine
+    if (false := _false_ties(x) + _false_ties(y)) == 0:
+        return fine
+    share = false / max(_false_ties(x.halved) + _false_ties(y.halved) - false, false / 2)
+    lost = share * (fine.value - rank(Pair(x.halved, y.halved)).value)
+    return fine._replace(value=fine.value + lost)
+
+
+def on_grid(mirror: Measure) -> Measure:
+    """A `mirrored` measure, on a grid."""
+    assert mirror.estimate is not None
+    pairs = mirror.link is not None and mirror.link.subjects == 2
+    return replace(
+        mirror,
+        estimator="grid",
+        handling=f"{mirror.handling}, on a grid",
+        estimate=partial(_extrapolated, mirror.estimate) if pairs else mirror.estimate,
+        coarse=True,
+    )
+
+
 def mirrored(dabrowska: Measure) -> Measure:
     """Dabrowska's estimate, made to change only its sign when a plain column is negated."""
     assert dabrowska.estimate is not None
@@ -118,6 +173,7 @@ def mirrored(dabrowska: Measure) -> Measure:
         estimator="mirrored",
         handling=f"{dabrowska.handling}, averaged over both directions of a plain column",
         estimate=partial(_mirrored, dabrowska.estimate),
+        against=partial(cast(Any, dabrowska.against), directions=2),
         adjusts_on_latent=dabrowska.adjusts_on_latent and "ties",
     )
 
@@ -132,7 +188,11 @@ def _inside_region(margins: Sequence[Margin]) -> str:
 
 
 def _on_surfaces(
-    method: str, name: str, rank: Callable[..., PairValue], **traits: Any
+    method: str,
+    name: str,
+    rank: Callable[..., PairValue],
+    against: Callable[..., Floats],
+    **traits: Any,
 ) -> list[Measure]:
     return [
         Measure(
@@ -143,6 +203,7 @@ def _on_surfaces(
             partial(rank, surface=surface),
             surface=SURFACES[surface],
             censoring="modelled" if surface == "lin-ying" else "any",
+            against=partial(against, directions=1) if surface == "dabrowska" else None,
             by_ranks=True,
             region=_highest_rank,
             cell_cost=1 if surface == "dabrowska" else 6,
@@ -159,6 +220,7 @@ def restricted(measure: Measure) -> Measure:
         measure,
         estimate=estimate,
         classical=None,
+        against=None,
         restricted=True,
         by_ranks=False,
         region=_inside_region,
@@ -169,6 +231,7 @@ KENDALLS = _on_surfaces(
     "kendall",
     "Kendall's tau",
     kendall,
+    _kendall_against,
     variant="-b",
     classical=complete.KENDALL,
     link=Sine(1.0, np.pi / 2, "sin(πτ/2)", 2),
@@ -178,6 +241,7 @@ SPEARMANS = _on_surfaces(
     "spearman",
     "Spearman's rho",
     spearman,
+    _spearman_against,
     classical=complete.SPEARMAN,
     link=Sine(2.0, np.pi / 6, "2 sin(πρ/6)", 3),
 )

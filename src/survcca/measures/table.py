@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal
 
+import numpy as np
+
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED, Variable, require_kinds
 from survcca.errors import DataError, check_choice, listed, quoted
@@ -11,17 +13,24 @@ from survcca.measures.measure import Measure
 
 Method = Literal["kendall", "spearman", "pearson", "copula", "probit"]
 SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
-Estimator = SurfaceName | Literal["auto", "mirrored", "ipcw", "rrcca", "probit", "two-stage"] | None
+Estimator = (
+    SurfaceName | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "probit", "two-stage"] | None
+)
+
+# The most rows, and the most cells, for which the default is always exact.
+_EXACT_PAIR, _EXACT_MATRIX, _EXACT_CELLS = 10_000, 2_000, 1e8
 
 # The first entry of a method is its default, unless `default_measure` finds reason for another.
 MEASURES = [
     *surface_ranks.KENDALLS,
     surface_ranks.mirrored(surface_ranks.KENDALLS[0]),
+    surface_ranks.on_grid(surface_ranks.mirrored(surface_ranks.KENDALLS[0])),
     probit.implied(surface_ranks.KENDALLS[0]),
     weighted_ranks.IPCW_KENDALL,
     weighted_ranks.RRCCA_KENDALL,
     *surface_ranks.SPEARMANS,
     surface_ranks.mirrored(surface_ranks.SPEARMANS[0]),
+    surface_ranks.on_grid(surface_ranks.mirrored(surface_ranks.SPEARMANS[0])),
     probit.implied(surface_ranks.SPEARMANS[0]),
     weighted_ranks.RRCCA_SPEARMAN,
     pearson.PEARSON,
@@ -60,10 +69,21 @@ def needs_model(sample: Sample) -> bool:
     return any(variable.kind not in ONE_SIDED for variable in sample.variables)
 
 
+def _is_slow(sample: Sample) -> bool:
+    """Whether the exact surfaces would have many cells, were there no ties."""
+    n = len(sample.rows)
+    if n <= (_EXACT_PAIR if len(sample.labels) == 2 else _EXACT_MATRIX):
+        return False
+    events = np.array([np.count_nonzero(v.observed) for v in sample.variables], np.float64)
+    censored, complete = events[events < n], events[events == n]
+    cells = (censored.sum() ** 2 - censored @ censored) / 2 + censored.sum() * complete.sum()
+    return bool(cells > _EXACT_CELLS)
+
+
 def default_measure(
     method: Method, estimator: Estimator, sample: Sample, *, restricted: bool = False
 ) -> Measure:
-    """`find_measure`, with "auto" settled by the kinds of variable and never by their values."""
+    """`find_measure`, with "auto" settled by the kinds of variable and the size of the job."""
     variables = sample.variables
     mixed = any(v.is_time for v in variables) and not all(v.is_time for v in variables)
     known = any((m.method, m.estimator) == (method, "mirrored") for m in MEASURES)
@@ -71,6 +91,8 @@ def default_measure(
         if restricted:
             require_kinds(variables, ONE_SIDED, "restricted=True", "Leave that option out.")
         estimator = "probit"
+    elif is_auto(estimator) and known and _is_slow(sample):
+        estimator = "grid"
     elif is_auto(estimator) and known and (mixed or sample.n_covariates):
         estimator = "mirrored"
     return find_measure(method, estimator, restricted=restricted)

@@ -58,7 +58,8 @@ class Ties:
         self._share = np.r_[np.ones(last), _OPEN_END if spread else []]
         self.cuts = 1 - margin.curve.survival[self._at] * self._share
         self._masses = np.diff(self.cuts, prepend=0.0, append=1.0)
-        self.untied = float(1 - (self._masses**subjects).sum())
+        self._true = margin.axis.steps.true_ties if subjects == 2 else 1.0
+        self.untied = float(1 - (self._true * self._masses**subjects).sum())
 
     def kept(self, count: int) -> Ints:
         """Enough cuts to stand for all. The sample chooses them, so weights do not."""
@@ -94,7 +95,9 @@ class Ties:
 
     def gradient(self, by_untied: float, by_terms: Floats | None = None) -> Floats:
         """From a value's derivatives in `untied` and in `terms`, that in each row's weight."""
-        by_cut = by_untied * self._subjects * np.diff(self._masses ** (self._subjects - 1))
+        by_cut = (
+            by_untied * self._subjects * np.diff(self._true * self._masses ** (self._subjects - 1))
+        )
         if by_terms is not None:
             (kept, polynomials, integrals), pull = self._integrals, by_terms * self._used
             by_cut[kept] += (

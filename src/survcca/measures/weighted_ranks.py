@@ -166,6 +166,7 @@ IPCW_KENDALL = replace(
     handling=WEIGHTED,
     estimate=ipcw_kendall,
     surface=None,
+    against=None,
     censoring="modelled",
     region=None,
     cell_cost=0,

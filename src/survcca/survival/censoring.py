@@ -11,6 +11,7 @@ from survcca._support import Bools, Floats, Ints, lazy, ratio
 from survcca.data.times import just_after
 from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
+from survcca.survival.grid import count_up_to
 from survcca.survival.margin import Axis, Margin
 
 Censoring = Literal["auto", "independent", "shared"]
@@ -28,6 +29,8 @@ def looks_shared(x: Variable, y: Variable) -> bool:
 
 def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) -> float:
     """How many have x censored, before `horizon`, exactly at y's event; zero if chance ties do."""
+    if counts @ (~x.ended & y.observed & (y.values == x.values)) < 3:
+        return 0.0
     exposed = ~x.ended & x.present & (just_after(x.values) < horizon) & (y.values >= x.values)
     seen = float(counts @ (exposed & y.observed & (y.values == x.values)))
     # Shared visits also make such ties, but then x is mostly followed past y's event.
@@ -52,8 +55,9 @@ def events_after_censoring(x: Axis, y: Axis, counts: Floats, ties: bool) -> tupl
     counts = counts * (x.variable.present & y.variable.present)
     exposed = counts * (x.lost & (y.values >= x.values if ties else y.values > x.values))
     steps = y.steps
-    start = np.searchsorted(steps.times, x.values, side="left" if ties else "right")
-    free_code = np.minimum(steps.code, np.searchsorted(steps.times, x.values, side="right"))
+    start = count_up_to(steps.times, x.values)
+    free_code = np.minimum(steps.code, start)
+    start = np.searchsorted(steps.times, x.values) if ties else start
     if steps.start is not None:
         start, free_code = np.maximum(start, steps.start), np.maximum(free_code, steps.start)
     fails = steps.event & (free_code == steps.code)
@@ -62,7 +66,10 @@ def events_after_censoring(x: Axis, y: Axis, counts: Floats, ties: bool) -> tupl
         Curve(replace(steps, code=free_code, event=fails), counts),
     )
     hazards = np.cumsum([rates, np.where(free.at_risk > 0, free.hazards, rates)], 1)
-    expected = (hazards[:, steps.code] - hazards[:, start]) @ exposed
+    size = hazards.shape[1]
+    expected = hazards @ (
+        np.bincount(steps.code, exposed, size) - np.bincount(start, exposed, size)
+    )
     return float(exposed @ steps.event), float(expected.max())
 
 

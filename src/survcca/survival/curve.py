@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio, suffix_sums
+from survcca._support import EMPTY, Bools, Floats, Ints, ascending, kernel, lazy, ratio, suffix_sums
 
 _SETTLED = 1e-8
 _FEWEST_ROUNDS, _ROW_ROUNDS = 200, 5_000_000
@@ -19,7 +19,8 @@ class Steps:
 
     Row i is at risk at ``times[:code[i]]``, and fails at the last of those if ``event[i]``.
     With `start`, it enters after ``start[i]`` of the times. With `first`, it is known only to
-    have outlasted ``first[i]`` of them, and fails at any of the others.
+    have outlasted ``first[i]`` of them, and fails at any of the others. With `tied`, the steps
+    are the bins of a grid, and that is the chance that two events in a bin truly tie.
     """
 
     times: Floats
@@ -27,6 +28,7 @@ class Steps:
     event: Bools
     start: Ints | None = None
     first: Ints | None = None
+    tied: Floats | None = None
 
     @classmethod
     def of(cls, low: Floats, high: Floats, entry: Floats | None = None) -> Steps:
@@ -67,9 +69,19 @@ class Steps:
         return cls(times, np.searchsorted(times, values, side="left") + censored, censored)
 
     @lazy
+    def true_ties(self) -> Floats | float:
+        """What each of a curve's squared `masses` counts for among the ties."""
+        return 1.0 if self.tied is None else np.append(self.tied, 1.0)
+
+    @lazy
     def order(self) -> Ints:
         """The rows by increasing code."""
-        return np.argsort(self.code, kind="stable")
+        return ascending(self.code, len(self.times) + 1)
+
+    @lazy
+    def cell(self) -> Ints:
+        """Twice the code, and one more for an event."""
+        return 2 * self.code + self.event
 
     @lazy
     def starts(self) -> Ints:
@@ -215,7 +227,8 @@ class Curve:
         moves = survivors > EMPTY
         surviving = np.cumsum(ratio(later, survivors, EMPTY))
         at_risk = np.cumsum(ratio(later * moves, self.at_risk, EMPTY))
-        return surviving[self.steps.code - self.steps.event] - at_risk[self.steps.code]
+        table = np.stack([surviving - at_risk, np.append(0.0, surviving[:-1]) - at_risk], axis=1)
+        return table.ravel()[self.steps.cell]
 
     def log_gradient_at(self, positions: Ints, coefficients: Floats) -> Floats:
         """The derivative of ``coefficients @ log(survival[positions])``."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints, kernel, lazy, spans, thread_map
 from survcca.data.times import just_after
 from survcca.data.variable import ONE_SIDED, Variable
 from survcca.survival.curve import Curve, Steps
+from survcca.survival.grid import bin_count, grid_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +20,37 @@ class Axis:
     """A variable cut at a horizon, with everything about it that weights do not change.
 
     A missing entry stands in as a copy of the first present one; it must get weight zero.
+    With `grid`, the rows' counts, its steps are on a grid.
     """
 
     variable: Variable
     horizon: float = np.inf
+    grid: Floats | None = None
+
+    def on(self, variable: Variable, counts: Floats) -> Axis:
+        """The same horizon and kind of steps, for other rows."""
+        return Axis(variable, self.horizon, None if self.grid is None else counts)
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.grid is not None and self.steps.tied is not None
+
+    @lazy
+    def _grids(self) -> list[Steps]:
+        assert self.grid is not None
+        size, counts = bin_count(len(self.grid)), self.grid * self.variable.present
+        sizes = (size, size // 2) if self.variable.is_time else (size,)
+        return grid_steps(self.values, self.known & ~self.beyond, counts, *sizes)
+
+    @lazy
+    def halved(self) -> Axis:
+        """Of a coarse time: on half as many bins."""
+        return self._with(self._grids[-1])
+
+    def _with(self, steps: Steps) -> Axis:
+        axis = replace(self)
+        vars(axis).update(steps=steps, censored=self.censored)
+        return axis
 
     @lazy
     def _filled(self) -> Variable:
@@ -69,7 +98,14 @@ class Axis:
     @lazy
     def negated(self) -> Axis:
         """Of a plain axis."""
-        return Axis(self.variable.mapped(np.negative))
+        axis = replace(self, variable=self.variable.mapped(np.negative))
+        if self.grid is None:
+            return axis
+        times, code, event, tied = (
+            getattr(self.steps, n) for n in ("times", "code", "event", "tied")
+        )
+        flipped = None if tied is None else tied[::-1].copy()
+        return axis._with(Steps(-times[::-1], len(times) + 1 - code, event, tied=flipped))
 
     @lazy
     def level(self) -> Ints:
@@ -90,6 +126,8 @@ class Axis:
     def steps(self) -> Steps:
         """The event times below the horizon."""
         variable = self._filled
+        if self.grid is not None:
+            return self._grids[0]
         if variable.kind in ONE_SIDED:
             return Steps.of_events(self.values, self.known & ~self.beyond)
         high = np.where(self.beyond, np.inf, variable.high)
@@ -108,7 +146,20 @@ class Axis:
 
     @lazy
     def censoring_steps(self) -> Steps:
-        return Steps.of_censoring(self.values, ~self.known)
+        if self.grid is None:
+            return Steps.of_censoring(self.values, ~self.known)
+        # An event at a censoring time has already left.
+        values = np.where(self.known, np.nextafter(self.values, -np.inf), self.values)
+        return grid_steps(values, ~self.known, self.grid, bin_count(len(values)))[0]
+
+
+@kernel
+def _dense_ranks(values: Floats, orders: Ints, levels: Ints) -> None:
+    for k in range(len(values)):
+        rank, last = -1, np.nan
+        for i in orders[k]:
+            rank, last = rank + (values[k, i] != last), values[k, i]
+            levels[k, i] = rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,14 +170,15 @@ class Columns:
 
     @lazy
     def _ranked(self) -> tuple[Ints, Ints]:
-        values = np.stack([axis.values for axis in self.axes])
-        order = np.argsort(values, axis=1)
-        ordered = np.take_along_axis(values, order, axis=1)
-        dense = np.zeros(values.shape, np.int64)
-        np.cumsum(ordered[:, 1:] != ordered[:, :-1], axis=1, out=dense[:, 1:])
-        levels = np.empty_like(dense)
-        np.put_along_axis(levels, order, dense, axis=1)
-        return levels, order
+        values = np.array([axis.values for axis in self.axes])
+        levels, orders = np.empty((2, *values.shape), np.int64)
+
+        def rank(rows: slice) -> None:
+            orders[rows] = np.argsort(values[rows], axis=1)
+            _dense_ranks(values[rows], orders[rows], levels[rows])
+
+        thread_map(rank, spans(len(values), values.size), parallel=True)
+        return levels, orders
 
     @property
     def levels(self) -> Ints:
@@ -158,6 +210,22 @@ class Margin:
     @lazy
     def negated(self) -> Margin:
         return Margin(self.axis.negated, self.weights, self.counts)
+
+    @lazy
+    def halved(self) -> Margin:
+        if not (self.axis.is_coarse and self.axis.variable.is_time):
+            return self
+        return Margin(self.axis.halved, self.weights, self.counts)
+
+    @property
+    def exact(self) -> Margin:
+        """Off any grid."""
+        return replace(self, axis=replace(self.axis, grid=None)) if self.axis.is_coarse else self
+
+    @lazy
+    def memo(self) -> dict[str, Any]:
+        """For what a measure finds once for all the pairs of this margin."""
+        return {}
 
     @lazy
     def censoring(self) -> Curve:

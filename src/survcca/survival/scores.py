@@ -106,14 +106,16 @@ def score_statistics(a: Floats, b: Floats, weights: Floats, rows: Rows, lost: in
 
     The variance is the larger of two. That over all permutations is right for rare values; that
     given each row's follow-up is right when censoring depends on a column, or is shared. Under
-    sampling weights or clusters, it is the sum of the independent units' own squares.
+    sampling weights or clusters, the first gives way to the sum of the independent units' own
+    squares, and the second is that of the least weight.
     """
     if rows.is_simple:
         free = max(weights.sum() - 1 - lost, 1)
         permuted = np.outer(a[:, 0] ** 2 @ weights, b[:, 0] ** 2 @ weights) / free
         variances = np.maximum(permuted, (a[:, 1] * weights) @ b[:, 1].T)
     else:
-        variances = product_variances(a[:, 0] * (weights > 0), b[:, 0], rows)
+        given = (a[:, 1] * weights) @ b[:, 1].T * rows.least_weight
+        variances = np.maximum(product_variances(a[:, 0] * (weights > 0), b[:, 0], rows), given)
     return ratio((a[:, 0] * weights) @ b[:, 0].T, np.sqrt(variances), EMPTY)
 
 

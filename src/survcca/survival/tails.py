@@ -48,7 +48,7 @@ def thin_tail(axis: Axis, rows: Rows) -> tuple[float, bool]:
     variances = curve.failing[1:] * moves**2
     share = float(variances @ thin / variances.sum())
     if rows.sampling is not None:
-        return share, share > _LARGE_SHARE / 2
+        return share, share > _LARGE_SHARE / 4
     first, start = axis.steps.times[[0, thin.argmax()]]
     far = start + _LONG * (start - first)
     long = far < axis.horizon and counts @ axis.reaches(far) >= _STILL_FOLLOWED

@@ -90,12 +90,15 @@ def component_pvalues(model: CCAModel, nobs: int) -> Floats:
 
 def _score(model: CCAModel) -> Outcome:
     """Pillai's trace of the rank scores. Their matrix has the fit's own rank only under
-    independence, so for later rows and under covariates the Wald test must reject too."""
+    independence, so for later rows, under covariates, and for a censored Pearson correlation, the
+    Wald test must reject too."""
     source = subjects(model, "The score test")
     x, y = source.sample.sets.values()
     statistic, df, pvalues = set_tests(source, x, y, model.decomposition.penalties, model.count)
-    notes = [f"The statistic is a chi-squared of the sets' rank scores. {_STEP_DOWN}"]
-    first, products = int(not source.adjusted), len(x) * len(y)
+    what = "values" if source.is_pearson else "rank scores"
+    notes = [f"The statistic is a chi-squared of the sets' {what}. {_STEP_DOWN}"]
+    other = source.adjusted or (source.measure.moments is not None and not source.is_pearson)
+    first, products = int(not other), len(x) * len(y)
     needed = first < model.count and not any(model.ridge)
     if needed and is_quick(job_steps(products**2 / 100, len(source.weights))):
         with suppress(DataError):  # too few rows for it, where the scores need no such help

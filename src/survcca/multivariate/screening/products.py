@@ -3,7 +3,6 @@
 import numpy as np
 
 from survcca._support import Floats, Ints, ratio, vector_kernel
-from survcca.measures.dominance import sums_above, sums_below
 from survcca.multivariate.screening.levels import MISSING
 from survcca.multivariate.screening.model import level_sizes
 
@@ -40,12 +39,6 @@ def rank_products(
             total += ranks[i] * ranks[i] * variances[i]
         out[k, -2], out[k, -1] = squares, total
     return out
-
-
-def mid_ranks(levels: Ints, counts: Floats) -> Floats:
-    """Each feature's centred mid-ranks. Rows that lack it must have no weight."""
-    known = np.where(levels == MISSING, 0, levels)
-    return np.array([sums_below(level, counts) - sums_above(level, counts) for level in known]) / 2
 
 
 def inflation(sums: Floats, counts: Floats) -> Floats:

@@ -6,8 +6,10 @@ import numpy as np
 
 from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.matrix.adjustment import covariate_basis, residuals
+from survcca.measures.dominance import mid_ranks
 from survcca.multivariate.screening.model import Fault, Scorer, Scores
-from survcca.multivariate.screening.products import inflation, mid_ranks, rank_products
+from survcca.multivariate.screening.products import inflation, rank_products
+from survcca.survival.efficient import Periods
 from survcca.survival.scores import imputed_ranks, martingale_scores, product_variances
 
 
@@ -43,10 +45,15 @@ class Spearman(Scorer):
         r = np.clip(sums[:, 0] / np.sqrt(np.where(determined, np.nan, left)), -1.0, 1.0)
         scores["statistic"] = r
         scores["z"] = r * np.sqrt((counts.sum() - 1 - len(covariates)) / inflated)
-        if not self.sample.rows.is_simple:
-            ranks = residuals(mid_ranks(levels, counts), covariates, counts) * (counts > 0)
-            spreads = np.sqrt(product_variances(ranks, outcome[None], self.sample.rows)[:, 0])
-            scores["z"] = np.where(determined, np.nan, ratio(sums[:, 0], spreads))
+        rows, steps = self.sample.rows, self.axes[0].steps
+        if not (rows.is_simple and steps.is_simple):
+            ranks = residuals(mid_ranks(levels.clip(0), counts), covariates, counts) * (counts > 0)
+            if not rows.is_simple:
+                spreads = np.sqrt(product_variances(ranks, outcome[None], rows)[:, 0])
+                least = np.sqrt(left.clip(0) * rows.least_weight / counts.sum())
+                z = ratio(sums[:, 0], np.maximum(spreads, least))
+                scores["z"] = np.where(determined, np.nan, z)
+            scores["z"] *= 1.0 if steps.is_simple else Periods(steps, counts).boosts(ranks)
         scores["fault"][determined] = Fault.DETERMINED
 
 

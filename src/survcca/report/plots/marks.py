@@ -167,8 +167,9 @@ def censored_points(
     area = min(float(np.clip(700 / np.sqrt(len(x)), 2, 30)) / counts.min(), 400 / counts.max())
     classes: list[tuple[str, int, int, Any, str]] = [("observed", 0, 0, "o", style.BLUE)]
     for side, across, up in ((1, ">", "^"), (-1, "<", "v")):
-        classes.append((f"{names[0]} censored", side, 0, across if arrows else "s", style.GREEN))
-        classes.append((f"{names[1]} censored", 0, side, up if arrows else "D", style.RED))
+        how = "censored" if side > 0 else "below its point"
+        classes.append((f"{names[0]} {how}", side, 0, across if arrows else "s", style.GREEN))
+        classes.append((f"{names[1]} {how}", 0, side, up if arrows else "D", style.RED))
     for a, b in product((1, -1), repeat=2):
         corner = [(a * u, b * v) for u, v in _NORTH_EAST]
         classes.append(("both censored", a, b, corner if arrows else "P", style.GREY))

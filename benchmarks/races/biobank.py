@@ -1,0 +1,67 @@
+"""Censoring at the size of a biobank, and very many columns against a few times."""
+
+import numpy as np
+from lifelines import CoxPHFitter
+from scipy.stats import kendalltau
+
+import survcca as sc
+from benchmarks import designs
+from benchmarks.peers import Peer, race
+from benchmarks.simulated import canonical_matrix, censored_times
+from benchmarks.timing import warm_time
+
+
+def pair(n):
+    return censored_times(canonical_matrix([0.6]), n, 0.3, False, np.random.default_rng(0))
+
+
+def cohort(n, columns):
+    """Related columns and five times, 30% censored; and the names of both."""
+    data, sets = designs.clean(n, np.random.default_rng(0), columns=columns, times=5)
+    return data.fillna(0.0), sets["x"][:columns], [*sets["x"][columns:], designs.TIME]
+
+
+def pairs():
+    small, large = pair(1_000_000), pair(10_000_000)
+    x, y = small[0][["t0", "t1"]].to_numpy().T.copy()
+    for name in ("kendall", "spearman"):
+
+        def work(data, name=name):
+            getattr(sc, name)(data[0], *data[1]).conf_int()
+
+        peer = Peer("scipy's kendalltau, uncensored", warm_time(lambda: kendalltau(x, y))[0])
+        title = f"Censored {name.title()} with its interval, n = "
+        yield (first := race(title + "1,000,000", lambda: work(small), peer, 1 / 4))
+        peer = Peer("ten times ours at a million", 10 * first.our_seconds)
+        yield race(title + "10,000,000", lambda: work(large), peer, 1 / 1.5, repeats=2)
+
+
+def matrices():
+    for n, columns, target in ((30_000, 20, 1 / 5), (300, 1000, 1 / 2)):
+        data, plain, times = cohort(n, columns)
+        names = plain + [time.time for time in times]
+        peer = Peer("ours, uncensored", warm_time(lambda d=data, v=names: sc.corr(d, v))[0])
+        title = f"Censored Kendall matrix, {n:,} × ({columns:,} + 5 times)"
+        yield race(title, lambda d=data, v=plain + times: sc.corr(d, v), peer, target)
+
+
+def probit():
+    data, plain, times = cohort(100_000, 20)
+
+    def cox():
+        for time in times:
+            CoxPHFitter().fit(data[[*plain, *time.columns]], *time.columns)
+
+    yield race(
+        "Probit CCA with intervals, 100,000 × (20 + 5 times)",
+        lambda: sc.cca(data, plain, times, method="probit").conf_int(),
+        Peer("five lifelines Cox fits", warm_time(cox, 1)[0]),
+        5,
+        repeats=2,
+    )
+
+
+def run(reference):
+    yield from pairs()
+    yield from matrices()
+    yield from probit()
