@@ -46,6 +46,11 @@ def vector_kernel(function: F) -> F:
     return _compiled(function, fastmath={"reassoc"})
 
 
+def bare_kernel(function: F) -> F:
+    """A `vector_kernel` that makes no arrays, and so need not count references to its slices."""
+    return _compiled(function, fastmath={"reassoc"}, _nrt=False)
+
+
 if TYPE_CHECKING:
     from functools import cached_property
 
@@ -90,6 +95,22 @@ def ascending(key: Ints, size: int) -> Ints:
         order[starts[key[i]]] = i
         starts[key[i]] += 1
     return order
+
+
+@kernel
+def count_up_to(edges: Floats, values: Floats) -> Ints:
+    """``np.searchsorted(edges, values, "right")``, in runs that leave no branch to mispredict."""
+    found = np.zeros(len(values), np.int64)
+    for start in range(0, len(values) if len(edges) else 0, 256):
+        at, own, size = found[start : start + 256], values[start : start + 256], len(edges)
+        while size > 1:
+            half = size // 2
+            for i in range(len(at)):
+                at[i] += half * (edges[np.uint64(at[i] + half - 1)] <= own[i])
+            size -= half
+        for i in range(len(at)):
+            at[i] += edges[np.uint64(at[i])] <= own[i]
+    return found
 
 
 def core_count() -> int:

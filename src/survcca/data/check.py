@@ -26,7 +26,7 @@ from survcca.data.variable import (
     Kind,
     Variable,
     merge_close_times,
-    read_variable,
+    read_variables,
     why_uninformative,
 )
 from survcca.errors import DataError, check_choice, listed, quoted
@@ -113,7 +113,7 @@ def read_sample(
         f"Reading {len(specs):,} variables of {len(frame):,} rows",
         "Analyse fewer columns at a time.",
     )
-    variables = variables or [read_variable(frame, spec) for spec in specs]
+    variables = variables or read_variables(frame, specs)
     found = doubts(frame, variables)
     counts = np.ones(len(frame)) if options.weights is None else read_counts(frame, options.weights)
     name = options.sampling_weights

@@ -213,6 +213,7 @@ class Level:
         return repr(self.column)
 
 
+_LABELLED = Surv, Interval, Level
 Spec = Surv | Interval | Hashable
 """A variable: a column name, a `Surv`, an `Interval`, or a (time, event) tuple."""
 Specs = Spec | Iterable[Spec]
@@ -258,7 +259,7 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
 
 def label_of(spec: Spec) -> Hashable:
     """The name that results give a variable."""
-    return spec.label if isinstance(spec, Censored | Level) else spec
+    return spec.label if isinstance(spec, _LABELLED) else spec
 
 
 def columns_of(spec: Spec) -> tuple[Hashable, ...]:

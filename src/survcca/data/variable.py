@@ -12,6 +12,7 @@ import pandas as pd
 
 from survcca._support import Bools, Floats, Ints, kernel, lazy
 from survcca.data.columns import (
+    R_MISSING_INTEGER,
     content,
     factor_levels,
     get_column,
@@ -31,6 +32,7 @@ from survcca.data.times import (
 from survcca.errors import DataError, quoted, warn
 
 MOST_LEVELS = 10
+_MANY = 8
 
 
 class Kind(Enum):
@@ -44,6 +46,7 @@ class Kind(Enum):
     FACTOR = "a category with no order"  # only until the check makes indicators of it
 
 
+_PLAIN, _FACTOR = Kind.PLAIN, Kind.FACTOR
 RIGHT = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
 ONE_SIDED = RIGHT | {Kind.LEFT_CENSORED}
 EVERY_KIND = ONE_SIDED | {Kind.DELAYED, Kind.INTERVAL}
@@ -118,7 +121,7 @@ class Variable:
     @property
     def is_time(self) -> bool:
         """Whether the variable was declared as a `Surv` or an `Interval`."""
-        return self.kind not in (Kind.PLAIN, Kind.FACTOR)
+        return self.kind is not _PLAIN and self.kind is not _FACTOR
 
     @lazy
     def present(self) -> Bools:
@@ -166,6 +169,31 @@ def read_variable(data: pd.DataFrame, spec: Spec, categories: pd.Index | None = 
     values = read_values(column, categories)
     held = content(column) if categories is None else "ordered"
     return Variable(spec, Kind.PLAIN, values, values, categories=categories, content=held)
+
+
+def read_variables(data: pd.DataFrame, specs: Sequence[Spec]) -> list[Variable]:
+    """`read_variable` of each. Many columns of finite numbers are read as one block."""
+    names = [spec for spec in specs if isinstance(spec, str | int)]
+    block: dict[Spec, Variable] = {}
+    if len(names) >= _MANY and data.columns.is_unique and data.columns.nlevels == 1:
+        at, kinds = (
+            data.columns.astype(object).get_indexer(label_array(names)),
+            data.dtypes.tolist(),
+        )
+        simple = {t: isinstance(t, np.dtype) and t.kind in "biuf" for t in set(kinds)}
+        found = {
+            name: k
+            for name, k in zip(names, at.tolist(), strict=True)
+            if k >= 0 and simple[kinds[k]]
+        }
+        with np.errstate(invalid="ignore"):
+            values = np.array(data.iloc[:, list(found.values())].to_numpy(np.float64).T, order="C")
+            usual = (values.min(axis=1) > R_MISSING_INTEGER) & (values.max(axis=1) < np.inf)
+        for name, row, whole in zip(found, values, usual.tolist(), strict=True):
+            if whole:
+                block[name] = Variable.plain(name, row)
+                vars(block[name]).update(complete=True)
+    return [block.get(spec) or read_variable(data, spec) for spec in specs]
 
 
 def _read_time(data: pd.DataFrame, spec: Censored) -> Variable:
@@ -249,24 +277,32 @@ def _close_times(ordered: Floats) -> tuple[Floats, Floats]:
         if gap > max(SAME_TIME * size, SUBTRACTED * min(size, ordered[-1] - ordered[0])):
             first = ordered[i]
         elif gap > 0:
-            moved.append(ordered[i])
+            moved.append(ordered[i] + 0.0)
             targets.append(first)
     return np.array(moved), np.array(targets)
 
 
+@kernel
 def _move(moved: Floats, targets: Floats, values: Floats) -> Floats:
-    at = pd.Index(moved).get_indexer(pd.Index(values, copy=False))
-    rows, values = np.flatnonzero(at >= 0), values.copy()
-    values[rows] = targets[at[rows]]
+    """A table of bits, by the low bits of those that move, spares most values the search."""
+    bits, marked = np.uint64(2**18 - 1), np.zeros(2**18, np.bool_)
+    for key in moved.view(np.uint64):
+        marked[(key ^ (key >> np.uint64(32))) & bits] = True
+    values = values + 0.0
+    keys = values.view(np.uint64)
+    for i in range(len(values)):
+        if marked[(keys[i] ^ (keys[i] >> np.uint64(32))) & bits]:
+            at = min(np.searchsorted(moved, values[i]), len(moved) - 1)
+            values[i] = targets[at] if moved[at] == values[i] else values[i]
     return values
 
 
 def why_uninformative(variable: Variable) -> str | None:
     """Why a variable cannot be correlated with anything, or None if it can."""
+    head = variable.values[:8].tolist()
+    if not variable.is_time and head and max(head) - min(head) > SAME_TIME * abs(max(head)):
+        return None  # the usual case, quickly
     values, observed = variable.values, variable.ended
-    low, high = (float(values.min()), float(values.max())) if len(values) else (np.nan, np.nan)
-    if not variable.is_time and high - low > SAME_TIME * abs(high):  # the usual case, quickly
-        return None
     if not variable.complete:
         values, observed = values[variable.present], observed[variable.present]
     if len(values) == 0:

@@ -24,6 +24,7 @@ BootstrapInterval = Literal["percentile", "normal", "inverted"]
 T = TypeVar("T")
 
 _TOLERATED_FAILURES = 0.01
+_STACK = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def seed_of(rng: Seed) -> int:
 
 def stream(seed: int, number: int) -> np.random.Generator:
     """The random numbers of resample `number`."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
 def _attempt(task: Callable[[int], T], number: int) -> T | str:
@@ -91,7 +92,10 @@ def run_attempts(
     task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str
 ) -> tuple[dict[int, T], dict[str, int]]:
     """The tasks that had an answer, by number; and how many had none, commonest cause first."""
-    results = run_tasks(partial(_attempt, task), count, n_jobs=n_jobs, what=what)
+    return _sorted_out(run_tasks(partial(_attempt, task), count, n_jobs=n_jobs, what=what))
+
+
+def _sorted_out(results: list[T | str]) -> tuple[dict[int, T], dict[str, int]]:
     failures = Counter(result for result in results if isinstance(result, str))
     usable = {k: result for k, result in enumerate(results) if not isinstance(result, str)}
     return usable, dict(failures.most_common())
@@ -113,6 +117,12 @@ def resample(
     n_resamples, seed = check_count("n_resamples", n_resamples, 2), seed_of(rng)
     task = partial(_on_stream, draw, seed)
     usable, failures = run_attempts(task, n_resamples, n_jobs=n_jobs, what=what)
+    return _checked(usable, failures, n_resamples, seed)
+
+
+def _checked(
+    usable: dict[int, Floats], failures: dict[str, int], n_resamples: int, seed: int
+) -> Draws:
     draws = Draws(np.array(list(usable.values())), n_resamples, failures, seed)
     if len(usable) < 2:
         raise DataError(
@@ -128,12 +138,42 @@ def _on_bootstrap(statistic: Statistic, rows: Rows, rng: np.random.Generator) ->
     return statistic(rows.resample(rng))
 
 
+@dataclass(frozen=True)
+class Stacked:
+    """A quick statistic that takes `many` rows of weights at once. Where that gives a NaN, `one`
+    is asked, and gives the value or the reason."""
+
+    one: Statistic
+    many: Statistic
+
+    def __call__(self, weights: Floats) -> Floats:
+        return self.one(weights)
+
+
+def _on_stack(
+    statistic: Stacked, rows: Rows, seed: int, count: int, number: int
+) -> list[Floats | str]:
+    numbers = range(number * _STACK, min((number + 1) * _STACK, count))
+    weights = np.array([rows.resample(stream(seed, k)) for k in numbers])
+    values = statistic.many(weights)
+    found: list[Floats | str] = list(values)
+    for k in np.flatnonzero(np.isnan(values.reshape(len(values), -1)).any(axis=1)).tolist():
+        found[k] = _attempt(lambda k: statistic.one(weights[k]), k)
+    return found
+
+
 def bootstrap(
     statistic: Statistic, rows: Rows, n_resamples: int, *, rng: Seed, n_jobs: int | None
 ) -> Draws:
     """`statistic` of the case weights of each resample of subjects, or of whole clusters."""
-    draw = partial(_on_bootstrap, statistic, rows)
-    draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs, what="Bootstrap")
+    if isinstance(statistic, Stacked):
+        seed, count = seed_of(rng), -(-n_resamples // _STACK)
+        task = partial(_on_stack, statistic, rows, seed, n_resamples)
+        stacks = run_tasks(task, count, n_jobs=n_jobs, what="Bootstrap")
+        draws = _checked(*_sorted_out([x for stack in stacks for x in stack]), n_resamples, seed)
+    else:
+        draw = partial(_on_bootstrap, statistic, rows)
+        draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs, what="Bootstrap")
     return replace(draws, n_clusters=rows.n_clusters)
 
 

@@ -55,7 +55,7 @@ def widen(
     prevalent : {"raise", "skip", "drop", "missing", "ignore"}
         For an event before follow-up begins, or at `entry`: refuse it; end that endpoint's
         follow-up at `entry`, so that its analyses drop and count the subject; drop the subject;
-        make that endpoint missing for the subject; or ignore it, so that the first later one counts.
+        make that endpoint missing for the subject; or ignore it, and count the first later one.
 
     Returns
     -------

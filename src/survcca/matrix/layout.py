@@ -125,6 +125,11 @@ class Layout:
     def censored(self) -> bool:
         return any(axis.censored for axis in self.axes)
 
+    @lazy
+    def mirrors(self) -> bool:
+        """Whether any variable is held negated."""
+        return any(axis.variable.sign < 0 for axis in self.axes)
+
     @property
     def follows_up(self) -> bool:
         """Whether censoring or delayed entry hides anything."""

@@ -59,6 +59,23 @@ class Matrix:
         """A resample, a fold or a deletion. Nothing is sorted again."""
         return self.under(self.layout, weights)
 
+    @property
+    def stacks(self) -> bool:
+        """Whether `stacked` applies: nothing is censored, adjusted or corrected for ties."""
+        classical, whole = self.measure.classical, len(self.layout.plain) == len(self.axes)
+        return bool(
+            classical and classical.matrices and whole and not (self.adjusted or self.curves)
+        )
+
+    def stacked(self, weights: Floats) -> Floats:
+        """`values` under each row of `weights`, in one call."""
+        classical = self.measure.classical
+        assert classical is not None
+        assert classical.matrices is not None
+        values = np.clip(classical.matrices(self.layout.columns, weights), -1.0, 1.0)
+        values[:, range(self.size), range(self.size)] = 1.0
+        return self._signed(values if self._up is None else self._up(values))
+
     def expanded(self) -> Matrix:
         """The same fit with one row per subject."""
         layout = self.layout.on(self.sample.expanded())
@@ -157,7 +174,7 @@ class Matrix:
         return np.array([axis.variable.sign for axis in self.axes[: self.size]], np.float64)
 
     def _signed(self, values: Floats) -> Floats:
-        return values if self.signs.min() > 0 else values * np.outer(self.signs, self.signs)
+        return values if not self.layout.mirrors else values * np.outer(self.signs, self.signs)
 
     @property
     def options(self) -> dict[str, Any]:

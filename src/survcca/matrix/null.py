@@ -132,7 +132,8 @@ def _block_test(
 ) -> tuple[float, float, float]:
     """Of `value`, the sum of the squared products of two sets of scores.
 
-    It is the more cautious of two nulls. One rotates the rows at random. The other keeps each row's own size, as follow-up sets it.
+    It is the more cautious of two nulls. One rotates the rows at random. The other keeps each
+    row's own size, as follow-up sets it.
     """
     traces, spreads = [], []
     for scores in (a * np.sqrt(counts), b * np.sqrt(counts)):

@@ -107,7 +107,7 @@ def brief_facts(matrix: Matrix) -> list[tuple[str, str]]:
 def _at_last_event(margin: Margin) -> int:
     axis = margin.axis
     if axis.is_coarse:
-        return round(margin.counts @ axis.reaches(axis.steps.times[-1]))
+        return int(margin.counts @ axis.reaches(axis.steps.times[-1]))
     return round(Curve(axis.steps, margin.counts).at_risk[-1])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Bools, Floats, kernel
+from survcca._support import Bools, Floats, Ints, bare_kernel, kernel
 from survcca.errors import UndefinedError
 from survcca.survival.normal import LOG_ROOT_TWO_PI, density_over, log_between, upper_tail
 
@@ -13,6 +13,7 @@ _STARTS = np.array([-0.9999, -0.99, -0.9, -0.6, -0.2, 0.2, 0.6, 0.9, 0.99, 0.999
 _OWEN_NODES, _OWEN_WEIGHTS = np.polynomial.legendre.leggauss(20)
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
 _SMALL_RECTANGLE = 1e-7  # below this, differences of the distribution function lose digits
+_ROWS_FOR_A_START = 4000
 _FAR = 8.5  # a normal score with less than 1e-17 beyond it
 
 # A row's log likelihood is a function of the low and high end of x, those of y, and rho.
@@ -79,7 +80,7 @@ def _at_point(x: float, y: float, rho: float) -> tuple[float, float]:
     return height, (rho * v + x * y * (1 + rho * rho) - rho * (x * x + y * y)) / (v * v)
 
 
-@kernel
+@bare_kernel
 def _two_points(x: float, y: float, rho: float, slope: Floats, bend: Floats) -> float:
     v, (height, score) = 1 - rho * rho, _at_point(x, y, rho)
     for at, own, other in ((0, x, y), (2, y, x)):
@@ -91,7 +92,7 @@ def _two_points(x: float, y: float, rho: float, slope: Floats, bend: Floats) -> 
     return height
 
 
-@kernel
+@bare_kernel
 def _to_log(slope: Floats, bend: Floats) -> None:
     """From the upper triangle of a chance's relative second derivatives, to those of its log."""
     for i in range(RHO + 1):
@@ -99,7 +100,7 @@ def _to_log(slope: Floats, bend: Floats) -> None:
             bend[i, j] = bend[j, i] = bend[i, j] - slope[i] * slope[j]
 
 
-@kernel
+@bare_kernel
 def _point_and_interval(
     x: float, low: float, high: float, rho: float, at: int, slope: Floats, bend: Floats
 ) -> float:
@@ -124,7 +125,7 @@ def _point_and_interval(
     return height - x * x / 2 - LOG_ROOT_TWO_PI
 
 
-@kernel
+@bare_kernel
 def _two_intervals(
     a: float, b: float, c: float, d: float, rho: float, slope: Floats, bend: Floats
 ) -> float:
@@ -152,7 +153,7 @@ def _two_intervals(
     return height
 
 
-@kernel
+@bare_kernel
 def row_terms(x: Scores, y: Scores, i: int, rho: float, slope: Floats, bend: Floats) -> float:
     """Row i's log likelihood. Its first derivatives go to `slope`, and its second to `bend`."""
     for j in range(RHO + 1):
@@ -169,42 +170,102 @@ def row_terms(x: Scores, y: Scores, i: int, rho: float, slope: Floats, bend: Flo
 
 
 @kernel
-def _terms(x: Scores, y: Scores, weights: Floats, rho: float) -> Floats:
-    terms = np.zeros((len(weights), _ENDS + RHO))
-    slope, bend = np.empty(RHO + 1), np.empty((RHO + 1, RHO + 1))
-    for i in range(len(weights)):
+def _first_alike(x: Scores, y: Scores) -> Ints:
+    """For each row, the first with the same two intervals: found by a hash, which may miss some."""
+    first, slots = np.arange(len(x.low)), np.full(1024, -1)
+    for i in range(len(first)):
+        if not (x.point[i] or y.point[i]):
+            key = (
+                min(max(x.low[i], -50.0), 50.0) * 7919.3
+                + min(max(y.low[i], -50.0), 50.0) * 104729.7
+            )
+            slot = int(key) & 1023
+            j = slots[slot]
+            same = j >= 0 and x.low[j] == x.low[i] and x.high[j] == x.high[i]
+            if same and y.low[j] == y.low[i] and y.high[j] == y.high[i]:
+                first[i] = j
+            else:
+                slots[slot] = i
+    return first
+
+
+@bare_kernel
+def _sums(
+    x: Scores, y: Scores, weights: Floats, rho: float, every: int, scratch: Floats
+) -> tuple[float, float, float]:
+    """The log likelihood of one row in `every`, and its two derivatives in rho."""
+    slope, bend, height, score, curvature = scratch[0], scratch[1:], 0.0, 0.0, 0.0
+    for i in range(0, len(weights), every):
         if weights[i] != 0:
+            height += weights[i] * row_terms(x, y, i, rho, slope, bend)
+            score, curvature = (
+                score + weights[i] * slope[RHO],
+                curvature + weights[i] * bend[RHO, RHO],
+            )
+    return height, score, curvature
+
+
+@kernel
+def _terms(x: Scores, y: Scores, first: Ints, rho: float) -> Floats:
+    terms = np.zeros((len(first), _ENDS + RHO))
+    slope, bend = np.empty(RHO + 1), np.empty((RHO + 1, RHO + 1))
+    for i in range(len(first)):
+        if first[i] == i:
             terms[i, _HEIGHT] = row_terms(x, y, i, rho, slope, bend)
             terms[i, _SCORE], terms[i, _CURVATURE] = slope[RHO], bend[RHO, RHO]
             for k in range(RHO):
                 terms[i, _ENDS + k] = bend[k, RHO]
+        elif first[i] >= 0:
+            for k in range(_ENDS + RHO):
+                terms[i, k] = terms[first[i], k]
     return terms
 
 
+@kernel
+def _newton(
+    x: Scores,
+    y: Scores,
+    weights: Floats,
+    rho: float,
+    low: float,
+    high: float,
+    strict: bool,
+    every: int,
+) -> float:
+    """A root of the score. If `strict`, NaN unless the likelihood is concave on the way."""
+    scratch, last = np.empty((RHO + 2, RHO + 1)), 0.0
+    for _ in range(12 if strict else 100):
+        _, score, curvature = _sums(x, y, weights, rho, every, scratch)
+        concave = curvature < -1e-9
+        if strict and not concave:
+            return np.nan
+        step = -score / curvature if concave else np.inf
+        size = abs(step) / (1 - rho * rho)
+        # Each step is near the square of the last, times a factor that those two show.
+        if size < 1e-8 or (size < 1e-5 and size**3 < 1e-13 * last * last):
+            return rho + step
+        low, high = (rho, high) if score > 0 else (low, rho)
+        inside = low < rho + step < high
+        rho, last = (rho + step, size) if inside else ((low + high) / 2, 0.0)
+    return np.nan if strict else rho
+
+
 class NormalCorrelation:
-    """The correlation `rho` of greatest likelihood; ±1 if that rises all the way."""
+    """The correlation `rho` of greatest likelihood; ±1 if that rises all the way.
 
-    def __init__(self, x: Scores, y: Scores, weights: Floats) -> None:
-        self._data = x, y, weights
-        rho = self._newton(0.0, -0.99, 0.99, strict=True)
-        self.rho = self._search() if rho is None else rho
+    The search starts from a `guess`, or in a large sample from the answer for some of the rows.
+    """
 
-    def _totals(self, rho: float) -> Floats:
-        return self._data[2] @ _terms(*self._data, rho)[:, :_ENDS]
+    def __init__(self, x: Scores, y: Scores, weights: Floats, guess: float = 0.0) -> None:
+        self._weights, self._first = weights, _first_alike(x, y)
+        self._data = x, y, 1.0 * np.bincount(self._first, weights, len(weights))
+        if (every := len(weights) // _ROWS_FOR_A_START) > 2:
+            guess = _newton(x, y, weights, guess, -0.99, 0.99, True, every)
+        rho = _newton(*self._data, guess if abs(guess) < 0.95 else 0.0, -0.99, 0.99, True, 1)
+        self.rho = self._search() if math.isnan(rho) else rho
 
-    def _newton(self, rho: float, low: float, high: float, strict: bool = False) -> float | None:
-        """A root of the score. If `strict`, None unless the likelihood is concave on the way."""
-        for _ in range(12 if strict else 100):
-            _, score, curvature = self._totals(rho).tolist()
-            concave = curvature < -1e-9
-            if strict and not concave:
-                return None
-            step = -score / curvature if concave else np.inf
-            if abs(step) < 1e-8 * (1 - rho * rho):  # so the next would be near its square
-                return rho + step
-            low, high = (rho, high) if score > 0 else (low, rho)
-            rho = rho + step if low < rho + step < high else (low + high) / 2
-        return None if strict else rho
+    def _totals(self, rho: float) -> tuple[float, float, float]:
+        return _sums(*self._data, rho, 1, np.empty((RHO + 2, RHO + 1)))
 
     def _search(self) -> float:
         """The best of a coarse grid, refined."""
@@ -219,13 +280,13 @@ class NormalCorrelation:
         if slopes[best] * slopes[other] > 0:
             raise UndefinedError("the copula likelihood has no clear maximum", "Use a rank method.")
         low, high = sorted(_STARTS[[best, other]].tolist())
-        return self._newton((low + high) / 2, low, high) or 0.0
+        return _newton(*self._data, (low + high) / 2, low, high, False, 1)
 
     def derivatives(self) -> Floats:
         """Of `rho`, by row: in its weight, then in its low and high end of x, and of y."""
-        weights = self._data[2]
+        weights, (x, y, _) = self._weights, self._data
         if abs(self.rho) == 1:
             return np.zeros((5, len(weights)))
-        terms = _terms(*self._data, self.rho).T
+        terms = _terms(x, y, np.where(self._data[2][self._first] != 0, self._first, -1), self.rho).T
         moved = np.vstack([terms[_SCORE], weights * terms[_ENDS:]])
         return moved / -(weights @ terms[_CURVATURE])

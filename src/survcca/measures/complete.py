@@ -17,17 +17,18 @@ from survcca.measures.measure import Classical, PairValue, no_spread
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Columns
 
-# Bits cost n² / 128 word operations a pair and the tree about 10 n log₂ n, but bits take room.
-_MOST_ROWS_AS_BITS = 2500
+# Bits cost n² / 128 word operations a pair and the tree about 3 n log₂ n, but bits take room.
+_MOST_ROWS_AS_BITS = 1500
 _MOST_BIT_WORDS = 4e6
 _WORTH_THREADS = 1e6
 
 
 def normalise(products: Floats, constant: Bools | None = None) -> Floats:
-    squares = products.diagonal()
+    """Of one matrix, or of a stack."""
+    squares = products.diagonal(0, -2, -1)
     constant = squares <= EMPTY if constant is None else constant
     root = np.sqrt(np.where(constant, np.nan, squares))
-    return products / (root[:, None] * root)
+    return products / (root[..., None] * root[..., None, :])
 
 
 def gram(rows: Floats, weights: Floats) -> Floats:
@@ -40,16 +41,26 @@ def spearman_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats
     return normalise(gram(2 * mid_ranks(columns.levels, weights), weights))
 
 
+def _suits_bits(levels: Ints, weights: Floats) -> bool:
+    (size, n), total = levels.shape, weights.sum(axis=-1).max()
+    small = total <= min(_MOST_ROWS_AS_BITS, 2 * n) and size * total**2 / 64 <= _MOST_BIT_WORDS
+    return bool(small and size > 2 and not np.count_nonzero(weights % 1))
+
+
+def kendall_matrices(columns: Columns, weights: Floats) -> Floats:
+    if _suits_bits(columns.levels, weights):
+        return normalise(signs.products_of_resamples(columns.levels, weights))
+    return np.array([kendall_matrix(columns, row, False) for row in weights])
+
+
 def kendall_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
     levels, (size, n) = columns.levels, columns.levels.shape
-    counts = weights.astype(np.int64)
-    total = int(counts.sum())
-    small = total <= min(_MOST_ROWS_AS_BITS, 2 * n) and size * total**2 / 64 <= _MOST_BIT_WORDS
-    if small and size > 2 and not np.count_nonzero(counts != weights):
-        return normalise(signs.products_by_bits(levels.repeat(counts, axis=1)))
+    if _suits_bits(levels, weights):
+        repeated = levels.repeat(weights.astype(np.int64), axis=1)
+        return normalise(signs.products_by_bits(repeated, parallel))
     products = np.zeros((size, size))
     fill_row = partial(signs.products_by_tree, levels, columns.orders, weights, products)
-    thread_map(fill_row, range(size), parallel=parallel and size * size * n > _WORTH_THREADS)
+    thread_map(fill_row, range(size)[::-1], parallel=parallel and size * size * n > _WORTH_THREADS)
     return normalise(products)
 
 
@@ -110,5 +121,5 @@ def kendall_pvalue(pair: Pair, tau: float) -> float:
     return float(2 * ndtr(-abs(tau) / np.sqrt(variance)))
 
 
-KENDALL = Classical(kendall_pair, kendall_matrix, kendall_pvalue)
+KENDALL = Classical(kendall_pair, kendall_matrix, kendall_pvalue, kendall_matrices)
 SPEARMAN = Classical(spearman_pair, spearman_matrix, student_pvalue)

@@ -10,12 +10,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, ratio
+from survcca._support import EMPTY, Floats, ratio
 from survcca.measures.bivariate_normal import NormalCorrelation, Scores
 from survcca.measures.measure import Measure, PairValue, no_spread
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin
-from survcca.survival.normal import normal_density
+from survcca.survival.normal import interval_means, normal_density
 
 
 class _MarginScores:
@@ -30,6 +30,13 @@ class _MarginScores:
         middle = (before + after) / 2
         tails = np.where(point, middle, before), np.where(point, middle, after)
         self.scores = Scores(-ndtri(tails[0]), -ndtri(tails[1]), point)
+        # Two margins' products of these sum to about their correlation.
+        means = np.nan_to_num(interval_means(*self.scores[:2])) * (margin.weights > 0)
+        self.stretched = (
+            means
+            * np.sqrt(margin.weights * margin.weights.sum())
+            / max(margin.weights @ means**2, EMPTY)
+        )
 
     def gradient(self, by_low: Floats, by_high: Floats) -> Floats:
         """From derivatives in the ends of the intervals to derivatives in the weights."""
@@ -44,8 +51,11 @@ class _MarginScores:
 
 def copula(pair: Pair) -> PairValue:
     """The maximum-likelihood correlation. Its gradient carries the error of both curves."""
-    x, y = _MarginScores(pair.x), _MarginScores(pair.y)
-    fit = NormalCorrelation(x.scores, y.scores, pair.weights)
+    x, y = (
+        m.memo.get("copula") or m.memo.setdefault("copula", _MarginScores(m))
+        for m in (pair.x, pair.y)
+    )
+    fit = NormalCorrelation(x.scores, y.scores, pair.weights, float(x.stretched @ y.stretched))
 
     def gradient() -> Floats:
         direct, *ends = fit.derivatives()
@@ -63,5 +73,5 @@ COPULA = Measure(
     short_follow_up="the estimate leans on the normal copula to describe the rest",
     is_latent=True,
     by_ranks=True,
-    row_cost=400,
+    row_cost=40,
 )

@@ -28,12 +28,14 @@ class PairValue(NamedTuple):
 class Classical(NamedTuple):
     """What a measure reduces to without censoring: for a pair, and for a whole matrix at once.
 
-    `pvalue` is the classical large-sample one, of a pair and its value.
+    `pvalue` is the classical large-sample one, of a pair and its value. `matrices` takes a stack of
+    weights.
     """
 
     pair: Callable[[Pair], PairValue]
     matrix: Callable[[Columns, Floats, bool], Floats]
     pvalue: Callable[[Pair, float], float]
+    matrices: Callable[[Columns, Floats], Floats] | None = None
 
 
 class JointFit(Protocol):

@@ -8,14 +8,16 @@ Delayed entry selects on every time at once, so then each two times are fitted t
 time's coefficients are the mean of those in its fits with an entry.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from survcca._support import Floats, ratio, suffix_sums
+from survcca._support import Floats, Ints, T, kernel, lazy, ratio, thread_map
 from survcca.data.variable import EVERY_KIND, ONE_SIDED, Variable
 from survcca.errors import UndefinedError, listed, quoted
 from survcca.measures.algebra import to_correlation, whitening
@@ -33,10 +35,36 @@ FEWEST_EVENTS, ENOUGH_EVENTS = 2, 10
 # The precision of the prior on a coefficient that has no finite estimate. For a variable it is
 # cautious; for a covariate it only keeps the arithmetic finite.
 _CAUTIOUS, _VAGUE = 1.0, 0.01
+_WORTH_THREADS = 3000
 
 
 class UnfitError(UndefinedError):
     """The model cannot take these data, though a pairwise method might."""
+
+
+@kernel
+def _through_scores(
+    by_rows: Floats,
+    factors: Floats,
+    level: Ints,
+    below: Floats,
+    above: Floats,
+    cuts: Floats,
+    total: Floats,
+) -> None:
+    by_value, sums = np.zeros(len(level)), np.zeros(len(below) + 1)
+    for k in range(len(factors)):
+        for i in range(len(level) if factors[k] != 0 else 0):
+            by_value[i] += factors[k] * by_rows[k, i]
+    for i in range(len(level)):
+        sums[level[i]] += by_value[i]
+    later, running, mean, sums[-1] = sums[-1], 0.0, 0.0, 0.0
+    for j in range(len(below) - 1, -1, -1):
+        by_cut = sums[j] * below[j] + later * above[j]
+        later, running, mean = sums[j], running + by_cut, mean + by_cut * cuts[j + 1]
+        sums[j] = running
+    for i in range(len(level)):
+        total[i] += sums[level[i]] - mean
 
 
 class _Column:
@@ -48,18 +76,25 @@ class _Column:
         self._cumulative = np.append(0.0, sizes / sizes[-1])
         self._indicator = len(sizes) == 2
         self._scores = np.arange(2.0) if self._indicator else step_scores(self._cumulative)
-        self.values = self._scores[margin.axis.level]
-
-    def gradient(self, by_value: Floats) -> Floats | float:
-        if self._indicator:
-            return 0.0
-        level, cuts = self._axis.level, self._cumulative[1:-1]
-        by_score = ratio(1.0 * np.bincount(level, by_value), np.diff(self._cumulative))
-        ends = np.nan_to_num(ndtri(cuts), posinf=0.0, neginf=0.0)
-        by_cut = by_score[:-1] * (ends - self._scores[:-1]) + by_score[1:] * (
-            self._scores[1:] - ends
+        self.values, self._level = (
+            self._scores[margin.axis.level],
+            margin.axis.level.astype(np.uint32),
         )
-        return (np.append(suffix_sums(by_cut), 0.0)[level] - by_cut @ cuts) / self._total
+
+    @lazy
+    def _pulls(self) -> tuple[Floats, Floats]:
+        """How the scores below and above each cut move with it."""
+        masses, cuts = np.diff(self._cumulative), self._cumulative[1:-1]
+        ends = np.nan_to_num(ndtri(cuts), posinf=0.0, neginf=0.0)
+        return ratio(ends - self._scores[:-1], masses[:-1]), ratio(
+            self._scores[1:] - ends, masses[1:]
+        )
+
+    def add_gradient(self, by_rows: Floats, factors: Floats, total: Floats) -> None:
+        """Add the derivative in the weights, where that in `values` is ``factors @ by_rows``."""
+        if not self._indicator:
+            parts = self._level, *self._pulls, self._cumulative
+            _through_scores(by_rows, factors / self._total, *parts, total)
 
     def scores(self, values: Floats) -> Floats:
         """Of any values: between those of the fit by interpolation, beyond them as its extremes."""
@@ -97,6 +132,7 @@ class ConditionalModel:
         self.failures: dict[tuple[int, int], UndefinedError] = {}
         if p < count:
             self._fit_times(size)
+        self.unbounded = dict(sorted(self.unbounded.items()))
         self._covariance = self._slopes @ self._sigma @ self._slopes.T + self._residual
         for k in np.flatnonzero(self._covariance.diagonal() <= 1e-14).tolist():
             self._covariance[k, k], error = np.nan, self._faults.get(k) or no_spread(margins[k])
@@ -107,32 +143,53 @@ class ConditionalModel:
         white, margins = whitening(self._sigma)[0], self._margins
         times = [k for k in range(len(margins)) if k not in self._plain]
         delayed = [k for k in times if margins[k].axis.delayed]
-        for k in times:
-            try:
-                self.times[k] = fit = self._fit_time(k, white, size, bool(delayed))
-            except UndefinedError as error:  # which leaves it no variance
-                self._faults[k] = error.with_traceback(None)
+        alone = partial(self._fit_time, white=white, size=size, delayed=bool(delayed))
+        for k, fit in zip(times, self._each(alone, times), strict=True):
+            if isinstance(fit, UndefinedError):  # which leaves it no variance
+                self._faults[k] = fit
             else:
+                self.times[k] = fit
                 self._slopes[k], self._residual[k, k], self._edges[k] = fit.beta, 1.0, fit.edges
-        for (i, x), (j, y) in combinations(self.times.items(), 2):
-            try:
-                if delayed and isinstance(x, Sieve) and isinstance(y, Sieve):
-                    precisions = [*x.precisions, *y.precisions]
-                    both = Sieve([margins[i], margins[j]], self._z, white, precisions, (x, y))
-                    both.require_settled()
-                    self._joint[i, j], rho = both, both.rho
-                else:
-                    self._links[i, j] = NormalCorrelation(x.residuals, y.residuals, self._weights)
-                    rho = self._links[i, j].rho
-            except UndefinedError as error:
-                self.failures[i, j], rho = error.with_traceback(None), np.nan
-            self._residual[i, j] = self._residual[j, i] = rho
+        pairs = list(combinations(self.times, 2))
+        for (i, j), both in zip(
+            pairs, self._each(partial(self._fit_two, white, bool(delayed)), pairs), strict=True
+        ):
+            if isinstance(both, UndefinedError):
+                self.failures[i, j] = both
+            elif isinstance(both, Sieve):
+                self._joint[i, j] = both
+            else:
+                self._links[i, j] = both
+            self._residual[i, j] = self._residual[j, i] = getattr(both, "rho", np.nan)
         for k in self.times:
             own = [at for at in self._joint if k in at and set(at) & set(delayed)]
             if fits := [(self._joint[at], at.index(k)) for at in own]:
                 self._pooled[k] = own
                 self._slopes[k] = np.mean([fit.betas[side] for fit, side in fits], axis=0)
                 self._edges[k] = np.mean([fit.edges_of(side) for fit, side in fits], axis=0)
+
+    def _each(self, fit: Callable[[Any], T], items: Sequence[Any]) -> list[T | UndefinedError]:
+        """On threads, for a large sample that is no resample."""
+
+        def attempt(item: Any) -> T | UndefinedError:
+            try:
+                return fit(item)
+            except UndefinedError as error:
+                return error.with_traceback(None)
+
+        large = self._margins[0].original and len(self._weights) > _WORTH_THREADS
+        return thread_map(attempt, items, parallel=large)
+
+    def _fit_two(
+        self, white: Floats, delayed: bool, pair: tuple[int, int]
+    ) -> Sieve | NormalCorrelation:
+        x, y = (self.times[k] for k in pair)
+        if not (delayed and isinstance(x, Sieve) and isinstance(y, Sieve)):
+            return NormalCorrelation(x.residuals, y.residuals, self._weights)
+        margins, precisions = [*x.margins, *y.margins], [*x.precisions, *y.precisions]
+        both = Sieve(margins, self._z, white, precisions, (x, y))
+        both.require_settled()
+        return both
 
     def _fit_time(self, k: int, white: Floats, size: int, delayed: bool) -> Transformation | Sieve:
         """One time alone, with a prior on any coefficient that has no finite estimate."""
@@ -178,6 +235,10 @@ class ConditionalModel:
         for at, own in wanted.items():
             yield self._joint[at].pull_back(own, by_rho * (at == pair))
 
+    @lazy
+    def _means(self) -> Floats:
+        return self._slopes @ self._z.T
+
     def gradient(self, i: int, j: int) -> Floats:
         """The derivative of one correlation in each row's weight, found backwards from it."""
         weights, both = self._weights, [i, j]
@@ -188,7 +249,7 @@ class ConditionalModel:
         # r moves by half of this, summed against the changes in the two's covariance matrix.
         by_covariance = scale * (1 - np.eye(2)) - np.diag(r / variances)
         slopes = self._slopes[both]
-        means = slopes @ self._z.T
+        means = np.array([self._means[k] for k in both])
         pulls = by_covariance @ means / weights.sum()
         total = (pulls * means).sum(axis=0) / 2
         by_z = list(zip(weights * pulls, slopes, strict=True))
@@ -196,7 +257,7 @@ class ConditionalModel:
             total, by_z = total + direct, by_z + parts
         by_row, by_column = (np.array(part) for part in zip(*by_z, strict=True))
         for k in np.flatnonzero(by_column.any(axis=0)).tolist():
-            total += self._columns[k].gradient(by_column[:, k] @ by_row)
+            self._columns[k].add_gradient(by_row, by_column[:, k].copy(), total)
         return total
 
     def scores(self, variables: Sequence[Variable]) -> Floats:
@@ -297,7 +358,7 @@ PROBIT = Measure(
     require=_require_events,
     supports=EVERY_KIND,
     short_follow_up="the estimate extrapolates, by the model, from the events that were seen",
-    row_cost=100,
+    row_cost=4,
 )
 
 

@@ -19,6 +19,8 @@ from survcca.survival.surfaces import SURFACE_NAMES, SURFACES, Dabrowska
 
 # A probability below this is what rounding left of zero.
 _NO_MASS = 1e-12
+# Beyond this tau, much of the concordance is between neighbours, so a grid must be finer.
+_CLOSE = 0.85
 
 
 class _Ranks:
@@ -120,7 +122,8 @@ def _kendall_against(
         untied[k] += _false_ties(column)
     untied *= 1 - time.curve.masses @ (time.curve.masses * time.axis.steps.true_ties)
     found = against_columns(time.curve, codes, None, directions)
-    return found / np.sqrt(np.where(untied > _NO_MASS, untied, np.nan))
+    found = found / np.sqrt(np.where(untied > _NO_MASS, untied, np.nan))
+    return found if time.axis.grid is None else np.where(np.abs(found) > _CLOSE, np.nan, found)
 
 
 def _spearman_against(
@@ -143,6 +146,9 @@ def _extrapolated(rank: Callable[..., PairValue], pair: Pair) -> PairValue:
     """Two times that are often equal are concordant within a bin, which the grid cannot see. That
     loss goes with the bins' size, so half as many bins show how large it is."""
     fine, x, y = rank(pair), pair.x, pair.y
+    if abs(fine.value) > _CLOSE and (x.axis.is_coarse or y.axis.is_coarse):
+        x, y = x.refined, y.refined
+        fine = rank(Pair(x, y))
     if not (x.axis.variable.is_time and y.axis.variable.is_time):
         return fine
     if (false := _false_ties(x) + _false_ties(y)) == 0:

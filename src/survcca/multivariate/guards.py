@@ -48,7 +48,7 @@ def dependent_columns(block: Floats) -> Ints:
 def is_well_posed(matrix: Floats) -> bool:
     """A quick check that a correlation matrix has no NaN, and is far from singular."""
     root, failed = dpotrf(matrix, clean=False)
-    return not failed and all(pivot > 1e-3 for pivot in root.diagonal().tolist())
+    return not failed and bool(root.diagonal().min() > 1e-3)
 
 
 def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable]) -> None:

@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy, ratio
+from survcca._support import Bools, Floats, Ints, count_up_to, lazy, ratio
 from survcca.data.times import just_after
 from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
-from survcca.survival.grid import count_up_to
 from survcca.survival.margin import Axis, Margin
 
 Censoring = Literal["auto", "independent", "shared"]

@@ -7,7 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, ascending, kernel, lazy, ratio, suffix_sums
+from survcca._support import (
+    EMPTY,
+    Bools,
+    Floats,
+    Ints,
+    ascending,
+    count_up_to,
+    kernel,
+    lazy,
+    ratio,
+    suffix_sums,
+)
 
 _SETTLED = 1e-8
 _FEWEST_ROUNDS, _ROW_ROUNDS = 200, 5_000_000
@@ -60,7 +71,7 @@ class Steps:
     def of_events(cls, values: Floats, event: Bools) -> Steps:
         """The steps of a survival curve. A subject censored at an event time is at risk there."""
         times = np.unique(values[event])
-        return cls(times, np.searchsorted(times, values, side="right"), event)
+        return cls(times, count_up_to(times, values), event)
 
     @classmethod
     def of_censoring(cls, values: Floats, censored: Bools) -> Steps:

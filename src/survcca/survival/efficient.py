@@ -18,7 +18,10 @@ class Periods:
 
     def __init__(self, steps: Steps, weights: Floats) -> None:
         curve, self._weights = Curve(steps, weights), weights
-        before, events = np.append(0.0, curve.renewed[:-1]), np.count_nonzero(weights * steps.event)
+        before, events = (
+            np.append(0.0, curve.renewed[:-1]),
+            float(np.count_nonzero(weights * steps.event)),
+        )
         masses, count = (
             before * curve.hazards,
             int(np.clip(events / _EVENTS_A_PERIOD, 1, _MOST_PERIODS)),
@@ -37,7 +40,7 @@ class Periods:
         values, vectors = np.linalg.eigh((parts * weights) @ parts.T)
         used = values > 1e-10 * values[-1]
         self._basis = (vectors[:, used] / np.sqrt(values[used])).T @ parts
-        self._scores, self._chance = parts.sum(axis=0), (count - 1) / max(events, 1)
+        self._scores, self._chance = parts.sum(axis=0), (count - 1) / max(events, 1.0)
 
     def boosts(self, columns: Floats) -> Floats:
         """For each of `columns`, the factor that gives its product with the scores the variance

@@ -8,25 +8,25 @@ left at risk, the hazard is that of the highest value that still is.
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, kernel, vector_kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, bare_kernel, kernel
 from survcca.survival.curve import Curve
 
 _FEW = 4  # subjects who are quicker to take off one at a time than to count first
 
 
-@vector_kernel
-def _add(values: Floats, amount: float) -> None:
-    for j in range(len(values)):
-        values[j] += amount
+# Rows of the scratch array, by level from 1: the weight at risk and the weight that fails, at that
+# level or above; the surface's row, its fall, the rise in the column's score, and zeros.
+_AT_RISK, _FAILING, _ROW, _DROPS, _RISES, _SPARE = range(6)
 
 
-@kernel
+@bare_kernel
 def _add_above(totals: Floats, level: Ints, weights: Floats, sign: float, spare: Floats) -> None:
-    """Add to ``totals[j]`` the weight at level j or above. `spare` is all zero, and stays so."""
+    """Add to ``totals[j]`` the weight at level j or above."""
     if len(level) <= _FEW:
         for i in range(len(level)):
-            if weights[i] != 0:
-                _add(totals[: level[i] + 1], sign * weights[i])
+            amount = sign * weights[i]
+            for j in range((level[i] + 1) * (amount != 0)):
+                totals[j] += amount
         return
     for i in range(len(level)):
         spare[level[i]] += weights[i]
@@ -36,63 +36,59 @@ def _add_above(totals: Floats, level: Ints, weights: Floats, sign: float, spare:
         totals[j], spare[j] = totals[j] + sign * running, 0.0
 
 
-@vector_kernel
-def _fall(row: Floats, failing: Floats, at_risk: Floats, drops: Floats) -> None:
-    for j in range(len(drops)):
-        drops[j] = row[j] * failing[j] / at_risk[j]
-        failing[j] = 0.0
-
-
-@vector_kernel
-def _settle(row: Floats, before: Floats, drops: Floats, beta: Floats) -> float:
-    """Take `drops` off `row`, and return their share of the surface's 2 × 2 determinants; or,
-    given `beta`, their product with it. `before` is the row again, from one place earlier."""
-    total, after = 0.0, before[2:]
-    if len(beta):
-        for j in range(len(drops)):
-            total += drops[j] * beta[j]
-    else:
-        for j in range(len(drops)):
-            total += drops[j] * (after[j] - before[j])
-    for j in range(len(drops)):
-        row[j] -= drops[j]
-    return total
-
-
-@kernel
+@bare_kernel
 def _sweep(
-    level: Ints, weights: Floats, failed: Floats, starts: Ints, size: int, scores: Floats
+    level: Ints,
+    weights: Floats,
+    failed: Floats,
+    starts: Ints,
+    scores: Floats,
+    state: Floats,
+    size: int,
 ) -> float:
     """Of rows in the order of their time's code: the concordance of the mass; or, given the
     time's `scores`, the mean product of those and the column's."""
-    at_risk, failing, drops, spare = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    own = slice(1, size + 1)
+    at_risk, failing, row = state[_AT_RISK][own], state[_FAILING][own], state[_ROW][own]
+    drops, rises, spare = state[_DROPS][own], state[_RISES][own], state[_SPARE][own]
+    before, after, top, total = state[_ROW], state[_ROW][2:], size - 1, 0.0
     _add_above(at_risk, level, weights, 1.0, spare)
-    padded, beta = np.zeros(size + 2), np.zeros(size if len(scores) else 0)
-    row, top, total = padded[1:-1], size - 1, 0.0
     for j in range(size):
         row[j] = at_risk[j] / at_risk[0]
-    for j in range(len(beta)):  # the rise in F(x) + F(x−) − 1
-        beta[j] = (padded[j] if j else 0.0) - padded[j + 2]
+    for j in range(size):
+        rises[j] = before[j] - after[j]
     for u in range(1, len(starts) - 1):
         gone, here = slice(starts[u - 1], starts[u]), slice(starts[u], starts[u + 1])
         _add_above(at_risk, level[gone], weights[gone], -1.0, spare)
         while top > 0 and at_risk[top] <= EMPTY:
             top -= 1
-        reach = 0
+        reach, count, weight, change = 0, 0, 0.0, 0.0
         for i in range(starts[u], starts[u + 1]):
-            reach = max(reach, (level[i] + 1) * (failed[i] > 0))
-        if reach == 0:
-            continue
-        _add_above(failing, level[here], failed[here], 1.0, spare)
-        hazard = failing[top] / at_risk[top]
-        _fall(row, failing, at_risk, drops[:reach])
+            if failed[i] > 0:
+                reach, count, weight = max(reach, level[i] + 1), count + 1, failed[i]
+        if count > 1:
+            _add_above(failing, level[here], failed[here], 1.0, spare)
+            weight = failing[top]
+            for j in range(reach):
+                drops[j], failing[j] = row[j] * failing[j] / at_risk[j], 0.0
+        else:
+            for j in range(reach):
+                drops[j] = row[j] * weight / at_risk[j]
         if reach > top:
             for j in range(reach, size):
-                drops[j] = row[j] * hazard
+                drops[j] = row[j] * weight / at_risk[top]
             reach = size
-        change = _settle(row, padded, drops[:reach], beta)
-        total += (scores[u - 1] - scores[-1]) * change if len(scores) else change
-    return total if len(scores) else 2 * total
+        if len(scores):
+            for j in range(reach):
+                change += drops[j] * rises[j]
+            total += (scores[u - 1] - scores[-1]) * change
+        else:
+            for j in range(reach):  # the 2 × 2 determinants of this row and the last
+                change += drops[j] * (after[j] - before[j])
+            total += 2 * change
+        for j in range(reach):
+            row[j] -= drops[j]
+    return total
 
 
 @kernel
@@ -113,7 +109,9 @@ def _columns(
             level[i] = levels[k, order[i]]
             size = max(size, level[i] + 1)
         for direction in range(directions):
-            out[k] += (1 - 2 * direction) * _sweep(level, weights, failed, starts, size, scores)
+            state = np.zeros((6, size + 2))
+            found = _sweep(level, weights, failed, starts, scores, state, size)
+            out[k] += (1 - 2 * direction) * found
             for i in range(len(order)):
                 level[i] = size - 1 - level[i]
     return out / directions
@@ -133,9 +131,11 @@ def tie_sums(levels: Ints, weights: Floats, power: int) -> Floats:
     """For each row of dense ranks, the sum of that `power` of its levels' shares."""
     out, shares, total = np.zeros(len(levels)), np.zeros(len(weights)), weights.sum()
     for k in range(len(levels)):
+        size = 0
         for i in range(len(weights)):
-            shares[levels[k, i]] += weights[i] / total
-        for j in range(len(shares)):
+            shares[levels[k, i]] += weights[i]
+            size = max(size, levels[k, i] + 1)
+        for j in range(size):
             out[k] += shares[j] * shares[j] * (shares[j] if power == 3 else 1.0)
             shares[j] = 0.0
-    return out
+    return out / total**power

@@ -8,31 +8,15 @@ import math
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel
+from survcca._support import Bools, Floats, Ints, count_up_to, kernel
 from survcca.survival.curve import Steps
 
-_FEWEST_BINS, _ROOT_FACTOR = 300, 2.5
-_BY_MASS = 0.7  # the share of a time's bins that its curve sets; its risk set sets the rest
+_FEWEST_BINS, _ROOT_FACTOR = 600, 3.5
+_BY_MASS = 0.6  # the share of a time's bins that its curve sets; its risk set sets the rest
 
 
 def bin_count(rows: int) -> int:
     return max(_FEWEST_BINS, round(_ROOT_FACTOR * math.sqrt(rows)))
-
-
-@kernel
-def count_up_to(edges: Floats, values: Floats) -> Ints:
-    """``np.searchsorted(edges, values, "right")``, in runs that leave no branch to mispredict."""
-    found = np.zeros(len(values), np.int64)
-    for start in range(0, len(values) if len(edges) else 0, 256):
-        at, own, size = found[start : start + 256], values[start : start + 256], len(edges)
-        while size > 1:
-            half = size // 2
-            for i in range(len(at)):
-                at[i] += half * (edges[np.uint64(at[i] + half - 1)] <= own[i])
-            size -= half
-        for i in range(len(at)):
-            at[i] += edges[np.uint64(at[i])] <= own[i]
-    return found
 
 
 def _distinct(values: Floats, counts: Floats | None) -> tuple[Floats, Floats]:

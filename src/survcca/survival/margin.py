@@ -20,12 +20,13 @@ class Axis:
     """A variable cut at a horizon, with everything about it that weights do not change.
 
     A missing entry stands in as a copy of the first present one; it must get weight zero.
-    With `grid`, the rows' counts, its steps are on a grid.
+    With `grid`, the rows' counts, its steps are on a grid of `fineness` times the usual bins.
     """
 
     variable: Variable
     horizon: float = np.inf
     grid: Floats | None = None
+    fineness: int = 1
 
     def on(self, variable: Variable, counts: Floats) -> Axis:
         """The same horizon and kind of steps, for other rows."""
@@ -38,7 +39,7 @@ class Axis:
     @lazy
     def _grids(self) -> list[Steps]:
         assert self.grid is not None
-        size, counts = bin_count(len(self.grid)), self.grid * self.variable.present
+        size, counts = self.fineness * bin_count(len(self.grid)), self.grid * self.variable.present
         sizes = (size, size // 2) if self.variable.is_time else (size,)
         return grid_steps(self.values, self.known & ~self.beyond, counts, *sizes)
 
@@ -216,6 +217,10 @@ class Margin:
         if not (self.axis.is_coarse and self.axis.variable.is_time):
             return self
         return Margin(self.axis.halved, self.weights, self.counts)
+
+    @lazy
+    def refined(self) -> Margin:
+        return Margin(replace(self.axis, fineness=4), self.weights, self.counts)
 
     @property
     def exact(self) -> Margin:

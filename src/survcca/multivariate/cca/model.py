@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats, lazy, thread_map
 from survcca.data.rows import Influence
-from survcca.inference.resampling import jackknife
+from survcca.inference.resampling import Stacked, Statistic, jackknife
+from survcca.inference.workers import one_blas_thread
 from survcca.limits import announce_if_large, job_steps
 from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
@@ -19,7 +20,7 @@ from survcca.multivariate.cca.algebra import Decomposition
 from survcca.multivariate.guards import is_well_posed, require_independent_set
 
 # Decomposing a small matrix is mostly numpy's overhead, so its resamples are done in stacks.
-_MOST_STACKED, _STACK = 40, 100
+_MOST_STACKED, _MOST_STACKED_ROWS, _STACK = 40, 1500, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,16 @@ class CCAModel:
     def _stacked(self) -> bool:
         return self.source.size <= _MOST_STACKED and not any(self.ridge)
 
-    def resampled(self, reference: Decomposition, weights: Floats) -> Floats:
+    def statistic(self) -> Statistic:
         """`Decomposition.flat` under other weights, then the correlations of the fit's own
         variates there; or only the matrix, for `finish`."""
+        source, fit = subjects(self, "The bootstrap"), self.decomposition
+        bare = self.reweighted(source.weights)
+        one = partial(bare._resampled, fit)
+        quick = self._stacked and source.stacks and len(source.weights) <= _MOST_STACKED_ROWS
+        return Stacked(one, bare._matrices) if quick else one
+
+    def _resampled(self, reference: Decomposition, weights: Floats) -> Floats:
         model = self.reweighted(weights)
         if self._stacked:
             return model.matrix
@@ -91,11 +99,22 @@ class CCAModel:
             model.decomposition.flat(reference), reference.variate_correlations(model.matrix)
         ]
 
+    def _matrices(self, weights: Floats) -> Floats:
+        """With NaN for any that may need a repair or a refusal."""
+        values = subjects(self, "The bootstrap").stacked(weights)
+        values[[not is_well_posed(matrix) for matrix in values]] = np.nan
+        return values
+
     def finish(self, values: Floats) -> Floats:
         if not self._stacked:
             return values
         fit, stacks = self.decomposition, np.array_split(values, 1 + len(values) // _STACK)
-        parts = [Decomposition.of(s, fit.p, fit.penalties, fit.count).flat(fit) for s in stacks]
+
+        def flat(stack: Floats) -> Floats:
+            return Decomposition.of(stack, fit.p, fit.penalties, fit.count).flat(fit)
+
+        with one_blas_thread():
+            parts = thread_map(flat, stacks, parallel=True)
         return np.hstack([np.vstack(parts), fit.variate_correlations(values)])
 
     def jackknife(self, n_jobs: int | None) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,6 @@
 """The result of a canonical correlation analysis."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -169,9 +168,7 @@ class CCAResult(CanonicalResult):
 
     def _statistic(self) -> Statistic:
         subjects(self.model, "The bootstrap").require_intervals()
-        return partial(
-            self.model.reweighted(self._rows.weights).resampled, self.model.decomposition
-        )
+        return self.model.statistic()
 
     def _finish(self, values: Floats) -> Floats:
         return self.model.finish(values)
