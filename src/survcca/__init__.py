@@ -1,20 +1,48 @@
 """Correlation and canonical correlation analysis for censored times."""
 
-from survcca import datasets, r
-from survcca._version import __version__
-from survcca.association.assumptions import assumptions
-from survcca.association.bivariate import bivariate_survival
-from survcca.association.corr import corr
-from survcca.association.pair import kendall, spearman
-from survcca.data.surv import Interval, Surv
-from survcca.errors import DataError, EstimationWarning, SlowJobWarning
-from survcca.io.read import read_table
-from survcca.io.widen import widen
-from survcca.multivariate.cca import cca, cca_from_matrix
-from survcca.multivariate.multiset import multiset_cca
-from survcca.multivariate.pca import survival_pca
-from survcca.multivariate.pillai import max_pillai
-from survcca.multivariate.screening import screen
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from survcca import datasets, r
+    from survcca._version import __version__
+    from survcca.association.assumptions import assumptions
+    from survcca.association.bivariate import bivariate_survival
+    from survcca.association.corr import corr
+    from survcca.association.pair import kendall, spearman
+    from survcca.data.surv import Interval, Surv
+    from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+    from survcca.io.read import read_table
+    from survcca.io.widen import widen
+    from survcca.multivariate.cca import cca, cca_from_matrix
+    from survcca.multivariate.multiset import multiset_cca
+    from survcca.multivariate.pca import survival_pca
+    from survcca.multivariate.pillai import max_pillai
+    from survcca.multivariate.screening import screen
+
+# Each name is imported when first used, so that `survcca --help` needs neither pandas nor numba.
+_HOMES = {
+    "__version__": "_version",
+    "assumptions": "association.assumptions",
+    "bivariate_survival": "association.bivariate",
+    "corr": "association.corr",
+    "kendall": "association.pair",
+    "spearman": "association.pair",
+    "Interval": "data.surv",
+    "Surv": "data.surv",
+    "DataError": "errors",
+    "EstimationWarning": "errors",
+    "SlowJobWarning": "errors",
+    "read_table": "io.read",
+    "widen": "io.widen",
+    "cca": "multivariate.cca",
+    "cca_from_matrix": "multivariate.cca",
+    "multiset_cca": "multivariate.multiset",
+    "survival_pca": "multivariate.pca",
+    "max_pillai": "multivariate.pillai",
+    "screen": "multivariate.screening",
+}
 
 __all__ = [
     "DataError",
@@ -39,3 +67,18 @@ __all__ = [
     "survival_pca",
     "widen",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return found
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        for public in () if name in __all__ else _HOMES:  # which brings a folder's modules
+            __getattr__(public)
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,3 +1,3 @@
-from survcca.cli import main
+from survcca.cli import command
 
-raise SystemExit(main())
+raise SystemExit(command())

@@ -113,6 +113,14 @@ def count_up_to(edges: Floats, values: Floats) -> Ints:
     return found
 
 
+@bare_kernel
+def dot(u: Floats, v: Floats) -> float:
+    total = 0.0
+    for i in range(len(u)):
+        total += u[i] * v[i]
+    return total
+
+
 def core_count() -> int:
     """The number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):

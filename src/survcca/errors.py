@@ -28,6 +28,20 @@ class UndefinedError(DataError):
         return f"{self.cause[:1].upper()}{self.cause[1:]}. {self.advice}".strip()
 
 
+class RUnavailableError(RuntimeError):
+    """R, rpy2 or an R package is missing. The one-line message holds the install command.
+
+    Attributes
+    ----------
+    package : str or None
+        The missing R package; None if R or rpy2 is at fault.
+    """
+
+    def __init__(self, message: str, package: str | None = None) -> None:
+        super().__init__(" ".join(message.split()))
+        self.package = package
+
+
 class EstimationWarning(UserWarning):
     """An estimate was computed, but there is a reason to doubt it."""
 

@@ -1,5 +1,5 @@
 """The command line: a thin layer over the functions."""
 
-from survcca.cli.run import main
+from survcca.cli.start import command, main
 
-__all__ = ["main"]
+__all__ = ["command", "main"]

@@ -1,12 +1,28 @@
 """The subcommands. Each option is a keyword of the function that the subcommand calls."""
 
+from __future__ import annotations
+
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from survcca.cli.variables import Names
 from survcca.errors import DataError, quoted
+
+if TYPE_CHECKING:
+    from survcca.cli.variables import Names
+
+
+def one(names: Names, typed: str) -> Any:
+    return names.one(typed)
+
+
+def many(names: Names, typed: list[str]) -> Any:
+    return names.many(typed)
+
+
+def column(names: Names, typed: str) -> Any:
+    return names.column(typed)
 
 
 def _as_typed(names: Names, value: Any) -> Any:
@@ -64,12 +80,12 @@ def _switch(flag: str, help: str) -> Option:
 
 
 def _variable(flag: str, help: str) -> Option:
-    return Option(flag, help, {"required": True, "metavar": "VAR"}, Names.one)
+    return Option(flag, help, {"required": True, "metavar": "VAR"}, one)
 
 
 def _variables(flag: str, help: str, required: bool = True) -> Option:
     settings = {"required": required, "nargs": "+", "action": "extend", "metavar": "VAR"}
-    return Option(flag, help, settings, Names.many)
+    return Option(flag, help, settings, many)
 
 
 def _read_sets(names: Names, groups: list[list[str]]) -> dict[str, Any]:
@@ -83,18 +99,18 @@ _PAIR = _variable("--x", "the first variable"), _variable("--y", "the second var
 _SETS = _variables("--x", "the first set"), _variables("--y", "the second set")
 _ADJUST = _variables("--adjust", "covariates to partial out", required=False)
 _ROWS = (
-    Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, Names.column),
+    Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, column),
     Option(
         "--sampling-weights",
         "a column of inverse chances of being sampled",
         {"metavar": "COLUMN"},
-        Names.column,
+        column,
     ),
     Option(
         "--cluster",
         "a column whose rows with one label may be related",
         {"metavar": "COLUMN"},
-        Names.column,
+        column,
     ),
     Option("--missing", "drop or raise; for corr, cca, multiset and screen also pairwise"),
 )

@@ -10,6 +10,7 @@ from survcca.cli.parser import READ_OPTIONS
 from survcca.cli.types import declared
 from survcca.cli.variables import Names
 from survcca.data.surv import Surv
+from survcca.datasets import EXAMPLES
 from survcca.io.parquet import open_wide
 
 
@@ -17,7 +18,7 @@ def load(arguments: Namespace) -> tuple[Any, Names]:
     """The data, which for screening may stay a Parquet file, and the names in it."""
     options = {name: getattr(arguments, name) for name in READ_OPTIONS}
     if arguments.example is not None:
-        frame = survcca.datasets.EXAMPLES[arguments.example]()
+        frame = EXAMPLES[arguments.example]()
     else:
         streams = arguments.command == "screen" and not (arguments.by or arguments.long)
         types = arguments.order or arguments.factor or arguments.numeric

@@ -5,10 +5,20 @@ from typing import Any, NoReturn
 
 from survcca._version import __version__
 from survcca.cli.commands import COMMANDS, Command
-from survcca.cli.variables import SYNTAX
-from survcca.datasets import EXAMPLES
 from survcca.errors import DataError
 
+SYNTAX = """\
+variables:
+  age               a fully observed column; 'gene_*' names all that match
+  os:died           a censored time, whose event column holds 0 and 1
+  os:status=2       the event is this code (or any of 2,3); all else is censored
+  AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
+  age:died@entry    delayed entry; age:died@entry@65 begins follow-up no earlier than 65
+  level:seen:left   left-censored: where seen is 0, the value is below the one recorded
+  clear..found      a time between two columns, which also takes @entry
+  PFS               with --long, an endpoint
+"""
+EXAMPLES = ("heart", "colon", "retinopathy", "udca")
 READ_OPTIONS = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "dayfirst")
 
 
@@ -18,7 +28,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="survcca", description="Correlation and CCA for right-censored times.")
+    parser = _Parser(prog="survcca", description="Correlation and CCA for censored times.")
     parser.add_argument("--version", action="version", version=f"survcca {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():

@@ -1,79 +1,30 @@
-"""Read the data, run the analysis, write the results, and turn faults into one line."""
+"""Read the data, run the analysis and write the results."""
 
-import os
-import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import survcca
+from survcca.cli import commands
 from survcca.cli.commands import COMMANDS
 from survcca.cli.load import load
+from survcca.cli.messages import hinted, say
 from survcca.cli.output import Analysis, form_of, render
-from survcca.cli.parser import READ_OPTIONS, build_parser
 from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
 from survcca.data.surv import Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha, quoted
-from survcca.r import RUnavailableError
 from survcca.result import Result, subset_text
 
-# Advice in Python's terms, and how to follow it here.
-_HINTS = {
-    r"event_value=|censor=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
-    r"ordered Categorical": "Here, give the order with --order COLUMN LOWEST ... HIGHEST.",
-    r"pd\.to_numeric": "Here, use --na-values CODE, --numeric COLUMN or --factor COLUMN.",
-    r"with start=": "Here, write TIME:EVENT@ENTRY@START.",
-    r"widen\(": "Here, that is --long ID ENDPOINT TIME:EVENT.",
-}
-_FLAGS = re.compile(
-    rf"\b({'|'.join(READ_OPTIONS)}|allow_negative|sampling_weights|prevalent|origin)="
-)
 _MISSING_GROUP = "(missing)"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0, 1 if --check-r fails, or 2 for a fault in the input."""
-    try:
-        arguments = build_parser().parse_args(argv)
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", EstimationWarning)
-            warnings.showwarning = lambda message, *_: _say(f"warning: {_hinted(message)}")
-            return _run(arguments)
-    except DataError as error:
-        _say(f"error: {_hinted(error)}")
-    except MemoryError:
-        _say("error: there is not enough memory. Analyse fewer rows or columns.")
-    except RUnavailableError as error:
-        _say(f"error: {error}")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except OSError as error:
-        _say(f"error: cannot use {quoted(error.filename)}: {error.strerror}.")
-    except KeyboardInterrupt:
-        return 130
-    return 2
-
-
-def _say(message: str) -> None:
-    print("survcca:", *message.splitlines(), file=sys.stderr)
-
-
-def _hinted(message: object) -> str:
-    text = str(message)
-    hints = [hint for advice, hint in _HINTS.items() if re.search(advice, text)]
-    if flags := dict.fromkeys(f"--{name.replace('_', '-')}" for name in _FLAGS.findall(text)):
-        hints.append(f"Here, that is {' or '.join(flags)}.")
-    return " ".join([text, *hints])
-
-
-def _run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> int:
     alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
     _check_flags(arguments)
     data, names = load(arguments)
@@ -93,7 +44,7 @@ def _run(arguments: Namespace) -> int:
     if not analyses:
         raise DataError(faults[0])
     for fault in faults:
-        _say(f"error: {_hinted(fault)}")
+        say(f"error: {hinted(fault)}")
     text = render(analyses, form, alpha, arguments.full)
     if arguments.report:
         Path(arguments.report).write_text(render(analyses, "html", alpha), encoding="utf-8")
@@ -108,14 +59,14 @@ def _run(arguments: Namespace) -> int:
                 where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
                 late = "entry=" in analysis.result.call
                 why = "with missing values" + " or no follow-up after entry" * late
-                _say(f"warning: {dropped:,} subjects {why} were dropped{where}.")
+                say(f"warning: {dropped:,} subjects {why} were dropped{where}.")
         for report in (report for analysis in analyses for report in analysis.reports(alpha)):
             for message in report.warnings:
-                _say(f"warning: {_hinted(message)}")
+                say(f"warning: {hinted(message)}")
     elif form == "text":
         for message in dict.fromkeys(m for a in analyses for m in a.result.warnings):
-            if (hinted := _hinted(message)) != message:
-                _say(f"warning: {hinted}")
+            if (advised := hinted(message)) != message:
+                say(f"warning: {advised}")
     checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
     return 2 if faults else 0 if all(check.passed for check in checks) else 1
 
@@ -152,7 +103,7 @@ def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[
         value = options.get(option.name)
         if option.name == "sets":
             specs += [spec for members in options["sets"].values() for spec in members]
-        elif value is not None and option.read in (Names.one, Names.many, Names.column):
+        elif value is not None and option.read in (commands.one, commands.many, commands.column):
             specs += value if isinstance(value, list) else [value]
     return specs
 

@@ -11,17 +11,6 @@ from survcca.data.wide import WideTable
 from survcca.errors import DataError, quoted
 from survcca.io.read import match_columns
 
-SYNTAX = """\
-variables:
-  age               a fully observed column; 'gene_*' names all that match
-  os:died           a censored time, whose event column holds 0 and 1
-  os:status=2       the event is this code (or any of 2,3); all else is censored
-  AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
-  age:died@entry    delayed entry; age:died@entry@65 begins follow-up no earlier than 65
-  level:seen:left   left-censored: where seen is 0, the value is below the one recorded
-  clear..found      a time between two columns, which also takes @entry
-  PFS               with --long, an endpoint
-"""
 _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 
 

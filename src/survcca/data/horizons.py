@@ -65,6 +65,8 @@ def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
     One number applies to every `Surv`, or to both variables of a pair that has none. A pair
     gives x's and y's. A dict, or a labelled Series, names the variables.
     """
+    if horizon is None:
+        return [np.inf] * len(sample.variables)
     limits = [as_time(limit, "horizon") for limit in _given_horizons(horizon, sample)]
     for variable, limit in zip(sample.variables, limits, strict=True):
         if limit < np.inf:

@@ -114,7 +114,7 @@ class Variable:
         """What the values were multiplied by, and so also every correlation of them."""
         return -1 if self.kind is Kind.LEFT_CENSORED else 1
 
-    @property
+    @lazy
     def label(self) -> Hashable:
         return label_of(self.spec)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import cast
 
 import numpy as np
@@ -51,10 +52,9 @@ def tied_pairs(pairs: Pairs) -> tuple[Ints, Ints]:
         if tied.any() and layout.settings.latent:
             allowed[exclusive_indicators(layout.sample)] = False
         i, j = np.nonzero(np.triu((tied[:, None] | tied) & allowed[:, None] & allowed, 1))
-        curves, shift = Curves(fit, i, j), np.zeros(len(i))
-        for rho in _GRID if len(i) else ():
-            shift = np.fmax(shift, np.abs(link(curves.at(np.full(len(i), rho))[0]) - rho))
-        layout.memo["tied pairs"] = i[shift > TOLERATED_SHIFT], j[shift > TOLERATED_SHIFT]
+        if len(i):
+            fit.memo["curves"] = curves = Curves(fit, i, j).beyond(link, TOLERATED_SHIFT)
+        layout.memo["tied pairs"] = (curves.i, curves.j) if len(i) else (i, j)
     return layout.memo["tied pairs"]
 
 
@@ -83,6 +83,13 @@ class Curves:
             x[n], y[n], sizes[n] = len(margins), len(margins) + 1, part.pair(i, j).weights.sum()
             margins += [part.ties(i, j), part.ties(j, i)]
         return margins, x, y, sizes * (sizes >= 2)
+
+    def beyond(self, link: Sine, shift: float) -> Curves:
+        """Those of the pairs for which `link` can be wrong by more than `shift`."""
+        kept = ties.largest_shifts(self._curves, _GRID, link.height, link.rate, shift) > shift
+        some = copy(self)
+        some.i, some.j, some._curves = self.i[kept], self.j[kept], self._curves[kept]
+        return some
 
     def at(self, latent: Floats) -> Floats:
         """The measure of each pair at its latent correlation, and the slope there."""

@@ -216,7 +216,7 @@ class Matrix:
         if self._up is None or self.ignores_ties:
             return None
         i, j = tied_pairs(self.pairs)
-        return Curves(self.pairs, i, j) if len(i) else None
+        return (self.pairs.memo.get("curves") or Curves(self.pairs, i, j)) if len(i) else None
 
     @lazy
     def mapped(self) -> Floats:

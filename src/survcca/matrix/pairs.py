@@ -71,6 +71,11 @@ class Pairs:
         return [(slice(None), self)]
 
     @lazy
+    def memo(self) -> dict[str, Any]:
+        """For what the latent scale finds once under these weights."""
+        return {}
+
+    @lazy
     def _ties(self) -> dict[int, Ties]:
         return {}
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from survcca._support import Floats, Ints, bare_kernel, kernel, spans, thread_map
+from survcca._support import Floats, Ints, bare_kernel, dot, kernel, spans, thread_map
 
 _BITS = 3
 _WIDTH = 1 << _BITS
@@ -145,6 +145,14 @@ def _walk(a: Ints, b: Ints, weights: Floats, tree: Floats, starts: Ints, out: Fl
     n, start = len(a), 0
     while start < n:
         stop = start
+        if start + 1 == n or a[start + 1] != a[start]:  # with no tie, one walk reads and writes
+            node, total, weight = b[start], 0.0, weights[start]
+            for first in starts:
+                child, total = node & (_WIDTH - 1), total + tree[np.uint64(first + node)]
+                _add_node(tree, first + node - child, _SIDES, child * _WIDTH, weight)
+                node >>= _BITS
+            out[start], start = total, start + 1
+            continue
         while stop < n and a[stop] == a[start]:
             node, total = b[stop], 0.0
             for first in starts:
@@ -182,15 +190,7 @@ def products_by_tree(levels: Ints, orders: Ints, weights: Floats, products: Floa
     own, ordered, out = levels[a][orders[a]], weights[orders[a]], np.empty(len(weights))
     for b in range(a + 1):
         _sweep(own, orders[a], levels[b], ordered, out)
-        products[a, b] = products[b, a] = _dot(ordered, out)
-
-
-@bare_kernel
-def _dot(u: Floats, v: Floats) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += u[i] * v[i]
-    return total
+        products[a, b] = products[b, a] = dot(ordered, out)
 
 
 def agreement(a: Ints, order: Ints, b: Ints, weights: Floats) -> Floats:

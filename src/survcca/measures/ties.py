@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, Ints, kernel, lazy
+from survcca._support import Floats, Ints, dot, kernel, lazy
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Margin
 from survcca.survival.normal import normal_density
@@ -22,6 +22,12 @@ DEGREE = 48
 WIDTH = DEGREE + 3  # a curve's coefficients, then what they lack at 1 and at −1
 _MOST_CUTS = 512
 _OPEN_END = 1 - np.arange(1, 64) / 64
+# The terms (j, k) with j > k, by their degree j + k, which starts at `_FIRSTS`.
+_J, _K = np.transpose([(d - k, k) for d in range(DEGREE + 1) for k in range((d + 1) // 2)])
+_FIRSTS = np.searchsorted(_J + _K, np.arange(DEGREE + 2))
+_DEGREES = np.add.outer(np.arange(DEGREE + 1), np.arange(DEGREE + 1))
+# By the subjects that a measure compares: the factor of each A[j, k] in it.
+_USED = {2: 1.0 * (_DEGREES <= DEGREE), 3: np.sqrt(3) * (np.arange(DEGREE + 1) == 0)}
 _ARCSINE = np.array(
     [d % 2 * math.comb(d - d % 2, d // 2) / 2.0 ** (d - 1) / max(d, 1) for d in range(DEGREE + 1)]
 )
@@ -54,8 +60,8 @@ class Ties:
     def __init__(self, margin: Margin, subjects: int, closed: bool) -> None:
         self._margin, self._subjects, last = margin, subjects, len(margin.axis.steps.times)
         spread = not closed and margin.axis.censored and not margin.axis.beyond.any()
-        self._at = np.r_[1 : last + 1, [last] * (len(_OPEN_END) * spread)].astype(np.int64)
-        self._share = np.r_[np.ones(last), _OPEN_END if spread else []]
+        self._at = np.minimum(np.arange(1, last + 1 + len(_OPEN_END) * spread), last)
+        self._share = np.concatenate([np.ones(last), _OPEN_END[: len(_OPEN_END) * spread]])
         self.cuts = 1 - margin.curve.survival[self._at] * self._share
         self._masses = np.diff(self.cuts, prepend=0.0, append=1.0)
         self._true = margin.axis.steps.true_ties if subjects == 2 else 1.0
@@ -82,16 +88,10 @@ class Ties:
         return kept, polynomials, integrals
 
     @lazy
-    def _used(self) -> Floats:
-        """The factor of each A[j, k] in the measure."""
-        j, k = np.indices((DEGREE + 1, DEGREE + 1))
-        return 1.0 * (j + k <= DEGREE) if self._subjects == 2 else np.sqrt(3) * (k == 0)
-
-    @lazy
     def terms(self) -> Floats:
         integrals = self._integrals[2]
         products = integrals[1:].T @ integrals[:-1]
-        return (products - products.T) * self._used
+        return (products - products.T) * _USED[self._subjects]
 
     def gradient(self, by_untied: float, by_terms: Floats | None = None) -> Floats:
         """From a value's derivatives in `untied` and in `terms`, that in each row's weight."""
@@ -99,7 +99,7 @@ class Ties:
             by_untied * self._subjects * np.diff(self._true * self._masses ** (self._subjects - 1))
         )
         if by_terms is not None:
-            (kept, polynomials, integrals), pull = self._integrals, by_terms * self._used
+            (kept, polynomials, integrals), pull = self._integrals, by_terms * _USED[self._subjects]
             by_cut[kept] += (
                 (polynomials @ (pull - pull.T)) * (integrals[:-2] - integrals[2:])
             ).sum(1)
@@ -130,14 +130,13 @@ def _extreme(x: Floats, y: Floats, subjects: int, sign: int) -> float:
 
 @kernel
 def _fill_curves(
-    terms: Floats, cuts: Floats, starts: Ints, x: Ints, y: Ints, subjects: int
+    terms: Floats, firsts: Ints, cuts: Floats, starts: Ints, x: Ints, y: Ints, subjects: int
 ) -> Floats:
     curves = np.zeros((len(x), WIDTH))
     for n in range(len(x)):
         a, b, curve = x[n], y[n], curves[n]
-        for j in range(DEGREE + 1):
-            for k in range(DEGREE + 1 - j):
-                curve[j + k] += terms[a, j, k] * terms[b, j, k]
+        for d in range(1, DEGREE + 1):
+            curve[d] = dot(terms[a, firsts[d] : firsts[d + 1]], terms[b, firsts[d] : firsts[d + 1]])
         for slot, sign in ((DEGREE + 1, 1), (DEGREE + 2, -1)):
             own, other = cuts[starts[a] : starts[a + 1]], cuts[starts[b] : starts[b + 1]]
             curve[slot] = _extreme(own, other, subjects, sign) - _polynomial(curve, 1.0 * sign)[0]
@@ -147,8 +146,10 @@ def _fill_curves(
 def sum_curves(margins: Sequence[Ties], x: Ints, y: Ints, subjects: int) -> Floats:
     """For each pair of `margins`, the curve of the rank correlation before it is normalised."""
     cuts = [np.append(margin.cuts, 1.0) for margin in margins]
-    starts, terms = np.cumsum([0, *map(len, cuts)]), np.array([margin.terms for margin in margins])
-    return _fill_curves(terms, np.concatenate(cuts), starts, x, y, subjects)
+    starts = np.cumsum([0, *map(len, cuts)])
+    terms = np.array([margin.terms[_J, _K] for margin in margins])
+    terms *= np.sqrt(2.0 if subjects == 2 else 1.0)  # Kendall's are antisymmetric
+    return _fill_curves(terms, _FIRSTS, np.concatenate(cuts), starts, x, y, subjects)
 
 
 def sum_at(x: Ties, y: Ties, rho: float) -> tuple[Floats, Floats]:
@@ -184,6 +185,21 @@ def evaluate(curves: Floats, rhos: Floats) -> Floats:
     for n in range(len(rhos)):
         out[0, n], out[1, n] = _evaluate(curves[n], rhos[n])
     return out
+
+
+@kernel
+def largest_shifts(
+    curves: Floats, rhos: Floats, height: float, rate: float, enough: float
+) -> Floats:
+    """How far a sine of each curve lies from `rhos`, at most; or any distance above `enough`."""
+    shifts = np.zeros(len(curves))
+    for n in range(len(curves)):
+        for rho in rhos:
+            shift = abs(height * math.sin(rate * _evaluate(curves[n], rho)[0]) - rho)
+            shifts[n] = shift if shift > shifts[n] else shifts[n]
+            if shift > enough:
+                break
+    return shifts
 
 
 @kernel

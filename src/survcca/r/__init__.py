@@ -3,7 +3,7 @@
 R and rpy2 are loaded by the first `check`, not by importing this module.
 """
 
-from survcca.r.bridge import RUnavailableError
+from survcca.errors import RUnavailableError
 from survcca.r.comparison import Comparison
 from survcca.r.counterparts import check
 

@@ -10,21 +10,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from survcca.errors import RUnavailableError
+
 _ON_GITHUB = {"transCCA": "blangworthy/transCCA", "survPCA": "blangworthy/survPCA"}
-
-
-class RUnavailableError(RuntimeError):
-    """R, rpy2 or an R package is missing. The one-line message holds the install command.
-
-    Attributes
-    ----------
-    package : str or None
-        The missing R package; None if R or rpy2 is at fault.
-    """
-
-    def __init__(self, message: str, package: str | None = None) -> None:
-        super().__init__(" ".join(message.split()))
-        self.package = package
 
 
 class RCallError(RuntimeError):

@@ -8,7 +8,7 @@ from survcca.association.bivariate import BivariateSurvival
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.data.variable import RIGHT
-from survcca.errors import DataError, check_choice
+from survcca.errors import DataError, RUnavailableError, check_choice
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate.cca.result import CCAResult
@@ -25,7 +25,7 @@ from survcca.r import (
     surfaces,
     transcca,
 )
-from survcca.r.bridge import LiveR, R, RCallError, RUnavailableError
+from survcca.r.bridge import LiveR, R, RCallError
 from survcca.r.comparison import Comparison, Quantity
 from survcca.result import Result
 

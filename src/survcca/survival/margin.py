@@ -89,7 +89,7 @@ class Axis:
 
     @lazy
     def censored(self) -> bool:
-        return int(np.count_nonzero(self.known)) < len(self.known)
+        return self.variable.is_time and int(np.count_nonzero(self.known)) < len(self.known)
 
     @property
     def is_plain(self) -> bool:

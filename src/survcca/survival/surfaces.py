@@ -5,7 +5,9 @@ likewise columns for y. Its mass has the same shape: a cell per pair of event ti
 last row and column for all that is left over.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +18,8 @@ from survcca.limits import require_memory
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
 from survcca.survival.curve import Curve
+
+_BLOCK_CELLS = 2**17
 
 
 class Surface(Protocol):
@@ -54,16 +58,15 @@ def _drops(tail: Floats) -> Floats:
     return drops
 
 
-def require_room(pair: Pair, copies: int = 4) -> tuple[int, int]:
-    """The shape of a surface, if there is memory for so many `copies`; by default Dabrowska's."""
+def require_room(pair: Pair) -> tuple[int, int]:
+    """The shape of a surface, if there is memory for it and its mass."""
     x, y = pair.x.axis, pair.y.axis
     shape = len(x.steps.times) + 1, len(y.steps.times) + 1
     require_memory(
-        copies * shape[0] * shape[1],
+        4 * shape[0] * shape[1],
         f"The {shape[0]:,} × {shape[1]:,} surface of {quoted(x.variable.label)} and "
         f"{quoted(y.variable.label)}",
-        "Round the times to a coarser unit; or, for a correlation, use the default Dabrowska "
-        "estimator, which never stores the surface.",
+        "Round the times to a coarser unit; or use a correlation, which never stores the surface.",
     )
     return shape
 
@@ -144,36 +147,65 @@ class Dabrowska:
         return gradient
 
 
-class Stored:
-    """A surface held whole in memory."""
+class Streamed:
+    """A surface that is made a few rows at a time, from the first, and never stored."""
 
-    def __init__(self, values: Floats) -> None:
-        self._values = values
-        self.shape = values.shape[0], values.shape[1]
+    def __init__(self, pair: Pair, blocks: Callable[[Pair], Iterator[Floats]]) -> None:
+        self._pair, self._make = pair, partial(blocks, pair)
+        self.shape = len(pair.x.curve.survival), len(pair.y.curve.survival)
+
+    @lazy
+    def _small(self) -> list[Floats] | None:
+        return list(self._make()) if self.shape[0] * self.shape[1] <= _BLOCK_CELLS else None
+
+    def _blocks(self) -> Iterable[Floats]:
+        return self._small or self._make()
+
+    def _overlapping(self) -> Iterator[Floats]:
+        """Each block after the last row before it, and then the last row before one of zeros."""
+        last: Floats = np.zeros((0, self.shape[1]))
+        for block in chain(self._blocks(), [np.zeros((1, self.shape[1]))]):
+            yield np.vstack([last, block])
+            last = block[-1:]
 
     def values(self) -> Floats:
-        return self._values
+        require_room(self._pair)
+        return np.vstack(list(self._blocks()))
 
     def moments(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        return _drops(self._values @ _increments(g)), _drops(_increments(f) @ self._values)
+        alpha, beta, by_row, by_column = _increments(f), _increments(g), [], np.zeros(len(g))
+        for block in self._blocks():
+            by_row.append(block @ beta)
+            by_column, alpha = by_column + alpha[: len(block)] @ block, alpha[len(block) :]
+        return _drops(np.concatenate(by_row)), _drops(by_column)
 
     def concordance(self) -> float:
-        s = self._values
-        same = np.einsum("uv,uv", s[:-1, :-1], s[1:, 1:])
-        return 2 * float(same - np.einsum("uv,uv", s[:-1, 1:], s[1:, :-1]))
+        dot = partial(np.einsum, "uv,uv")
+        parts = (
+            dot(s[:-1, :-1], s[1:, 1:]) - dot(s[:-1, 1:], s[1:, :-1]) for s in self._overlapping()
+        )
+        return 2 * float(sum(parts))
 
     def negative_mass(self) -> float:
-        return -float(np.minimum(mass_of(self._values), 0).sum())
+        return -float(sum(np.minimum(mass_of(s)[:-1], 0).sum() for s in self._overlapping()))
 
 
-def _table(shape: tuple[int, int], rows: Ints, columns: Ints, weights: Floats) -> Floats:
-    cells = np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1])
-    return np.asarray(cells, dtype=np.float64).reshape(shape)
+def _runs(pair: Pair) -> Iterator[slice]:
+    """Of the surface's rows."""
+    height, step = len(pair.x.curve.survival), max(1, _BLOCK_CELLS // len(pair.y.curve.survival))
+    return (slice(start, min(start + step, height)) for start in range(0, height, step))
 
 
-def _outlasted(curve: Curve) -> Ints:
-    """How many event times each row is known to have survived."""
-    return curve.steps.code - curve.steps.event
+def _table(pair: Pair, run: slice, rows: Ints, columns: Ints, weights: Floats) -> Floats:
+    """The weight in each cell of a run of rows, and in one more row all that comes later."""
+    height, width, kept = run.stop - run.start + 1, len(pair.y.curve.survival), rows >= run.start
+    cells = (np.minimum(rows[kept], run.stop) - run.start) * width + columns[kept]
+    return 1.0 * np.bincount(cells, weights[kept], height * width).reshape(height, width)
+
+
+def _from_there(table: Floats) -> Floats:
+    """Of a `_table`: the weight in each row of the run or a later one."""
+    return suffix_sums(table)[:-1]
 
 
 def _just_before(censoring: Curve, curve: Curve) -> Floats:
@@ -186,56 +218,73 @@ def _last_event(curve: Curve) -> Ints:
     return np.maximum.accumulate(np.arange(len(curve.failing)) * (curve.failing > 0))
 
 
-def lin_ying(pair: Pair) -> Stored:
+def _at_events(pair: Pair, make: Callable[[slice], Floats]) -> Iterator[Floats]:
+    """Blocks in which a row whose events weigh nothing repeats the one before."""
+    latest, last = _last_event(pair.x.curve), np.zeros((1, len(pair.y.curve.survival)))
+    for run in _runs(pair):
+        block = np.vstack([last, make(run)])[np.maximum(latest[run] - run.start + 1, 0)]
+        yield block
+        last = block[-1:]
+
+
+def lin_ying(pair: Pair) -> Iterator[Floats]:
     """Lin and Ying (1993): the share seen to outlast (s, t), over the chance of such follow-up."""
-    shape, x, y = require_room(pair, copies=6), pair.x.curve, pair.y.curve
-    seen = suffix_sums(suffix_sums(_table(shape, _outlasted(x), _outlasted(y), pair.weights)), 1)
-    if pair.shared is None:
-        followed = np.outer(_just_before(pair.x.censoring, x), _just_before(pair.y.censoring, y))
-    else:
-        shared = pair.shared_curve
-        followed = np.minimum.outer(_just_before(shared, x), _just_before(shared, y))
-    values = ratio(seen, followed * pair.weights.sum())
-    return Stored(values[np.ix_(_last_event(x), _last_event(y))])
+    x, y, shared = pair.x.curve, pair.y.curve, pair.shared is not None
+    curves = [pair.shared_curve] * 2 if shared else [pair.x.censoring, pair.y.censoring]
+    by_x, by_y, both = *map(_just_before, curves, (x, y)), np.minimum if shared else np.multiply
+
+    def make(run: slice) -> Floats:
+        seen = _from_there(_table(pair, run, x.steps.lower, y.steps.lower, pair.weights))
+        followed = both.outer(by_x[run], by_y) * pair.weights.sum()
+        return ratio(suffix_sums(seen, 1), followed)[:, _last_event(y)]
+
+    return _at_events(pair, make)
 
 
-def campbell(pair: Pair) -> Stored:
+def campbell(pair: Pair) -> Iterator[Floats]:
     """Campbell (1981): the curve of x at s, times the curve of y among those who outlast s."""
-    shape, x, y = require_room(pair, copies=7), pair.x.curve, pair.y.curve
-    at_risk = suffix_sums(suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights)), 1)
-    failing = suffix_sums(_table(shape, _outlasted(x), y.steps.code, pair.weights * y.steps.event))
-    given_x = np.cumprod(1 - ratio(failing, at_risk, EMPTY), axis=1)
-    return Stored(x.survival[:, None] * given_x[_last_event(x)])
+    x, y = pair.x.curve, pair.y.curve
+
+    def make(run: slice) -> Floats:
+        leaving, failing = (
+            _from_there(_table(pair, run, x.steps.lower, y.steps.code, weights))
+            for weights in (pair.weights, pair.weights * y.steps.event)
+        )
+        hazards = ratio(failing, suffix_sums(leaving, 1), EMPTY)
+        return x.survival[run, None] * np.cumprod(1 - hazards, axis=1)
+
+    return _at_events(pair, make)
 
 
-def prentice_cai(pair: Pair) -> Stored:
+def prentice_cai(pair: Pair) -> Iterator[Floats]:
     """Prentice and Cai (1992): a Volterra recursion on the covariance of the two martingales."""
-    shape, x, y = require_room(pair, copies=10), pair.x.curve, pair.y.curve
-
-    def table(fails: Floats | bool) -> Floats:
-        return _table(shape, x.steps.code, y.steps.code, pair.weights * fails)
-
-    x_event, y_event = x.steps.event.astype(np.float64), y.steps.event.astype(np.float64)
-    x_hazard, y_hazard = ratio(x.failing, x.at_risk)[:, None], ratio(y.failing, y.at_risk)
-    at_risk = suffix_sums(suffix_sums(table(True)), 1)
-    covariance = (
-        table(x_event * y_event)
-        - suffix_sums(table(x_event), 1) * y_hazard
-        - suffix_sums(table(y_event)) * x_hazard
-        + at_risk * x_hazard * y_hazard
-    )
-    rate = ratio(covariance, at_risk * (1 - x_hazard) * (1 - y_hazard), EMPTY**2)
-    q = np.ones(shape)
-    for u in range(1, shape[0]):
-        q[u, 1:] = q[u - 1, 1:] + np.cumsum(q[u - 1, :-1] * rate[u, 1:])
-    return Stored(x.survival[:, None] * y.survival * q)
+    x, y = pair.x.curve, pair.y.curve
+    y_hazard, last = y.hazards, np.ones(len(y.survival))
+    for run in _runs(pair):
+        everyone, in_x, in_y, in_both = (
+            _table(pair, run, x.steps.code, y.steps.code, pair.weights * fails)
+            for fails in (True, x.steps.event, y.steps.event, x.steps.event & y.steps.event)
+        )
+        x_hazard, at_risk = x.hazards[run, None], suffix_sums(_from_there(everyone), 1)
+        covariance = (
+            in_both[:-1]
+            - suffix_sums(in_x[:-1], 1) * y_hazard
+            - _from_there(in_y) * x_hazard
+            + at_risk * x_hazard * y_hazard
+        )
+        rate = ratio(covariance, at_risk * (1 - x_hazard) * (1 - y_hazard), EMPTY**2)
+        q = np.ones(rate.shape)
+        for u in range(run.start == 0, len(q)):
+            q[u, 1:] = last[1:] + np.cumsum(last[:-1] * rate[u, 1:])
+            last = q[u]
+        yield x.survival[run, None] * y.survival * q
 
 
 SURFACES: dict[str, Callable[[Pair], Surface]] = {
     "dabrowska": Dabrowska,
-    "lin-ying": lin_ying,
-    "campbell": campbell,
-    "prentice-cai": prentice_cai,
+    "lin-ying": partial(Streamed, blocks=lin_ying),
+    "campbell": partial(Streamed, blocks=campbell),
+    "prentice-cai": partial(Streamed, blocks=prentice_cai),
 }
 SURFACE_NAMES = {
     "dabrowska": "Dabrowska",

@@ -1,0 +1,45 @@
+"""Parse the command before anything heavy is loaded, and turn faults into one line."""
+
+import gc
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from survcca.cli.messages import hinted, noting_compilation, say
+from survcca.cli.parser import build_parser
+from survcca.errors import DataError, EstimationWarning, RUnavailableError, quoted
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 if --check-r fails, or 2 for a fault in the input."""
+    try:
+        arguments = build_parser().parse_args(argv)
+        from survcca.cli.run import run
+
+        with warnings.catch_warnings(), noting_compilation():
+            warnings.simplefilter("always", EstimationWarning)
+            warnings.showwarning = lambda message, *_: say(f"warning: {hinted(message)}")
+            return run(arguments)
+    except DataError as error:
+        say(f"error: {hinted(error)}")
+    except MemoryError:
+        say("error: there is not enough memory. Analyse fewer rows or columns.")
+    except RUnavailableError as error:
+        say(f"error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        say(f"error: cannot use {quoted(error.filename)}: {error.strerror}.")
+    except KeyboardInterrupt:
+        return 130
+    return 2
+
+
+def command() -> int:
+    """`main`, for a process of its own. Its objects are mostly modules, which are no garbage."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
