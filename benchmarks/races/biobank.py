@@ -1,8 +1,11 @@
 """Censoring at the size of a biobank, and very many columns against a few times."""
 
+from time import perf_counter
+
 import numpy as np
 from lifelines import CoxPHFitter
 from scipy.stats import kendalltau
+from threadpoolctl import threadpool_limits
 
 import survcca as sc
 from benchmarks import designs
@@ -48,16 +51,18 @@ def matrices():
 def probit():
     data, plain, times = cohort(100_000, 20)
 
-    def cox():
+    started = perf_counter()
+    with threadpool_limits(1):  # on two threads of BLAS, lifelines is slower
         for time in times:
             CoxPHFitter().fit(data[[*plain, *time.columns]], *time.columns)
+    peer = Peer("five lifelines Cox fits", perf_counter() - started)
 
     yield race(
         "Probit CCA with intervals, 100,000 × (20 + 5 times)",
         lambda: sc.cca(data, plain, times, method="probit").conf_int(),
-        Peer("five lifelines Cox fits", warm_time(cox, 1)[0]),
+        peer,
         5,
-        repeats=2,
+        repeats=1,
     )
 
 

@@ -11,6 +11,7 @@ from benchmarks.timing import peak_megabytes, warm_time
 from survcca.measures.table import MEASURES
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
+QUICK = "grid", "ipcw", "probit"
 
 
 def cell(work):
@@ -30,8 +31,10 @@ def table():
     data = {n: censored_times(canonical_matrix([0.6]), n, 0.3, False, rng) for n in (50, *SIZES)}
     yield ["Method", "Estimator", *(f"n = {n:,}" for n in SIZES)]
     for measure in MEASURES:
+        if measure.estimator in ("mirrored", "rrcca") or (measure.joint and measure.link):
+            continue
         fit = partial(sc.corr, method=measure.method, estimator=measure.estimator)
         fit(*data[50])
-        sizes = SIZES if measure.estimator == "ipcw" else SIZES[:-1]
+        sizes = SIZES[: 4 if measure.estimator in QUICK else 2 if measure.cell_cost > 1 else 3]
         cells = [cell(partial(fit, *data[n])) if n in sizes else "" for n in SIZES]
         yield [measure.method, measure.estimator, *cells]

@@ -7,8 +7,8 @@ import survcca as sc
 from benchmarks.peers import r_peer, race
 
 LATENTCOR = (
-    "latentcor(data, types = rep(c('con', 'bin', 'ter', 'tru'), each = 25), method = 'approx', "
-    "use.nearPD = FALSE)$Rpointwise"
+    "latentcor(data, types = rep(c('con', 'bin', 'ter', 'tru'), each = 25), method = 'approx')"
+    "$Rpointwise"
 )
 
 

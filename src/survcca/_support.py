@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from contextlib import AbstractContextManager
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -48,7 +49,7 @@ def vector_kernel(function: F) -> F:
 
 def bare_kernel(function: F) -> F:
     """A `vector_kernel` that makes no arrays, and so need not count references to its slices."""
-    return _compiled(function, fastmath={"reassoc"}, _nrt=False)
+    return _compiled(function, fastmath={"reassoc"}, **{"_nrt": False})
 
 
 if TYPE_CHECKING:
@@ -128,6 +129,18 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS sums in an order that depends on its thread count; one thread gives one answer."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
 def spans(count: int, steps: float) -> list[slice]:
     """Runs of `count` items for threads: one, unless the job has enough `steps` for more."""
     parts = int(min(count, 4 * core_count(), max(1, steps // 50_000)))
@@ -141,6 +154,7 @@ def thread_map(function: Callable[[T], U], items: Iterable[T], *, parallel: bool
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(core_count())
     try:
-        return list(pool.map(function, items))
+        with one_blas_thread():
+            return list(pool.map(function, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

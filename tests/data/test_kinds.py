@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import survcca as sc
 from benchmarks import designs
@@ -153,8 +154,8 @@ def test_a_fit_repeats_from_its_call_pickles_and_draws(design, outcome):
     again = eval(fit.call, {"sc": sc, "data": data})
     assert pickle.loads(pickle.dumps(fit)).conf_int() == again.conf_int()
     assert fit.test().pvalue == fit.pvalue < 0.01
-    assert len(fit.plot("fit").lines) == 2
-    shown = np.vstack([dots.get_offsets() for dots in fit.plot().collections])
+    assert len(fit.plot("fit", ax=Figure().subplots()).lines) == 2
+    shown = np.vstack([dots.get_offsets() for dots in fit.plot(Figure().subplots()).collections])
     assert np.isfinite(shown).all()
     assert shown.min() >= 0
     assert fit.events.sum(axis=1).tolist() == [100, 100]

@@ -38,6 +38,20 @@ def analyses(n_jobs):
     ]
 
 
+def test_the_pairs_of_a_matrix_go_to_the_cluster(client):
+    def tables():
+        data = cohort()
+        fit = sc.cca(data, ["a", "b"], [S, T])
+        return sc.corr(data, ["a", "b", S, T], latent=True).to_frame(), fit.to_frame()
+
+    here = tables()
+    with distributed.get_task_stream() as tasks, joblib.parallel_config(backend="dask"):
+        there = tables()
+    assert len({task["worker"] for task in tasks.data}) == 2
+    for one, other in zip(here, there, strict=True):
+        pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
 @expects("Chance inflates")
 def test_one_seed_gives_one_answer(client):
     alone, paired = analyses(1), analyses(2)

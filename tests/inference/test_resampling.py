@@ -113,3 +113,17 @@ def test_other_backends_give_the_same_answer(backend):
     with joblib.parallel_config(backend=backend, n_jobs=2):
         draws = fit.bootstrap(20, rng=0).draws.values
     np.testing.assert_array_equal(draws, fit.bootstrap(20, rng=0, n_jobs=1).draws.values)
+
+
+def test_stacked_resamples_are_the_single_ones(monkeypatch):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(25, 4))).round(1)
+    data[3] = (np.arange(25) < 3) * 1.0
+    fit = sc.cca(data, [0, 1], [2, 3], latent="sine")
+    assert isinstance(fit._statistic(), resampling.Stacked)
+    with pytest.warns(sc.EstimationWarning, match="unusable"):
+        stacked = fit.bootstrap(90, rng=0).draws
+    monkeypatch.setattr(type(fit.model.source), "stacks", False)
+    with pytest.warns(sc.EstimationWarning, match="unusable"):
+        single = fit.bootstrap(90, rng=0).draws
+    assert stacked.failures == single.failures
+    assert stacked.values == pytest.approx(single.values)

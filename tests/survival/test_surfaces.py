@@ -9,7 +9,7 @@ from kernel_inputs import HORIZONS, TINY, counts_for, differences, draw, pair_of
 from numpy.testing import assert_allclose
 
 from survcca import DataError
-from survcca.survival.surfaces import SURFACES, Dabrowska, Stored, mass_of
+from survcca.survival.surfaces import SURFACES, Dabrowska, Streamed, mass_of
 
 FORMS = [*((name, False) for name in SURFACES), ("lin-ying", True)]
 
@@ -51,13 +51,13 @@ def test_without_censoring_a_surface_is_the_empirical_one(tied, name, shared):
 
 @pytest.mark.parametrize("tied", [True, False])
 @pytest.mark.parametrize("seed", range(3))
-def test_streamed_and_stored_sums_equal_those_of_the_mass(seed, tied):
-    streamed = Dabrowska(pair_of(*draw(seed, tied=tied), counts_for(seed)))
+def test_swept_and_blocked_sums_equal_those_of_the_mass(seed, tied):
+    streamed = Dabrowska(pair := pair_of(*draw(seed, tied=tied), counts_for(seed)))
     cells = oracles.mass(streamed.values()).astype(float)
     assert_allclose(mass_of(streamed.values()), cells, atol=1e-15)
     f, g = (np.random.default_rng(seed).normal(size=size) for size in cells.shape)
     in_x, in_y = (np.sign(np.subtract.outer(range(size), range(size))) for size in cells.shape)
-    for fitted in streamed, Stored(streamed.values()):
+    for fitted in streamed, Streamed(pair, lambda _: iter(np.array_split(streamed.values(), 2))):
         by_row, by_column = fitted.moments(f, g)
         assert_allclose(by_row, cells @ g, atol=1e-13)
         assert_allclose(by_column, f @ cells, atol=1e-13)

@@ -87,11 +87,10 @@ def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Itera
 
 def _missing_code(variable: Variable) -> Iterator[str]:
     """A value such as 999 or −99 that lies far beyond all the others."""
-    values = variable.sign * variable.leaves if variable.is_time else variable.values
-    values = values if variable.complete else values[variable.present]
-    for code in {float(values.min()), float(values.max())} if len(values) > 5 else ():
+    for code in sorted({variable.sign * end for end in variable.extremes}):
         dated = variable.content == "date" and _END_OF_TIME <= code < _END_OF_TIME + 1
         if dated or (variable.content == "number" and code in _MISSING_CODES):
+            values = variable.sign * variable.leaves[variable.present]
             others = values[values != code]
             if len(others) > 4 and np.abs(others - code).min() > 3 * np.ptp(others) > 0:
                 yield (

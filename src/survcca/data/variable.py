@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -131,6 +132,14 @@ class Variable:
     def complete(self) -> bool:
         return np.count_nonzero(self.present) == len(self.values)
 
+    @lazy
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest of `leaves`; NaN if there are none."""
+        values = self.leaves if self.is_time else self.low
+        return float(np.fmin.reduce(values, initial=np.nan)), float(
+            np.fmax.reduce(values, initial=np.nan)
+        )
+
     def is_discrete(self, nobs: int) -> bool:
         """Whether it is a category, or a plain column with a few values that rows share."""
         if self.is_time or self.categories is not None or isinstance(self.spec, Level):
@@ -188,11 +197,11 @@ def read_variables(data: pd.DataFrame, specs: Sequence[Spec]) -> list[Variable]:
         }
         with np.errstate(invalid="ignore"):
             values = np.array(data.iloc[:, list(found.values())].to_numpy(np.float64).T, order="C")
-            usual = (values.min(axis=1) > R_MISSING_INTEGER) & (values.max(axis=1) < np.inf)
-        for name, row, whole in zip(found, values, usual.tolist(), strict=True):
-            if whole:
+            lows, highs = values.min(axis=1).tolist(), values.max(axis=1).tolist()
+        for name, row, low, high in zip(found, values, lows, highs, strict=True):
+            if low > R_MISSING_INTEGER and high < np.inf:
                 block[name] = Variable.plain(name, row)
-                vars(block[name]).update(complete=True)
+                vars(block[name]).update(complete=True, extremes=(low, high))
     return [block.get(spec) or read_variable(data, spec) for spec in specs]
 
 
@@ -299,17 +308,13 @@ def _move(moved: Floats, targets: Floats, values: Floats) -> Floats:
 
 def why_uninformative(variable: Variable) -> str | None:
     """Why a variable cannot be correlated with anything, or None if it can."""
-    head = variable.values[:8].tolist()
-    if not variable.is_time and head and max(head) - min(head) > SAME_TIME * abs(max(head)):
-        return None  # the usual case, quickly
+    if not variable.is_time and not math.isnan((ends := variable.extremes)[0]):
+        return "is constant" if ends[1] - ends[0] <= SAME_TIME / 16 * abs(ends[1]) else None
     values, observed = variable.values, variable.ended
     if not variable.complete:
         values, observed = values[variable.present], observed[variable.present]
     if len(values) == 0:
         return "has no values"
-    if not variable.is_time:
-        low, high = float(values.min()), float(values.max())
-        return "is constant" if high - low <= SAME_TIME / 16 * abs(high) else None
     if not observed.any():
         return "has no events"
     first, exact = np.nanmin(variable.high), variable.observed[variable.present]

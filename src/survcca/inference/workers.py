@@ -4,12 +4,11 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
-from functools import cache
+from contextlib import closing, nullcontext
 from numbers import Integral
 from typing import Any, TypeVar
 
-from survcca._support import core_count
+from survcca._support import core_count, one_blas_thread
 from survcca.errors import DataError, SlowJobWarning, quoted, warn
 from survcca.limits import require_memory
 
@@ -22,18 +21,6 @@ _WORTH_THREADS = 1.5e-3
 _PROGRESS_DELAY = 0.5
 _SLOW_MINUTES = 1.5
 _BYTES_PER_RESULT = 250
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """BLAS sums in an order that depends on its thread count; one thread gives one answer."""
-    return _blas().limit(limits=1, user_api="blas")
 
 
 def _run_batch(task: Callable[[Any], T], numbers: Sequence[Any], home: int) -> list[T]:

@@ -35,9 +35,8 @@ def _tie_shares(pairs: Pairs) -> Floats:
         margin = pairs.margins[k]
         steps = margin.axis.steps
         shared = np.bincount(steps.code, margin.counts * steps.event, len(steps.times) + 1) > 1
-        found[k] = Curve(steps, margin.weights).masses ** 2 @ (
-            np.append(shared[1:], True) * steps.true_ties
-        )
+        curve = Curve(steps, margin.weights) if margin.axis.censored else margin.curve
+        found[k] = curve.masses**2 @ (np.append(shared[1:], True) * steps.true_ties)
     return found
 
 

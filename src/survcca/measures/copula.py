@@ -73,5 +73,5 @@ COPULA = Measure(
     short_follow_up="the estimate leans on the normal copula to describe the rest",
     is_latent=True,
     by_ranks=True,
-    row_cost=40,
+    row_cost=150,
 )

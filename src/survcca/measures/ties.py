@@ -13,10 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, Ints, dot, kernel, lazy
+from survcca._support import Floats, Ints, dot, kernel, lazy, spans, thread_map
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Margin
-from survcca.survival.normal import normal_density
+from survcca.survival.normal import density_over
 
 DEGREE = 48
 WIDTH = DEGREE + 3  # a curve's coefficients, then what they lack at 1 and at −1
@@ -34,14 +34,22 @@ _ARCSINE = np.array(
 
 
 @kernel
-def _hermite(points: Floats) -> Floats:
-    values = np.zeros((len(points), DEGREE + 1))
-    for c in range(len(points)):
-        values[c, 0], values[c, 1] = 1.0, points[c]
-        for j in range(1, DEGREE):
-            higher = points[c] * values[c, j] - math.sqrt(j) * values[c, j - 1]
-            values[c, j + 1] = higher / math.sqrt(j + 1)
-    return values
+def _hermite(cuts: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The polynomials at each finite point, and G by degree at no cut, each cut, and all."""
+    values, integrals = np.empty((DEGREE + 1, len(cuts))), np.zeros((DEGREE + 1, len(cuts) + 2))
+    z, density = np.zeros(len(cuts)), np.zeros(len(cuts))
+    for c in range(len(cuts)):
+        values[0, c], integrals[0, c + 1] = math.isfinite(points[c]), cuts[c]
+        if values[0, c]:
+            z[c], density[c] = points[c], density_over(points[c], 0.0)
+    integrals[0, -1] = 1.0
+    for j in range(1, DEGREE + 1):
+        last, before, own, area = values[j - 1], values[max(j - 2, 0)], values[j], integrals[j, 1:]
+        back, scale = math.sqrt(j - 1), 1 / math.sqrt(j)
+        for c in range(len(cuts)):
+            own[c] = (z[c] * last[c] - back * before[c]) * scale
+            area[c] = -last[c] * density[c] * scale
+    return values.T, integrals.T
 
 
 def coarse_cuts(cumulative: Floats, count: int) -> Ints:
@@ -63,7 +71,7 @@ class Ties:
         self._at = np.minimum(np.arange(1, last + 1 + len(_OPEN_END) * spread), last)
         self._share = np.concatenate([np.ones(last), _OPEN_END[: len(_OPEN_END) * spread]])
         self.cuts = 1 - margin.curve.survival[self._at] * self._share
-        self._masses = np.diff(self.cuts, prepend=0.0, append=1.0)
+        self._masses = np.diff(np.concatenate(([0.0], self.cuts, [1.0])))
         self._true = margin.axis.steps.true_ties if subjects == 2 else 1.0
         self.untied = float(1 - (self._true * self._masses**subjects).sum())
 
@@ -74,22 +82,17 @@ class Ties:
         curve = Curve(self._margin.axis.steps, self._margin.counts)
         return coarse_cuts(1 - curve.survival[self._at] * self._share, count)
 
-    @lazy
     def _integrals(self) -> tuple[Ints, Floats, Floats]:
-        """The cuts used, the polynomials there, and G with a row for each end of the line."""
         kept = self.kept(_MOST_CUTS)
-        points = ndtri(self.cuts[kept])
-        polynomials = _hermite(np.where(np.isfinite(points), points, 0.0))
-        polynomials *= np.isfinite(points)[:, None]
-        integrals = np.zeros((len(kept) + 2, DEGREE + 1))
-        integrals[1:, 0] = np.append(self.cuts[kept], 1.0)
-        integrals[1:-1, 1:] = polynomials[:, :-1] * -normal_density(points)[:, None]
-        integrals[:, 1:] /= np.sqrt(np.arange(1, DEGREE + 1))
-        return kept, polynomials, integrals
+        return kept, *_hermite(self.cuts[kept], ndtri(self.cuts[kept]))
+
+    @lazy
+    def _for_gradients(self) -> tuple[Ints, Floats, Floats]:
+        return self._integrals()
 
     @lazy
     def terms(self) -> Floats:
-        integrals = self._integrals[2]
+        integrals = self._integrals()[2]
         products = integrals[1:].T @ integrals[:-1]
         return (products - products.T) * _USED[self._subjects]
 
@@ -99,7 +102,10 @@ class Ties:
             by_untied * self._subjects * np.diff(self._true * self._masses ** (self._subjects - 1))
         )
         if by_terms is not None:
-            (kept, polynomials, integrals), pull = self._integrals, by_terms * _USED[self._subjects]
+            (kept, polynomials, integrals), pull = (
+                self._for_gradients,
+                by_terms * _USED[self._subjects],
+            )
             by_cut[kept] += (
                 (polynomials @ (pull - pull.T)) * (integrals[:-2] - integrals[2:])
             ).sum(1)
@@ -149,7 +155,11 @@ def sum_curves(margins: Sequence[Ties], x: Ints, y: Ints, subjects: int) -> Floa
     starts = np.cumsum([0, *map(len, cuts)])
     terms = np.array([margin.terms[_J, _K] for margin in margins])
     terms *= np.sqrt(2.0 if subjects == 2 else 1.0)  # Kendall's are antisymmetric
-    return _fill_curves(terms, _FIRSTS, np.concatenate(cuts), starts, x, y, subjects)
+    given = terms, _FIRSTS, np.concatenate(cuts), starts
+    parts = spans(len(x), 50 * len(x))
+    return np.vstack(
+        thread_map(lambda at: _fill_curves(*given, x[at], y[at], subjects), parts, parallel=True)
+    )
 
 
 def sum_at(x: Ties, y: Ties, rho: float) -> tuple[Floats, Floats]:

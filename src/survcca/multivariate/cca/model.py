@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from survcca._support import Floats, lazy, thread_map
+from survcca._support import Floats, lazy, one_blas_thread, thread_map
 from survcca.data.rows import Influence
 from survcca.inference.resampling import Stacked, Statistic, jackknife
-from survcca.inference.workers import one_blas_thread
 from survcca.limits import announce_if_large, job_steps
 from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix

@@ -5,12 +5,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from survcca._support import one_blas_thread
 from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count, issue
 from survcca.inference.resampling import Seed, seed_of
-from survcca.inference.workers import one_blas_thread, require_room
+from survcca.inference.workers import require_room
 from survcca.matrix.checks import few_clusters
 from survcca.matrix.diagnostics import dropped_rows, finding_warnings
 from survcca.multivariate.pillai import checks

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats
+from survcca._support import Floats, one_blas_thread
 from survcca.errors import DataError, listed, warn
 from survcca.inference.estimates import Estimates, Scale, Stated
-from survcca.inference.workers import one_blas_thread
 from survcca.multivariate.pillai.model import Orderings, averaged, first_rows
 from survcca.multivariate.pillai.search import SEARCHES, Step, X, Y, columns, root_trace, whole
 from survcca.multivariate.pillai.sets import Sets
