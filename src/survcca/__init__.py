@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from survcca.association.pair import kendall, spearman
     from survcca.data.surv import Interval, Surv
     from survcca.errors import DataError, EstimationWarning, SlowJobWarning
+    from survcca.groups.compare import compare
+    from survcca.groups.pool import pool
     from survcca.io.read import read_table
     from survcca.io.widen import widen
     from survcca.multivariate.cca import cca, cca_from_matrix
@@ -34,6 +36,8 @@ _HOMES = {
     "DataError": "errors",
     "EstimationWarning": "errors",
     "SlowJobWarning": "errors",
+    "compare": "groups.compare",
+    "pool": "groups.pool",
     "read_table": "io.read",
     "widen": "io.widen",
     "cca": "multivariate.cca",
@@ -55,11 +59,13 @@ __all__ = [
     "bivariate_survival",
     "cca",
     "cca_from_matrix",
+    "compare",
     "corr",
     "datasets",
     "kendall",
     "max_pillai",
     "multiset_cca",
+    "pool",
     "r",
     "read_table",
     "screen",

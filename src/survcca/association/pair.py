@@ -53,7 +53,8 @@ def spearman(
         Correlate only within the region below the horizons, among subjects with both events there.
     estimator : str
         "auto" is Dabrowska's surface ("dabrowska"), averaged over both directions of a plain
-        column ("mirrored"). "lin-ying", "campbell" and "prentice-cai" are other surfaces, and
+        column ("mirrored"); where that would be slow, on a "grid".
+        "lin-ying", "campbell" and "prentice-cai" are other surfaces, and
         "rrcca" is the weighted formula of He, Zhou and Zou, section 7. "probit" is the value that
         the conditional model of `corr` implies for complete follow-up; there, censoring may depend
         on the plain column and the covariates. It is "auto" for intervals and delayed entry.
@@ -118,6 +119,8 @@ def kendall(
         the variables. "ipcw" (Lakhal, Rivest
         and Beaudoin 2009) takes O(n log n) time and needs the right `censoring`. "rrcca" is He,
         Zhou and Zou's formula as printed, which needs independent censoring times and no ties.
+        "semi-competing" (Fine, Jiang and Chappell 2001) is for a time that the other's event cuts
+        short, as death does relapse. It assumes Clayton's copula.
     censoring : {"auto", "independent", "shared"}
         For "ipcw" and "lin-ying": whether two times share one censoring time. "auto" takes
         "shared" if no row contradicts it, and the summary says which was taken.

@@ -76,6 +76,11 @@ class Pairwise(Bootstrappable):
     def _estimates(self) -> Estimates:
         return entry_estimates(self.model, self.draws)
 
+    @property
+    def estimates(self) -> Estimates:
+        """The pairs' correlations with their uncertainty, for `compare` and `pool`."""
+        return self._warned
+
     def _statistic(self) -> Statistic:
         matrix, wanted = self.model, ~np.isnan(self._estimates.values)
         matrix.require_intervals()

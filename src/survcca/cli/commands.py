@@ -21,6 +21,11 @@ def many(names: Names, typed: list[str]) -> Any:
     return names.many(typed)
 
 
+def some(names: Names, typed: list[str]) -> Any:
+    found = names.many(typed)
+    return found if found[1:] else found[0]
+
+
 def column(names: Names, typed: str) -> Any:
     return names.column(typed)
 
@@ -54,6 +59,7 @@ class Command:
     bootstraps: bool = True
     tests: bool = False
     seeded: bool = False
+    splits: bool = True  # whether --by runs it on each group
 
 
 def _number(text: str) -> Any:
@@ -115,7 +121,9 @@ _ROWS = (
     Option("--missing", "drop or raise; for corr, cca, multiset and screen also pairwise"),
 )
 _CENSORING = (
-    Option("--estimator", "how censoring is handled, such as dabrowska, ipcw or probit"),
+    Option(
+        "--estimator", "how censoring is handled, such as dabrowska, ipcw, probit or semi-competing"
+    ),
     Option("--censoring", "auto, independent or shared"),
 )
 _MEASURE = (
@@ -168,6 +176,33 @@ COMMANDS = {
             *_MATRIX,
         ),
         tests=True,
+    ),
+    "compare": Command(
+        "compare",
+        "a correlation in each group, and their differences",
+        (
+            Option(
+                "--x",
+                "a variable; or several, for a canonical correlation",
+                _SETS[0].settings,
+                some,
+            ),
+            Option("--y", "the same", _SETS[1].settings, some),
+            Option(
+                "--by",
+                "the column of groups",
+                {"required": True, "metavar": "COLUMN"},
+                column,
+                "by",
+            ),
+            _switch("--restricted", "for Spearman: only within the region below the horizons"),
+            _numbers("--ridge", "for sets: one penalty, one for each set, or cv"),
+            _count("--bootstrap", "take the standard errors from so many resamples", "n_resamples"),
+            *_MATRIX,
+        ),
+        bootstraps=False,
+        seeded=True,
+        splits=False,
     ),
     "assumptions": Command(
         "assumptions",

@@ -45,17 +45,18 @@ def build_parser() -> argparse.ArgumentParser:
         group = own.add_argument_group("analysis")
         for option in command.options:
             group.add_argument(option.flag, help=option.help, dest=option.name, **option.settings)
-        _add_data(own)
+        _add_data(own, command)
         _add_inference(own, command)
         _add_output(own)
     return parser
 
 
-def _add_data(parser: argparse.ArgumentParser) -> None:
+def _add_data(parser: argparse.ArgumentParser, command: Command) -> None:
     add = parser.add_argument_group("data").add_argument
     add("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel, Parquet, SAS, SPSS, Stata or RDS")
     add("--example", choices=EXAMPLES, help="example data in place of a file")
-    add("--by", metavar="COLUMN", help="analyse each group of rows on its own")
+    if command.splits:
+        add("--by", metavar="COLUMN", help="analyse each group of rows on its own")
     add(
         "--long",
         nargs=3,

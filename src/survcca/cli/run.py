@@ -110,7 +110,7 @@ def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[
 
 def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
     """The groups' column is constant within each, so it can play no other part."""
-    if arguments.by is None:
+    if arguments.by is None or not COMMANDS[arguments.command].splits:
         return
     column = names.column(arguments.by)
     if any(column in columns_of(spec) for spec in _specs(arguments, names, options)):
@@ -123,7 +123,7 @@ def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> No
 def _groups(
     data: Any, names: Names, options: dict[str, Any], arguments: Namespace
 ) -> Iterator[tuple[tuple[str, str] | None, str, Any]]:
-    if arguments.by is None:
+    if arguments.by is None or not COMMANDS[arguments.command].splits:
         yield None, "", data
         return
     column = names.column(arguments.by)

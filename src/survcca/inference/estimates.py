@@ -86,9 +86,10 @@ class Analytic:
 
 
 class Stated(NamedTuple):
-    """Standard errors that a method has its own formula for."""
+    """Standard errors that a method has its own formula for, with any degrees of freedom."""
 
     std_errors: Floats
+    df: Floats | None = None
 
 
 class Absent(NamedTuple):
@@ -135,13 +136,20 @@ class Estimates:
         return self.source.values[:, self.where] if isinstance(self.source, Draws) else None
 
     @property
-    def _df(self) -> Floats | None:
-        df = self.source.df if isinstance(self.source, Analytic) else None
+    def df(self) -> Floats | None:
+        df = self.source.df if isinstance(self.source, Analytic | Stated) else None
         return None if df is None else np.maximum(df[self.where], 1.0)
+
+    def influence(self) -> Influence | None:
+        """Of each independent unit on these values, if they come from one matrix's."""
+        if not isinstance(self.source, Analytic):
+            return None
+        counts, values, _ = zip(*self.source.influence(), strict=True)
+        return Influence(np.concatenate(counts), np.vstack([v[:, self.where] for v in values]))
 
     def widening(self, alpha: float) -> Floats | float:
         """Student's quantile over the normal's, where the standard errors call for it."""
-        return 1.0 if self._df is None else stdtrit(self._df, alpha / 2) / ndtri(alpha / 2)
+        return 1.0 if self.df is None else stdtrit(self.df, alpha / 2) / ndtri(alpha / 2)
 
     @property
     def _percentile(self) -> bool:
@@ -208,7 +216,7 @@ class Estimates:
         if self.scale.one_sided:
             return ndtr(-centre / np.maximum(errors, _NO_ERROR))
         below = -np.abs(centre) / np.where(errors > _NO_ERROR, errors, np.nan)
-        return 2 * (ndtr(below) if self._df is None else stdtr(self._df, below))
+        return 2 * (ndtr(below) if self.df is None else stdtr(self.df, below))
 
     def to_frame(
         self, name: str, alpha: float, *, corrected: bool = False, pvalues: bool = False

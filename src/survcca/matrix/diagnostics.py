@@ -100,12 +100,19 @@ def _censored_near_event(matrix: Matrix) -> Iterator[Finding]:
             z = (seen - expected) / np.sqrt(max(expected, 1.0))
             limit = max(_NEAR_Z, _limit(len(times) ** 2) + 0.5)
             labels = x.variable.label, y.variable.label
-            yield Finding(NEAR, *labels, seen - expected, z, ndtr(-z), z > limit or exactly)
+            yield Finding(
+                NEAR,
+                *labels,
+                seen - expected,
+                z,
+                ndtr(-z),
+                (z > limit or exactly) and not matrix.measure.cut_short,
+            )
 
 
 def _thin_tails(matrix: Matrix) -> Iterator[Finding]:
     """A likelihood gives a late subject no more weight than another."""
-    if matrix.joint is None and not matrix.measure.is_latent:
+    if matrix.joint is None and not (matrix.measure.is_latent or matrix.measure.cut_short):
         for axis in (axis for axis in matrix.axes if axis.censored):
             share, carries = thin_tail(axis, matrix.sample.rows)
             yield Finding(THIN, axis.variable.label, None, share, np.nan, np.nan, carries)
@@ -233,7 +240,7 @@ _MESSAGES: dict[str, Callable[[Sequence[Finding]], str]] = {
         f"{_names(found)} is censored exactly at, or shortly before, the event of "
         f"{_names(found, 'other')} far more often than by chance, so its censoring is not "
         "independent and the estimate may be biased. Use a composite endpoint (the first of the "
-        "two events), or survival_pca(competing=)."
+        'two events), kendall(estimator="semi-competing"), or survival_pca(competing=).'
     ),
     THIN: lambda found: (
         f"The estimate leans on a thin tail: the few subjects with late events of {_names(found)} "

@@ -182,6 +182,8 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[str]:
     )
     if full and matrix.layout.censored:
         given = "independent of all the variables analysed"
+        if matrix.measure.cut_short:
+            given = "independent of the times, except that the later one's event ends the other"
         if matrix.joint is not None:
             given = "independent of the times, given the plain columns"
         notes.append(f"Censoring is assumed to be {given}.")

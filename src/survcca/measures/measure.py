@@ -68,6 +68,7 @@ class Measure:
     against : Quicker code for one censored time and many plain columns, given their steps' codes
         from 0. It gives NaN where it has no answer.
     coarse : Whether its steps are on a grid.
+    cut_short : Whether it allows for one time being censored by the other's event.
     link : The map to the latent scale, for a rank correlation.
     is_latent : Whether it is on that scale by nature.
     adjusts_on_latent : Whether covariates can be partialled out on that scale only; and whether
@@ -97,6 +98,7 @@ class Measure:
     classical: Classical | None = None
     against: Callable[[Margin, Sequence[Margin], Ints], Floats] | None = None
     coarse: bool = False
+    cut_short: bool = False
     link: Sine | None = None
     is_latent: bool = False
     adjusts_on_latent: Literal["ties", "sine"] | None = None

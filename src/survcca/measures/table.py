@@ -14,7 +14,9 @@ from survcca.measures.measure import Measure
 Method = Literal["kendall", "spearman", "pearson", "copula", "probit"]
 SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
 Estimator = (
-    SurfaceName | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "probit", "two-stage"] | None
+    SurfaceName
+    | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "semi-competing", "probit", "two-stage"]
+    | None
 )
 
 # The most rows, and the most cells, for which the default is always exact.
@@ -28,6 +30,7 @@ MEASURES = [
     probit.implied(surface_ranks.KENDALLS[0]),
     weighted_ranks.IPCW_KENDALL,
     weighted_ranks.RRCCA_KENDALL,
+    weighted_ranks.SEMI_COMPETING,
     *surface_ranks.SPEARMANS,
     surface_ranks.mirrored(surface_ranks.SPEARMANS[0]),
     surface_ranks.on_grid(surface_ranks.mirrored(surface_ranks.SPEARMANS[0])),

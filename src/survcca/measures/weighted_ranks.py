@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from survcca._support import EMPTY, Floats
-from survcca.errors import UndefinedError, listed
+from survcca.data.variable import RIGHT
+from survcca.errors import DataError, UndefinedError, listed, quoted
 from survcca.measures.dominance import Dominance, sums_above, sums_below
 from survcca.measures.measure import SHORT_FOLLOW_UP, Measure, PairValue
 from survcca.measures.surface_ranks import KENDALLS, SPEARMANS
 from survcca.survival.censoring import InverseWeights, Pair
-from survcca.survival.margin import Margin
+from survcca.survival.margin import Axis, Margin
 
 WEIGHTED = "inverse probability of censoring weights"
 
@@ -81,6 +82,49 @@ def ipcw_kendall(pair: Pair) -> PairValue:
         return scale * (concordant.gradient() - d_against) - tau * (d_log_x + d_log_y) / 2
 
     return PairValue(tau, gradient)
+
+
+def semi_competing_kendall(pair: Pair) -> PairValue:
+    """Fine, Jiang and Chappell's (2001): over the untied pairs of subjects whose earlier x and
+    earlier y are both events, concordant less discordant as a share of the two."""
+    weights, kx, ky = pair.weights, pair.x.axis.level, pair.y.axis.level
+    x, y = pair.x.axis.steps.event, pair.y.axis.steps.event
+    alike = _PairSum(Dominance(kx, ky, kx, ky), weights, InverseWeights(x & y), _anyone(pair))
+    unlike = _PairSum(Dominance(kx, -ky, kx, -ky), weights, InverseWeights(x), InverseWeights(y))
+    if (total := alike.value + unlike.value) <= EMPTY:
+        raise UndefinedError("no two subjects can be ordered on both variables")
+    tau = (alike.value - unlike.value) / total
+    return PairValue(
+        tau, lambda: ((1 - tau) * alike.gradient() - (1 + tau) * unlike.gradient()) / total
+    )
+
+
+def _require_cut_short(axes: Sequence[Axis], counts: Floats) -> None:
+    variables, name = [axis.variable for axis in axes], 'estimator="semi-competing"'
+    if len(axes) != 2 or not all(v.is_time for v in variables):
+        raise DataError(f"{name} takes two Survs, one cut short by the other, and no covariates.")
+    x, y = variables
+    past = [counts @ (a.values > b.values) for a, b in ((x, y), (y, x))]
+    if min(past):
+        early, late = (x, y) if past[0] <= past[1] else (y, x)
+        raise DataError(
+            f"{name} needs one time to end no later than the other, but {quoted(early.label)} runs "
+            f"past {quoted(late.label)} in {min(past):,.0f} subjects. Correct those, or use the default."
+        )
+
+
+def _composite(margins: Sequence[Margin]) -> list[str]:
+    x, y = (margin.axis.variable for margin in margins)
+    together, counts = x.values == y.values, margins[0].counts
+    both, one = (
+        counts @ (together & x.observed & y.observed),
+        counts @ (together & (x.observed ^ y.observed)),
+    )
+    message = (
+        f"{both:,.0f} subjects have the events of {listed([x.label, y.label])} at one time, as if "
+        'one were a composite endpoint. estimator="semi-competing" needs it censored there instead.'
+    )
+    return [message] if both > max(one, 2) else []
 
 
 def rrcca_kendall(pair: Pair) -> PairValue:
@@ -170,6 +214,20 @@ IPCW_KENDALL = replace(
     censoring="modelled",
     region=None,
     cell_cost=0,
+)
+SEMI_COMPETING = Measure(
+    "kendall",
+    "semi-competing",
+    KENDALLS[0].name,
+    "pairs of subjects that can be ordered, under Clayton's copula",
+    semi_competing_kendall,
+    require=_require_cut_short,
+    supports=RIGHT,
+    link=KENDALLS[0].link,
+    corrects_ties=False,
+    cut_short=True,
+    short_follow_up="the estimate leans on Clayton's copula to describe the rest",
+    check=_composite,
 )
 RRCCA_KENDALL = as_published(KENDALLS[0], rrcca_kendall)
 RRCCA_SPEARMAN = as_published(SPEARMANS[0], rrcca_spearman)

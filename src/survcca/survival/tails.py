@@ -74,6 +74,13 @@ def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
     return float(times[worst]), float(times[last + 1 + enough[0]])
 
 
+def follow_up_end(axis: Axis, counts: Floats) -> float:
+    """The last time at which anyone is followed; infinite if the curve has reached zero by then."""
+    if _curve(axis, counts)[0].survival[-1] == 0:
+        return np.inf
+    return float(np.nanmax(axis.variable.values))
+
+
 def safe_horizons(axes: Sequence[Axis], counts: Floats) -> list[float]:
     """For each time, the latest horizon at which no risk set, of one time or of two, is thin.
 

@@ -98,6 +98,10 @@ class CCAResult(CanonicalResult):
         index, scale = coefficient_index(model.labels, model.count), WITHIN_ONE
         return whole.take(rest[KINDS.index(kind)].T, index, ANY if kind == "weights" else scale)
 
+    def estimates_of(self, kind: str) -> Estimates:
+        """The "values" or one kind of coefficient, for `compare` and `pool`."""
+        return self._part(self._warned, kind)
+
     @property
     def _interval_kinds(self) -> tuple[BootstrapInterval, ...]:
         others = super()._interval_kinds

@@ -1,0 +1,1 @@
+"""Several fits together: of groups of subjects, or of imputed frames."""

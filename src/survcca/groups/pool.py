@@ -1,0 +1,236 @@
+"""`pool`: one answer from the fits to several imputed frames."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, lazy
+from survcca.association.corr import CorrelationMatrix
+from survcca.association.pairwise import Pairwise
+from survcca.errors import DataError, EstimationWarning, check_choice, issue
+from survcca.groups.comparison import Fit, main_estimates, matrix_of, what_is_measured
+from survcca.groups.rubin import pooled, pooled_pvalues
+from survcca.inference.estimates import Estimates, Stated, adjust_pvalues, step_down
+from survcca.inference.largest_root import correlation_intervals
+from survcca.multivariate.algebra import match_components
+from survcca.multivariate.cca.algebra import KINDS
+from survcca.multivariate.cca.result import CCAResult
+from survcca.report.content import Report, Table, level_text
+from survcca.report.labels import square_frame
+from survcca.result import Result
+
+
+def pool(results: Iterable[Fit]) -> "Pooled":
+    """Combine the same analysis of several imputed frames by Rubin's rules.
+
+    Correlations are pooled on Fisher's z. Canonical directions are first matched to those of the
+    first fit, and given their signs. Impute with the event and the cumulative hazard of each time
+    among the predictors, and with random draws, not means.
+
+    Parameters
+    ----------
+    results : two or more results of one call of `spearman`, `kendall`, `corr` or `cca`
+
+    Returns
+    -------
+    Pooled
+
+    Examples
+    --------
+    >>> import survcca as sc
+    >>> heart = sc.datasets.load_heart()
+    >>> seen = heart["mismatch"].dropna()
+    >>> draws = [seen.sample(69, replace=True, random_state=k, ignore_index=True) for k in range(5)]
+    >>> frames = [heart.fillna({"mismatch": draw}) for draw in draws]
+    >>> found = sc.pool([sc.spearman(frame, "age", "mismatch") for frame in frames])
+    >>> found.nobs, bool(0 < found.missing_information.iloc[0] < 0.3)
+    (69, True)
+    """
+    fits = list(results) if isinstance(results, Iterable) else [results]
+    _require_alike(fits)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimationWarning)  # they are issued below, once each
+        said = [text for fit in fits for text in (*fit.warnings, *fit.interval_warnings)]
+        for fit in fits:
+            main_estimates(fit).std_errors  # noqa: B018  (a ridge fit says what to do)
+    found = list({re.sub(r"[\d.]+", "", text): text for text in said}.values())
+    if all(
+        np.array_equal(main_estimates(fit).values, main_estimates(fits[0]).values, equal_nan=True)
+        for fit in fits
+    ):
+        found.append(
+            "All the fits have the same estimates, so the intervals do not allow for the imputed "
+            "values. Impute by random draws, with another seed for each frame."
+        )
+    return Pooled(
+        nobs=fits[0].nobs,
+        n_dropped=fits[0].n_dropped,
+        warnings=issue(found),
+        call=f"sc.pool([{fits[0].call} for data in imputed])",
+        _fits=tuple(fits),
+    )
+
+
+def _require_alike(fits: list[Fit]) -> None:
+    for fit in fits:
+        if not isinstance(fit, Pairwise | CCAResult):
+            raise DataError(
+                f"pool takes a list of results of spearman, kendall, corr or cca, not a {type(fit).__name__}."
+            )
+    if len(fits) < 2:
+        raise DataError("pool needs the fits to at least two imputed frames; twenty are better.")
+
+    def traits(fit: Fit) -> dict[str, object]:
+        matrix = matrix_of(fit)
+        call = re.sub(r", rng=\d+", "", fit.call)
+        return {"call": call, "variables": matrix.sample.labels, "number of subjects": fit.nobs}
+
+    first = traits(fits[0])
+    for number, fit in enumerate(fits[1:], 2):
+        for name, own in traits(fit).items():
+            if own != first[name]:
+                raise DataError(
+                    f"Results 1 and {number} are of different analyses: their {name} differs "
+                    f"({first[name]} against {own}). Run one call, with its method named, on each frame."
+                )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Pooled(Result):
+    """Estimates pooled over imputed frames.
+
+    Attributes
+    ----------
+    missing_information : Series
+        For each row of `to_frame()`, the share of the information that the missing values cost.
+    n_imputations : int
+    matrix : DataFrame
+        Of a pair or of `corr`: the pooled correlations, with no repair.
+    """
+
+    _fits: tuple[Fit, ...]
+
+    _exported = ("n_imputations", "estimates")
+
+    @property
+    def n_imputations(self) -> int:
+        return len(self._fits)
+
+    def _pooled(self, parts: list[Estimates]) -> tuple[Estimates, Floats]:
+        return pooled(parts, matrix_of(self._fits[0]).sample.rows.n_units)
+
+    @lazy
+    def _main(self) -> tuple[Estimates, Floats]:
+        estimates, share = self._pooled(list(map(main_estimates, self._fits)))
+        if (fits := self._canonical) and not any(fits[0].ridge):
+            every = np.mean([fit.model.decomposition.all_correlations for fit in fits], axis=0)
+            every[: len(share)] = estimates.values
+            interval = partial(
+                _allowing_for_chance, every, len(fits[0].model.x), len(fits[0].model.y)
+            )
+            estimates = replace(estimates, scale=replace(estimates.scale, interval=interval))
+        return estimates, share
+
+    @property
+    def _canonical(self) -> list[CCAResult]:
+        return [fit for fit in self._fits if isinstance(fit, CCAResult)]
+
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns of one fit's `to_frame()`, and ``missing_information``."""
+        (estimates, share), first = self._main, self._fits[0]
+        if isinstance(first, Pairwise):
+            frame = first.to_frame(alpha).drop(columns="repaired", errors="ignore")
+            own = estimates.to_frame("statistic", alpha, pvalues=True)
+            frame[own.columns] = own
+            if isinstance(first, CorrelationMatrix):
+                frame["holm_pvalue"] = adjust_pvalues(estimates.pvalues, "holm")
+                frame["qvalue"] = adjust_pvalues(estimates.pvalues, "fdr_bh")
+        else:
+            left, p, q = np.arange(len(share)), len(first.model.x), len(first.model.y)
+            pvalues = np.array([fit.pvalues for fit in self._canonical])
+            frame = estimates.to_frame("correlation", alpha)
+            frame["pvalue"] = step_down(pooled_pvalues(pvalues, 1.0 * (p - left) * (q - left)))
+        return frame.assign(missing_information=share)
+
+    estimates = property(to_frame)
+
+    @property
+    def missing_information(self) -> pd.Series:
+        frame = self.to_frame()
+        return (frame if self._canonical else frame.set_index(["x", "y"]))["missing_information"]
+
+    @property
+    def matrix(self) -> pd.DataFrame:
+        if self._canonical:
+            raise AttributeError("A pooled CCA has no matrix; pool the results of corr for one.")
+        source = matrix_of(self._fits[0])
+        values, (i, j) = np.eye(source.size), source.upper
+        values[i, j] = values[j, i] = self._main[0].values
+        return square_frame(values, source.sample.labels)
+
+    def coefficients(
+        self,
+        kind: Literal["weights", "loadings", "cross_loadings"] = "weights",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Of a CCA: one kind of coefficient, with standard errors and intervals."""
+        if not (fits := self._canonical):
+            raise DataError("Only a pooled cca has coefficients; see to_frame().")
+        parts, reference = [], fits[0].model.decomposition.coefficients[1]
+        for fit in fits:
+            own = fit.estimates_of(check_choice("kind", kind, KINDS))
+            order, signs = match_components(reference.T @ fit.model.weights)
+            values, errors = (
+                v.reshape(len(order), -1)[order] for v in (own.values, own.std_errors)
+            )
+            parts.append(
+                Estimates(
+                    (values * signs[:, None]).ravel(), Stated(errors.ravel()), own.scale, own.index
+                )
+            )
+        estimates, share = self._pooled(parts)
+        return estimates.to_frame("estimate", alpha).assign(missing_information=share)
+
+    def report(self, alpha: float = 0.05) -> Report:
+        first, frame, level = (
+            self._fits[0],
+            self.to_frame(alpha),
+            f", with {level_text(alpha)} intervals",
+        )
+        facts = [
+            ("Measure", what_is_measured(first)),
+            ("Imputed frames", f"{self.n_imputations:,}"),
+        ]
+        facts.append(("Rows used", f"{self.nobs:,}"))
+        if isinstance(first, Pairwise):
+            shown = frame.set_index(["x", "y"]).drop(columns=["qvalue", "nobs"], errors="ignore")
+            tables = [Table(f"Estimates{level}", shown)]
+        else:
+            loadings = self.coefficients("loadings", alpha).iloc[: len(first.matrix)]
+            tables = [
+                Table(f"Canonical correlations{level}", frame),
+                Table(f"Loadings of component 1{level}", loadings),
+            ]
+        most = float(np.nan_to_num(frame["missing_information"]).max())
+        notes = [
+            f"With {most:.0%} of the information missing, about {100 * most:.0f} frames would make the intervals stable."
+        ]
+        return Report(
+            "Pooled over imputations",
+            facts,
+            tables,
+            notes * (100 * most > 2 * self.n_imputations),
+            self.warnings,
+        )
+
+
+def _allowing_for_chance(
+    every: Floats, p: int, q: int, found: Estimates, alpha: float
+) -> tuple[Floats, Floats]:
+    return correlation_intervals(every, found.std_errors * found.widening(alpha), p, q, alpha)
