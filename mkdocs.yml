@@ -16,6 +16,7 @@ nav:
       - correlation.md
       - cca.md
       - inference.md
+      - groups.md
       - multiset.md
       - survival-pca.md
       - screening.md
@@ -31,6 +32,8 @@ nav:
       - When the probit model is wrong: studies/wrong_model.md
       - Entry, intervals, weights and clusters: studies/cohorts.md
       - The same against R: studies/cohort_peers.md
+      - Groups, imputations and semi-competing risks: studies/groups.md
+      - The grid's error: studies/grid.md
       - He, Zhou and Zou: studies/he_zhou_zou.md
       - Eden, Li and Shepherd: studies/eden_li_shepherd.md
       - Langworthy, chapter 3: studies/langworthy_cca.md

@@ -2,13 +2,13 @@
 
 Intervals are at 95% and tests at 5%, with 1,000 samples a setting (500 for pooling).
 
-- **Arms** of 150 have two exponential times with latent correlation 0.6, censored at one uniform time
-  up to 3; or up to 1 in the last arm. To compare sets, a second column joins the first time.
-- **Pooling.** Age and a lab value correlate at 0.6, and each at −0.5 with a time that is 30% censored;
-  n = 500. The lab value is missing with chance Φ(2·age − 0.5). There are ten imputations by
-  scikit-learn, from age, the event and the cumulative hazard.
-- **Semi-competing.** Relapse and death have Clayton's copula, relapse is censored at death, and both at a
-  uniform time; n = 300.
+- **Arms** of 150 have two exponential times with latent correlation 0.6, censored at one uniform
+  time up to 3; or up to 1 in the last arm. To compare sets, a second column joins the first time.
+- **Pooling.** Age and a lab value correlate at 0.6, and each at −0.5 with a time that is 30%
+  censored; n = 500. The lab value is missing with chance Φ(2·age − 0.5). There are ten imputations
+  by scikit-learn, from age, the event and the cumulative hazard.
+- **Semi-competing.** Relapse and death have Clayton's copula, relapse is censored at death, and
+  both at a uniform time; n = 300.
 """
 
 from functools import partial

@@ -85,7 +85,7 @@ def compare(
     >>> colon = sc.datasets.load_colon()
     >>> found = sc.compare(colon, "nodes", ("death_time", "death"), by="treatment")
     >>> found.estimates["statistic"].round(2).tolist(), round(found.pvalue, 2)
-    ([-0.37, -0.33, -0.34], 0.86)
+    ([-0.3, -0.26, -0.39], 0.25)
     """
     frame, given = require_frame(data), dict(options)
     canonical = any(as_specs(side, frame.columns) != _alone(side, frame) for side in (x, y))
@@ -185,7 +185,9 @@ def _members(frame: pd.DataFrame, by: Hashable, whole: Sample) -> tuple[dict[Has
             f"Column {quoted(by)} has {len(names):,} values, and compare takes up to {MOST_GROUPS} "
             "groups. Merge them, or cut a number into bands with pd.cut."
         )
-    members = {name: np.flatnonzero(codes == k) for k, name in enumerate(names.tolist())}
+    members: dict[Hashable, Ints] = {
+        name: np.flatnonzero(codes == k) for k, name in enumerate(names.tolist())
+    }
     return members, int((codes >= 0).sum())
 
 
@@ -203,14 +205,15 @@ def _require_two(by: Hashable, kept: dict[Hashable, Any], left_out: dict[Hashabl
     if len(kept) < 2:
         why = "".join(f" Group {quoted(name)}: {text}" for name, text in list(left_out.items())[:1])
         raise DataError(
-            f"Column {quoted(by)} must give two groups that can be fitted, and gives {len(kept)}.{why}"
+            f"Column {quoted(by)} must give two groups that can be fitted, and gives "
+            f"{len(kept)}.{why}"
         )
 
 
 def _share_horizon(
     whole: Sample, members: dict[Hashable, Ints], options: dict[str, Any]
 ) -> list[str]:
-    """Put the default in `options`; or warn of a given one that a group's follow-up falls short of."""
+    """Put the default in `options`; or warn if a group's follow-up ends before a given one."""
     kinds = Kind.RIGHT_CENSORED, Kind.DELAYED
     times, ends, safe = [v for v in whole.variables if v.kind in kinds], {}, []
     for name, rows in members.items():

@@ -106,7 +106,8 @@ class GroupComparison(Result):
 
     def report(self, alpha: float = 0.05) -> Report:
         first, level = next(iter(self._fits.values())), level_text(alpha)
-        test = f"p-value {pvalue_text(self.pvalue)} (chi-squared {number(self.statistic)}, {self.df} df)"
+        test = f"p-value {pvalue_text(self.pvalue)} "
+        test += f"(chi-squared {number(self.statistic)}, {self.df} df)"
         cuts = [
             f"{quoted(a.variable.label)} at {a.horizon:.6g}"
             for a in matrix_of(first).axes
@@ -125,8 +126,6 @@ class GroupComparison(Result):
             Table(f"Groups, with {level} intervals", self.by_group(alpha)),
             Table(f"Differences, with {level} intervals that are not adjusted", differences),
         ]
-        notes = [
-            "The tests allow for what chance adds to a canonical correlation, which is more in a small group."
-        ]
+        notes = ["The tests allow for what chance adds to a canonical correlation."]
         notes = notes if self._differences.chance.any() else []
         return Report(f"Comparison by {self.by}", facts, tables, notes, self.warnings)

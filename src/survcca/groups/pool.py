@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,8 @@ def _require_alike(fits: list[Fit]) -> None:
     for fit in fits:
         if not isinstance(fit, Pairwise | CCAResult):
             raise DataError(
-                f"pool takes a list of results of spearman, kendall, corr or cca, not a {type(fit).__name__}."
+                f"pool takes a list of results of spearman, kendall, corr or cca, not a "
+                f"{type(fit).__name__}."
             )
     if len(fits) < 2:
         raise DataError("pool needs the fits to at least two imputed frames; twenty are better.")
@@ -97,7 +98,8 @@ def _require_alike(fits: list[Fit]) -> None:
             if own != first[name]:
                 raise DataError(
                     f"Results 1 and {number} are of different analyses: their {name} differs "
-                    f"({first[name]} against {own}). Run one call, with its method named, on each frame."
+                    f"({first[name]} against {own}). Run one call, with its method named, "
+                    "on each frame."
                 )
 
 
@@ -145,7 +147,7 @@ class Pooled(Result):
         """The columns of one fit's `to_frame()`, and ``missing_information``."""
         (estimates, share), first = self._main, self._fits[0]
         if isinstance(first, Pairwise):
-            frame = first.to_frame(alpha).drop(columns="repaired", errors="ignore")
+            frame = cast(Any, first).to_frame(alpha).drop(columns="repaired", errors="ignore")
             own = estimates.to_frame("statistic", alpha, pvalues=True)
             frame[own.columns] = own
             if isinstance(first, CorrelationMatrix):
@@ -219,7 +221,8 @@ class Pooled(Result):
             ]
         most = float(np.nan_to_num(frame["missing_information"]).max())
         notes = [
-            f"With {most:.0%} of the information missing, about {100 * most:.0f} frames would make the intervals stable."
+            f"With {most:.0%} of the information missing, about {100 * most:.0f} frames would "
+            "make the intervals stable."
         ]
         return Report(
             "Pooled over imputations",

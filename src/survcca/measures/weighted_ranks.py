@@ -109,7 +109,8 @@ def _require_cut_short(axes: Sequence[Axis], counts: Floats) -> None:
         early, late = (x, y) if past[0] <= past[1] else (y, x)
         raise DataError(
             f"{name} needs one time to end no later than the other, but {quoted(early.label)} runs "
-            f"past {quoted(late.label)} in {min(past):,.0f} subjects. Correct those, or use the default."
+            f"past {quoted(late.label)} in {min(past):,.0f} subjects. Correct those, or use "
+            "the default."
         )
 
 
