@@ -62,7 +62,8 @@ def test_pooled_cca_recovers_what_the_complete_rows_lose():
 
 def test_directions_are_given_one_sign_before_they_are_pooled():
     """The two loadings are opposite and nearly equal, so the sign rule flips between frames."""
-    data = [d.assign(lab=-d["lab"]) for d in frames(count=8, seed=3)]
+    data = [d.assign(lab=-d["lab"]) for d in frames(count=4)]
+    data += [d.assign(lab=-d["age"], age=-d["lab"]) for d in data]
     fits = [sc.cca(d, ["age", "lab"], [TIME]) for d in data]
     loadings = np.array([fit.x_loadings[1] for fit in fits])
     assert np.ptp(np.sign(loadings[:, 0])) == 2

@@ -36,7 +36,7 @@ def test_it_is_the_count_over_pairs_and_has_its_derivative():
 
 @pytest.mark.parametrize(("tau", "end"), [(0.6, 5), (0.3, 0.7)])
 def test_it_recovers_claytons_tau_where_the_default_points_to_it(tau, end):
-    data = cut_short(tau, end, 6000, np.random.default_rng(1))
+    data = cut_short(tau, end, 30_000, np.random.default_rng(1))
     assert fit(data).statistic == pytest.approx(tau, abs=0.03)
     with pytest.warns(sc.EstimationWarning, match='estimator="semi-competing"'):
         sc.kendall(data[:500], FIRST, TIME)

@@ -49,7 +49,7 @@ def _batches(
     if (minutes := seconds * len(numbers) / workers / 60) > _SLOW_MINUTES:
         warn(
             f"{what} ({len(numbers) + 2:,} runs) will take roughly {minutes:,.0f} minutes. Do less "
-            'of it, run it on a Dask cluster, or for a censored Kendall use estimator="ipcw".',
+            'of it, run it on a Dask cluster, or for censored ranks use estimator="grid".',
             SlowJobWarning,
         )
     size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))

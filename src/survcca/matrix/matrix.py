@@ -27,7 +27,7 @@ from survcca.measures.pearson import centre
 from survcca.survival.margin import Axis, Margin
 
 _BLOCK_FLOATS = 2_000_000
-_CHEAPER = 'Kendall with estimator="ipcw" takes O(n log n) time; rounding the times also helps.'
+_CHEAPER = 'For censored ranks, estimator="grid" takes O(n) time; a Dask cluster also helps.'
 
 
 @dataclass(frozen=True, eq=False)
