@@ -20,6 +20,7 @@ nav:
       - multiset.md
       - survival-pca.md
       - screening.md
+      - sparse.md
       - max-pillai.md
       - plots.md
   - Evidence:
@@ -34,6 +35,7 @@ nav:
       - The same against R: studies/cohort_peers.md
       - Groups, imputations and semi-competing risks: studies/groups.md
       - The grid's error: studies/grid.md
+      - Sparse CCA: studies/sparse.md
       - He, Zhou and Zou: studies/he_zhou_zou.md
       - Eden, Li and Shepherd: studies/eden_li_shepherd.md
       - Langworthy, chapter 3: studies/langworthy_cca.md

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from survcca.multivariate.pca import survival_pca
     from survcca.multivariate.pillai import max_pillai
     from survcca.multivariate.screening import screen
+    from survcca.multivariate.sparse.fit import sparse_cca
 
 # Each name is imported when first used, so that `survcca --help` needs neither pandas nor numba.
 _HOMES = {
@@ -45,6 +46,7 @@ _HOMES = {
     "multiset_cca": "multivariate.multiset",
     "survival_pca": "multivariate.pca",
     "max_pillai": "multivariate.pillai",
+    "sparse_cca": "multivariate.sparse.fit",
     "screen": "multivariate.screening",
 }
 
@@ -69,6 +71,7 @@ __all__ = [
     "r",
     "read_table",
     "screen",
+    "sparse_cca",
     "spearman",
     "survival_pca",
     "widen",

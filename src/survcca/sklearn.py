@@ -1,4 +1,4 @@
-"""Screening as a step of a scikit-learn pipeline. Needs ``pip install "survcca[sklearn]"``."""
+"""Steps of a scikit-learn pipeline. Needs ``pip install "survcca[sklearn]"``."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ import pandas as pd
 from survcca._support import Bools, Ints
 from survcca.data.columns import is_labelled
 from survcca.data.frames import is_foreign, require_frame
-from survcca.data.surv import Spec, Surv
+from survcca.data.surv import Spec, Surv, as_specs
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError, listed
+from survcca.measures.table import Method
 from survcca.multivariate.screening import screen
+from survcca.multivariate.sparse.fit import sparse_cca
 
 try:
-    from sklearn.base import BaseEstimator
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.feature_selection import SelectorMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -26,7 +28,7 @@ except ImportError as error:
         'survcca.sklearn needs scikit-learn 1.6 or later: pip install "survcca[sklearn]".'
     ) from error
 
-__all__ = ["ScreenSelector"]
+__all__ = ["ScreenSelector", "SparseScores"]
 
 _FORMS = (
     "Give one value a row or, for a censored time, a frame or a structured array of event and time "
@@ -89,7 +91,7 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         """
         if y is None:
             raise DataError("ScreenSelector requires y to be passed, but the target y is None.")
-        features = self._features(X)
+        features = _features(self, X)
         names = features.columns
         table, covariates = FrameTable(features), self._covariates()
         adjusted = table.positions(covariates)
@@ -110,23 +112,6 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         self._kept: Ints = np.union1d(adjusted, table.positions(self.result_.selected))
         return self
 
-    def _features(self, X: Any) -> pd.DataFrame:
-        """X as a frame of our own. A frame keeps its types, which an array would lose."""
-        typed = isinstance(X, pd.DataFrame) or is_foreign(X) or hasattr(X, "collect")
-        frame = require_frame(X) if typed else None
-        if frame is not None:
-            FrameTable(frame).others(np.empty(0, np.int64))  # refuses a repeated name
-        checks = {"ensure_all_finite": False, "ensure_min_samples": 3}
-        try:
-            values = validate_data(self, X, skip_check_array=typed, **checks)
-        except ValueError as error:
-            raise DataError(
-                f"X must be a frame, or an array of numbers with a row for each subject: {error}"
-            ) from None
-        frame = require_frame(pd.DataFrame(values)) if frame is None else frame.copy(deep=False)
-        frame.columns = pd.Index(getattr(self, "feature_names_in_", range(frame.shape[1])))
-        return frame
-
     def _covariates(self) -> list[Any]:
         if self.adjust is None:
             return []
@@ -142,6 +127,111 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Replace the features by their `survcca.sparse_cca` scores, such as for a Cox model.
+
+    A higher score goes with a later event of the first endpoint. Where nothing is selected, all
+    scores are zero.
+
+    Parameters
+    ----------
+    n_components, method, adjust
+        As in `survcca.sparse_cca`. Covariates are columns of X.
+    penalty : number, "bic" or "cv"
+        For the features. The endpoints have none.
+    endpoints : list of variables, optional
+        For several: `y` is then a frame that holds their columns. By default `y` is one outcome,
+        as for `ScreenSelector`.
+    random_state : int
+        For "cv".
+
+    Attributes
+    ----------
+    result_ : SparseResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(100, 50))
+    >>> y = np.rec.fromarrays([np.arange(100) % 4 > 0, np.exp(X[:, 7])], names="event,time")
+    >>> SparseScores().fit_transform(X, y).shape
+    (100, 1)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        penalty: Any = "bic",
+        method: Method = "kendall",
+        endpoints: Any = None,
+        adjust: Any = None,
+        random_state: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.penalty = penalty
+        self.method = method
+        self.endpoints = endpoints
+        self.adjust = adjust
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> SparseScores:
+        """Rows are matched by position. Those with a missing value are left out."""
+        if y is None:
+            raise DataError("SparseScores requires y to be passed, but the target y is None.")
+        frame = _features(self, X)
+        covariates, table = as_specs(self.adjust, frame.columns), FrameTable(frame)
+        names = frame.columns[table.others(table.positions(covariates))]
+        endpoints = [_add_outcome(frame, y)] if self.endpoints is None else self.endpoints
+        if self.endpoints is not None:
+            _require_same_rows(frame, outcomes := require_frame(y))
+            if len(outcomes) != len(frame) or len(frame.columns.intersection(outcomes.columns)):
+                raise DataError("y must have the rows of X, and none of its column names.")
+            frame = pd.concat([frame, outcomes.set_axis(frame.index)], axis=1)
+        self.result_ = fit = sparse_cca(
+            frame,
+            names,
+            endpoints,
+            method=self.method,
+            penalty=(self.penalty, 0),
+            n_components=self.n_components,
+            rng=self.random_state,
+            adjust=covariates or None,
+        )
+        first = fit.loadings["y"].reindex(fit.y_weights.index[:1]).to_numpy()[0]
+        self._signs, self._n_features_out = np.where(first < 0, -1.0, 1.0), self.n_components
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """One column a component."""
+        check_is_fitted(self)
+        scores = self.result_.transform(_features(self, X, reset=False))
+        return scores.iloc[:, : self._n_features_out].to_numpy() * self._signs
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        return tags
+
+
+def _features(step: Any, X: Any, reset: bool = True) -> pd.DataFrame:
+    """X as a frame of our own. A frame keeps its types, which an array would lose."""
+    typed = isinstance(X, pd.DataFrame) or is_foreign(X) or hasattr(X, "collect")
+    frame = require_frame(X) if typed else None
+    if frame is not None:
+        FrameTable(frame).others(np.empty(0, np.int64))  # refuses a repeated name
+    checks = {"ensure_all_finite": False, "ensure_min_samples": 3 if reset else 1, "reset": reset}
+    try:
+        values = validate_data(step, X, skip_check_array=typed, **checks)
+    except ValueError as error:
+        raise DataError(
+            f"X must be a frame, or an array of numbers with a row for each subject: {error}"
+        ) from None
+    frame = require_frame(pd.DataFrame(values)) if frame is None else frame.copy(deep=False)
+    frame.columns = pd.Index(getattr(step, "feature_names_in_", range(frame.shape[1])))
+    return frame
 
 
 def _add_outcome(frame: pd.DataFrame, y: Any) -> Spec:

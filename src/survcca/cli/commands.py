@@ -63,7 +63,7 @@ class Command:
 
 
 def _number(text: str) -> Any:
-    if text in ("cv", "auto"):
+    if text in ("cv", "auto", "bic"):
         return text
     try:
         return int(text) if text.isdigit() else float(text)
@@ -177,6 +177,18 @@ COMMANDS = {
         ),
         tests=True,
     ),
+    "sparse-cca": Command(
+        "sparse_cca",
+        "a few of very many variables, against a set of endpoints",
+        (
+            *_SETS,
+            _numbers("--penalty", "a number, bic or cv; or one for each set"),
+            _COMPONENTS,
+            *_MATRIX,
+        ),
+        tests=True,
+        seeded=True,
+    ),
     "compare": Command(
         "compare",
         "a correlation in each group, and their differences",
@@ -225,6 +237,7 @@ COMMANDS = {
             Option("--constraint", "var, avgvar, norm or avgnorm"),
             Option("--ranks", "components kept of each set, or cv", {"type": _number}),
             Option("--ridge", "a penalty for every set", {"type": _number}),
+            Option("--penalty", "select few variables: a number, bic or cv", {"type": _number}),
             _COMPONENTS,
             *_MATRIX,
         ),

@@ -67,12 +67,19 @@ def require_room(count: int, size: int, what: str) -> None:
     require_memory(need, f"{what} ({count:,} runs)", "Ask for fewer.")
 
 
-def run_tasks(task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str) -> list[T]:
+def run_tasks(
+    task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str, local: bool = False
+) -> list[T]:
     """``[task(0), ..., task(count - 1)]``, with a progress bar on a terminal or in a notebook.
 
     The first two run here: one to fill caches, one to be timed. For a cluster, `task` must
-    pickle.
+    pickle. A `local` one stays here, for data too large to send with each batch.
     """
+    if local and on_cluster():
+        from joblib import parallel_config
+
+        with parallel_config(backend="threading", n_jobs=-1):
+            return run_tasks(task, count, n_jobs=n_jobs, what=what)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
     results: list[T] = []

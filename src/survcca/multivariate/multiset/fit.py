@@ -17,8 +17,8 @@ from survcca.errors import DataError, check_count, is_cv, issue, listed, quoted
 from survcca.inference.resampling import Seed
 from survcca.matrix.checks import few, matrix_warnings
 from survcca.matrix.defaults import fit_matrix
-from survcca.matrix.layout import Latent
-from survcca.measures.table import Estimator, Method
+from survcca.matrix.layout import Latent, Settings
+from survcca.measures.table import Estimator, Method, default_measure
 from survcca.multivariate import guards
 from survcca.multivariate.multiset import options
 from survcca.multivariate.multiset.criteria import Constraint, Criterion, Problem, checked_pair
@@ -26,6 +26,8 @@ from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.multiset.tuning import tune
 from survcca.multivariate.multiset.validation import N_FOLDS
+from survcca.multivariate.sparse.fit import Penalty, fit_sparse, read_sets
+from survcca.multivariate.sparse.result import SparseResult
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
 
@@ -57,7 +59,8 @@ def multiset_cca(
     cluster: Cluster | None = None,
     missing: Missing = "drop",
     rng: Seed = None,
-) -> MultisetResult:
+    penalty: Penalty | None = None,
+) -> MultisetResult | SparseResult:
     """Canonical correlation analysis of two or more sets of variables, censored or not.
 
     It finds one weighted sum of each set such that the sums are as closely related as they can be,
@@ -106,10 +109,12 @@ def multiset_cca(
         "pairwise" estimates each correlation on the rows that hold both variables; see `counts`.
     rng : seed or Generator, optional
         Splits the rows for "cv". Nothing else in a fit is random.
+    penalty : number, "bic" or "cv", or a dict of those by set name, optional
+        Select a few variables of each set for SUMCOR, as `sparse_cca` does. "auto" is then Kendall.
 
     Returns
     -------
-    MultisetResult
+    MultisetResult, or under a penalty SparseResult
 
     Examples
     --------
@@ -123,6 +128,29 @@ def multiset_cca(
     >>> fit.values.round(2).tolist()
     [1.45]
     """
+    if penalty is not None:
+        options.check_sets(sets)
+        if (
+            criterion != "sumcor"
+            or constraint not in (None, "var")
+            or ranks is not None
+            or any(guards.read_ridge(1 if isinstance(ridge, str) else ridge, sets))
+        ):
+            raise DataError(
+                'penalty= is for criterion="sumcor" with unit variances, and no ranks= or ridge=. '
+                "Leave those out."
+            )
+        sample = read_sets(
+            data, sets, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+        )
+        measure = default_measure("kendall" if method == "auto" else method, estimator, sample)
+        settings = Settings(
+            measure, latent, options.horizon_by_variable(horizon, sample), censoring
+        )
+        count = 1 if n_components is None else n_components
+        return fit_sparse(
+            sample, settings, penalty, count, rng, "multiset_cca", {"sets": sample.specs}
+        )
     effort = check_count("n_starts", n_starts), check_count("max_iter", max_iter)
     problem = Problem(*checked_pair(criterion, constraint), *effort)
     n_folds = check_count("n_folds", n_folds, 2)

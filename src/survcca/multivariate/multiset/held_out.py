@@ -36,7 +36,7 @@ class HeldOutCorrelations(Result):
 
     Attributes
     ----------
-    mean_correlations : Series
+    mean_correlations, correlations : Series
         By component, the mean over the pairs of sets.
     """
 
@@ -56,6 +56,8 @@ class HeldOutCorrelations(Result):
         index = component_index(len(self._fitted))
         return pd.Series(mean_between(self._means), index, name="mean_correlation")
 
+    correlations = mean_correlations
+
     def variate_correlations(self, component: int = 1) -> pd.DataFrame:
         """Sets × sets, averaged over all the held-out folds."""
         position = check_component(component, len(self._fitted)) - 1
@@ -72,4 +74,4 @@ class HeldOutCorrelations(Result):
         facts = [*self._facts, ("Held out by", self._folds.text)]
         tables = [Table("Correlations between the variates", self.to_frame())]
         note = "fold_spread is the standard deviation from fold to fold, not a standard error."
-        return Report("Cross-validated multiset correlations", facts, tables, [note], self.warnings)
+        return Report("Cross-validated correlations", facts, tables, [note], self.warnings)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,13 +33,7 @@ def best_first(scores: Scores, field: str) -> Scores:
 def _run(
     task: Callable[[int], Any], count: int, features: Features, n_jobs: int | None
 ) -> list[Any]:
-    from joblib import parallel, parallel_config
-
-    # Every batch of tasks would carry the whole frame to its worker, so a frame stays here.
-    threaded = isinstance(parallel.get_active_backend("threads")[0], parallel.ThreadingBackend)
-    stay = features.table.in_memory and not threaded
-    with parallel_config(backend="threading", n_jobs=-1) if stay else nullcontext():
-        return run_tasks(task, count, n_jobs=n_jobs, what="Screening")
+    return run_tasks(task, count, n_jobs=n_jobs, what="Screening", local=features.table.in_memory)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,182 @@
+"""`sparse_cca`."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Floats, one_blas_thread
+from survcca.data.check import name_variables, read_sample, require_information
+from survcca.data.clusters import Cluster
+from survcca.data.columns import by_name
+from survcca.data.frames import require_frame
+from survcca.data.horizons import Horizon, read_horizons
+from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.surv import Specs
+from survcca.errors import DataError, is_penalty, issue, listed, quoted
+from survcca.inference.resampling import Seed, seed_of
+from survcca.matrix.checks import matrix_warnings
+from survcca.matrix.layout import Latent, Settings
+from survcca.measures.table import Estimator, Method, default_measure
+from survcca.multivariate import guards
+from survcca.multivariate.sparse.model import CV, SparseModel
+from survcca.multivariate.sparse.result import SparseResult
+from survcca.multivariate.sparse.solver import BIC
+from survcca.multivariate.sparse.source import MOST_WHOLE, Source
+from survcca.result import call_text
+from survcca.survival.censoring import Censoring
+from survcca.survival.margin import Axis
+from survcca.survival.tails import safe_horizons
+
+One = float | Literal["bic", "cv"]
+Penalty = One | Sequence[One] | Mapping[Any, One]
+SHRINKAGE = 0.01
+
+
+def sparse_cca(
+    data: pd.DataFrame,
+    x: Specs,
+    y: Specs,
+    *,
+    method: Method = "kendall",
+    penalty: Penalty = "bic",
+    n_components: int = 1,
+    rng: Seed = None,
+    estimator: Estimator = None,
+    latent: Latent = True,
+    horizon: Horizon = None,
+    censoring: Censoring = "auto",
+    adjust: Specs | None = None,
+    weights: Hashable | None = None,
+    sampling_weights: Hashable | None = None,
+    cluster: Cluster | None = None,
+    missing: Missing = "drop",
+) -> SparseResult:
+    """Find a few variables of each set whose weighted sums are correlated.
+
+    It alternates two lassos on the latent correlation matrix (Yoon, Carroll and Gaynanova 2020),
+    so any variable may be censored. The fitted correlation is inflated by the selection: use
+    `cross_validate`, `score` and `test`. No variable at all may be selected.
+
+    Parameters
+    ----------
+    data : DataFrame
+    x, y : lists of variables
+        One set may have tens of thousands. Constant columns are never selected.
+    penalty : number, "bic" or "cv"; or a pair, or a dict with "x" and "y"
+        On the scale of a correlation. Zero leaves a set unpenalised.
+    n_components : int
+    rng : int or Generator, optional
+        Cuts the folds for "cv". Nothing else in a fit is random.
+    method, estimator, latent, horizon, censoring, adjust, weights, sampling_weights, cluster
+        As in `cca`, and so is `missing`.
+
+    Returns
+    -------
+    SparseResult
+
+    Examples
+    --------
+    >>> import numpy as np, survcca as sc
+    >>> data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 41))).add_prefix("g")
+    >>> data["time"] = np.exp(data["g3"] - data["g7"] + data.pop("g40"))
+    >>> data["died"] = np.arange(200) % 4 > 0
+    >>> sc.sparse_cca(data, data.columns[:40], [("time", "died")]).x_selected
+    ['g3', 'g7']
+    """
+    options = RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    sample = read_sets(data, {"x": x, "y": y}, options)
+    settings = Settings(default_measure(method, estimator, sample), latent, horizon, censoring)
+    return fit_sparse(sample, settings, penalty, n_components, rng, "sparse_cca", sample.specs)
+
+
+def read_sets(data: pd.DataFrame, sets: Mapping[Hashable, Specs], options: RowOptions) -> Sample:
+    """`check_frame`, for any number of variables, of which plain ones may be constant."""
+    frame = require_frame(data)
+    named, options = name_variables(frame.columns, sets, options)
+    sample = read_sample(frame, named, options, pairwise=True, factors=True)
+    require_information(
+        frame, sample, [*(v for v in sample.variables if v.is_time), *sample.covariates]
+    )
+    if len(wide := [name for name, at in sample.sets.items() if len(at) > MOST_WHOLE]) > 1:
+        raise DataError(
+            f"Only one set may have over {MOST_WHOLE:,} variables, and {listed(wide)} do. Keep the "
+            "most variable of one of them, or use max_pillai()."
+        )
+    return sample
+
+
+def _read_penalties(penalty: Any, names: Sequence[Hashable]) -> Floats:
+    if (given := by_name("penalty", penalty, names)) is not None:
+        values = [given.get(name, 0) for name in names]
+    else:
+        values = list(penalty) if isinstance(penalty, list | tuple) else [penalty] * len(names)
+    rules = {"bic": BIC, "cv": CV}
+    if len(values) != len(names) or not all(
+        v in rules if isinstance(v, str) else is_penalty(v) for v in values
+    ):
+        raise DataError(
+            f'penalty must be a number from 0, "bic" or "cv"; or one for each set; got '
+            f"{quoted(penalty)}."
+        )
+    return np.array([rules.get(value, value) for value in values], np.float64)
+
+
+def fit_sparse(
+    sample: Sample,
+    settings: Settings,
+    penalty: Penalty,
+    n_components: int,
+    rng: Seed,
+    function: str,
+    sets: Mapping[Any, Any],
+) -> SparseResult:
+    """`sets` are the first keywords of the call to `function`."""
+    penalties, sizes = (
+        _read_penalties(penalty, list(sample.sets)),
+        [len(at) for at in sample.sets.values()],
+    )
+    count = guards.component_count(n_components, min(sizes))
+    free = sum(size for size, own in zip(sizes, penalties, strict=True) if own == 0)
+    if free >= (rows := sample.nobs - sample.n_covariates) or (
+        free and max(sizes) > MOST_WHOLE and penalties[np.argmax(sizes)] == 0
+    ):
+        raise DataError(
+            f"The sets without a penalty hold {free:,} variables, which is too many for {rows:,} "
+            "subjects. Give the widest a penalty."
+        )
+    if isinstance(settings.horizon, str) and settings.horizon == "auto":
+        horizons = safe_horizons([Axis(v) for v in sample.variables], sample.rows.counts)
+    else:
+        horizons = read_horizons(settings.horizon, sample)
+    source = Source(sample, settings, horizons, sample.rows.weights, original=True)
+    seed = seed_of(rng) if (penalties == CV).any() else None
+    model = SparseModel(source, penalties, SHRINKAGE * penalties.any(), count, seed)
+    with one_blas_thread():
+        found = _fit_warnings(model)
+    shown = model.solution[0].estimate.options | {"horizon": settings.horizon}
+    return SparseResult(
+        nobs=sample.nobs,
+        n_dropped=sample.n_dropped,
+        warnings=issue(found),
+        call=call_text(function, **sets, **shown, penalty=penalty, n_components=count, rng=seed),
+        model=model,
+    )
+
+
+def _fit_warnings(model: SparseModel) -> list[str]:
+    (working, components, checked), labels = model.solution, model.source.sample.labels
+    found = matrix_warnings(working.estimate)
+    if constant := [labels[k] for k in np.setdiff1d(range(len(labels)), model.source.varying)]:
+        found.append(f"Constant, and so never selected: {listed(constant)}.")
+    if stuck := [k for k, component in enumerate(components, 1) if not component.converged]:
+        found.append(
+            f"The weights of component {listed(stuck)} did not settle. Try another penalty."
+        )
+    if not checked:
+        found.append(
+            "At this penalty more variables of the wide set would enter than were considered. Use "
+            "a larger one."
+        )
+    return found

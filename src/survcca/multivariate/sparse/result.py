@@ -1,0 +1,307 @@
+"""The result of `sparse_cca`, and of `multiset_cca` under a penalty."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.association.assumptions import Assumptions, check_assumptions
+from survcca.data.clusters import Cluster, as_shown
+from survcca.errors import DataError, check_choice, check_count, issue, listed
+from survcca.inference.folds import cross_validate
+from survcca.inference.hypothesis import HypothesisTest, Outcome
+from survcca.inference.resampled import Resampled
+from survcca.inference.resampling import (
+    Seed,
+    bootstrap,
+    permutation_pvalues,
+    resample,
+    seed_of,
+    stream,
+)
+from survcca.matrix import wording
+from survcca.matrix.checks import permutation_warnings, require_exchangeable
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.scores import rescore, variates
+from survcca.multivariate.canonical import variate_prefix
+from survcca.multivariate.multiset.algebra import edges_of, mean_between, variate_correlations
+from survcca.multivariate.multiset.held_out import HeldOutCorrelations
+from survcca.multivariate.multiset.validation import Folds
+from survcca.multivariate.sparse.model import CV, SparseModel, correlations_in, needed
+from survcca.multivariate.sparse.solver import BIC
+from survcca.report.content import Report, Table
+from survcca.report.labels import check_component, component_index, label_index, square_frame
+from survcca.result import call_text
+
+_INFLATED = (
+    "The correlation is inflated by the selection, and has no interval. cross_validate() and "
+    "score() give held-out ones, test() a p-value, and bootstrap() how often each variable is "
+    "selected."
+)
+_MOST_SHOWN = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SparseResult(Resampled):
+    """Sparse weights of two or more sets. Components are numbered from 1.
+
+    Attributes
+    ----------
+    correlations : Series
+        Of the variates; for more than two sets, their mean. Zero where nothing is selected.
+    weights, selected : dict by set
+        Variables × components; and the variables with any weight, largest first.
+    x_weights, y_weights, x_selected, y_selected
+        The same of the first and the last set.
+    loadings : dict by set
+        The selected variables' correlations with their own set's variates.
+    values : Series
+        The SUMCOR criterion of `multiset_cca`.
+    penalties : DataFrame
+        Those used, by component and set.
+    selection_frequencies : Series or None
+        After `bootstrap`, the share of the resamples in which each variable has any weight.
+    """
+
+    model: SparseModel
+
+    _exported = ("correlations", "selected", "selection", "penalties")
+
+    @property
+    def _sets(self) -> dict[Hashable, Ints]:
+        return self.model.source.sample.sets
+
+    def _by_component(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, component_index(self.model.count), name=name, copy=True)
+
+    @property
+    def correlations(self) -> pd.Series:
+        return self._by_component(mean_between(self.model.correlations), "correlation")
+
+    @property
+    def values(self) -> pd.Series:
+        return (1 + (len(self._sets) - 1) * self.correlations).rename("value")
+
+    def variate_correlations(self, component: int = 1) -> pd.DataFrame:
+        """The correlations between the sets' variates in one component: sets × sets."""
+        position = check_component(component, self.model.count) - 1
+        return square_frame(self.model.correlations[position], list(self._sets), "set")
+
+    @property
+    def penalties(self) -> pd.DataFrame:
+        used = [component.penalties for component in self.model.solution[1]]
+        return pd.DataFrame(
+            used, component_index(self.model.count), label_index(list(self._sets), "set")
+        )
+
+    def _by_set(self, values: Floats) -> dict[Hashable, pd.DataFrame]:
+        labels, columns = (
+            label_index(self.model.source.sample.labels),
+            component_index(self.model.count),
+        )
+        return {
+            name: pd.DataFrame(values[at], labels[at], columns) for name, at in self._sets.items()
+        }
+
+    @property
+    def weights(self) -> dict[Hashable, pd.DataFrame]:
+        return self._by_set(self.model.weights)
+
+    @property
+    def selected(self) -> dict[Hashable, list[Hashable]]:
+        sizes = {name: frame.abs().max(axis=1) for name, frame in self.weights.items()}
+        return {
+            name: own[own > 0].sort_values(ascending=False, kind="stable").index.tolist()
+            for name, own in sizes.items()
+        }
+
+    @property
+    def loadings(self) -> dict[Hashable, pd.DataFrame]:
+        working, values, selected = (
+            self.model.solution[0],
+            np.zeros_like(self.model.weights),
+            self.selected,
+        )
+        for at in working.estimate.sample.sets.values():
+            own = working.positions[at]
+            values[own] = working.matrix[np.ix_(at, at)] @ self.model.weights[own]
+        return {name: frame.loc[selected[name]] for name, frame in self._by_set(values).items()}
+
+    x_weights = property(lambda self: next(iter(self.weights.values())))
+    y_weights = property(lambda self: next(reversed(self.weights.values())))
+    x_selected = property(lambda self: next(iter(self.selected.values())))
+    y_selected = property(lambda self: next(reversed(self.selected.values())))
+
+    @property
+    def selection_frequencies(self) -> pd.Series | None:
+        if self.draws is None:
+            return None
+        labels = label_index(self.model.source.sample.labels)
+        return pd.Series(self.draws.values.mean(axis=0), labels, name="frequency")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each weight that is not zero: its component, set, variable and loading."""
+        weights, often = self.weights, self.selection_frequencies
+        rows = [
+            (k, name, label, weight, loadings.at[label, k])
+            for k in range(1, self.model.count + 1)
+            for name, loadings in self.loadings.items()
+            for label, weight in weights[name][k].loc[loadings.index].items()
+            if weight
+        ]
+        frame = pd.DataFrame(rows, columns=["component", "set", "variable", "weight", "loading"])
+        return (
+            frame if often is None else frame.assign(frequency=often[frame["variable"]].to_numpy())
+        )
+
+    selection = property(to_frame)
+
+    @lazy
+    def _kept(self) -> tuple[Matrix, Floats]:
+        """The matrix that scores need, and its variables' weights."""
+        source, working = self.model.source, self.model.solution[0]
+        if source.settings.measure.joint is not None:
+            return working.estimate, self.model.weights[working.positions]
+        used = needed(source, self.model.weights)
+        return source.matrix(used), self.model.weights[used]
+
+    def transform(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The variates of each row, as for `cca`. It reads only the selected columns."""
+        matrix, weights = self._kept
+        sets = [(variate_prefix(name), at, weights[at]) for name, at in matrix.sample.sets.items()]
+        return variates(matrix, data, sets)
+
+    def score(self, data: pd.DataFrame) -> pd.Series:
+        """`correlations` of the fitted variates in new data, by the same measure."""
+        (matrix, weights), (values, factors) = self._kept, rescore(self._kept[0], data)
+        edges = edges_of([len(at) for at in matrix.sample.sets.values()])
+        found = variate_correlations(values, weights * factors[:, None], edges)
+        return self._by_component(mean_between(found), "correlation")
+
+    def assumptions(self) -> Assumptions:
+        """The checks of this fit's assumptions, for the selected variables."""
+        return check_assumptions(self._kept[0], f"{self.call}.assumptions()")
+
+    def cross_validate(
+        self, n_folds: int = 5, rng: Seed = None, *, n_jobs: int | None = None
+    ) -> HeldOutCorrelations:
+        """The variates' correlations in held-out folds. Each fold is tuned and selected afresh."""
+        n_folds, seed = check_count("n_folds", n_folds, 2), seed_of(rng)
+        whole = self.model.on(self.model.source.expanded())
+        if whole.source.sample.rows.n_units < 3 * n_folds:
+            raise DataError(
+                f"{n_folds} folds need {3 * n_folds} subjects or clusters. Lower n_folds=."
+            )
+        folds, task = whole.source.sample.folds(n_folds, stream(seed, 0)), partial(_held_out, whole)
+        usable, found = cross_validate(
+            task, [folds], n_folds, n_jobs=n_jobs, way_out="Lower n_folds=."
+        )
+        values = np.full((1, n_folds, *self.model.correlations.shape), np.nan)
+        values[0, list(usable)] = list(usable.values())
+        return HeldOutCorrelations(
+            nobs=self.nobs,
+            n_dropped=self.n_dropped,
+            warnings=(*self.warnings, *issue(found)),
+            call=call_text(f"{self.call}.cross_validate", n_folds, rng=seed),
+            _names=tuple(self._sets),
+            _fitted=self.model.correlations,
+            _folds=Folds(values, seed, found),
+            _facts=tuple(self._facts),
+        )
+
+    def test(
+        self,
+        method: str | None = None,
+        *,
+        n_resamples: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> HypothesisTest:
+        """The permutation test that the sets are independent, with tuning and selection inside."""
+        check_choice("method", "permutation" if method is None else method, ("permutation",))
+        matrix = self.model.solution[0].estimate
+        require_exchangeable(matrix, "cross_validate()")
+        whole = replace(self.model, source=self.model.source.expanded(), count=1)
+        draws = resample(partial(_permuted, whole), n_resamples, rng=rng, n_jobs=n_jobs)
+        observed = mean_between(self.model.correlations[:1])
+        columns = {"statistic": observed, "pvalue": permutation_pvalues(observed, draws.values)}
+        notes, found = (
+            ["The statistic is the first fitted correlation."],
+            permutation_warnings(matrix),
+        )
+        outcome = Outcome(
+            "Permutation test", "the sets are independent", columns, notes, found, draws
+        )
+        return outcome.of(self, "permutation", "sparse canonical correlation", self._facts)
+
+    def bootstrap(
+        self,
+        n_resamples: int = 1000,
+        *,
+        rng: Seed = None,
+        cluster: Cluster | None = None,
+        n_jobs: int | None = None,
+    ) -> "SparseResult":
+        """The same result with `selection_frequencies`. Each resample is tuned afresh."""
+        source = self.model.source
+        bare, rows = (
+            self.model.on(source.reweighted(source.weights)),
+            source.sample.rows.clustered(cluster),
+        )
+        draws = bootstrap(partial(_selected, bare), rows, n_resamples, rng=rng, n_jobs=n_jobs)
+        fit = self.call if self.draws is None else self.call.rpartition(".bootstrap(")[0]
+        call = call_text(f"{fit}.bootstrap", n_resamples, rng=draws.seed, cluster=as_shown(cluster))
+        return replace(self, draws=draws, call=call, warnings=(*self.warnings, *draws.warnings))
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        rules, selected, facts = {BIC: ", by BIC", CV: ", by cross-validation"}, self.selected, []
+        for (name, at), wanted in zip(
+            self._sets.items(), self.model.penalties.tolist(), strict=True
+        ):
+            used = listed(float(f"{value:.3g}") for value in self.penalties[name])
+            text = f"{len(selected[name]):,} of {len(at):,} selected; penalty {used}"
+            text += rules.get(wanted, "")
+            facts.append((f"Set {name}", text))
+        return facts + wording.brief_facts(self.model.solution[0].estimate)
+
+    def report(self, alpha: float = 0.05) -> Report:
+        matrix, chosen = self.model.solution[0].estimate, self.to_frame()
+        tables, notes = [Table("Fitted correlations", self.correlations.to_frame())], [_INFLATED]
+        if len(chosen):
+            shown: Any = (
+                chosen.set_index(["component", "set", "variable"])
+                .groupby(level=[0, 1])
+                .head(_MOST_SHOWN)
+            )
+            tables.append(
+                Table(
+                    "Selected variables"
+                    + f": the {_MOST_SHOWN} largest of each set" * (len(shown) < len(chosen)),
+                    shown,
+                )
+            )
+        else:
+            notes = ["No variable was selected: at these penalties, nothing links the sets."]
+        facts = self._facts + (self.draws.facts if self.draws else [])
+        notes += wording.matrix_notes(matrix, full=False)
+        return Report("Sparse canonical correlation analysis", facts, tables, notes, self.warnings)
+
+
+def _held_out(model: SparseModel, held: Bools) -> Floats:
+    training, test = (
+        model.source.reweighted(model.source.weights * rows) for rows in (~held, held)
+    )
+    return correlations_in(test, model.on(training).weights)
+
+
+def _permuted(model: SparseModel, rng: np.random.Generator) -> Floats:
+    return mean_between(model.on(model.source.permuted(rng)).correlations)
+
+
+def _selected(model: SparseModel, weights: Floats) -> Any:
+    return model.on(model.source.reweighted(weights)).weights.any(axis=1)
