@@ -155,7 +155,8 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     --------
     >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(100, 50))
-    >>> y = np.rec.fromarrays([np.arange(100) % 4 > 0, np.exp(X[:, 7])], names="event,time")
+    >>> time = np.exp(X[:, 7] + np.random.default_rng(1).normal(size=100))
+    >>> y = np.rec.fromarrays([time < 3, time.clip(max=3)], names="event,time")
     >>> SparseScores().fit_transform(X, y).shape
     (100, 1)
     """

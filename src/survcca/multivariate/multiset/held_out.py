@@ -40,38 +40,38 @@ class HeldOutCorrelations(Result):
         By component, the mean over the pairs of sets.
     """
 
-    _names: tuple[Hashable, ...]
-    _fitted: Floats
-    _folds: Folds
-    _facts: tuple[tuple[str, str], ...]
+    names: tuple[Hashable, ...]
+    fitted: Floats
+    folds: Folds
+    facts: tuple[tuple[str, str], ...]
 
     _exported = ("mean_correlations", "to_frame")
 
     @property
     def _means(self) -> Floats:
-        return finite_mean(self._folds.values, axis=(0, 1))
+        return finite_mean(self.folds.values, axis=(0, 1))
 
     @property
     def mean_correlations(self) -> pd.Series:
-        index = component_index(len(self._fitted))
+        index = component_index(len(self.fitted))
         return pd.Series(mean_between(self._means), index, name="mean_correlation")
 
     correlations = mean_correlations
 
     def variate_correlations(self, component: int = 1) -> pd.DataFrame:
         """Sets × sets, averaged over all the held-out folds."""
-        position = check_component(component, len(self._fitted)) - 1
-        return square_frame(self._means[position], self._names, "set")
+        position = check_component(component, len(self.fitted)) - 1
+        return square_frame(self._means[position], self.names, "set")
 
     def to_frame(self) -> pd.DataFrame:
         """For each component and pair of sets: ``fitted``, ``held_out`` and ``fold_spread``."""
-        spread = np.nanstd(self._folds.values, axis=(0, 1), ddof=1)
-        columns = {"fitted": self._fitted, "held_out": self._means, "fold_spread": spread}
-        where, index = set_pairs(self._names, len(self._fitted))
+        spread = np.nanstd(self.folds.values, axis=(0, 1), ddof=1)
+        columns = {"fitted": self.fitted, "held_out": self._means, "fold_spread": spread}
+        where, index = set_pairs(self.names, len(self.fitted))
         return pd.DataFrame({name: v[where].ravel() for name, v in columns.items()}, index)
 
     def report(self, alpha: float = 0.05) -> Report:
-        facts = [*self._facts, ("Held out by", self._folds.text)]
+        facts = [*self.facts, ("Held out by", self.folds.text)]
         tables = [Table("Correlations between the variates", self.to_frame())]
         note = "fold_spread is the standard deviation from fold to fold, not a standard error."
         return Report("Cross-validated correlations", facts, tables, [note], self.warnings)

@@ -73,7 +73,7 @@ def held_out(
     result: HeldOutCorrelations, ax: Axes, *, component: int = 1, top: int | None = 30
 ) -> None:
     """The correlation of each pair of variates in held-out subjects, and in the fit."""
-    component = check_component(component, len(result._fitted))
+    component = check_component(component, len(result.fitted))
     pairs = result.to_frame()
     pairs = pairs[pairs.index.get_level_values("component") == component]
     table = pairs.iloc[np.sort(marks.largest(pairs["fitted"], top))]

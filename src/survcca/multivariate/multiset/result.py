@@ -205,10 +205,10 @@ class MultisetResult(CanonicalResult):
             n_dropped=self.n_dropped,
             warnings=(*self.warnings, *issue(found)),
             call=call_text(f"{self.call}.cross_validate", n_splits, n_folds=n_folds, rng=seed),
-            _names=tuple(model.names),
-            _fitted=model.solution.correlations,
-            _folds=folds,
-            _facts=tuple(criterion_facts(model) + model_facts(model, self.tuning)),
+            names=tuple(model.names),
+            fitted=model.solution.correlations,
+            folds=folds,
+            facts=tuple(criterion_facts(model) + model_facts(model, self.tuning)),
         )
 
     def test(

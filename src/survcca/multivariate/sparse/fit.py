@@ -80,9 +80,9 @@ def sparse_cca(
     --------
     >>> import numpy as np, survcca as sc
     >>> data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 41))).add_prefix("g")
-    >>> data["time"] = np.exp(data["g3"] - data["g7"] + data.pop("g40"))
-    >>> data["died"] = np.arange(200) % 4 > 0
-    >>> sc.sparse_cca(data, data.columns[:40], [("time", "died")]).x_selected
+    >>> time = np.exp(data["g3"] - data["g7"] + data.pop("g40"))
+    >>> data["time"], data["died"] = time.clip(upper=3), time < 3
+    >>> sc.sparse_cca(data, data.columns[:40], [("time", "died")]).x_selected[:2]
     ['g3', 'g7']
     """
     options = RowOptions(adjust, weights, missing, sampling_weights, cluster)

@@ -49,8 +49,9 @@ class Working:
     def solve(self, penalties: Floats, count: int) -> list[Component]:
         rows, found = self.source.sample.rows, list[Component]()
         n = rows.n_units * self.source.weights.sum() / rows.nobs - self.source.sample.n_covariates
+        n = max(n * self.source.worth, 2)
         for _ in range(count):
-            solver = Solver(self.matrix, self.edges, max(n, 2), [c.weights for c in found])
+            solver = Solver(self.matrix, self.edges, n, [c.weights for c in found])
             found.append(solver.solve(penalties))
         return found
 
@@ -142,7 +143,14 @@ class SparseModel:
     def correlations(self) -> Floats:
         """Of the variates: components × sets × sets."""
         working = self.solution[0]
-        return variate_correlations(working.matrix, self.weights[working.positions], working.edges)
+        return between(working.matrix, self.weights[working.positions], working.edges)
+
+
+def between(matrix: Floats, weights: Floats, edges: Ints) -> Floats:
+    """The variates' correlations. A set in which nothing is selected has none."""
+    chosen = np.logical_or.reduceat(weights != 0, edges[:-1]).T
+    kept = chosen[:, :, None] & chosen[:, None, :] | np.eye(len(edges) - 1, dtype=bool)
+    return np.where(kept, variate_correlations(matrix, weights, edges), 0.0)
 
 
 def needed(source: Source, weights: Floats) -> Ints:
@@ -164,4 +172,4 @@ def correlations_in(source: Source, weights: Floats) -> Floats:
         values[np.ix_(varies, varies)] = repair(np.nan_to_num(source.matrix(used[varies]).values))[
             0
         ]
-    return variate_correlations(values, weights[used], edges)
+    return between(values, weights[used], edges)

@@ -28,10 +28,10 @@ from survcca.matrix.checks import permutation_warnings, require_exchangeable
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import rescore, variates
 from survcca.multivariate.canonical import variate_prefix
-from survcca.multivariate.multiset.algebra import edges_of, mean_between, variate_correlations
+from survcca.multivariate.multiset.algebra import edges_of, mean_between
 from survcca.multivariate.multiset.held_out import HeldOutCorrelations
 from survcca.multivariate.multiset.validation import Folds
-from survcca.multivariate.sparse.model import CV, SparseModel, correlations_in, needed
+from survcca.multivariate.sparse.model import CV, SparseModel, between, correlations_in, needed
 from survcca.multivariate.sparse.solver import BIC
 from survcca.report.content import Report, Table
 from survcca.report.labels import check_component, component_index, label_index, square_frame
@@ -99,12 +99,10 @@ class SparseResult(Resampled):
         )
 
     def _by_set(self, values: Floats) -> dict[Hashable, pd.DataFrame]:
-        labels, columns = (
-            label_index(self.model.source.sample.labels),
-            component_index(self.model.count),
-        )
+        labels, columns = self.model.source.sample.labels, component_index(self.model.count)
         return {
-            name: pd.DataFrame(values[at], labels[at], columns) for name, at in self._sets.items()
+            name: pd.DataFrame(values[at], label_index([labels[k] for k in at.tolist()]), columns)
+            for name, at in self._sets.items()
         }
 
     @property
@@ -179,7 +177,7 @@ class SparseResult(Resampled):
         """`correlations` of the fitted variates in new data, by the same measure."""
         (matrix, weights), (values, factors) = self._kept, rescore(self._kept[0], data)
         edges = edges_of([len(at) for at in matrix.sample.sets.values()])
-        found = variate_correlations(values, weights * factors[:, None], edges)
+        found = between(values, weights * factors[:, None], edges)
         return self._by_component(mean_between(found), "correlation")
 
     def assumptions(self) -> Assumptions:
@@ -207,10 +205,10 @@ class SparseResult(Resampled):
             n_dropped=self.n_dropped,
             warnings=(*self.warnings, *issue(found)),
             call=call_text(f"{self.call}.cross_validate", n_folds, rng=seed),
-            _names=tuple(self._sets),
-            _fitted=self.model.correlations,
-            _folds=Folds(values, seed, found),
-            _facts=tuple(self._facts),
+            names=tuple(self._sets),
+            fitted=self.model.correlations,
+            folds=Folds(values, seed, found),
+            facts=tuple(self._facts),
         )
 
     def test(
@@ -249,7 +247,7 @@ class SparseResult(Resampled):
         """The same result with `selection_frequencies`. Each resample is tuned afresh."""
         source = self.model.source
         bare, rows = (
-            self.model.on(source.reweighted(source.weights)),
+            self.model.on(replace(source, original=False, worth=0.5)),
             source.sample.rows.clustered(cluster),
         )
         draws = bootstrap(partial(_selected, bare), rows, n_resamples, rng=rng, n_jobs=n_jobs)

@@ -19,13 +19,18 @@ _CHUNK = 150
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A sample under case weights. `horizons` are those of its variables, covariates included."""
+    """A sample under case weights. `horizons` are those of its variables, covariates included.
+
+    `worth` is the share of its subjects that BIC counts: a half in a bootstrap resample, whose
+    correlations vary twice as much about the truth as the data's do.
+    """
 
     sample: Sample
     settings: Settings
     horizons: list[float]
     weights: Floats
     original: bool = False
+    worth: float = 1.0
 
     def reweighted(self, weights: Floats) -> Source:
         return replace(self, weights=weights, original=False)
