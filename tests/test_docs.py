@@ -26,7 +26,14 @@ def examples(page):
                 yield shlex.split(command[1], comments=True)
 
 
-@expects("Chance inflates", "edge of the grid", "With fewer than", "flatters", "not positive")
+@expects(
+    "Chance inflates",
+    "edge of the grid",
+    "With fewer than",
+    "was made on",
+    "were chosen on",
+    "not positive",
+)
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")

@@ -13,7 +13,7 @@ Choice = TypeVar("Choice", bound=str)
 
 
 class DataError(ValueError):
-    """The input cannot be analysed. The message names the fault and the way out."""
+    """The input cannot be analysed. The message names the fault and its remedy."""
 
 
 class UndefinedError(DataError):

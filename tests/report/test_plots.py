@@ -50,7 +50,9 @@ def awkward():
 
 
 @functools.cache
-@expecting("flatters", "edge of the grid", "are rough, and may", "scored rows vary")
+@expecting(
+    "was made on", "were chosen on", "edge of the grid", "are rough, and may", "scored rows vary"
+)
 def results():
     data = awkward()
     sets = {r"_$\set^$": NAMES[:2], "b": NAMES[2:], r"$\last^$": TIMES}
@@ -92,7 +94,7 @@ def _no_figures_left():
     pyplot.close("all")
 
 
-@expects("flatters")
+@expects("was made on", "were chosen on")
 def test_every_type_of_result_has_plots():
     assert set(KINDS) == set(results())
     assert all(result.plots for result in results().values())

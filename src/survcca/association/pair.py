@@ -118,7 +118,7 @@ def kendall(
         Those of `spearman`, or "ipcw". The default needs only that censoring be independent of
         the variables. "ipcw" (Lakhal, Rivest
         and Beaudoin 2009) takes O(n log n) time and needs the right `censoring`. "rrcca" is He,
-        Zhou and Zou's formula as printed, which needs independent censoring times and no ties.
+        Zhou and Zou's original formula, which needs independent censoring times and no ties.
         "semi-competing" (Fine, Jiang and Chappell 2001) is for a time that the other's event cuts
         short, as death does relapse. It assumes Clayton's copula.
     censoring : {"auto", "independent", "shared"}

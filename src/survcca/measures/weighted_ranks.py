@@ -193,7 +193,7 @@ def as_published(like: Measure, estimate: Callable[[Pair], PairValue], **traits:
         like.method,
         "rrcca",
         like.name,
-        "He, Zhou and Zou's weights as printed, for independent censoring times",
+        "He, Zhou and Zou's original weights, for independent censoring times",
         estimate,
         link=like.link,
         adjusts_on_latent=like.adjusts_on_latent,

@@ -275,7 +275,7 @@ class CCAResult(CanonicalResult):
             outcome = testing.run_test(self.model, chosen, self.nobs, n_resamples, rng, n_jobs)
         if self.tuning is not None and chosen == "permutation":  # its statistic is what was tuned
             outcome.warnings.append(
-                "The penalties were chosen on these data, which flatters the p-value."
+                "The penalties were chosen on these data, so the p-value is too small."
             )
         return outcome.of(self, chosen, "canonical correlations", self._facts)
 

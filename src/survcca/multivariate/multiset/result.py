@@ -197,7 +197,7 @@ class MultisetResult(CanonicalResult):
         found = list(folds.warnings)
         if self.tuning is not None:
             found.append(
-                f"The choice of {self.tuning.option} was made on all these rows, which flatters "
+                f"The choice of {self.tuning.option} was made on all these rows, which inflates "
                 "the held-out correlations a little."
             )
         return HeldOutCorrelations(

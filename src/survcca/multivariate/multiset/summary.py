@@ -56,7 +56,7 @@ def model_notes(model: MultisetModel, tuning: GridTuning | None) -> list[str]:
         )
     if any(model.ridge):
         notes.append("The values are penalised; the correlations between the variates are not.")
-    notes.append("Fitted correlations flatter; cross_validate() gives those of new subjects.")
+    notes.append("Fitted correlations are too high; cross_validate() gives those of new subjects.")
     if tuning is not None and tuning.option == "ranks":
         tried = tuning.grid.ranks
         sizes = zip(model.ranks, tried.min(axis=0), tried.max(axis=0), model.widths, strict=True)

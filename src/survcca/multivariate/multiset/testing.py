@@ -76,7 +76,7 @@ def cv_test(
     seed: int,
     n_jobs: int | None,
 ) -> tuple[Outcome, Folds]:
-    """Over the whole grid if the settings were chosen, since the best point would flatter."""
+    """Over the whole grid if the settings were chosen, since the best point is too high."""
     grid = Grid(np.array([model.ranks]), (model.ridge,)) if tuning is None else tuning.grid
     if n_splits is None:
         n_splits = min(_MOST_SPLITS, -(-_ENOUGH_VALUES // len(grid)))
@@ -138,7 +138,7 @@ def permutation_test(
         )
     if tuning is not None:
         found.append(
-            f"The choice of {tuning.option} was made on these data, which flatters the p-value. "
+            f"The choice of {tuning.option} was made on these data, so the p-value is too small. "
             '"cv" allows for it.'
         )
     columns = {"statistic": observed, "pvalue": pvalues}

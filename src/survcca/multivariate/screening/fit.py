@@ -66,7 +66,7 @@ def screen(
     method : {"spearman", "kendall"}
         "kendall" is tau-b, with each orderable pair weighted by its inverse chance of being so.
     estimator : {"centred", "srcs", "ipcw"}, optional
-        "srcs" is the paper's Spearman statistic as printed (about rho / 12). It is off-centre
+        "srcs" is Yan, Tang and Zhao's original statistic (about rho / 12). It is off-centre
         under ties, and favours binary features. "ipcw" is Kendall's one estimator.
     keep : int, optional
         How many features to select. By default ⌈n / log n⌉.

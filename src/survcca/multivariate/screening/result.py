@@ -24,7 +24,7 @@ _STATISTICS = {
     "centred": "The statistic is the correlation of a feature's mid-ranks with the outcome's rank, "
     "imputed where it is censored. It is Spearman's rho for a complete outcome; censoring pulls it "
     "towards zero.",
-    "srcs": "The statistic is Yan, Tang and Zhao's as printed, about a twelfth of Spearman's rho. "
+    "srcs": "The statistic is Yan, Tang and Zhao's original, about a twelfth of Spearman's rho. "
     "The p-values are those of the centred statistic.",
     "ipcw": "The statistic is Kendall's tau-b, with each orderable pair of subjects weighted by "
     "its inverse chance of being orderable.",
