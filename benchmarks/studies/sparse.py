@@ -68,13 +68,14 @@ def lymphoma():
         z = (test[kept.selected] - train[kept.selected].mean()) / train[kept.selected].std()
         fits = (
             sc.sparse_cca(train, genes, [time]),
+            sc.sparse_cca(train, genes, [time], penalty=("cv", 0), rng=0),
             sc.cca(train, varied, [time], ridge="cv", ridge_grid=([0.1, 1, 10, 100], [0])),
         )
         scores = [fit.transform(test)["x1"] * np.sign(fit.y_weights.iloc[0, 0]) for fit in fits]
         scores.append(z @ np.sign(kept.statistic[kept.selected]))
         yield [
             *(concordance_index(test["time"], s, test["event"]) for s in scores),
-            len(fits[0].x_selected),
+            *(len(fit.x_selected) for fit in fits[:2]),
         ]
 
 
@@ -87,9 +88,8 @@ def run(scale):
     names = "level of test()", "held-out correlation", "fitted correlation"
     for name, column, target in zip(names, found, (0.05, 0, None), strict=True):
         yield Figure("No signal", name, *mean(column), target)
-    names = [
-        *(f"held-out concordance, {name}" for name in ("sparse CCA", "ridge CCA", "screening")),
-        "genes selected",
-    ]
+    methods = "sparse CCA by BIC", "sparse CCA by cross-validation", "ridge CCA", "screening"
+    names = [f"held-out concordance, {name}" for name in methods]
+    names += [f"genes selected, {name}" for name in methods[:2]]
     for name, column in zip(names, np.transpose(list(lymphoma())), strict=True):
         yield Figure("Lymphoma", name, *mean(column))
