@@ -1,5 +1,7 @@
 """Sparse CCA: two sets of 100, and 20,000 genes against four times."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -10,21 +12,22 @@ from benchmarks.studies.sparse import cohort, design
 from benchmarks.timing import warm_time
 
 MIXED_CCA = (
-    "mixedCCA(data[, 1:100], data[, 101:200], type1 = 'continuous', type2 = 'continuous', "
-    "BICtype = 2, KendallR = NULL)$cancor"
+    "x <- data[, 1:100]; y <- data[, 101:200]; "
+    "R <- estimateR_mixed(x, y, '{kind}', '{kind}', method = 'approx')$R; "
+    "mixedCCA(x, y, '{kind}', '{kind}', BICtype = 2, KendallR = R)$cancor"
 )
 
 
 def run(reference):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(elliptical(diagonal_matrix([0.9], 100), 100, "lognormal", rng))
-    peer = r_peer("mixedCCA", "mixedCCA", MIXED_CCA, data)._replace(answer=None)
-    yield race(
-        "Sparse CCA, n = p = q = 100",
-        lambda: sc.sparse_cca(data, range(100), range(100, 200)),
-        peer,
-        50,
-    )
+    for text, kind, own, target in (
+        ("half zeros", "trunc", (data - 1).clip(lower=0), 50),
+        ("continuous", "continuous", data, None),  # which mixedCCA need not interpolate
+    ):
+        peer = r_peer("mixedCCA", "mixedCCA", MIXED_CCA.format(kind=kind), own)
+        work = partial(sc.sparse_cca, own, range(100), range(100, 200))
+        yield race(f"Sparse CCA, n = p = q = 100, {text}", work, peer._replace(answer=None), target)
     wide, _, times = cohort(design(300, 0.8)[0], 500, rng)
     wide = pd.concat(
         [wide, pd.DataFrame(rng.random((500, 19_700)), columns=range(300, 20_000))], axis=1
