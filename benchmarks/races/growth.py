@@ -11,7 +11,7 @@ from benchmarks.timing import peak_megabytes, warm_time
 from survcca.measures.table import MEASURES
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
-QUICK = "grid", "ipcw", "probit"
+QUICK, LEFT_OUT = ("grid", "ipcw", "probit"), ("mirrored", "rrcca", "semi-competing")
 
 
 def cell(work):
@@ -31,7 +31,7 @@ def table():
     data = {n: censored_times(canonical_matrix([0.6]), n, 0.3, False, rng) for n in (50, *SIZES)}
     yield ["Method", "Estimator", *(f"n = {n:,}" for n in SIZES)]
     for measure in MEASURES:
-        if measure.estimator in ("mirrored", "rrcca") or (measure.joint and measure.link):
+        if measure.estimator in LEFT_OUT or (measure.joint and measure.link):
             continue
         fit = partial(sc.corr, method=measure.method, estimator=measure.estimator)
         fit(*data[50])
