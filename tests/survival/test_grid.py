@@ -28,6 +28,16 @@ def test_the_grid_moves_an_estimate_by_under_a_twentieth_of_its_error(case):
         assert coarse["std_error"].tolist() == pytest.approx(exact["std_error"].tolist(), rel=0.03)
 
 
+def test_two_heavily_censored_times_leave_the_grid():
+    data = cohort("80% censored", 6000, np.random.default_rng(0))[0]
+    for function in (sc.kendall, sc.spearman):
+        coarse, exact = (function(data, FIRST, TIME, estimator=e) for e in ("grid", "dabrowska"))
+        assert all(axis.is_coarse for axis in coarse.model.axes)
+        assert (coarse.statistic, coarse.std_error) == pytest.approx(
+            (exact.statistic, exact.std_error), abs=1e-12
+        )
+
+
 def test_the_default_is_exact_until_that_is_slow_and_then_says_so():
     data = cohort("30% censored", 20_000, np.random.default_rng(0))[0]
     assert sc.corr(data[:10_000], [FIRST, TIME], horizon=0.1).estimator == "dabrowska"

@@ -14,13 +14,15 @@ from survcca.measures.link import Sine
 from survcca.measures.measure import Measure, PairValue, no_spread
 from survcca.survival.censoring import Pair
 from survcca.survival.given import against_columns, tie_sums
+from survcca.survival.grid import EXACT_CELLS
 from survcca.survival.margin import Margin
 from survcca.survival.surfaces import SURFACE_NAMES, SURFACES, Dabrowska
 
 # A probability below this is what rounding left of zero.
 _NO_MASS = 1e-12
 # Beyond this tau, much of the concordance is between neighbours, so a grid must be finer.
-_CLOSE = 0.85
+_CLOSE = 0.75
+_FEW_EVENTS = 0.4  # as a share of the rows
 
 
 class _Ranks:
@@ -142,6 +144,18 @@ def _false_ties(margin: Margin) -> float:
     return float(margin.curve.masses**2 @ (1 - margin.axis.steps.true_ties))
 
 
+def _with_thin_tail(rank: Callable[..., PairValue], pair: Pair) -> PairValue:
+    """Of two heavily censored times, few subjects may be at risk for both while many are for each,
+    so that the order within a bin matters. Their events are few, too: so a finer grid, or none."""
+    x, y = pair.x, pair.y
+    if x.axis.censored and y.axis.censored and (x.axis.is_coarse or y.axis.is_coarse):
+        events = [int(np.count_nonzero(margin.axis.known)) for margin in (x, y)]
+        if min(events) < _FEW_EVENTS * len(x.axis.known):
+            exact = events[0] * events[1] <= EXACT_CELLS
+            pair = Pair(x.exact, y.exact) if exact else Pair(x.refined, y.refined)
+    return rank(pair)
+
+
 def _extrapolated(rank: Callable[..., PairValue], pair: Pair) -> PairValue:
     """Two times that are often equal are concordant within a bin, which the grid cannot see. That
     loss goes with the bins' size, so half as many bins show how large it is."""
@@ -162,11 +176,12 @@ def on_grid(mirror: Measure) -> Measure:
     """A `mirrored` measure, on a grid."""
     assert mirror.estimate is not None
     pairs = mirror.link is not None and mirror.link.subjects == 2
+    estimate = partial(_extrapolated, mirror.estimate) if pairs else mirror.estimate
     return replace(
         mirror,
         estimator="grid",
         handling=f"{mirror.handling}, on a grid",
-        estimate=partial(_extrapolated, mirror.estimate) if pairs else mirror.estimate,
+        estimate=partial(_with_thin_tail, estimate),
         coarse=True,
     )
 

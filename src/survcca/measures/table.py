@@ -10,6 +10,7 @@ from survcca.data.variable import ONE_SIDED, Variable, require_kinds
 from survcca.errors import DataError, check_choice, listed, quoted
 from survcca.measures import copula, pearson, probit, surface_ranks, weighted_ranks
 from survcca.measures.measure import Measure
+from survcca.survival.grid import EXACT_CELLS
 
 Method = Literal["kendall", "spearman", "pearson", "copula", "probit"]
 SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
@@ -20,7 +21,7 @@ Estimator = (
 )
 
 # The most rows, and the most cells, for which the default is always exact.
-_EXACT_PAIR, _EXACT_MATRIX, _EXACT_CELLS = 10_000, 2_000, 1e8
+_EXACT_PAIR, _EXACT_MATRIX = 10_000, 2_000
 
 # The first entry of a method is its default, unless `default_measure` finds reason for another.
 MEASURES = [
@@ -80,7 +81,7 @@ def _is_slow(sample: Sample) -> bool:
     events = np.array([np.count_nonzero(v.observed) for v in sample.variables], np.float64)
     censored, complete = events[events < n], events[events == n]
     cells = (censored.sum() ** 2 - censored @ censored) / 2 + censored.sum() * complete.sum()
-    return bool(cells > _EXACT_CELLS)
+    return bool(cells > EXACT_CELLS)
 
 
 def default_measure(

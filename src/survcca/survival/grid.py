@@ -11,6 +11,7 @@ import numpy as np
 from survcca._support import Bools, Floats, Ints, count_up_to, kernel
 from survcca.survival.curve import Steps
 
+EXACT_CELLS = 1e8  # as many as need no grid
 _FEWEST_BINS, _ROOT_FACTOR = 600, 3.5
 _BY_MASS = 0.6  # the share of a time's bins that its curve sets; its risk set sets the rest
 

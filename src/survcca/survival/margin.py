@@ -222,7 +222,7 @@ class Margin:
     def refined(self) -> Margin:
         return Margin(replace(self.axis, fineness=4), self.weights, self.counts)
 
-    @property
+    @lazy
     def exact(self) -> Margin:
         """Off any grid."""
         return replace(self, axis=replace(self.axis, grid=None)) if self.axis.is_coarse else self
