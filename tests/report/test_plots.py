@@ -35,6 +35,7 @@ def result_types(base=Result):
         yield from result_types(child)
 
 
+EXPORTED = [getattr(sc, name) for name in sc.__all__]  # each is imported when first used
 KINDS = {family: object.__new__(family).plots for family in result_types()}
 
 
@@ -64,6 +65,9 @@ def results():
         sc.cca(data, NAMES, TIMES, ridge="cv", method="pearson"),
         multiset,
         multiset.cross_validate(1, **QUICK),
+        sc.sparse_cca(data, NAMES, TIMES, penalty=0.1).bootstrap(3, **QUICK),
+        sc.compare(data.assign(arm=NAMES[:2] * 35), NAMES[0], NAMES[1], by="arm"),
+        sc.pool([sc.corr(data.round(digits), NAMES) for digits in (1, 2)]),
         sc.cca(data, NAMES, TIMES).test("permutation", n_resamples=20, **QUICK),
         sc.assumptions(data, NAMES),
         sc.survival_pca(data, TIMES, time=1.5),
