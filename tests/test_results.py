@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from analyses import ANALYSES, numbers
-from expected import expects
+from expected import expecting, expects
 from frames import S, cohort
 from statsmodels.iolib.summary import Summary
 
@@ -20,9 +20,11 @@ import survcca as sc
 
 MAKERS = {name: lambda data, f=f: f(data, "a", S) for name, f in ANALYSES.items()}
 for name in ("kendall", "corr", "cca", "multiset", "pca"):
-    MAKERS[f"{name} bootstrap"] = lambda data, f=MAKERS[name]: f(data).bootstrap(8).bootstrap(10)
+    MAKERS[f"{name} bootstrap"] = lambda data, f=MAKERS[name]: (
+        f(data).bootstrap(8, rng=0).bootstrap(10, rng=1)
+    )
 for name in ("kendall", "cca", "multiset"):
-    MAKERS[f"{name} test"] = lambda data, f=MAKERS[name]: f(data).test(n_resamples=9)
+    MAKERS[f"{name} test"] = lambda data, f=MAKERS[name]: f(data).test(n_resamples=9, rng=0)
 
 
 def fresh():
@@ -32,7 +34,8 @@ def fresh():
 @pytest.fixture(params=MAKERS.values(), ids=MAKERS, scope="module")
 def result(request):
     data = fresh()
-    made = request.param(data)
+    with expecting("Chance accounts"):
+        made = request.param(data)
     pd.testing.assert_frame_equal(data, fresh())
     data.loc[:, :] = 0  # the result must not share the caller's memory
     return made
@@ -102,6 +105,11 @@ def test_the_size_of_the_job_decides_what_is_done_unasked(monkeypatch):
 def test_its_call_reproduces_it(result):
     again = eval(result.call, {"sc": sc, "pd": pd, "data": fresh()})
     np.testing.assert_array_equal(numbers(again), numbers(result))
+
+
+def test_a_call_records_the_seed_that_was_drawn():
+    fit = sc.kendall(fresh(), "a", "b").bootstrap(10)
+    assert eval(fit.call, {"sc": sc, "data": fresh()}).std_error == fit.std_error
 
 
 def test_a_call_spells_out_numpy_values_and_does_not_mistake_labels_for_a_column():

@@ -5,7 +5,7 @@ censoring time is the weighted sum of the paper's three normals, with N(−5, 2)
 Its constants for cases 3 and 4 miss the stated shares of censoring, so those cases also run with
 the third constant solved for. The paper's censored Kendall screen is another formula than ours, so
 it is no target. There are 500 samples a setting for Example 1, and 200 for the rest. "srcs" is the
-paper's statistic as printed, and "default" the centred one. In the adjusted nulls, a covariate
+paper's own statistic, and "default" the centred one. In the adjusted nulls, a covariate
 drives both the features and the outcome.
 """
 
@@ -79,7 +79,9 @@ def one_example(rng, case, constant):
 def example_1(count) -> Iterator[Figure]:
     for case, printed in PRINTED.items():
         settings = [("complete", 0, None)]
-        settings += [(f"{share}% as printed", share, value) for share, value in printed.items()]
+        settings += [
+            (f"{share}%, published constant", share, value) for share, value in printed.items()
+        ]
         if case > 2:
             settings += [(f"{share}% solved for", share, solved(share)) for share in printed]
         for number, (name, share, constant) in enumerate(settings):
