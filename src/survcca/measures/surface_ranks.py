@@ -22,7 +22,7 @@ from survcca.survival.surfaces import SURFACE_NAMES, SURFACES, Dabrowska
 _NO_MASS = 1e-12
 # Beyond this tau, much of the concordance is between neighbours, so a grid must be finer.
 _CLOSE = 0.75
-_FEW_EVENTS = 0.4  # as a share of the rows
+_FEW_EVENTS = 0.6  # as a share of the rows
 
 
 class _Ranks:
