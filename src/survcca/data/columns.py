@@ -272,13 +272,18 @@ def not_ordered(column: pd.Series) -> DataError:
     return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
 
 
-def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
-    """How many subjects each row stands for."""
+def _weight_column(data: pd.DataFrame, name: Hashable, option: str, holds: str) -> pd.Series:
     if not pd.api.types.is_hashable(name):
-        raise DataError("weights= takes the name of a column of row counts, not the values.")
+        raise DataError(f"{option}= takes the name of a column of {holds}, not the values.")
     column = get_column(data, name)
     if content(column) != "number":
-        raise DataError(f"Column {quoted(name)} must hold row counts to serve as weights=.")
+        raise DataError(f"Column {quoted(name)} must hold {holds} to serve as {option}=.")
+    return column
+
+
+def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
+    """How many subjects each row stands for."""
+    column = _weight_column(data, name, "weights", "row counts")
     counts = read_values(column)
     refuse_rows(
         column,
@@ -292,11 +297,7 @@ def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
 
 def read_sampling_weights(data: pd.DataFrame, name: Hashable) -> Floats:
     """The inverse of each row's chance of being sampled. Zero leaves a row out."""
-    if not pd.api.types.is_hashable(name):
-        raise DataError("sampling_weights= takes the name of a column, not the values.")
-    column = get_column(data, name)
-    if content(column) != "number":
-        raise DataError(f"Column {quoted(name)} must hold numbers to serve as sampling_weights=.")
+    column = _weight_column(data, name, "sampling_weights", "numbers")
     weights = read_values(column)
     way_out = "Give the inverse of its chance of being sampled, or 0 to leave the row out."
     refuse_rows(column, np.isnan(weights), "a missing sampling weight", way_out)

@@ -184,10 +184,15 @@ class Rows:
         """A random order of `expanded` rows, which must be simple."""
         return rng.permutation(len(self))
 
+    @property
+    def units(self) -> Ints:
+        """Each row's cluster; without clusters, its own number."""
+        return np.arange(len(self)) if self.clusters is None else self.clusters
+
     def folds(self, order: Ints, n_folds: int, rng: np.random.Generator | None) -> Ints:
         """A fold number for each `expanded` row: dealt in turn along `order`, or shuffled. A
         cluster stays whole."""
-        units = np.arange(len(self)) if self.clusters is None else self.clusters
+        units = self.units
         dealt = np.arange(self.n_units) % n_folds
         folds = np.empty_like(dealt)
         folds[pd.unique(units[order])] = dealt if rng is None else rng.permutation(dealt)

@@ -271,6 +271,5 @@ def _overlap(groups: dict[Hashable, _Group], clusters: Ints) -> Floats:
                 "Clusters span the groups, which a ridge fit cannot allow for. Drop ridge=."
             )
         rows = matrix_of(fit).sample.rows
-        units = np.arange(len(rows)) if rows.clusters is None else rows.clusters
-        total[clusters[positions[rows.positions]]] = influence.values[units, 0]
+        total[clusters[positions[rows.positions]]] = influence.values[rows.units, 0]
     return to_correlation(sums @ sums.T)

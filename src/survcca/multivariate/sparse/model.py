@@ -89,8 +89,7 @@ class SparseModel:
         points = list(product(GRID, repeat=len(tuned) if len(tuned) < 3 else 1))
         grid = np.tile(self.penalties, (len(points), 1))
         grid[:, tuned] = points
-        rows, rng = self.source.sample.rows, np.random.default_rng(self.seed)
-        units = np.arange(len(rows)) if rows.clusters is None else rows.clusters
+        units, rng = self.source.sample.rows.units, np.random.default_rng(self.seed)
         folds = rng.permutation(np.arange(units.max() + 1) % _N_FOLDS)[units]
         score = partial(self._score_fold, grid)
         return grid, np.mean([score(folds == k) for k in range(_N_FOLDS)], axis=0)
