@@ -13,12 +13,13 @@ from frames import S, cohort
 import survcca as sc
 from survcca.cli import main
 from survcca.data.variable import Kind
-from survcca.measures import table
-from survcca.measures.measure import Measure, PairValue
+from survcca.pairwise import table
+from survcca.pairwise.measure import Measure, PairValue
 
 ROOT = Path(sc.__file__).parent
-ORDER = """_version _support errors limits data io report survival result inference measures matrix
-association multivariate groups datasets r sklearn __init__ cli __main__""".split()  # noqa: SIM905
+ORDER = """_version _support words errors findings limits data io report survival result inference
+engine pairwise model matrix association multivariate groups datasets r sklearn __init__ cli
+__main__""".split()  # noqa: SIM905
 TREES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
     for path in ROOT.rglob("*.py")
@@ -117,3 +118,37 @@ def test_one_definition_and_one_entry_add_a_measure(monkeypatch, tmp_path, capsy
 
     with pytest.raises(sc.DataError, match=r"'s' is a right-censored time.*Blomqvist.*kendall"):
         sc.corr(data, ["a", S], **method)
+
+
+def outside(*folders):
+    return {module: tree for module, tree in TREES.items() if module[0] not in folders}
+
+
+def test_only_the_table_of_procedures_knows_the_engines():
+    types = {"PairEngine", "ModelEngine", "Measure", "Model"}
+    knowing = {
+        module
+        for module, tree in outside("pairwise", "model").items()
+        for name in imported(tree)
+        if name.startswith(("survcca.pairwise.", "survcca.model.")) and name.split(".")[-1] in types
+    }
+    builds_its_own = ("multivariate", "screening", "kendall")  # on margins that features share
+    assert knowing == {("matrix", "procedures"), builds_its_own}
+
+
+def test_no_message_or_call_is_searched_for_text():
+    """As in ``"entry=" in result.call`` or ``error.advice.partition(" Or ")``."""
+    prose = {"call", "advice", "cause", "message", "warnings", "notes", "template"}
+    searches = {"partition", "rpartition", "split", "startswith", "endswith", "find", "replace"}
+    found = []
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
+                searched = node.comparators[0]
+            elif isinstance(node, ast.Attribute) and node.attr in searches:
+                searched = node.value
+            else:
+                continue
+            if getattr(searched, "attr", None) in prose:
+                found.append((module, node.lineno))
+    assert found == []

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from analyses import ANALYSES, numbers
+from analyses import ANALYSES, numbers, with_halves
 from expected import expecting, expects
 from frames import S, cohort
 from statsmodels.iolib.summary import Summary
@@ -28,7 +28,7 @@ for name in ("kendall", "cca", "multiset"):
 
 
 def fresh():
-    return cohort().assign(a=lambda d: d.a.abs())
+    return with_halves(cohort().assign(a=lambda d: d.a.abs()))
 
 
 @pytest.fixture(params=MAKERS.values(), ids=MAKERS, scope="module")
@@ -102,6 +102,7 @@ def test_the_size_of_the_job_decides_what_is_done_unasked(monkeypatch):
 
 
 @expects("Chance accounts", "Chance inflates")
+@expects("With fewer than 25 rows")  # in a group of compare
 def test_its_call_reproduces_it(result):
     again = eval(result.call, {"sc": sc, "pd": pd, "data": fresh()})
     np.testing.assert_array_equal(numbers(again), numbers(result))

@@ -11,10 +11,12 @@ import numpy as np
 import survcca as sc
 from benchmarks.simulated import canonical_matrix, censored_times
 from benchmarks.timing import peak_megabytes, warm_time
-from survcca.measures.table import MEASURES
+from survcca.model.table import MODELS
+from survcca.pairwise.table import MEASURES
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
 QUICK, LEFT_OUT = ("grid", "ipcw", "probit"), ("mirrored", "rrcca", "semi-competing")
+SLOW = ("lin-ying", "campbell", "prentice-cai")
 
 
 def cell(work):
@@ -33,11 +35,11 @@ def table():
     rng = np.random.default_rng(0)
     data = {n: censored_times(canonical_matrix([0.6]), n, 0.3, False, rng) for n in (50, *SIZES)}
     yield ["Method", "Estimator", *(f"n = {n:,}" for n in SIZES)]
-    for measure in MEASURES:
-        if measure.estimator in LEFT_OUT or (measure.joint and measure.link):
+    for measure in (*MEASURES, *(model for model in MODELS if model.sine is None)):
+        if measure.estimator in LEFT_OUT:
             continue
         fit = partial(sc.corr, method=measure.method, estimator=measure.estimator)
         fit(*data[50])
-        sizes = SIZES[: 4 if measure.estimator in QUICK else 2 if measure.cell_cost > 1 else 3]
+        sizes = SIZES[: 4 if measure.estimator in QUICK else 2 if measure.estimator in SLOW else 3]
         cells = [cell(partial(fit, *data[n])) if n in sizes else "" for n in SIZES]
         yield [measure.method, measure.estimator, *cells]

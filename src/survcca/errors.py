@@ -1,13 +1,12 @@
 """Errors and warnings, and the checks of plain options."""
 
-import inspect
-import os
-import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
+
+from survcca.words import PYTHON, Dialect, Message, Text, in_words, listed, quoted
 
 Choice = TypeVar("Choice", bound=str)
 
@@ -15,17 +14,30 @@ Choice = TypeVar("Choice", bound=str)
 class DataError(ValueError):
     """The input cannot be analysed. The message names the fault and its remedy."""
 
+    def __init__(self, *args: Any) -> None:
+        self.message: Text = args[0] if args else ""
+        super().__init__(*(str(arg) if isinstance(arg, Message) else arg for arg in args))
+
+    def words(self, dialect: Dialect = PYTHON) -> str:
+        """The message, with its advice spelled for Python or for the command line."""
+        return in_words(self.message, dialect)
+
 
 class UndefinedError(DataError):
-    """An estimate does not exist on these rows. Resampling counts such cases by `cause`."""
+    """An estimate does not exist on these rows. Resampling counts such cases by `cause`.
 
-    def __init__(self, cause: str, advice: str = "") -> None:
-        super().__init__(cause, advice)
+    `cause` is a clause with no capital or full stop. `variables` are those that it blames.
+    """
+
+    def __init__(self, cause: str, advice: Text = "", variables: Iterable[Hashable] = ()) -> None:
         self.cause = cause
         self.advice = advice
+        self.variables = tuple(variables)
+        fault = f"{cause[:1].upper()}{cause[1:]}."
+        super().__init__(f"{fault} " + advice if advice else fault)
 
-    def __str__(self) -> str:
-        return f"{self.cause[:1].upper()}{self.cause[1:]}. {self.advice}".strip()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, self.advice, self.variables)
 
 
 class RUnavailableError(RuntimeError):
@@ -42,37 +54,24 @@ class RUnavailableError(RuntimeError):
         self.package = package
 
 
-class EstimationWarning(UserWarning):
-    """An estimate was computed, but there is a reason to doubt it."""
+class FindingWarning(UserWarning):
+    """A warning of survcca's.
+
+    Attributes
+    ----------
+    finding : Finding
+        The same as data.
+    """
+
+    finding: Any = None
 
 
-class SlowJobWarning(UserWarning):
+class EstimationWarning(FindingWarning):
+    """An estimate was computed, but there is a reason to doubt it. `finding` holds that as data."""
+
+
+class SlowJobWarning(FindingWarning):
     """The job that is starting will take minutes."""
-
-
-def warn(message: str, category: type[Warning] = EstimationWarning) -> None:
-    """Warn at the line of the caller's own code."""
-    package = os.path.dirname(__file__) + os.sep
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def quoted(value: object) -> str:
-    """A name or value as the user would type it."""
-    if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
-        value = value.item()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    return repr(value)
-
-
-def listed(values: Iterable[object], most: int = 8) -> str:
-    """Quoted values, separated by commas and cut short after `most`."""
-    items = list(values)
-    shown = ", ".join(quoted(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
 def check_choice(name: str, value: Choice, choices: Collection[str]) -> Choice:
@@ -118,11 +117,3 @@ def is_cv(name: str, value: object, grid_name: str = "", grid: object = None) ->
     if grid is not None and not chosen:
         raise DataError(f'{grid_name}= is the grid of {name}="cv"; pass that too, or drop it.')
     return chosen
-
-
-def issue(messages: Iterable[str]) -> tuple[str, ...]:
-    """Warn with each message, and return them for the result to keep."""
-    kept = tuple(messages)
-    for message in kept:
-        warn(message)
-    return kept

@@ -5,7 +5,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from survcca.errors import DataError, SlowJobWarning, warn
+from survcca.errors import DataError, SlowJobWarning
+from survcca.findings import Finding, warn
+from survcca.words import Message, Text
 
 MEMORY_VARIABLE = "SURVCCA_MAX_GB"
 QUICK_STEPS, LARGE_STEPS, _THREAD_STEPS = 1.5e8, 1e9, 6e4
@@ -40,13 +42,13 @@ def memory_limit() -> float:
     raise DataError(f"{MEMORY_VARIABLE} is {setting!r}; set it to a number of GB.")
 
 
-def require_memory(n_floats: float, what: str, way_out: str) -> None:
+def require_memory(n_floats: float, what: str, way_out: Text) -> None:
     """Refuse, before allocating, a job that holds `n_floats` numbers at once."""
     need, limit = 8.0 * n_floats, memory_limit()
     if need > limit:
         raise DataError(
             f"{what} would need about {_gigabytes(need)} GB of memory, and the limit is "
-            f"{_gigabytes(limit)} GB (set {MEMORY_VARIABLE} to change it). {way_out}"
+            f"{_gigabytes(limit)} GB (set {MEMORY_VARIABLE} to change it). " + way_out
         )
 
 
@@ -59,7 +61,11 @@ def require_matrix(size: int) -> None:
     require_memory(
         8 * size * size,
         f"The matrix of {size:,} variables",
-        "Keep fewer variables with screen(), or use max_pillai(), which needs no such matrix.",
+        Message(
+            "Keep fewer variables with {call.screen}, or use {call.max_pillai}, which needs no "
+            "such "
+            "matrix."
+        ),
     )
 
 
@@ -82,7 +88,8 @@ def worth_threads(steps: float) -> bool:
     return steps > _THREAD_STEPS
 
 
-def announce_if_large(steps: float, what: str, way_out: str) -> None:
+def announce_if_large(steps: float, what: str, way_out: Text) -> None:
     """Warn before a job that is likely to take minutes."""
     if steps > LARGE_STEPS:
-        warn(f"{what} is a large job, and may take minutes or more. {way_out}", SlowJobWarning)
+        template = "{what} is a large job, and may take minutes or more. {way_out}"
+        warn(Finding("large job", template, what=what, way_out=way_out), SlowJobWarning)

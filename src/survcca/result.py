@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, overload
 import pandas as pd
 
 from survcca.errors import check_alpha, check_switch
+from survcca.findings import Finding
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.report.formats import plain
@@ -75,17 +76,23 @@ class Result(ABC):
         Subjects left out for missing values.
     warnings : tuple of str
         The reasons to doubt the estimate, each also issued as an `EstimationWarning`.
+    findings : tuple of Finding
+        The same as data: each has a ``code``, the ``variables`` concerned and its ``figures``.
     call : str
         The Python call that reproduces the result, with its seed.
     """
 
     nobs: int
     n_dropped: int
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     call: str = ""
 
     # The attributes, or methods without arguments, that `to_dict` holds.
     _exported: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.findings))
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

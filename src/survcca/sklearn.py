@@ -14,10 +14,11 @@ from survcca.data.columns import is_labelled
 from survcca.data.frames import is_foreign, require_frame
 from survcca.data.surv import Spec, Surv, as_specs
 from survcca.data.wide import FrameTable
-from survcca.errors import DataError, listed
-from survcca.measures.table import Method
+from survcca.errors import DataError
+from survcca.matrix.procedures import Method
 from survcca.multivariate.screening import screen
 from survcca.multivariate.sparse.fit import sparse_cca
+from survcca.words import listed
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin

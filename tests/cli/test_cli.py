@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ from frames import AWKWARD, S, T, cohort
 
 import survcca as sc
 from survcca.cli import main
+from survcca.cli.dialect import COMMAND_LINE
 from survcca.r import bridge
+from survcca.report.summary import Summary
 
 PAIR = ["--x", "s:s_event", "--y", "t:t_event"]
 DATA = cohort(decimals=3)
@@ -98,7 +101,8 @@ def test_each_command_is_its_function(run, save, command, call):
     result, printed = call(), json.loads(run(name, save(), *options, "--json"))
     assert printed | {"call": ""} == result.to_dict() | {"call": ""}
     assert all(hasattr(result, key) for key in printed)
-    assert run(name, save(), *options) == f"{result}\n"
+    spelled = replace(result.brief(), dialect=COMMAND_LINE)
+    assert run(name, save(), *options) == f"{Summary(spelled)}\n"
     assert len(pd.read_csv(io.StringIO(run(name, save(), *options, "--csv")))) == len(
         result.to_frame()
     )
@@ -338,7 +342,7 @@ def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
         ("kendall {file} --x a --y E --endpoint E s:s_event F --endpoint F t:t_event", "first"),
         ("kendall {file} --x a --y b --endpoint b s:s_event", "already a column 'b'"),
         ("kendall {file} --x a --y b --origin c", "--origin needs dates"),
-        ("kendall {file} --x a --y b --plot {folder}/x.png --kind bootstrap", "add --bootstrap"),
+        ("kendall {file} --x a --y b --plot {folder}/x.png --kind bootstrap", "needs --bootstrap"),
         ("anova {file}", "invalid choice"),
     ],
 )
@@ -401,11 +405,11 @@ def test_advice_is_put_in_the_terms_of_the_command_line(save, capsys):
     files = Path(__file__).parents[1] / "io" / "files"
     pair = ["--x", "age", "--y", "time:ev"]
     assert main(["spearman", str(files / "two_members.xpt"), *pair]) == 2
-    assert "Here, that is --sheet." in capsys.readouterr().err
+    assert "Choose one with --sheet." in capsys.readouterr().err
     assert main(["spearman", str(files / "stray_far_cell.xlsx"), *pair]) == 0
     assert "warning: Cells far outside the table" in capsys.readouterr().err
     assert (
         main(["spearman", str(save(DATA.assign(CNSR=DATA.s_event))), "--x", "a", "--y", "s:CNSR"])
         == 0
     )
-    assert "TIME:~FLAG" in capsys.readouterr().err
+    assert "write s:~CNSR" in capsys.readouterr().out

@@ -178,7 +178,7 @@ def test_the_command_line(flags, x, adjust, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("", "give the order with --order"),
+        ("", "Give the order with --order"),
         ("--order grade low mid", "does not list 'high'"),
         ("--order grade low mid high low", "twice"),
         ("--order grade low mid high --factor grade", "a type twice"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from matplotlib.figure import Figure
 
 import survcca as sc
@@ -13,7 +14,7 @@ from benchmarks import designs
 from benchmarks.designs import DELAYED, SCANNED, TIME
 
 LEFT = sc.Surv("level", "detected", left=True)
-pytestmark = pytest.mark.filterwarnings("ignore::survcca.EstimationWarning")
+pytestmark = expects("not quasi-independent", "The risk set of", "is censored exactly at")
 
 
 def cohort(seed, n=90):

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from survcca import DataError, Surv
 from survcca.data.check import check_frame
 from survcca.data.sample import RowOptions
+from survcca.data.variable import read_like
 
 TIME = Surv("time", "status")
 NAN = np.nan
@@ -198,9 +199,11 @@ def test_times_that_differ_by_rounding_are_merged_across_variables():
 
 def test_new_data_is_coded_as_the_fit_was():
     sample = check(frame(age=pd.Categorical(list("lhml"), list("lmh"), ordered=True)))
-    assert_allclose(sample.read_like(frame(age=["h", None, "l", "h"]))[0].values, [2, NAN, 0, 2])
+    assert_allclose(
+        read_like(frame(age=["h", None, "l", "h"]), sample.variables)[0].values, [2, NAN, 0, 2]
+    )
     with pytest.raises(DataError, match=r"never saw.*row 'd'"):
-        sample.read_like(frame(age=list("hmlx")))
+        read_like(frame(age=list("hmlx")), sample.variables)
 
 
 def test_clusters_come_from_a_column_or_from_labels():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected import expects
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -10,7 +11,7 @@ from benchmarks.designs import TIME
 from benchmarks.studies.groups import POOLED, imputed, with_gaps
 from survcca.groups.rubin import pooled_pvalues
 
-pytestmark = pytest.mark.filterwarnings("ignore::survcca.EstimationWarning")
+pytestmark = expects("have the same estimates", "rows dropped for missing values differ")
 
 
 def frames(n=200, count=4, seed=0):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from scipy import stats
 
 import survcca as sc
@@ -10,7 +11,16 @@ from benchmarks import designs
 from benchmarks.designs import TIME
 
 OTHER = sc.Surv("t1", "e1")
-pytestmark = pytest.mark.filterwarnings("ignore::survcca.EstimationWarning")
+pytestmark = expects(
+    "Few subjects",
+    "get NaN for that set",
+    "The censoring of .* depends",
+    "The chosen ridge is",
+    "The first canonical correlation is",
+    "are rough",
+    "on the same rows",
+    "as large as their ties allow",
+)
 
 
 def cohort(seed=0, n=80):

@@ -156,7 +156,7 @@ def test_wald_statistic_equals_its_definition():
 def test_under_censoring_the_wald_test_counts_effective_rows():
     data = cohort(n=80)
     pair, table = sc.corr(data, [S, T], latent=True), sc.cca(data, [S], [T]).test("wald").to_frame()
-    influence = pair.model.pairs.influence(0, 1)
+    influence = pair.model.engine.influences([(0, 1)])[0]
     rows = 3 * (influence**2).sum() ** 2 / (influence**4).sum()
     shares = influence**2 / (influence**2).sum()
     variance = pair.std_errors.iloc[0, 1] ** 2 * (shares / (1 - shares)).sum()

@@ -6,14 +6,15 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 from matplotlib.figure import Figure
 
 import survcca as sc
 from benchmarks.studies.sparse import cohort, design
 from survcca.cli import main
-from survcca.multivariate.sparse import lasso, model, source
+from survcca.multivariate.sparse import lasso, model
 
-pytestmark = pytest.mark.filterwarnings("ignore::survcca.EstimationWarning")
+pytestmark = expects("never selected", "as large as their ties allow")
 
 
 def study(size=30, rho=0.8, n=200, seed=0):
@@ -88,8 +89,8 @@ def test_a_wide_set_needs_no_whole_matrix(monkeypatch):
     data[0] = np.log(data[0]) + 1.5 * data[1]
     options = {"penalty": (0.03, 0.02), "n_components": 2, "adjust": [59]}
     whole = sc.sparse_cca(data, genes[:59], times, **options)
-    monkeypatch.setattr(source, "MOST_WHOLE", 20)
-    monkeypatch.setattr(source, "_CHUNK", 25)
+    monkeypatch.setattr(model, "MOST_WHOLE", 20)
+    monkeypatch.setattr("survcca.matrix.matrix._BLOCK_ROWS", 25)
     monkeypatch.setattr(model, "_CANDIDATES", 12)
     wide = sc.sparse_cca(data, genes[:59], times, **options | {"n_components": 1})
     assert 1 in wide.x_selected

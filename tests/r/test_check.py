@@ -73,8 +73,8 @@ def test_a_result_that_is_off_by_1e_4_fails(monkeypatch, package, case, attribut
 @expects("Chance inflates")
 def test_probit_coefficients_that_are_off_by_1e_4_fail():
     fit = CASES["MASS"]["default cca"]()
-    (time,) = fit.model.source.joint.times.values()
-    time.beta = time.beta + 1e-4
+    (time,) = fit.model.source.engine.regressions.values()
+    time.parts[0].fitted.beta[:] += 1e-4
     table = replayed("MASS", "default cca", fit).to_frame()
     assert table.loc[~table["agrees"], "quantity"].tolist() == ["coefficients of whole"]
 
@@ -157,6 +157,17 @@ def test_without_a_counterpart_nothing_passes_and_r_is_not_needed(fit):
     assert "no R counterpart" in comparison.summary().as_text()
 
 
+def test_the_note_gives_only_the_reason_that_applies():
+    def note(fit):
+        return compare(fit, r=None).notes[0]
+
+    plain = sc.cca(heart, ["age"], ["wait"], method="pearson")
+    assert "censor" not in note(plain.test("wald"))
+    assert "With censored times" in note(sc.cca(heart, ["age"], [SURVIVAL]).test("wald"))
+    weighted = sc.corr(heart, ["survival", "wait"], method="pearson", sampling_weights="age")
+    assert note(weighted).endswith("does not cover sampling weights.")
+
+
 def test_latentcor_alone_does_not_pass_a_result_unless_it_is_named():
     blocks = {"a": ["normal"], "b": ["binary"], "c": ["ternary"]}
     fit = sc.multiset_cca(medium, blocks, method="kendall", criterion="genvar")
@@ -198,7 +209,7 @@ class Lacking(Replay):
 
     def call(self, function, *args, **options):
         if function == self.stopping:
-            raise bridge.RCallError(f"{function} stopped: no")
+            raise bridge.RCallError(function, "stopped: no")
         return super().call(function, *args, **options)
 
 

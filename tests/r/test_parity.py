@@ -88,15 +88,15 @@ def test_the_cases_hold_mirrors_curves_and_strata():
     cases = CASES["survSpearman"]
     both, one = (cases[name]().statistic for name in ("mirrored kendall", "kendall, one direction"))
     assert abs(both - one) > 1e-3
-    assert cases["cca with ties"]().model.source.curves is not None
+    assert cases["cca with ties"]().model.source.engine.scale.curves is not None
     assert cases["partial in strata"]().model.layout.by
-    assert CASES["MASS"]["implied kendall"]().model.curves is not None
+    assert CASES["MASS"]["implied kendall"]().model.engine.scale.curves is not None
 
 
 def test_latentcor_is_much_nearer_than_its_tolerance_and_the_sine_is_not():
     fit = CASES["latentcor"]["each type"]()
     table = replayed("latentcor", "each type", fit).to_frame(every=True)
-    sine = np.sin(np.pi / 2 * fit.model.pairs.raw).ravel()
+    sine = np.sin(np.pi / 2 * fit.model.engine.raw).ravel()
     assert np.abs(table["difference"]).max() < 0.005
     assert np.abs(sine - table["r"]).max() > 0.05
 

@@ -1,4 +1,4 @@
-"""Every name, argument, column, key and flag of release 0.1 (api.txt) still exists."""
+"""Every name, argument, column, key and flag of releases 0.1 and 0.2 (api.txt) still exists."""
 
 import inspect
 import pkgutil
@@ -39,6 +39,9 @@ def fits():
             "pca": sc.survival_pca(data, times, time=1000),
             "screen": sc.screen(data, times[1], plain),
             "max_pillai": sc.max_pillai(data, plain, times[1:], method="spearman", rng=0),
+            "sparse_cca": sc.sparse_cca(data, plain, times[1:], penalty="bic"),
+            "compare": sc.compare(data, "age", times[1], by="male"),
+            "pool": sc.pool([two, two]),
         }
         return {
             name: (fit, {"to_frame": list(fit.to_frame()), "to_dict": list(fit.to_dict())})

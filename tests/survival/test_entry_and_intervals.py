@@ -10,7 +10,7 @@ import survcca as sc
 from benchmarks import designs
 from benchmarks.designs import DELAYED
 from survcca.survival.curve import Curve, Steps
-from survcca.survival.scores import martingale_scores
+from survcca.survival.score_test import martingale_scores
 
 INF = np.inf
 pytestmark = pytest.mark.filterwarnings("ignore:The times of .* are coarse")

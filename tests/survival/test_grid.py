@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from expected import expects
 
 import survcca as sc
 from benchmarks import designs
@@ -12,7 +13,7 @@ from survcca._support import count_up_to
 from survcca.survival import surfaces
 
 FIRST = sc.Surv("first", "seen")
-pytestmark = pytest.mark.filterwarnings("ignore::survcca.EstimationWarning")
+pytestmark = expects("leans on a thin tail")
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -71,7 +72,7 @@ def test_one_time_against_many_columns_is_the_sweep_of_each(method, seed):
     estimator = ("dabrowska", "mirrored")[seed // 4]
     fit = sc.corr(data, [*sets["x"], TIME], method=method, estimator=estimator, weights="w").model
     assert fit.layout.blocks == ([3], [0, 1, 2])
-    for pairs in (fit.pairs, fit.reweighted(fit.sample.rows.resample(rng)).pairs):
+    for pairs in (fit.engine.pairs, fit.reweighted(fit.sample.rows.resample(rng)).engine.pairs):
         assert pairs.raw[3, :3] == pytest.approx([pairs.entry(k, 3).value for k in range(3)])
 
 

@@ -15,20 +15,24 @@ from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Specs
 from survcca.data.variable import Variable
-from survcca.errors import DataError, issue, listed
+from survcca.engine.settings import SHORT_FOLLOW_UP, Settings
+from survcca.errors import DataError
+from survcca.findings import issue
 from survcca.inference.estimates import adjust_pvalues, z_pvalues
-from survcca.matrix.diagnostics import Finding, finding_warnings, findings, worst_first
-from survcca.matrix.layout import Layout, Settings
+from survcca.matrix.choice import choose_procedure, needs_model
+from survcca.matrix.diagnostics import Check
+from survcca.matrix.failed_checks import check_findings, worst_first
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.pairs import Pairs
-from survcca.measures.measure import SHORT_FOLLOW_UP
-from survcca.measures.table import default_measure, find_measure, needs_model
+from survcca.matrix.procedures import find_procedure
+from survcca.pairwise.layout import PairLayout
+from survcca.pairwise.pairs import Pairs
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Axis, Margin
 from survcca.survival.surfaces import Dabrowska
+from survcca.words import Text, listed
 
 _FEWEST_ROWS = 20  # the kurtosis test's own limit
 _MOST_TIES = 0.1  # the chance that two subjects tie, beyond the 1/n of a subject with itself
@@ -87,7 +91,7 @@ def assumptions(
         RowOptions(None, weights, missing, sampling_weights, cluster),
     )
     specs = [variable.spec for variable in sample.variables]
-    matrix = Matrix.fit(sample, Settings(default_measure("kendall", "auto", sample)))
+    matrix = Matrix.fit(sample, Settings(choose_procedure("kendall", "auto", sample)))
     call = call_text("assumptions", specs, **sample.options.design)
     return replace(check_assumptions(matrix, call), _about_normality=True)
 
@@ -110,8 +114,8 @@ def _beta_less_tau(pairs: Pairs, i: int, j: int) -> tuple[float, float]:
         products = f[pair.x.axis.level] * g[pair.y.axis.level]
         beta = counts @ products / counts.sum()
         influence = (counts > 0) * (products - beta) / counts.sum()
-    moved = pairs.layout.sample.rows.influence(influence - pairs.influence(i, j))
-    return float(beta - pairs.clipped[i, j]), float(np.sqrt(moved.variance))
+    moved = pairs.layout.sample.rows.influence(influence - pairs.influence((i, j)))
+    return float(beta - np.clip(pairs.raw[i, j], -1, 1)), float(np.sqrt(moved.variance))
 
 
 def _is_smooth(variable: Variable, sample: Sample) -> bool:
@@ -129,7 +133,7 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
     if sample.nobs < _FEWEST_ROWS:
         raise DataError(f"These checks need {_FEWEST_ROWS} rows, and there are {sample.nobs}.")
     labels = sample.labels
-    rows: list[Finding] = []
+    rows: list[Check] = []
     whole = sample.expanded().variables[: len(labels)] if sample.rows.is_simple else ()
     complete = [v for v in whole if v.observed.all() and v.entry is None]
     for check, moment, test in (
@@ -140,17 +144,17 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
             values = variable.sign * variable.values[variable.present]
             values -= values.mean()
             values /= np.abs(values).max()
-            rows.append(Finding(check, variable.label, None, moment(values), *test(values)))
+            rows.append(Check(check, variable.label, None, moment(values), *test(values)))
     smooth = [v for v in sample.variables[: len(labels)] if _is_smooth(v, sample)]
     alone = replace(sample, variables=tuple(smooth), n_covariates=0)
-    settings = Settings(find_measure("kendall", "dabrowska"))
-    pairs = Pairs(Layout(alone, settings, tuple(map(Axis, smooth))), matrix.weights)
+    settings = Settings(find_procedure("kendall", "dabrowska"))
+    pairs = Pairs(PairLayout(alone, settings, tuple(map(Axis, smooth))), matrix.weights)
     for (i, x), (j, y) in combinations(enumerate(smooth), 2):
         difference, error = _beta_less_tau(pairs, i, j)
         difference *= x.sign * y.sign
         z = difference / error if error > 1e-12 else np.nan
         pvalue = float(z_pvalues(np.array([z]))[0])
-        rows.append(Finding("Blomqvist − Kendall", x.label, y.label, difference, z, pvalue))
+        rows.append(Check("Blomqvist − Kendall", x.label, y.label, difference, z, pvalue))
     skipped = {
         ("No moment checks", "censored" if whole else "weights or clusters"): [
             x for x in labels if all(x != v.label for v in complete)
@@ -160,7 +164,7 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
             "intervals or entry" if needs_model(sample) else "ties, or short follow-up",
         ): [x for x in labels if all(x != v.label for v in smooth)],
     }
-    facts = [fact for fact in sample_facts(sample) if fact[0] != "Adjusted for"]
+    facts = sample_facts(sample, covariates=False)
     if sample.covariates:
         facts.append(
             ("Covariates", "not partialled out; these checks are of the variables as given")
@@ -169,11 +173,11 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
     return Assumptions(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(sample.warnings),
+        findings=issue(sample.findings),
         call=call,
-        _rows=(*rows, *findings(matrix)),
+        _rows=(*rows, *matrix.checks),
         _facts=tuple(facts),
-        _about_normality=matrix.measure.method == "pearson",
+        _about_normality=matrix.procedure.method == "pearson",
     )
 
 
@@ -186,7 +190,7 @@ class Assumptions(Result):
     events. For an emptied risk set it is the time, and `other` is a later start.
     """
 
-    _rows: tuple[Finding, ...]
+    _rows: tuple[Check, ...]
     _facts: tuple[tuple[str, str], ...]
     _about_normality: bool  # whether the verdict and the worst rows heed skewness and kurtosis
 
@@ -234,7 +238,7 @@ class Assumptions(Result):
             "method over Pearson. A difference between Blomqvist's beta and Kendall's tau speaks "
             "against the latent correlation scale."
         )
-        notes = [*finding_warnings(self._rows), note]
+        notes: list[Text] = [*check_findings(self._rows), note]
         return Report("Checks of assumptions", facts, [table], notes)
 
     def report(self, alpha: float = 0.05) -> Report:

@@ -18,18 +18,22 @@ from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
 from survcca.data.times import just_after
 from survcca.data.variable import RIGHT, require_kinds
-from survcca.errors import DataError, check_choice, issue
+from survcca.engine.settings import Settings
+from survcca.errors import DataError, check_choice
+from survcca.findings import issue
 from survcca.matrix import wording
-from survcca.matrix.checks import data_warnings
-from survcca.matrix.layout import Layout, Settings
+from survcca.matrix.checks import data_findings
 from survcca.matrix.matrix import Matrix
-from survcca.measures.table import SurfaceName, find_measure
+from survcca.matrix.procedures import SurfaceName, find_procedure
+from survcca.pairwise.layout import PairLayout
+from survcca.pairwise.pairs import Pairs
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
 from survcca.survival.censoring import Censoring
 from survcca.survival.marginals import marginal
 from survcca.survival.surfaces import SURFACES, mass_of, require_room
+from survcca.words import Message
 
 
 def bivariate_survival(
@@ -72,11 +76,14 @@ def bivariate_survival(
     sample = check_frame(
         data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing, sampling_weights, cluster)
     )
-    way_out = 'Use corr(method="probit"), whose `marginals` have its curve.'
+    way_out = Message(
+        'Use corr(method="probit"), whose `marginals` have its curve.',
+        command_line="Use survcca corr --method probit.",
+    )
     require_kinds(sample.variables, RIGHT, "a joint survival surface", way_out)
-    layout = Layout.of(sample, Settings(find_measure("spearman", estimator), censoring=censoring))
-    matrix = Matrix.under(layout, sample.rows.weights, original=True)
-    pair = matrix.pairs.pair(0, 1)
+    settings = Settings(find_procedure("spearman", estimator), censoring=censoring)
+    matrix = Matrix.of(sample, settings).checked()
+    pair = Pairs(PairLayout.of(sample, settings), matrix.weights, original=True).pair(0, 1)
     if estimator == "dabrowska":  # which would otherwise ask only after fitting its margins
         require_room(pair)
     values = SURFACES[estimator](pair).values()
@@ -84,7 +91,7 @@ def bivariate_survival(
     return BivariateSurvival(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(data_warnings(matrix)),
+        findings=issue(data_findings(matrix)),
         call=call_text("bivariate_survival", *(v.spec for v in sample.variables), **options),
         estimator=estimator,
         model=matrix,
@@ -166,7 +173,7 @@ class BivariateSurvival(Result):
     def report(self, alpha: float = 0.05) -> Report:
         matrix, (x, y) = self.model, self.model.sample.labels
         facts = [("Estimate", f"S(s, t), the chance that {x} exceeds s and {y} exceeds t")]
-        facts += [("Censoring", wording.censoring_text(matrix))]
+        facts += [("Censoring", matrix.engine.describe().censoring)]
         facts += sample_facts(self.model.sample)
         facts += [("Region", "; ".join(wording.region_text(m) for m in matrix.margins))]
         facts += [("Negative mass", f"{self.negative_mass:.3g}")]
@@ -178,4 +185,4 @@ class BivariateSurvival(Result):
         grid = pd.DataFrame(self.survival(s[:, None], t), index, [f"t = {v:.6g}" for v in t])
         tables = [Table("S(s, t) at the quartiles of the event times", grid)]
         tables += wording.matrix_tables(matrix)
-        return Report(f"Joint survival of {x} and {y}", facts, tables, (), self.warnings)
+        return Report(f"Joint survival of {x} and {y}", facts, tables, (), self.findings)

@@ -17,19 +17,21 @@ from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs, as_specs, columns_of
-from survcca.errors import DataError, issue
+from survcca.engine.settings import Latent
+from survcca.errors import DataError
+from survcca.findings import issue
 from survcca.inference.estimates import Estimates, adjust_pvalues
 from survcca.limits import is_quick
 from survcca.matrix import wording
-from survcca.matrix.checks import matrix_warnings
-from survcca.matrix.defaults import fit_matrix
-from survcca.matrix.layout import Latent
+from survcca.matrix.checks import matrix_findings
+from survcca.matrix.choice import fit_matrix
+from survcca.matrix.procedures import Estimator, Method
 from survcca.matrix.repair import Repair
-from survcca.measures.table import Estimator, Method
 from survcca.report.content import Report, Table, level_text
 from survcca.report.labels import square_frame
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
+from survcca.words import Message
 
 
 def corr(
@@ -102,15 +104,17 @@ def corr(
     if len(sample.labels) < 2:
         raise DataError("corr needs a list of at least two variables.")
     matrix = fit_matrix(sample, method, estimator, latent, horizon, censoring)
-    found, values, change = matrix_warnings(matrix), matrix.values, None
-    if matrix.settings.latent and not matrix.pairs.failures:
+    found = matrix_findings(matrix)
+    values, change = matrix.values, None
+    if matrix.settings.latent and not matrix.engine.failures:
         values, change = matrix.repaired
-        found += [] if change is None else [str(change)]
+    if change is not None:
+        found.append(change.finding)
     named = [] if variables is None else [sample.specs["variables"]]
     return CorrelationMatrix(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found),
+        findings=issue(found),
         call=call_text("corr", *named, **matrix.options),
         model=matrix,
         repair=change,
@@ -204,12 +208,15 @@ class CorrelationMatrix(Pairwise):
 
     def report(self, alpha: float = 0.05) -> Report:
         facts, notes = wording.matrix_facts(self.model), wording.matrix_notes(self.model)
-        tables, warnings = [Table("Correlations", self.matrix)], list(self.warnings)
+        tables = [Table("Correlations", self.matrix)]
+        findings = list(self.findings)
         if self._intervals_at_hand:
             frame = self._frame(self._estimates, alpha).set_index(["x", "y"]).drop(columns="qvalue")
             tables.append(Table(f"Pairs, with {level_text(alpha)} intervals", frame))
-            facts, warnings = facts + self._intervals, self._all_warnings
+            facts += self._intervals
+            findings = self._all_findings
         else:
-            notes.append("Intervals take a while for a matrix of this size; to_frame() has them.")
+            template = "Intervals take a while for a matrix of this size; {call.to_frame} has them."
+            notes.append(Message(template))
         tables += wording.matrix_tables(self.model)
-        return Report("Correlation matrix", facts, tables, notes, warnings)
+        return Report("Correlation matrix", facts, tables, notes, findings)

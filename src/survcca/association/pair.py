@@ -11,11 +11,13 @@ from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs
-from survcca.errors import check_switch, issue
-from survcca.matrix.checks import matrix_warnings
-from survcca.matrix.layout import Settings
+from survcca.engine.settings import Settings
+from survcca.errors import check_switch
+from survcca.findings import issue
+from survcca.matrix.checks import matrix_findings
+from survcca.matrix.choice import choose_procedure
 from survcca.matrix.matrix import Matrix
-from survcca.measures.table import Estimator, default_measure
+from survcca.matrix.procedures import Estimator
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
 
@@ -100,8 +102,8 @@ def spearman(
         data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
     )
     within = check_switch("restricted", restricted)
-    measure = default_measure("spearman", estimator, sample, restricted=within)
-    return _correlate(sample, Settings(measure, False, horizon, censoring))
+    procedure = choose_procedure("spearman", estimator, sample, restricted=within)
+    return _correlate(sample, Settings(procedure, False, horizon, censoring))
 
 
 def kendall(
@@ -155,8 +157,8 @@ def kendall(
     sample = check_frame(
         data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
     )
-    measure = default_measure("kendall", estimator, sample)
-    return _correlate(sample, Settings(measure, False, horizon, censoring))
+    procedure = choose_procedure("kendall", estimator, sample)
+    return _correlate(sample, Settings(procedure, False, horizon, censoring))
 
 
 def _correlate(sample: Sample, settings: Settings) -> Correlation:
@@ -164,12 +166,12 @@ def _correlate(sample: Sample, settings: Settings) -> Correlation:
     matrix.values  # noqa: B018  (a fault in adjust= is raised now)
     shown: dict[str, Any] = matrix.options | {
         "latent": None,
-        "restricted": matrix.measure.restricted or None,
+        "restricted": matrix.procedure.restricted or None,
     }
     return Correlation(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(matrix_warnings(matrix)),
+        findings=issue(matrix_findings(matrix)),
         call=call_text(shown.pop("method"), *(v.spec for v in sample.variables[:2]), **shown),
         model=matrix,
     )

@@ -11,11 +11,11 @@ from survcca._support import Floats, lazy
 from survcca.association.pairwise import Pairwise, entry_estimates
 from survcca.association.testing import test_pair
 from survcca.data.horizons import Time, as_times, assumed_days
-from survcca.errors import DataError, check_alpha, issue
+from survcca.errors import DataError, check_alpha
+from survcca.findings import issue
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.resampling import Seed
 from survcca.matrix import wording
-from survcca.matrix.layout import Layout
 from survcca.matrix.matrix import Matrix
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
 
@@ -57,7 +57,7 @@ class Correlation(Pairwise):
 
     @property
     def raw_statistic(self) -> float:
-        return float(self.model.pairs.raw[0, 1] * self.model.signs.prod())
+        return float(self.model.engine.raw[0, 1] * self.model.signs.prod())
 
     @property
     def std_error(self) -> float:
@@ -75,10 +75,7 @@ class Correlation(Pairwise):
     @lazy
     def negative_mass(self) -> float:
         """The size of the surface's negative cells together; zero if no surface was needed."""
-        surface = self.model.measure.surface
-        if surface is None or not any(axis.censored for axis in self.model.axes[:2]):
-            return 0.0
-        return surface(self.model.pairs.pair(0, 1)).negative_mass()
+        return self.model.engine.negative_mass()
 
     @property
     def bootstrap_distribution(self) -> Floats | None:
@@ -90,7 +87,7 @@ class Correlation(Pairwise):
         self,
         method: Literal["score", "permutation", "wald", "bootstrap"] | None = None,
         *,
-        n_resamples: int = 1000,
+        n_resamples: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> HypothesisTest:
@@ -98,6 +95,9 @@ class Correlation(Pairwise):
 
         "score" gives the fit's own `pvalue`. It is the default under censoring or `adjust`, where
         rows need not be exchangeable; otherwise "permutation" is. The other two invert intervals.
+
+        `n_resamples` is 1,000 by default. Giving it without a `method` asks for permutations,
+        censored or not, unless the rows are not exchangeable.
         """
         return test_pair(self, method, n_resamples, rng, n_jobs)
 
@@ -130,8 +130,9 @@ class Correlation(Pairwise):
             if all(axis.steps.times[0] < limit for axis in cut):
                 horizon = own | {axis.variable.label: limit for axis in cut}
                 try:
-                    layout = Layout.of(matrix.sample, replace(matrix.settings, horizon=horizon))
-                    found = entry_estimates(Matrix.under(layout, matrix.weights))
+                    settings = replace(matrix.settings, horizon=horizon)
+                    cut_there = Matrix.of(matrix.sample, settings).checked()
+                    found = entry_estimates(cut_there.reweighted(matrix.weights))
                     rows[limit][:3] = [part[0] for part in (found.values, *found.conf_int(alpha))]
                 except DataError:
                     continue
@@ -151,11 +152,11 @@ class Correlation(Pairwise):
         frame = self._pair_frame(self._estimates, alpha).set_index(["x", "y"])
         tables = [Table(f"Estimate, with its {level_text(alpha)} interval", frame)]
         return Report(
-            f"{matrix.measure.name} of {self.x} and {self.y}",
+            f"{matrix.procedure.name} of {self.x} and {self.y}",
             facts + self._intervals,
             tables + wording.matrix_tables(matrix),
             wording.matrix_notes(matrix),
-            self._all_warnings,
+            self._all_findings,
         )
 
     def brief(self, alpha: float = 0.05) -> Report:
@@ -168,7 +169,7 @@ class Correlation(Pairwise):
             *wording.brief_facts(matrix),
             *(self._intervals if self.draws else ()),
         ]
-        title = f"{matrix.measure.name} of {self.x} and {self.y}"
+        title = f"{matrix.procedure.name} of {self.x} and {self.y}"
         return Report(
-            title, facts, (), wording.matrix_notes(matrix, full=False), self._all_warnings
+            title, facts, (), wording.matrix_notes(matrix, full=False), self._all_findings
         )

@@ -12,10 +12,11 @@ from survcca._support import Bools, Floats, Ints, lazy
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.rows import Rows
 from survcca.errors import UndefinedError
+from survcca.findings import Finding, first_of
 from survcca.inference.estimates import Analytic, Estimates, Scale
 from survcca.inference.resampled import Bootstrappable
 from survcca.inference.resampling import Draws, Statistic
-from survcca.matrix.checks import few, few_events
+from survcca.matrix.checks import few_events
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.null import entry_pvalues, null_text
 from survcca.matrix.wording import events_table
@@ -35,7 +36,7 @@ def _resampled(matrix: Matrix, upper: tuple[Ints, Ints], wanted: Bools, weights:
     resample = matrix.reweighted(weights)
     values = resample.values[upper]
     for k in np.flatnonzero(np.isnan(values) & wanted):
-        raise UndefinedError(resample.pairs.failures[upper[0][k], upper[1][k]].cause)
+        raise UndefinedError(resample.engine.failures[upper[0][k], upper[1][k]].cause)
     return np.where(wanted, values, np.nan)
 
 
@@ -52,11 +53,11 @@ class Pairwise(Bootstrappable):
 
     @property
     def method(self) -> str:
-        return self.model.measure.method
+        return self.model.procedure.method
 
     @property
     def estimator(self) -> str:
-        return self.model.measure.estimator
+        return self.model.procedure.estimator
 
     @property
     def events(self) -> pd.DataFrame:
@@ -87,24 +88,27 @@ class Pairwise(Bootstrappable):
 
     def _statistic(self) -> Statistic:
         matrix, wanted = self.model, ~np.isnan(self._estimates.values)
-        matrix.require_intervals()
+        matrix.engine.require_intervals()
         if not wanted.any():
-            matrix.pairs.defined()
+            matrix.engine.defined()
         return partial(_resampled, matrix.reweighted(matrix.weights), matrix.upper, wanted)
 
-    def _why_intervals_mislead(self) -> list[str]:
-        matrix, estimates = self.model, self._estimates
-        lost = np.flatnonzero(np.isnan(estimates.inverted_pvalues()) & ~np.isnan(estimates.values))
-        names = (matrix.pairs.names(*(side[k] for side in matrix.upper)) for k in lost)
-        return few_events(matrix, self.draws) + few(
-            f"The ends of the interval for {pair} are NaN: the estimate is ±1, or rests on too "
-            "few subjects to have a standard error."
-            for pair in names
+    def _why_intervals_mislead(self) -> list[Finding]:
+        matrix = self.model
+        estimates = self._estimates
+        lost = np.isnan(estimates.inverted_pvalues()) & ~np.isnan(estimates.values)
+        template = (
+            "The ends of the interval for {variables:and} are NaN: the estimate is ±1, or rests on "
+            "too few subjects to have a standard error."
+        )
+        return few_events(matrix, self.draws) + first_of(
+            Finding("no interval", template, matrix.engine.labels(*entry))
+            for entry in np.transpose(matrix.upper)[lost]
         )
 
     @property
     def _intervals(self) -> list[tuple[str, str]]:
-        source = "influence values" if self.model.pairs.analytic else "the jackknife"
+        source = "influence values" if self.model.engine.analytic else "the jackknife"
         facts = self._interval_facts(f"on Fisher's z, with standard errors from {source}")
         return facts + ([] if self.draws else [("P-values", null_text(self.model))])
 

@@ -17,6 +17,7 @@ from survcca.matrix.wording import measure_name
 from survcca.report.content import level_text
 from survcca.report.plots import marks, style
 from survcca.report.plots.draw import REFITS, Plot
+from survcca.words import Message
 
 
 def subjects(ax: Axes, matrix: Matrix, title: str, *notes_first: str) -> None:
@@ -127,7 +128,9 @@ PLOTS = {
             ("a Surv among the variables", lambda fit: _n_times(fit) > 0),
             lambda fit: is_quick(REFITS * fit.model.influence_steps),
         ),
-        "bootstrap": Plot(resamples, ("bootstrap() first", lambda fit: fit.draws is not None)),
+        "bootstrap": Plot(
+            resamples, (Message("{call.bootstrap} first"), lambda fit: fit.draws is not None)
+        ),
         "fit": model_fit(lambda fit: fit.model),
     },
     "CorrelationMatrix": {

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 if TYPE_CHECKING:
     from survcca.cli.variables import Names
@@ -28,6 +29,9 @@ def some(names: Names, typed: list[str]) -> Any:
 
 def column(names: Names, typed: str) -> Any:
     return names.column(typed)
+
+
+READS_NAMES = (one, many, some, column)
 
 
 def _as_typed(names: Names, value: Any) -> Any:

@@ -13,8 +13,9 @@ from survcca.cli.variables import Names
 from survcca.data.columns import content, distinct_values, get_column, read_values
 from survcca.data.surv import Censored, Surv
 from survcca.datasets import EXAMPLES
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
 from survcca.io.parquet import open_wide
+from survcca.words import listed, quoted
 
 
 def load(arguments: Namespace) -> tuple[Any, Names]:

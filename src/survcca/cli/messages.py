@@ -1,40 +1,22 @@
 """What the command line says on stderr."""
 
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from survcca.cli.parser import READ_OPTIONS
-
-# Advice in Python's terms, and how to follow it here.
-_HINTS = {
-    r"event_value=|censor=": "Here, write TIME:STATUS=CODE, or TIME:~FLAG for a censoring flag.",
-    r"ordered Categorical": "Here, give the order with --order COLUMN LOWEST ... HIGHEST.",
-    r"pd\.to_numeric": "Here, use --na-values CODE, --numeric COLUMN or --factor COLUMN.",
-    r"with start=": "Here, write TIME:EVENT@ENTRY@START.",
-    r"composite\(": "Here, a composite is --endpoint NAME TIME:EVENT TIME:EVENT.",
-    r"Subtract each subject's start date": "Here, name that date with --origin COLUMN.",
-    r"needs bootstrap\(\)": "Here, add --bootstrap.",
-    r'needs ridge="cv"': "Here, add --ridge cv.",
-    r"widen\(": "Here, that is --long ID ENDPOINT TIME:EVENT.",
-}
-_FLAGS = re.compile(
-    rf"\b({'|'.join(READ_OPTIONS)}|allow_negative|sampling_weights|prevalent|origin|max_gap)="
-)
+from survcca.cli.dialect import COMMAND_LINE
+from survcca.errors import FindingWarning
 
 
 def say(message: str) -> None:
     print("survcca:", *message.splitlines(), file=sys.stderr)
 
 
-def hinted(message: object) -> str:
-    text = str(message)
-    hints = [hint for advice, hint in _HINTS.items() if re.search(advice, text)]
-    if flags := dict.fromkeys(f"--{name.replace('_', '-')}" for name in _FLAGS.findall(text)):
-        hints.append(f"Here, that is {' or '.join(flags)}.")
-    return " ".join([text, *hints])
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """In place of `warnings.showwarning`."""
+    finding = message.finding if isinstance(message, FindingWarning) else None
+    say(f"warning: {message if finding is None else finding.words(COMMAND_LINE)}")
 
 
 @contextmanager

@@ -10,10 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from survcca.errors import DataError, listed, quoted
+from survcca.cli.dialect import COMMAND_LINE
+from survcca.errors import DataError
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.result import Result
+from survcca.words import listed, quoted
 
 _SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "text"}
 PICTURES = (".png", ".pdf", ".svg")
@@ -35,6 +37,7 @@ class Analysis:
 
     def reports(self, alpha: float, full: bool = True) -> list[Report]:
         reports = [(r.report if full else r.brief)(alpha) for r in self.results]
+        reports = [replace(report, dialect=COMMAND_LINE) for report in reports]
         if self.group is None:
             return reports
         fact = ("Group", " = ".join(self.group))
@@ -92,8 +95,11 @@ def save_plot(analysis: Analysis, kind: str | None, path: str, alpha: float) -> 
 
 
 def _as_object(analysis: Analysis, alpha: float) -> dict[str, Any]:
-    extras = {key: result.to_dict(alpha) for key, result in analysis.extras.items()}
-    return analysis.result.to_dict(alpha) | extras
+    own, *others = (
+        result.to_dict(alpha) | {"warnings": report.warnings}
+        for result, report in zip(analysis.results, analysis.reports(alpha), strict=True)
+    )
+    return own | dict(zip(analysis.extras, others, strict=True))
 
 
 def _table(analysis: Analysis, result: Result, alpha: float) -> pd.DataFrame:

@@ -12,14 +12,16 @@ import pandas as pd
 import survcca
 from survcca.cli import commands
 from survcca.cli.commands import COMMANDS
+from survcca.cli.dialect import COMMAND_LINE
 from survcca.cli.load import load
-from survcca.cli.messages import hinted, say
+from survcca.cli.messages import say
 from survcca.cli.output import PICTURES, Analysis, as_page, form_of, render, save_plot
 from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
-from survcca.data.surv import Spec, Surv, columns_of
-from survcca.errors import DataError, EstimationWarning, check_alpha, listed, quoted
+from survcca.data.surv import Censored, Spec, Surv, columns_of
+from survcca.errors import DataError, EstimationWarning, check_alpha
 from survcca.result import Result, subset_text
+from survcca.words import listed, quoted
 
 _MISSING_GROUP = "(missing)"
 
@@ -40,11 +42,12 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
         try:
             analyses.append(Analysis(*_analyse(rows, names, options, arguments), group, subset))
         except DataError as error:
-            faults.append(f"Where {' = '.join(group)}: {error}" if group else str(error))
+            where = f"Where {' = '.join(group)}: " if group else ""
+            faults.append(where + error.words(COMMAND_LINE))
     if not analyses:
         raise DataError(faults[0])
     for fault in faults:
-        say(f"error: {hinted(fault)}")
+        say(f"error: {fault}")
     text = render(analyses, form, alpha, arguments.full)
     if arguments.report:
         Path(arguments.report).write_text(as_page(analyses, alpha, typed), encoding="utf-8")
@@ -56,21 +59,24 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
     if arguments.plot:
         save_plot(analyses[0], arguments.kind, arguments.plot, alpha)
     if form == "csv":
-        for analysis in analyses:
-            if dropped := analysis.result.n_dropped:
-                where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
-                late = "entry=" in analysis.result.call
-                why = "with missing values" + " or no follow-up after entry" * late
-                say(f"warning: {dropped:,} subjects {why} were dropped{where}.")
-        for report in (report for analysis in analyses for report in analysis.reports(alpha)):
-            for message in report.warnings:
-                say(f"warning: {hinted(message)}")
-    elif form == "text":
-        for message in dict.fromkeys(m for a in analyses for m in a.result.warnings):
-            if (advised := hinted(message)) != message:
-                say(f"warning: {advised}")
+        specs = _specs(arguments, names, options)
+        delayed = any(isinstance(spec, Censored) and spec.entry is not None for spec in specs)
+        _say_what_a_table_lacks(analyses, alpha, delayed)
     checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
     return 2 if faults else 0 if all(check.passed for check in checks) else 1
+
+
+def _say_what_a_table_lacks(analyses: Sequence[Analysis], alpha: float, delayed: bool) -> None:
+    """The dropped rows and the warnings, for which CSV has no place."""
+    why = "with missing values or no follow-up after entry" if delayed else "with missing values"
+    for analysis in analyses:
+        if dropped := analysis.result.n_dropped:
+            where = f" where {' = '.join(analysis.group)}" if analysis.group else ""
+            say(f"warning: {dropped:,} subjects {why} were dropped{where}.")
+    for analysis in analyses:
+        for report in analysis.reports(alpha):
+            for message in report.warnings:
+                say(f"warning: {message}")
 
 
 def _check_flags(arguments: Namespace) -> None:
@@ -124,7 +130,7 @@ def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[
         value = options.get(option.name)
         if option.name == "sets":
             specs += [spec for members in options["sets"].values() for spec in members]
-        elif value is not None and option.read in (commands.one, commands.many, commands.column):
+        elif value is not None and option.read in commands.READS_NAMES:
             specs += value if isinstance(value, list) else [value]
     return specs
 

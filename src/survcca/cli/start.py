@@ -6,9 +6,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from survcca.cli.messages import hinted, noting_compilation, say
+from survcca.cli.dialect import COMMAND_LINE
+from survcca.cli.messages import noting_compilation, say, show_warning
 from survcca.cli.parser import build_parser
-from survcca.errors import DataError, EstimationWarning, RUnavailableError, quoted
+from survcca.errors import DataError, EstimationWarning, RUnavailableError
+from survcca.words import quoted
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,10 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings(), noting_compilation():
             warnings.simplefilter("always", EstimationWarning)
-            warnings.showwarning = lambda message, *_: say(f"warning: {hinted(message)}")
+            warnings.showwarning = show_warning
             return run(arguments, sys.argv[1:] if argv is None else argv)
     except DataError as error:
-        say(f"error: {hinted(error)}")
+        say(f"error: {error.words(COMMAND_LINE)}")
     except MemoryError:
         say("error: there is not enough memory. Analyse fewer rows or columns.")
     except RUnavailableError as error:

@@ -7,9 +7,10 @@ from contextlib import suppress
 import pandas as pd
 
 from survcca.data.columns import distinct_values, refuse_rows
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
 from survcca.io.cells import Spelling, interpret, marks_of
 from survcca.io.read import match_columns
+from survcca.words import listed, quoted
 
 
 def declared(frame: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from survcca.data.surv import Censored, Interval, Spec, Surv
 from survcca.data.wide import WideTable
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
 from survcca.io.read import match_columns
+from survcca.words import quoted
 
 _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 

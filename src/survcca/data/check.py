@@ -26,11 +26,13 @@ from survcca.data.variable import (
     Kind,
     Variable,
     merge_close_times,
+    read_like,
     read_variables,
     why_uninformative,
 )
-from survcca.errors import DataError, check_choice, listed, quoted
+from survcca.errors import DataError, check_choice
 from survcca.limits import require_matrix, require_memory
+from survcca.words import Message, Text, listed, quoted
 
 Named = dict[Hashable, list[Spec]]
 
@@ -61,7 +63,7 @@ def check_like(data: pd.DataFrame, fitted: Sample) -> tuple[Sample, Ints]:
     The indicator of a level is left out if, with some levels absent, it tells nothing new.
     """
     frame = require_frame(data)
-    variables = fitted.read_like(frame)
+    variables = read_like(frame, fitted.variables)
     named = {name: [variables[k].spec for k in at] for name, at in fitted.sets.items()}
     adjust = [v.spec for v in fitted.covariates] or None
     options = replace(fitted.options, adjust=adjust, cluster=None)
@@ -121,7 +123,9 @@ def read_sample(
     wanted = (counts != 0) & (sampling is None or sampling > 0)
     size = np.where(np.isnan(counts), 1, counts)
     keep, n_missing = wanted.copy(), dict[Hashable, int]()
-    advice = 'missing="pairwise" to use the rows that have it' if pairwise else ""
+    advice: Text = (
+        Message("{option.missing:pairwise} to use the rows that have it") if pairwise else ""
+    )
 
     def note(label: Hashable, gap: Bools, columns: Iterable[pd.Series], drop: bool = True) -> None:
         if not (gap := gap & wanted).any():
@@ -129,8 +133,10 @@ def read_sample(
         for column in columns if missing == "raise" else ():
             absent = np.asarray(column.isna() | (column != column).fillna(True), bool)
             absent = absent | column.isin([R_MISSING_INTEGER]).to_numpy(bool)
-            way_out = advice or 'missing="drop" to leave such rows out'
-            refuse_rows(column, absent & gap, "a missing value", f"Fill it in, or pass {way_out}.")
+            way_out = advice or Message("{option.missing:drop} to leave such rows out")
+            refuse_rows(
+                column, absent & gap, "a missing value", "Fill it in, or pass " + way_out + "."
+            )
         n_missing[label] = int(size[gap].sum())
         keep[gap & drop] = False
 
@@ -209,17 +215,21 @@ def _require_rows(
     n_missing: Mapping[Hashable, int],
     unfollowed: Collection[Hashable],
     weights: Sequence[Hashable],
-    advice: str,
+    advice: Text,
 ) -> None:
     if nobs >= 2:
         return
-    message = f"At least 2 complete rows are needed, and there {'is 1' if nobs else 'are none'}."
+    message: Text = (
+        f"At least 2 complete rows are needed, and there {'is 1' if nobs else 'are none'}."
+    )
     if n_missing:
         worst = sorted(n_missing, key=lambda label: -n_missing[label])
         message += f" Values are missing in {listed(worst)}; leave out the emptiest variables"
-        message += f", or pass {advice}." if advice else "."
+        message += ", or pass " + advice + "." if advice else "."
     elif unfollowed:
-        message += f" The others leave {listed(unfollowed)} as they enter; check entry= and start=."
+        message += f" The others leave {listed(unfollowed)} as they enter; " + Message(
+            "check {option.entry} and {option.start}."
+        )
     elif weights:
         message += f" Check the counts in {listed(weights)}."
     raise DataError(message)
@@ -230,10 +240,12 @@ def require_information(frame: pd.DataFrame, sample: Sample, variables: Iterable
     for variable in variables:
         if (fault := why_uninformative(variable)) is None:
             continue
-        way_out = "Leave it out"
+        way_out: Text = "Leave it out"
         if isinstance(variable.spec, Surv) and not variable.observed.any():
             status = variable.spec.status
             held = listed(distinct_values(frame[status]))
-            way_out = f"Column {quoted(status)} holds {held}: check event_value=, or leave it out"
+            way_out = f"Column {quoted(status)} holds {held}: " + Message(
+                "check {option.event_value}, or leave it out"
+            )
         where = " in the rows used" if len(sample.rows) < len(frame) else ""
-        raise DataError(f"Variable {quoted(variable.label)} {fault}{where}. {way_out}.")
+        raise DataError(f"Variable {quoted(variable.label)} {fault}{where}. " + way_out + ".")

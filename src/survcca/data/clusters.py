@@ -9,7 +9,8 @@ import pandas as pd
 
 from survcca._support import Ints, lazy
 from survcca.data.columns import R_MISSING_INTEGER, UNHASHABLE, get_column, unknown_name
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 Cluster = Hashable | pd.Series | np.ndarray | Sequence[Hashable]
 """A column name, or one label for each row."""

@@ -14,7 +14,8 @@ import pandas as pd
 
 from survcca._support import Bools, Floats
 from survcca.data.surv import Censored
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.words import Message, Text, listed, quoted
 
 DAY = pd.Timedelta(days=1).as_unit("s")  # in nanoseconds, it would make long spans overflow
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -103,14 +104,14 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     return column
 
 
-def refuse_rows(column: pd.Series, bad: Bools, fault: str, way_out: str) -> None:
+def refuse_rows(column: pd.Series, bad: Bools, fault: str, way_out: Text) -> None:
     """Raise an error that names the first row where `bad` holds, if there is one."""
     if np.count_nonzero(bad):
         first, count = int(bad.argmax()), int(bad.sum())
         others = f" and in {count - 1} more" if count > 1 else ""
         raise DataError(
             f"Column {quoted(column.name)} has {fault} ({quoted(column.iloc[first])}) in row "
-            f"{quoted(column.index[first])}{others}. {way_out}"
+            f"{quoted(column.index[first])}{others}. " + way_out
         )
 
 
@@ -252,9 +253,11 @@ def not_ordered(column: pd.Series) -> DataError:
         convert += " (first drop marks between thousands, and make decimal commas points)"
     if factor_levels(column) is not None:
         fault = f"holds values with no order ({listed(values, 5)})"
-        way_out = (
+        way_out: Text = Message(
             "Make it an ordered Categorical, or use it where factors can stand: in adjust=, or in "
-            "a set of cca or multiset_cca."
+            "a set of cca or multiset_cca.",
+            command_line="Give the order with --order COLUMN LOWEST ... HIGHEST, or use it where "
+            "factors can stand: in --adjust, or in a set of cca or multiset.",
         )
     elif odd := {type(cell) for cell in column.dropna() if not isinstance(cell, str | Real)}:
         fault = f"holds values of type {listed(sorted(kind.__name__ for kind in odd))}"
@@ -262,14 +265,21 @@ def not_ordered(column: pd.Series) -> DataError:
     elif words:
         first = column.index[int(column.isin(words).to_numpy(bool).argmax())]
         fault = f"mixes numbers with text ({listed(words, 5)}), first in row {quoted(first)}"
-        way_out = (
-            f"Correct those entries or make them missing, then use {convert}. If all are "
-            "labels, make it a Categorical."
+        way_out = Message(
+            "Correct those entries or make them missing, then use {convert}. If all are labels, "
+            "make it a Categorical.",
+            command_line="Correct those entries, or make them missing with --na-values CODE. If "
+            "all are labels, use --factor COLUMN.",
+            convert=convert,
         )
     else:
         fault = "holds numbers stored as text"
-        way_out = f"Convert it with {convert} or, if they are labels, make it a Categorical."
-    return DataError(f"Column {quoted(column.name)} {fault}. {way_out}")
+        way_out = Message(
+            "Convert it with {convert} or, if they are labels, make it a Categorical.",
+            command_line="Use --numeric COLUMN or, if they are labels, --factor COLUMN.",
+            convert=convert,
+        )
+    return DataError(f"Column {quoted(column.name)} {fault}. " + way_out)
 
 
 def _weight_column(data: pd.DataFrame, name: Hashable, option: str, holds: str) -> pd.Series:
@@ -289,8 +299,10 @@ def read_counts(data: pd.DataFrame, name: Hashable) -> Floats:
         column,
         (counts < 0) | (counts > np.floor(counts)),
         "a weight that is not a count",
-        "weights= says how many subjects each row stands for, so give whole numbers from 0 up; "
-        "for inverse chances of being sampled, use sampling_weights=.",
+        Message(
+            "{option.weights} says how many subjects each row stands for, so give whole numbers "
+            "from 0 up; for inverse chances of being sampled, use {option.sampling_weights}."
+        ),
     )
     return counts
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from survcca.data.columns import distinct_values, read_values
 from survcca.data.status import Coding, read_events, read_times
 from survcca.data.surv import Surv
 from survcca.data.variable import Variable
-from survcca.errors import listed, quoted
+from survcca.findings import Finding
+from survcca.words import Message, listed, quoted
 
 # What a column's name suggests, by the words in it.
 _ROLES = {
@@ -34,40 +36,56 @@ def _roles(name: Hashable) -> frozenset[str]:
     return frozenset(role for role, form in _ROLES.items() if spaced and re.search(form, spaced))
 
 
-def doubts(frame: pd.DataFrame, variables: Sequence[Variable]) -> tuple[str, ...]:
-    """Warnings about `variables`, which hold every row of `frame`."""
+def doubts(frame: pd.DataFrame, variables: Sequence[Variable]) -> tuple[Finding, ...]:
+    """Findings about `variables`, which hold every row of `frame`."""
     times = [(v, v.spec) for v in variables if isinstance(v.spec, Surv)]
     kinds = [
-        (text for v, surv in times if v.coding for text in coding_doubts(surv, v.coding)),
-        (text for v, surv in times if not v.complete for text in _lost_censored(frame, v, surv)),
-        (text for v in variables if v.categories is None for text in _missing_code(v)),
+        (found for v, surv in times if v.coding for found in coding_doubts(surv, v.coding)),
+        (found for v, surv in times if not v.complete for found in _lost_censored(frame, v, surv)),
+        (found for v in variables if v.categories is None for found in _missing_code(v)),
         _several_rows(frame, [surv for _, surv in times]) if times else (),
     ]
-    return tuple(text for kind in kinds for text in islice(kind, _MOST_OF_A_KIND))
+    return tuple(found for kind in kinds for found in islice(kind, _MOST_OF_A_KIND))
 
 
-def coding_doubts(surv: Surv, coding: Coding) -> Iterator[str]:
-    time, status, roles = quoted(surv.time), quoted(surv.status), _roles(surv.status)
+def coding_doubts(surv: Surv, coding: Coding) -> Iterator[Finding]:
+    roles = _roles(surv.status)
+    names: dict[str, Any] = {"time": surv.time, "status": surv.status}
     if coding.absent and (coding.events or coding.censored):
-        yield (
-            f"Column {status} never holds {listed(coding.absent)}, which event_value= lists. Its "
-            f"values {listed(coding.censored) or '(none)'} were taken as censored. Correct the "
-            "code, or drop it."
+        yield Finding(
+            "absent event code",
+            "Column {status!r} never holds {absent:list}, which {option.event_value} lists. Its "
+            "values {censored} were taken as censored. Correct the code, or drop it.",
+            [surv.status],
+            status=surv.status,
+            absent=coding.absent,
+            censored=listed(coding.censored) or "(none)",
         )
     if surv.censor is None and surv.event_value is None and "censored" in roles:
-        yield (
-            f"Column {status} is named like a censoring flag, but its 1 was taken as the event. If "
-            f"1 means censored, write Surv({time}, censor={status}); if not, say so with "
-            "event_value=1."
+        advice = Message(
+            "write Surv({time!r}, censor={status!r}); if not, say so with event_value=1",
+            command_line="write {time}:~{status}; if not, say so with {time}:{status}=1",
+            **names,
         )
+        template = (
+            "Column {variables[0]!r} is named like a censoring flag, but its 1 was taken as the "
+            "event. If 1 means censored, {advice}."
+        )
+        yield Finding("status may be reversed", template, [surv.status], advice=advice)
     if surv.censor is not None and "event" in roles and "censored" not in roles:
-        yield (
-            f"Column {status} is named like an event, but as censor= its 0 was taken as the event. "
-            f"If 1 is the event, write Surv({time}, {status}); if not, add event_value=0 to that."
+        advice = Message(
+            "write Surv({time!r}, {status!r}); if not, add event_value=0 to that",
+            command_line="write {time}:{status}; if not, write {time}:{status}=0",
+            **names,
         )
+        template = (
+            "Column {variables[0]!r} is named like an event, but as {option.censor} its 0 was "
+            "taken as the event. If 1 is the event, {advice}."
+        )
+        yield Finding("status may be reversed", template, [surv.status], advice=advice)
 
 
-def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Iterator[str]:
+def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Iterator[Finding]:
     """A time, or a status, that was recorded only for those who had the event."""
     events, no_time = read_events(frame, surv)[0], np.isnan(read_times(frame, surv))
     left = int((variable.present & ~variable.observed).sum())
@@ -77,15 +95,24 @@ def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Itera
         and 2 * (no_time & (events == 1)).sum() < (events == 1).sum()
     ):
         rest = f"only {left:,} censored rows are left" if left else "all rows left are events"
-        yield (
-            f"{lost:,} rows without the event of {quoted(surv.label)} lack a time or a status, and "
-            f"{rest}. Dropping censored subjects biases the estimate. Fill in their last "
-            f"follow-up, as with data[{quoted(surv.time)}].fillna(data[follow_up]), and mark them "
-            f"as censored in {quoted(surv.status)}."
+        yield Finding(
+            "censored rows lost",
+            "{lost:,} rows without the event of {variables[0]!r} lack a time or a status, and "
+            "{rest}. Dropping censored subjects biases the estimate. Fill in their last "
+            "follow-up{how} and mark them as censored in {status!r}.",
+            [surv.label],
+            lost=lost,
+            rest=rest,
+            how=Message(
+                ", as with data[{time!r}].fillna(data[follow_up]),",
+                command_line=",",
+                time=surv.time,
+            ),
+            status=surv.status,
         )
 
 
-def _missing_code(variable: Variable) -> Iterator[str]:
+def _missing_code(variable: Variable) -> Iterator[Finding]:
     """A value such as 999 or −99 that lies far beyond all the others."""
     for code in sorted({variable.sign * end for end in variable.extremes}):
         dated = variable.content == "date" and _END_OF_TIME <= code < _END_OF_TIME + 1
@@ -93,11 +120,14 @@ def _missing_code(variable: Variable) -> Iterator[str]:
             values = variable.sign * variable.leaves[variable.present]
             others = values[values != code]
             if len(others) > 4 and np.abs(others - code).min() > 3 * np.ptp(others) > 0:
-                yield (
-                    f"Variable {quoted(variable.label)} holds "
-                    f"{'9999-12-31' if dated else quoted(code)}, far from its other values, in "
-                    f"{len(values) - len(others):,} of its rows. If that is a code for a missing "
-                    "value, make it missing (na_values= does, in reading a file)."
+                yield Finding(
+                    "missing-value code",
+                    "Variable {variables[0]!r} holds {value}, far from its other values, in "
+                    "{count:,} of its rows. If that is a code for a missing value, make it missing "
+                    "({option.na_values} does, in reading a file).",
+                    [variable.label],
+                    value="9999-12-31" if dated else quoted(code),
+                    count=len(values) - len(others),
                 )
 
 
@@ -110,7 +140,7 @@ def shape_columns(columns: pd.Index) -> dict[str, list[int]]:
     return found
 
 
-def _several_rows(frame: pd.DataFrame, times: Sequence[Surv]) -> Iterator[str]:
+def _several_rows(frame: pd.DataFrame, times: Sequence[Surv]) -> Iterator[Finding]:
     """Start–stop rows, or a row for each endpoint, where one row a subject is needed."""
     roles = shape_columns(frame.columns)
     if not roles["start"] and not roles["endpoint"]:
@@ -125,19 +155,29 @@ def _several_rows(frame: pd.DataFrame, times: Sequence[Surv]) -> Iterator[str]:
         for start in named["start"]:
             stops = [*named["stop"], *(frame[surv.time] for surv in times[:3])]
             for stop in (stop for stop in stops if _chained(subject, start, stop)):
-                yield (
-                    f"The rows look like start–stop intervals ({quoted(start.name)} to "
-                    f"{quoted(stop.name)}), several to a subject in {quoted(ids.name)}, but each "
-                    "was counted as a subject. Keep one row a subject, such as "
-                    f"data.sort_values({quoted(stop.name)}).groupby({quoted(ids.name)}).tail(1)."
+                yield Finding(
+                    "start–stop rows",
+                    "The rows look like start–stop intervals ({variables[0]!r} to "
+                    "{variables[1]!r}), several to a subject in {variables[2]!r}, but each was "
+                    "counted as a subject. Keep one row a subject, such as {last}.",
+                    [start.name, stop.name, ids.name],
+                    last=Message(
+                        "data.sort_values({stop!r}).groupby({id!r}).tail(1)",
+                        command_line="the last",
+                        stop=stop.name,
+                        id=ids.name,
+                    ),
                 )
                 return
         for endpoint in named["endpoint"]:
             if endpoint.astype(str).groupby(subject).nunique().median() > 1:
-                yield (
-                    f"Subjects in {quoted(ids.name)} have a row for each of "
-                    f"{listed(distinct_values(endpoint))} in {quoted(endpoint.name)}, and each row "
-                    "was counted as a subject. Keep the rows of one endpoint, or use widen()."
+                yield Finding(
+                    "a row for each endpoint",
+                    "Subjects in {variables[0]!r} have a row for each of {endpoints:list} in "
+                    "{variables[1]!r}, and each row was counted as a subject. Keep the rows of one "
+                    "endpoint, or use {call.widen}.",
+                    [ids.name, endpoint.name],
+                    endpoints=distinct_values(endpoint),
                 )
                 return
 

@@ -9,8 +9,9 @@ import pandas as pd
 from survcca.data.columns import not_ordered
 from survcca.data.surv import Level
 from survcca.data.variable import Kind, Variable, indicator
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
 from survcca.limits import require_memory
+from survcca.words import quoted
 
 
 def indicators(frame: pd.DataFrame, variable: Variable, nobs: int, many: bool) -> list[Variable]:

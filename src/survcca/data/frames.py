@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca.errors import DataError, listed, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.limits import require_memory
 
 
@@ -73,7 +74,8 @@ def from_arrow(table: Any) -> pd.DataFrame:
         except faults:
             odd.append(name)
     if odd:
-        warn(f"Columns that pandas cannot hold were left out: {listed(odd)}.")
+        template = "Columns that pandas cannot hold were left out: {variables:list}."
+        warn(Finding("columns left out", template, odd))
     return pd.concat(kept, axis=1) if kept else pd.DataFrame()
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from survcca._support import Floats
 from survcca.data.columns import get_column, read_values
 from survcca.data.frames import require_frame
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 
 def read_matrix(matrix: Any, sets: Mapping[str, Any]) -> tuple[Floats, list[tuple[Hashable, ...]]]:

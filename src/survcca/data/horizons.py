@@ -12,7 +12,9 @@ from survcca.data.columns import DAY, by_name, is_labelled
 from survcca.data.sample import Sample
 from survcca.data.times import just_after
 from survcca.data.variable import Kind, Variable
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.findings import Finding
+from survcca.words import Message, Text, option, quoted
 
 Time = float | datetime.timedelta | np.timedelta64
 Horizon = Time | Sequence[Time | None] | Mapping[Any, Time | None] | Literal["auto"] | None
@@ -43,7 +45,7 @@ def as_times(times: Any, name: str, *, finite: bool = False) -> list[float]:
     return [as_time(time, name, finite=finite) for time in (times if many else [times])]
 
 
-def assumed_days(option: str, times: Any, variables: Iterable[Variable]) -> list[str]:
+def assumed_days(name: Text, times: Any, variables: Iterable[Variable]) -> list[Finding]:
     """A warning if any of `times` is a duration, and is set against columns of bare numbers."""
     bare = [variable.label for variable in variables if variable.content == "number"]
     given = list(times.values()) if isinstance(times, Mapping) else times
@@ -51,18 +53,19 @@ def assumed_days(option: str, times: Any, variables: Iterable[Variable]) -> list
     several = pd.api.types.is_list_like(given)
     if not bare or not any(isinstance(t, kinds) for t in (given if several else [given])):
         return []
-    return [
-        f"{option} is a duration, but the values of {listed(bare)} are bare numbers, which were "
+    template = (
+        "{name} is a duration, but the values of {variables:list} are bare numbers, which were "
         "assumed to be days. If they are not, give a number in their own unit."
-    ]
+    )
+    return [Finding("assumed days", template, bare, name=name)]
 
 
-def horizon_warnings(horizon: Horizon, sample: Sample) -> list[str]:
+def horizon_findings(horizon: Horizon, sample: Sample) -> list[Finding]:
     if isinstance(horizon, str):  # "auto", which is in the data's own unit
         return []
     limits = zip(sample.variables, _given_horizons(horizon, sample), strict=True)
     cut = [v for v, limit in limits if isinstance(limit, datetime.timedelta | np.timedelta64)]
-    return assumed_days("horizon=", datetime.timedelta(), cut)
+    return assumed_days(option("horizon"), datetime.timedelta(), cut)
 
 
 def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
@@ -80,16 +83,26 @@ def read_horizons(horizon: Horizon, sample: Sample) -> list[float]:
     return limits
 
 
+def _by_name(what: str) -> Message:
+    """How to give the horizon of one variable."""
+    return Message(
+        "horizon={{{what}: value}}",
+        command_line="--horizon X Y, where inf leaves a side uncut",
+        what=what,
+    )
+
+
 def _require_cut(variable: Variable, limit: float) -> None:
-    name, way_out = quoted(variable.label), "cut only the others, with horizon={label: value}."
+    name = quoted(variable.label)
+    way_out = "cut only the others, with " + _by_name("label") + "."
     if variable.sign < 0:
-        raise DataError(f"Variable {name} is left-censored, and takes no horizon; {way_out}")
+        raise DataError(f"Variable {name} is left-censored, and takes no horizon; " + way_out)
     if variable.kind is Kind.INTERVAL:
         astride = variable.ended & (variable.low < limit) & (variable.high > just_after(limit))
         if astride.any():
             raise DataError(
                 f"{astride.sum():,} intervals of {name} lie astride the horizon {limit:g}, and to "
-                f"cut them would bias the fit. Choose a time at which all were seen, or {way_out}"
+                "cut them would bias the fit. Choose a time at which all were seen, or " + way_out
             )
 
 
@@ -119,8 +132,11 @@ def _given_horizons(horizon: Horizon, sample: Sample) -> list[Any]:
         )
         if limit != np.inf and len(chosen) == 0:
             raise DataError(
-                "horizon= applies to Surv variables, and there are none here. To cut a plain "
-                "column, name it: horizon={column: value}."
+                Message(
+                    "{option.horizon} applies to Surv variables, and there are none here. To cut a "
+                    "plain column, name it: {how}.",
+                    how=_by_name("column"),
+                )
             )
         for k in chosen:
             horizons[k] = value

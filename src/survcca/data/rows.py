@@ -12,6 +12,7 @@ import pandas as pd
 from survcca._support import Floats, Ints, lazy
 from survcca.data.clusters import Cluster, FrameLabels
 from survcca.errors import DataError
+from survcca.words import Message, Text, option
 
 _MOST_SUBJECTS_LISTED = 5_000_000
 
@@ -30,6 +31,14 @@ class Influence(NamedTuple):
     @property
     def variance(self) -> Floats:
         return np.tensordot(self.counts, self.values**2, 1)
+
+
+def centred(gradient: Floats, weights: Floats) -> Floats:
+    """A derivative in the case weights as influence values: of mean zero, and zero without
+    weight."""
+    used = weights > 0
+    gradient = np.where(used, gradient, 0.0)
+    return (gradient - weights @ gradient / weights.sum()) * used
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,14 +180,15 @@ class Rows:
             return weights
         return np.add.reduceat(weights, (np.cumsum(counts) - counts).astype(np.int64))
 
-    def require_simple(self, what: str, instead: str) -> None:
+    def require_simple(self, what: str, instead: Text) -> None:
         """Refuse `what` if it would ignore how the rows were drawn."""
         if not self.is_simple:
-            option = "sampling_weights=" if self.clusters is None else "cluster="
-            raise DataError(
-                f"{what} takes the subjects as independent and equally weighted, so it does not "
-                f"hold under {option}. Use {instead}."
+            template = (
+                "{what} takes the subjects as independent and equally weighted, so it does not "
+                "hold under {design}. Use {instead}."
             )
+            design = option("sampling_weights" if self.clusters is None else "cluster")
+            raise DataError(Message(template, what=what, design=design, instead=instead))
 
     def permutation(self, rng: np.random.Generator) -> Ints:
         """A random order of `expanded` rows, which must be simple."""
@@ -197,3 +207,17 @@ class Rows:
         folds = np.empty_like(dealt)
         folds[pd.unique(units[order])] = dealt if rng is None else rng.permutation(dealt)
         return folds[units]
+
+    def fold_shares(self, n_folds: int, rng: np.random.Generator) -> Floats:
+        """The share of each row's subjects that falls in each of some random folds: folds × rows.
+
+        A count is dealt out exactly as that many repeated rows would be. A cluster stays whole.
+        """
+        fold_of_unit = rng.permutation(np.arange(self.n_units) % n_folds)
+        if self.clusters is not None:
+            return np.equal.outer(np.arange(n_folds), fold_of_unit[self.clusters]).astype(float)
+        subjects = self.subjects
+        sizes = [
+            np.bincount(subjects[fold_of_unit == k], minlength=len(self)) for k in range(n_folds)
+        ]
+        return np.array(sizes) / self.counts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -13,7 +13,8 @@ from survcca._support import Floats, Ints, lazy
 from survcca.data.clusters import Cluster
 from survcca.data.rows import Rows
 from survcca.data.surv import Level, Spec, Specs
-from survcca.data.variable import Variable, merge_close_times, read_as_fitted
+from survcca.data.variable import Variable
+from survcca.findings import Finding
 from survcca.limits import require_memory
 
 Missing = Literal["drop", "raise", "pairwise"]
@@ -60,7 +61,7 @@ class Sample:
     n_covariates : How many of the last variables are to be partialled out.
     options : How the rows were read, with `adjust` as a list.
     dropped, unfollowed : The rows with missing values, and those that leave as they enter.
-    warnings : The signs that the data were meant otherwise, which every result passes on.
+    findings : The signs that the data were meant otherwise, which every result passes on.
     """
 
     variables: tuple[Variable, ...]
@@ -69,7 +70,7 @@ class Sample:
     rows: Rows
     options: RowOptions
     dropped: Dropped
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     unfollowed: Dropped | None = None
 
     @property
@@ -122,16 +123,6 @@ class Sample:
         """The rows' folds, along their sorted values so that the frame's order has no say."""
         order = np.lexsort([part for v in self.variables for part in (v.observed, v.high, v.low)])
         return self.rows.folds(order, n_folds, rng)
-
-    def read_like(self, frame: pd.DataFrame, absent: Collection[int] = ()) -> list[Variable]:
-        """The same variables from every row of new data. Those `absent` from it are missing."""
-        nothing = np.full(len(frame), np.nan)
-        return merge_close_times(
-            [
-                replace(v, low=nothing, high=nothing) if k in absent else read_as_fitted(frame, v)
-                for k, v in enumerate(self.variables)
-            ]
-        )
 
 
 def _as_named(spec: Spec) -> Spec:

@@ -17,7 +17,8 @@ from survcca.data.columns import (
     refuse_rows,
 )
 from survcca.data.surv import Censored, Surv
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.words import Message, Text, listed, quoted
 
 
 class Coding(NamedTuple):
@@ -41,11 +42,20 @@ def read_times(
             f"Column {quoted(column.name)} holds dates or categories "
             f"({listed(map(str, distinct_values(column)), 3)}), but "
             f"{'a Surv' if called == 'Surv' else 'an Interval'} needs the time "
-            "elapsed. Subtract each subject's start date, or give numbers."
+            "elapsed. "
+            + Message(
+                "Subtract each subject's start date, or give numbers.",
+                command_line="Name each subject's start date with --origin COLUMN, or give "
+                "numbers.",
+            )
         )
     times = read_values(column, infinite=infinite)
     if not spec.allow_negative:
-        way_out = f"Correct it, or pass {called}(..., allow_negative=True) if these are log times."
+        way_out = Message(
+            "Correct it, or pass {called}(..., allow_negative=True) if these are log times.",
+            command_line="Correct it, or pass --allow-negative if these are log times.",
+            called=called,
+        )
         refuse_rows(column, (times < 0) & (times > -np.inf), "a negative time", way_out)
     return times
 
@@ -70,15 +80,21 @@ def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
             raise DataError(
                 f"Censoring flag {quoted(column.name)} holds {listed(distinct_values(column))}; "
                 "it must be 0 for the event and positive for a censored time. For another coding, "
-                "pass it as the event column with event_value=."
+                + Message("pass it as the event column with {option.event_value}.")
             )
         coding = Coding([0], np.unique(flags[flags > 0]).tolist())
         return np.where(np.isnan(flags), np.nan, flags == 0), coding
     if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
         raise DataError(
             f"Event column {quoted(column.name)} holds {listed(distinct_values(column))}, not 0/1 "
-            f"or booleans. Say which value is the event with Surv({quoted(surv.time)}, "
-            f"{quoted(column.name)}, event_value=...), or use censor= if 0 is the event."
+            "or booleans. Say which value is the event with "
+            + Message(
+                "Surv({time!r}, {status!r}, event_value=...)",
+                command_line="{option.event_value}",
+                time=surv.time,
+                status=column.name,
+            )
+            + Message(", or use {option.censor} if 0 is the event.")
         )
     return flags, Coding([1], [0])
 
@@ -94,7 +110,8 @@ def _match_events(
     if not events.any() and not alike:
         raise DataError(
             f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
-            f"({listed(wanted)}) is of that type. Pass one of its values as event_value=."
+            f"({listed(wanted)}) is of that type. "
+            + Message("Pass one of its values as {option.event_value}.")
         )
     coding = Coding(
         events=[value for value in held if value in wanted],
@@ -113,7 +130,9 @@ def _refuse_doubtful_codes(
     for code in (code for code in censored if isinstance(code, str)):
         if code.strip().casefold() in spellings:
             fault = "a near miss of event_value"
-            way_out = "List it in event_value= if it is the event, or recode it."
+            way_out: Text = Message(
+                "List it in {option.event_value} if it is the event, or recode it."
+            )
         elif not code.strip():
             fault, way_out = "a blank status", "Make it missing, or give it a code."
         else:

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from survcca.errors import DataError, check_switch, quoted
+from survcca.errors import DataError, check_switch
+from survcca.words import quoted
 
 
 @dataclass(frozen=True, init=False)

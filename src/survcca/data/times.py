@@ -9,7 +9,8 @@ from survcca._support import Floats
 from survcca.data.columns import content, refuse_rows
 from survcca.data.status import read_times
 from survcca.data.surv import Censored, Interval
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.words import listed, quoted
 
 # Times this close, relative to their size, differ only in their last six bits and are equal.
 SAME_TIME = 64 * float(np.finfo(np.float64).eps)

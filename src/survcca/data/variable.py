@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence, Set
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import partial
@@ -30,7 +30,9 @@ from survcca.data.times import (
     read_entry,
     time_content,
 )
-from survcca.errors import DataError, quoted, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
+from survcca.words import Text, quoted
 
 MOST_LEVELS = 10
 _MANY = 8
@@ -220,14 +222,14 @@ def _read_time(data: pd.DataFrame, spec: Censored) -> Variable:
     return replace(time, content=time_content(data, spec))
 
 
-def require_kinds(variables: Iterable[Variable], kinds: Set[Kind], who: str, way_out: str) -> None:
+def require_kinds(
+    variables: Iterable[Variable], kinds: Set[Kind], who: Text, way_out: Text
+) -> None:
     """The one refusal of a variable whose kind an analysis cannot take."""
     for variable in variables:
         if variable.kind not in kinds:
-            raise DataError(
-                f"Variable {quoted(variable.label)} is {variable.kind.value}, which {who} cannot "
-                f"take. {way_out}"
-            )
+            fault = f"Variable {quoted(variable.label)} is {variable.kind.value}, which "
+            raise DataError(fault + who + " cannot take. " + way_out)
 
 
 def read_as_fitted(data: pd.DataFrame, fitted: Variable) -> Variable:
@@ -243,8 +245,24 @@ def read_as_fitted(data: pd.DataFrame, fitted: Variable) -> Variable:
     )
     if {held, was} != {"number", "duration"}:
         raise DataError(f"{fault} Give it the type that it had.")
-    warn(f"{fault} The numbers were taken as days; if they are not, convert them.")
+    template = "{fault} The numbers were taken as days; if they are not, convert them."
+    warn(Finding("assumed days", template, [new.label], fault=fault))
     return new
+
+
+def read_like(
+    data: pd.DataFrame, fitted: Sequence[Variable], absent: Collection[int] = ()
+) -> list[Variable]:
+    """A fit's variables from every row of new data. Those `absent` from it are missing."""
+    nothing = np.full(len(data), np.nan)
+    variables = []
+    for k, variable in enumerate(fitted):
+        if k in absent:
+            entry = None if variable.entry is None else nothing
+            variables.append(replace(variable, low=nothing, high=nothing, entry=entry))
+        else:
+            variables.append(read_as_fitted(data, variable))
+    return merge_close_times(variables)
 
 
 def label_array(labels: Sequence[Hashable]) -> pd.Index:

@@ -20,7 +20,8 @@ from survcca.data.columns import (
 from survcca.data.doubts import shape_columns
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import as_specs, columns_of
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 # A block of this many numbers stays in the processor's cache while it is worked on.
 BLOCK_CELLS = 2**19

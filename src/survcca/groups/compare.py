@@ -21,19 +21,21 @@ from survcca.data.horizons import read_horizons
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Specs, as_specs, columns_of
 from survcca.data.variable import Kind
-from survcca.errors import DataError, EstimationWarning, issue, listed, quoted
+from survcca.engine.algebra import to_correlation
+from survcca.errors import DataError, EstimationWarning
+from survcca.findings import Finding, issue
 from survcca.groups.comparison import GroupComparison, main_estimates, matrix_of
 from survcca.groups.differences import Differences
 from survcca.inference.estimates import Analytic, Estimates
 from survcca.inference.resampling import Seed, seed_of
-from survcca.matrix.defaults import fit_matrix
-from survcca.measures.algebra import to_correlation
-from survcca.measures.table import Method, is_auto
+from survcca.matrix.choice import fit_matrix
+from survcca.matrix.procedures import Method, is_auto
 from survcca.multivariate.cca import cca
 from survcca.multivariate.cca.result import CCAResult
 from survcca.result import call_text
 from survcca.survival.margin import Axis
 from survcca.survival.tails import follow_up_end, safe_horizons
+from survcca.words import Message, Text, listed, quoted, separated
 
 FEWEST_SUBJECTS, FEWEST_EVENTS, MOST_GROUPS = 10, 5, 50
 
@@ -102,14 +104,16 @@ def compare(
         frame, {"x": x, "y": y}, RowOptions(**own), pairwise=True, factors=canonical
     )
     members, labelled = _members(frame, by, whole)
-    left_out = {name: why for name, rows in members.items() if (why := _too_small(whole, rows))}
+    left_out: dict[Hashable, Text] = {
+        name: why for name, rows in members.items() if (why := _too_small(whole, rows))
+    }
     members = {name: rows for name, rows in members.items() if name not in left_out}
     _require_two(by, members, left_out)
     if function in (cca, corr):  # "auto" is settled once, so that all groups measure one thing
         named: Any = method or ("auto" if canonical else "spearman")
         estimator, latent = options.get("estimator"), options.get("latent", canonical)
         matrix = fit_matrix(whole, named, estimator, latent, None, options.get("censoring", "auto"))
-        options["method"] = matrix.measure.method
+        options["method"] = matrix.procedure.method
     found = _share_horizon(whole, members, options)
     clusters = np.full(len(frame), -1)
     if (cluster := options.get("cluster")) is not None:
@@ -124,15 +128,10 @@ def compare(
         try:
             groups[name] = _fit(function, frame.iloc[rows], variables, options, draws, rows)
         except DataError as error:
-            left_out[name] = str(error)
+            left_out[name] = error.message
     _require_two(by, groups, left_out)
-    found += [f"Group {quoted(name)} was left out. {why}" for name, why in left_out.items()]
-    if labelled < len(frame):
-        found.append(f"{len(frame) - labelled:,} rows have no {quoted(by)}, and were left out.")
+    found += _left_out_findings(by, left_out, len(frame) - labelled) + _group_findings(groups)
     first = next(iter(groups.values())).fit
-    said = {name: (*g.fit.warnings, *g.fit.interval_warnings) for name, g in groups.items()}
-    for text in dict.fromkeys(text for own in said.values() for text in own):
-        found.append(f"In {listed(name for name in said if text in said[name])}: {text}")
     chance = [
         (len(g.fit.matrix) - 2) if isinstance(g.fit, CCAResult) else 0 for g in groups.values()
     ]
@@ -145,13 +144,38 @@ def compare(
     return GroupComparison(
         nobs=nobs,
         n_dropped=whole.nobs + whole.n_dropped - nobs,
-        warnings=issue(found),
+        findings=issue(found),
         call=call_text("compare", *named_sides, by=by, **shown | {"cluster": as_shown(cluster)}),
         by=by,
         horizon=options.get("horizon"),
         _fits={name: group.fit for name, group in groups.items()},
         _differences=Differences(estimates, _overlap(groups, clusters), np.array(chance, float)),
     )
+
+
+def _left_out_findings(
+    by: Hashable, left_out: dict[Hashable, Text], unlabelled: int
+) -> list[Finding]:
+    found = [
+        Finding("group left out", "Group {group!r} was left out. {why}", [by], group=name, why=why)
+        for name, why in left_out.items()
+    ]
+    if unlabelled:
+        template = "{count:,} rows have no {variables[0]!r}, and were left out."
+        found.append(Finding("rows without a group", template, [by], count=unlabelled))
+    return found
+
+
+def _group_findings(groups: dict[Hashable, _Group]) -> list[Finding]:
+    """The groups' own findings, each once, with the groups that have it."""
+    groups_with: dict[Finding, list[Hashable]] = {}
+    for name, group in groups.items():
+        for finding in dict.fromkeys((*group.fit.findings, *group.fit.interval_findings)):
+            groups_with.setdefault(finding, []).append(name)
+    return [
+        Finding(own.code, "In {groups:list}: {finding}", own.variables, groups=names, finding=own)
+        for own, names in groups_with.items()
+    ]
 
 
 def _alone(side: Specs, frame: pd.DataFrame) -> list[Any] | None:
@@ -208,18 +232,21 @@ def _too_small(whole: Sample, rows: Ints) -> str:
     return ""
 
 
-def _require_two(by: Hashable, kept: dict[Hashable, Any], left_out: dict[Hashable, str]) -> None:
-    if len(kept) < 2:
-        why = "".join(f" Group {quoted(name)}: {text}" for name, text in list(left_out.items())[:1])
-        raise DataError(
-            f"Column {quoted(by)} must give two groups that can be fitted, and gives "
-            f"{len(kept)}.{why}"
-        )
+def _require_two(by: Hashable, kept: dict[Hashable, Any], left_out: dict[Hashable, Text]) -> None:
+    if len(kept) >= 2:
+        return
+    fault: Text = (
+        f"Column {quoted(by)} must give two groups that can be fitted, and gives {len(kept)}."
+    )
+    if left_out:
+        name, why = next(iter(left_out.items()))
+        fault = fault + f" Group {quoted(name)}: " + why
+    raise DataError(fault)
 
 
 def _share_horizon(
     whole: Sample, members: dict[Hashable, Ints], options: dict[str, Any]
-) -> list[str]:
+) -> list[Finding]:
     """Put the default in `options`; or warn if a group's follow-up ends before a given one."""
     kinds = Kind.RIGHT_CENSORED, Kind.DELAYED
     times, ends, safe = [v for v in whole.variables if v.kind in kinds], {}, []
@@ -235,11 +262,11 @@ def _share_horizon(
     given = zip(whole.variables, read_horizons(options["horizon"], whole), strict=True)
     limits = np.array([limit for v, limit in given if v.kind in kinds])
     short = [name for name, own in ends.items() if (own < limits).any()]
-    message = (
-        f"Follow-up in {listed(short)} ends before the horizon, and that alone can make the groups "
-        "differ. Leave horizon= out, or choose an earlier one."
+    template = (
+        "Follow-up in {groups:list} ends before the horizon, and that alone can make the groups "
+        "differ. Leave {option.horizon} out, or choose an earlier one."
     )
-    return [message] if short else []
+    return [Finding("unequal follow-up", template, groups=short)] if short else []
 
 
 def _fit(
@@ -256,9 +283,12 @@ def _fit(
         fit = fit if draws is None else fit.bootstrap(**draws)
         estimate = main_estimates(fit)
     if not estimate.available:
-        raise DataError("A ridge fit has no standard error without resamples. Pass n_resamples=.")
+        template = "A ridge fit has no standard error without resamples. Pass {option.n_resamples}."
+        raise DataError(Message(template))
     if not (abs(estimate.values[0]) < 1 and estimate.std_errors[0] > 0):
-        raise DataError(" ".join(["It has no estimate with a standard error.", *fit.warnings[:1]]))
+        raise DataError(
+            separated(" ", ["It has no estimate with a standard error.", *fit.findings[:1]])
+        )
     return _Group(fit, estimate, rows)
 
 
@@ -275,7 +305,10 @@ def _overlap(groups: dict[Hashable, _Group], clusters: Ints) -> Floats:
                 estimate = main_estimates(replace(fit, draws=None))
         if (influence := estimate.influence()) is None:
             raise DataError(
-                "Clusters span the groups, which a ridge fit cannot allow for. Drop ridge=."
+                Message(
+                    "Clusters span the groups, which a ridge fit cannot allow for. Drop "
+                    "{option.ridge}."
+                )
             )
         rows = matrix_of(fit).sample.rows
         total[clusters[positions[rows.positions]]] = influence.values[rows.units, 0]

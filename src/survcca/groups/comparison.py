@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from survcca.association.pairwise import Pairwise
-from survcca.errors import check_alpha, listed, quoted
+from survcca.errors import check_alpha
 from survcca.groups.differences import Differences
 from survcca.inference.estimates import Estimates, adjust_pvalues
 from survcca.matrix.matrix import Matrix
@@ -16,7 +16,9 @@ from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
 from survcca.report.labels import label_index
+from survcca.report.sample import reading_facts
 from survcca.result import Result
+from survcca.words import listed, quoted
 
 Fit = Pairwise | CCAResult
 
@@ -119,6 +121,7 @@ class GroupComparison(Result):
             ("Shared horizon", "; ".join(cuts) or "none"),
             ("Rows used", f"{self.nobs:,}"),
             *[("Rows dropped", f"{self.n_dropped:,}")] * bool(self.n_dropped),
+            *reading_facts(matrix_of(first).sample),
             *(first.draws.facts if first.draws else ()),
         ]
         differences = self.to_frame(alpha).set_index(["group", "other"])
@@ -131,4 +134,4 @@ class GroupComparison(Result):
         ]
         notes = ["The tests allow for what chance adds to a canonical correlation."]
         notes = notes if self._differences.chance.any() else []
-        return Report(f"Comparison by {self.by}", facts, tables, notes, self.warnings)
+        return Report(f"Comparison by {self.by}", facts, tables, notes, self.findings)

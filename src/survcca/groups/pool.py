@@ -1,6 +1,5 @@
 """`pool`: one answer from the fits to several imputed frames."""
 
-import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,7 +12,8 @@ import pandas as pd
 from survcca._support import Floats, lazy
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pairwise import Pairwise
-from survcca.errors import DataError, EstimationWarning, check_choice, issue
+from survcca.errors import DataError, EstimationWarning, check_choice
+from survcca.findings import Finding, issue
 from survcca.groups.comparison import Fit, main_estimates, matrix_of
 from survcca.groups.rubin import pooled, pooled_pvalues
 from survcca.inference.estimates import Estimates, Stated, adjust_pvalues, step_down
@@ -63,22 +63,23 @@ def pool(results: Iterable[Fit]) -> "Pooled":
     _require_alike(fits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)  # they are issued below, once each
-        said = [text for fit in fits for text in (*fit.warnings, *fit.interval_warnings)]
+        said = [found for fit in fits for found in (*fit.findings, *fit.interval_findings)]
         for fit in fits:
             main_estimates(fit).std_errors  # noqa: B018  (a ridge fit says what to do)
-    found = list({re.sub(r"[\d.]+", "", text): text for text in said}.values())
+    found = list({finding.subject: finding for finding in said}.values())
     if all(
         np.array_equal(main_estimates(fit).values, main_estimates(fits[0]).values, equal_nan=True)
         for fit in fits
     ):
-        found.append(
+        template = (
             "All the fits have the same estimates, so the intervals do not allow for the imputed "
             "values. Impute by random draws, with another seed for each frame."
         )
+        found.append(Finding("same estimates", template))
     return Pooled(
         nobs=fits[0].nobs,
         n_dropped=fits[0].n_dropped,
-        warnings=issue(found),
+        findings=issue(found),
         call=f"sc.pool([{fits[0].call} for data in imputed])",
         _fits=tuple(fits),
     )
@@ -95,9 +96,13 @@ def _require_alike(fits: list[Fit]) -> None:
         raise DataError("pool needs the fits to at least two imputed frames; twenty are better.")
 
     def traits(fit: Fit) -> dict[str, object]:
-        matrix = matrix_of(fit)
-        call = re.sub(r", rng=\d+", "", fit.call)
-        return {"call": call, "variables": matrix.sample.labels, "number of subjects": fit.nobs}
+        draws = fit.draws
+        return {
+            "call": fit.fit_call,
+            "bootstrap": draws and (draws.n_resamples, draws.interval, draws.n_clusters),
+            "variables": matrix_of(fit).sample.labels,
+            "number of subjects": fit.nobs,
+        }
 
     first = traits(fits[0])
     for number, fit in enumerate(fits[1:], 2):
@@ -245,7 +250,7 @@ class Pooled(Result):
                 f"With {most:.0%} of the information missing, about {100 * most:.0f} frames would "
                 "make the intervals stable."
             )
-        return Report("Pooled over imputations", facts, tables, notes, self.warnings, len(tables))
+        return Report("Pooled over imputations", facts, tables, notes, self.findings, len(tables))
 
 
 def _allowing_for_chance(

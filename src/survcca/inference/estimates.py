@@ -14,6 +14,7 @@ from survcca._support import PERFECT, Floats, Ints, lazy, ratio
 from survcca.data.rows import Influence
 from survcca.errors import DataError, check_alpha, check_choice
 from survcca.inference.resampling import Draws
+from survcca.words import Text
 
 _NO_ERROR = 1e-12
 
@@ -95,7 +96,7 @@ class Stated(NamedTuple):
 class Absent(NamedTuple):
     """No standard errors; asking for one is an error that says why."""
 
-    reason: str
+    reason: Text
 
     @property
     def std_errors(self) -> Floats:

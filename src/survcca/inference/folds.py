@@ -8,7 +8,9 @@ import numpy as np
 
 from survcca._support import Bools, Floats, Ints
 from survcca.errors import DataError
+from survcca.findings import Finding
 from survcca.inference.resampling import run_attempts
+from survcca.words import Text
 
 T = TypeVar("T")
 
@@ -25,9 +27,9 @@ def cross_validate(
     n_folds: int,
     *,
     n_jobs: int | None,
-    way_out: str,
+    way_out: Text,
     fewest: int = 2,
-) -> tuple[dict[int, T], list[str]]:
+) -> tuple[dict[int, T], list[Finding]]:
     """`measure` of each fold's rows, numbered on through the splits; and a warning for the rest.
 
     At least half of the folds, and `fewest`, must be usable.
@@ -36,9 +38,10 @@ def cross_validate(
     usable, failures = run_attempts(task, total, n_jobs=n_jobs, what="Cross-validation")
     if len(usable) < max(fewest, total / 2):
         cause = f"in most folds, {next(iter(failures))}" if failures else "there are too few rows"
-        raise DataError(f"Cannot cross-validate: {cause}. {way_out}")
+        raise DataError(f"Cannot cross-validate: {cause}. " + way_out)
+    template = "Cross-validation left out {count:,} of its {total:,} folds, where {cause}."
     return usable, [
-        f"Cross-validation left out {count:,} of its {total:,} folds, where {cause}."
+        Finding("unusable folds", template, count=count, total=total, cause=cause)
         for cause, count in failures.items()
     ]
 
@@ -48,7 +51,7 @@ def best_setting(scores: Floats) -> int:
     return int((scores >= np.nanmax(scores) - _TIED).argmax())
 
 
-def edge_warnings(lines: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
+def edge_findings(lines: Mapping[str, tuple[Floats, Floats]]) -> list[Finding]:
     """If the score still rises at an end of some (penalties, scores), unless that end is as good
     as no penalty. Each key says whose penalty it is."""
     ends = []
@@ -56,8 +59,8 @@ def edge_warnings(lines: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
         best, usable = best_setting(scores), scores[~np.isnan(scores)]
         if np.ptp(usable) > _TIED and (best == len(grid) - 1 or (best == 0 and grid[0] > _SLIGHT)):
             ends.append(f"{'largest' if best else 'smallest'} tried{whose} ({grid[best]:g})")
-    message = (
-        f"The chosen ridge is the {' and the '.join(ends)}, so a better one may lie beyond the "
-        "edge of the grid. Give ridge_grid= a wider range."
+    template = (
+        "The chosen ridge is the {ends}, so a better one may lie beyond the edge of the grid. Give "
+        "{option.ridge_grid} a wider range."
     )
-    return [message] if ends else []
+    return [Finding("edge of the grid", template, ends=" and the ".join(ends))] if ends else []

@@ -1,18 +1,24 @@
 """The result of a hypothesis test."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from survcca._support import Floats
-from survcca.errors import issue
+from survcca._support import Floats, lazy
+from survcca.findings import Finding, issue
 from survcca.inference.resampled import Resampled
 from survcca.inference.resampling import Draws
 from survcca.report.content import Report, Table, number, pvalue_text
 from survcca.report.labels import component_index
 from survcca.result import Result, call_text
+from survcca.words import Text
+
+if TYPE_CHECKING:
+    from survcca.report.plots.draw import Plot
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,8 +43,9 @@ class HypothesisTest(Resampled):
     _title: str
     _columns: Mapping[str, Any]  # by component; holds "statistic" and "pvalue"
     _facts: tuple[tuple[str, str], ...] = ()
-    _notes: tuple[str, ...] = ()
+    _notes: tuple[Text, ...] = ()
     _draws_are_null: bool = False
+    _permute: Callable[[], Draws] | None = None  # for a test that needs no permutations itself
 
     _exported = ("method", "null", "statistic", "pvalue", "components")
 
@@ -55,12 +62,29 @@ class HypothesisTest(Resampled):
         """The same as `to_frame()`."""
         return self.to_frame()
 
+    @lazy
+    def _permutations(self) -> Draws | None:
+        if self._draws_are_null:
+            return self.draws
+        return None if self._permute is None else self._permute()
+
     @property
     def null_distribution(self) -> Floats | None:
-        """The overall statistic on each usable permutation; None for other tests."""
-        if self.draws is None or not self._draws_are_null:
+        """The overall statistic on each usable permutation.
+
+        The default test has one whenever the rows can be permuted. If that is the score test, the
+        permutations are drawn when this is first read, and the p-value does not rest on them. For
+        any other test that is not by permutation it is None.
+        """
+        if (draws := self._permutations) is None:
             return None
-        return self.draws.values.reshape(len(self.draws.values), -1)[:, 0].copy()
+        return draws.values.reshape(len(draws.values), -1)[:, 0].copy()
+
+    @property
+    def plots(self) -> Mapping[str, Plot]:
+        """The kinds of `plot`. The main one is "null" only if the p-value rests on permutations."""
+        kinds = dict(super().plots)
+        return kinds if self._draws_are_null else {"pvalues": kinds["pvalues"], **kinds}
 
     def to_frame(self) -> pd.DataFrame:
         """One row per component: the test that it and all later ones are zero."""
@@ -73,19 +97,20 @@ class HypothesisTest(Resampled):
         facts += [("Statistic", number(self.statistic)), ("P-value", pvalue_text(self.pvalue))]
         frame = self.to_frame()
         tables = [Table("By component", frame)] if frame.size > 2 else []
-        return Report(self._title, facts, tables, self._notes, self.warnings)
+        return Report(self._title, facts, tables, self._notes, self.findings)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one method of testing found."""
+    """What one method of testing found. `permute` gives the statistic on some permutations."""
 
     title: str
     null: str
     columns: dict[str, Floats]
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
+    notes: Sequence[Text]
+    findings: list[Finding] = field(default_factory=list)
     draws: Draws | None = None
+    permute: Callable[[], Draws] | None = None
 
     def of(
         self,
@@ -96,18 +121,21 @@ class Outcome:
         **settings: Any,
     ) -> HypothesisTest:
         """The result of ``fit.test(method, **settings)``. Issues the outcome's new warnings."""
-        draws, found = self.draws, [text for text in self.warnings if text not in fit.warnings]
+        draws = self.draws
+        found = [finding for finding in self.findings if finding not in fit.findings]
         if draws is not None:
             settings = {"n_resamples": draws.n_resamples, "rng": draws.seed} | settings
         if fit.draws is not None and fit.draws.n_clusters is not None:
-            found.append(
-                "This test takes the rows as independent and ignores cluster=, so its p-value may "
-                "be too small. Only the intervals from bootstrap() allow for the clusters."
+            template = (
+                "This test takes the rows as independent and ignores {option.cluster}, so its "
+                "p-value may be too small. Only the intervals from {call.bootstrap} allow for the "
+                "clusters."
             )
+            found.append(Finding("test ignores clusters", template))
         return HypothesisTest(
             nobs=fit.nobs,
             n_dropped=fit.n_dropped,
-            warnings=(*fit.warnings, *issue(found), *(draws.warnings if draws else ())),
+            findings=(*fit.findings, *issue(found), *(draws.findings if draws else ())),
             call=call_text(f"{fit.call}.test", method, **settings),
             method=method,
             null=self.null,
@@ -117,5 +145,6 @@ class Outcome:
             _notes=tuple(self.notes),
             draws=draws,
             _draws_are_null=draws is not None and method != "bootstrap",
+            _permute=self.permute,
             fit=fit,
         )

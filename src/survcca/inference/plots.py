@@ -9,6 +9,7 @@ from survcca.inference.hypothesis import HypothesisTest
 from survcca.report.content import pvalue_text
 from survcca.report.plots import marks, style
 from survcca.report.plots.draw import Plot
+from survcca.words import Message
 
 
 def null(test: HypothesisTest, ax: Axes) -> None:
@@ -16,7 +17,8 @@ def null(test: HypothesisTest, ax: Axes) -> None:
     draws = test.null_distribution
     assert draws is not None
     marks.histogram(ax, draws, test.statistic, ("permuted", "observed"))
-    note = f"p-value {pvalue_text(test.pvalue)}, from {len(draws):,} permutations"
+    source = "from" if test._draws_are_null else "not from these"
+    note = f"p-value {pvalue_text(test.pvalue)}, {source} {len(draws):,} permutations"
     style.describe(ax, test._title, "Statistic", "Permutations", note)
 
 
@@ -41,7 +43,14 @@ def pvalues(test: HypothesisTest, ax: Axes, *, alpha: float = 0.05) -> None:
 
 PLOTS = {
     "HypothesisTest": {
-        "null": Plot(null, ('test("permutation")', lambda test: test._draws_are_null)),
+        "null": Plot(
+            null,
+            (
+                Message("{call.test:permutation}"),
+                lambda test: test._draws_are_null or bool(test._permute),
+            ),
+            on_page=lambda test: test._draws_are_null,
+        ),
         "pvalues": Plot(
             pvalues, on_page=lambda test: len(test.to_frame()) > 1 or not test._draws_are_null
         ),

@@ -2,17 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from survcca._support import Floats, lazy
 from survcca.data.clusters import Cluster, as_shown
 from survcca.data.rows import Rows
-from survcca.errors import check_choice, check_count, issue
+from survcca.errors import check_choice, check_count
+from survcca.findings import Finding, issue
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import BootstrapInterval, Draws, Seed, Statistic, bootstrap
 from survcca.limits import require_memory
 from survcca.result import Result, call_text
 
+Drawn = TypeVar("Drawn", bound="Resampled")
 Self = TypeVar("Self", bound="Bootstrappable")
 
 
@@ -21,6 +23,21 @@ class Resampled(Result):
     """A result that may rest on resamples, which are then its `draws`."""
 
     draws: Draws | None = None
+    _fit_call: str = ""
+
+    @property
+    def fit_call(self) -> str:
+        """The `call` of the fit itself, without any `bootstrap` of it."""
+        return self._fit_call or self.call
+
+    def _with_draws(self: Drawn, draws: Draws, **options: Any) -> Drawn:
+        """The result of ``bootstrap(**options)``. Its `draws` take the place of any earlier
+        ones."""
+        outdated = () if self.draws is None else self.draws.findings
+        kept = [finding for finding in self.findings if finding not in outdated]
+        call = call_text(f"{self.fit_call}.bootstrap", draws.n_resamples, rng=draws.seed, **options)
+        findings = (*kept, *draws.findings)
+        return replace(self, draws=draws, findings=findings, call=call, _fit_call=self.fit_call)
 
     @property
     def failures(self) -> dict[str, int]:
@@ -53,24 +70,29 @@ class Bootstrappable(Resampled):
         """Any step of `_statistic` that is quicker on all the resamples at once."""
         return values
 
-    def _why_intervals_mislead(self) -> list[str]:
+    def _why_intervals_mislead(self) -> list[Finding]:
         return []
 
     @lazy
-    def interval_warnings(self) -> tuple[str, ...]:
+    def interval_findings(self) -> tuple[Finding, ...]:
         """The reasons to doubt the intervals, which are issued when those are first asked for."""
         return tuple(self._why_intervals_mislead()) if self._estimates.available else ()
+
+    @property
+    def interval_warnings(self) -> tuple[str, ...]:
+        """`interval_findings` in words."""
+        return tuple(map(str, self.interval_findings))
 
     @lazy
     def _warned(self) -> Estimates:
         """`_estimates`, after a first warning of any reason to doubt their intervals."""
-        issue(self.interval_warnings)
+        issue(self.interval_findings)
         return self._estimates
 
     @property
-    def _all_warnings(self) -> list[str]:
+    def _all_findings(self) -> list[Finding]:
         """For a summary that shows intervals."""
-        return [*self.warnings, *self.interval_warnings]
+        return [*self.findings, *self.interval_findings]
 
     def _interval_facts(self, analytic: str = "", corrected: str = "") -> list[tuple[str, str]]:
         """How the intervals were made; the arguments describe two of the ways."""
@@ -126,13 +148,8 @@ class Bootstrappable(Resampled):
         require_memory(size, f"Keeping {n_resamples:,} resamples", "Ask for fewer.")
         rows = self._rows.clustered(cluster)
         draws = bootstrap(self._statistic(), rows, n_resamples, rng=rng, n_jobs=n_jobs)
-        fit, found, _ = self.call.rpartition(").bootstrap(")
-        function = f"{fit}).bootstrap" if found else f"{self.call}.bootstrap"
-        options = {"rng": draws.seed, "cluster": as_shown(cluster), "interval": kind}
-        call = call_text(function, draws.n_resamples, **options)
-        kept = [text for text in self.warnings if not self.draws or text not in self.draws.warnings]
         draws = replace(draws, values=self._finish(draws.values), interval=kind)
-        resampled = replace(self, draws=draws, call=call, warnings=(*kept, *draws.warnings))
+        resampled = self._with_draws(draws, cluster=as_shown(cluster), interval=kind)
         if not replace(self, draws=None)._estimates.available:
             resampled._warned  # noqa: B018  (only resamples give intervals, so warn with them)
         return resampled

@@ -15,14 +15,17 @@ import numpy as np
 
 from survcca._support import Floats, lazy
 from survcca.data.rows import Influence, Rows
-from survcca.errors import DataError, UndefinedError, check_count, quoted, warn
+from survcca.errors import DataError, UndefinedError, check_count
+from survcca.findings import Finding, issue
 from survcca.inference.workers import run_tasks
+from survcca.words import quoted
 
 Statistic = Callable[[Floats], Floats]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 BootstrapInterval = Literal["percentile", "normal", "inverted"]
 T = TypeVar("T")
 
+N_RESAMPLES = 1000  # unless a number is given
 _TOLERATED_FAILURES = 0.01
 _STACK = 40
 
@@ -58,10 +61,15 @@ class Draws:
         return facts + ([("Unusable resamples", self.unusable)] if self.failures else [])
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         if len(self.values) >= (1 - _TOLERATED_FAILURES) * self.n_resamples:
             return ()
-        return (f"Some resamples were unusable, so the rest may mislead. {self.unusable}.",)
+        template = "Some resamples were unusable, so the rest may mislead. {unusable}."
+        return (Finding("unusable resamples", template, unusable=self.unusable),)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.findings))
 
 
 def seed_of(rng: Seed) -> int:
@@ -129,8 +137,7 @@ def _checked(
             f"Too many resamples were unusable. {draws.unusable}. Use fewer variables, or leave "
             "out those that vary in only a few rows."
         )
-    for message in draws.warnings:
-        warn(message)
+    issue(draws.findings)
     return draws
 
 

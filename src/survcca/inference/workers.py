@@ -9,8 +9,10 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from survcca._support import core_count, one_blas_thread
-from survcca.errors import DataError, SlowJobWarning, quoted, warn
+from survcca.errors import DataError, SlowJobWarning
+from survcca.findings import Finding, warn
 from survcca.limits import require_memory
+from survcca.words import quoted
 
 T = TypeVar("T")
 
@@ -47,11 +49,12 @@ def _batches(
     n_jobs = n_jobs or configured or -1
     workers = max(1, backend.effective_n_jobs(n_jobs))
     if (minutes := seconds * len(numbers) / workers / 60) > _SLOW_MINUTES:
-        warn(
-            f"{what} ({len(numbers) + 2:,} runs) will take roughly {minutes:,.0f} minutes. Do less "
-            'of it, run it on a Dask cluster, or for censored ranks use estimator="grid".',
-            SlowJobWarning,
+        template = (
+            "{what} ({runs:,} runs) will take roughly {minutes:,.0f} minutes. Do less of it, run "
+            "it on a Dask cluster, or for censored ranks use {option.estimator:grid}."
         )
+        runs = len(numbers) + 2
+        warn(Finding("slow job", template, what=what, runs=runs, minutes=minutes), SlowJobWarning)
     size = max(1, min(int(_BATCH_SECONDS / max(seconds, 1e-6)), len(numbers) // (4 * workers)))
     # The multiprocessing backend returns only when all is done.
     return_as = "generator" if backend.supports_return_generator else "list"

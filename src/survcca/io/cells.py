@@ -11,7 +11,8 @@ import pandas as pd
 
 from survcca._support import Floats
 from survcca.data.columns import written_days
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import Message, quoted
 
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null"}
@@ -138,8 +139,14 @@ def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collecti
         return next(iter(votes))
     point, comma = (quoted(to_number(text, mark)) for mark in ".,")
     raise DataError(
-        f"Column {quoted(name)} holds {quoted(text)}, which is {point} with decimal='.' and "
-        f"{comma} with decimal=','. Pass the one that is meant."
+        f"Column {quoted(name)} holds {quoted(text)}, which is "
+        + Message(
+            "{point} with decimal='.' and {comma} with decimal=','.",
+            command_line="{point} with --decimal . and {comma} with --decimal ,",
+            point=point,
+            comma=comma,
+        )
+        + " Pass the one that is meant."
     )
 
 

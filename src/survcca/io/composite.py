@@ -13,8 +13,10 @@ from survcca.data.horizons import Time, as_time, assumed_days
 from survcca.data.surv import Specs, Surv, as_specs
 from survcca.data.times import just_after, mixed_units
 from survcca.data.variable import Kind, Variable, merge_close_times, read_variables, require_kinds
-from survcca.errors import DataError, issue, quoted
+from survcca.errors import DataError
+from survcca.findings import Finding, issue
 from survcca.io.registry import add_endpoint, require_new
+from survcca.words import quoted
 
 _UNLIKE = 5  # a ratio of the longest times that days against weeks would exceed
 
@@ -75,7 +77,7 @@ def composite(
         result[label] = values.array
     found = [*doubts(frame, variables), *assumed_days("max_gap", max_gap, variables)]
     found += _scale_doubts(variables)
-    found += _row_warnings(
+    found += _row_findings(
         name, variables, first, followed, event, None if max_gap is None else gap
     )
     issue(found)
@@ -94,43 +96,51 @@ def _read(frame: pd.DataFrame, events: Specs) -> list[Variable]:
     return merge_close_times(variables)
 
 
-def _scale_doubts(variables: list[Variable]) -> list[str]:
+def _scale_doubts(variables: list[Variable]) -> list[Finding]:
     ends = {v.label: v.extremes[1] for v in variables if v.present.any() and v.extremes[1] > 0}
     if not ends or max(ends.values()) <= _UNLIKE * min(ends.values()):
         return []
     reach = ", ".join(f"{quoted(label)} {end:.4g}" for label, end in ends.items())
-    return [f"The longest times differ greatly ({reach}). Check that all are in one unit."]
+    template = "The longest times differ greatly ({reach}). Check that all are in one unit."
+    return [Finding("unlike units", template, ends, reach=reach)]
 
 
-def _row_warnings(
+def _row_findings(
     name: Hashable,
     variables: list[Variable],
     first: Floats,
     followed: Floats,
     event: Bools,
     gap: float | None,
-) -> list[str]:
+) -> list[Finding]:
     """Count the subjects who are missing, and those whose event comes after a gap."""
     found = []
-    if absent := np.isnan(first).sum():
-        found.append(
-            f"For {absent:,} subjects {quoted(name)} is missing, since a time or a status is. "
-            "If that follow-up never began, as without any scan, enter it as censored at 0."
+    if absent := int(np.isnan(first).sum()):
+        template = (
+            "For {count:,} subjects {variables[0]!r} is missing, since a time or a status is. If "
+            "that follow-up never began, as without any scan, enter it as censored at 0."
         )
+        found.append(Finding("composite missing", template, [name], count=absent))
     late = (first < np.inf) & (first > followed)
     if gap is None and late.any():
-        longest = (first[late] - followed[late]).max()
-        found.append(
-            f"For {late.sum():,} subjects, the event of {quoted(name)} comes after the follow-up "
-            f"of another of its events had ended, by up to {longest:.4g}. They count as events, "
-            "though that other may have come first. Say with max_gap= how long a gap may count."
+        template = (
+            "For {count:,} subjects, the event of {variables[0]!r} comes after the follow-up of "
+            "another of its events had ended, by up to {longest:.4g}. They count as events, though "
+            "that other may have come first. Say with {option.max_gap} how long a gap may count."
         )
+        longest = (first[late] - followed[late]).max()
+        count = int(late.sum())
+        found.append(Finding("events after a gap", template, [name], count=count, longest=longest))
     if (lost := late & ~event).any():
+        template = (
+            "{count:,} events of {variables[0]!r} ({which}) come over {gap:g} after the follow-up "
+            "of another had ended, and are censored at that end. If that is not expected, check "
+            "the dates of last contact."
+        )
         counts = {v.label: (lost & (v.high == first)).sum() for v in variables}
         which = " and ".join(f"{n:,} of {quoted(label)}" for label, n in counts.items() if n)
+        count = int(lost.sum())
         found.append(
-            f"{lost.sum():,} events of {quoted(name)} ({which}) come over {gap:g} after the "
-            "follow-up of another had ended, and are censored at that end. If that is not "
-            "expected, check the dates of last contact."
+            Finding("events censored", template, [name], count=count, which=which, gap=gap)
         )
     return found

@@ -8,10 +8,11 @@ from itertools import islice
 
 import pandas as pd
 
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
 from survcca.io.cells import Spelling, marks_of
 from survcca.io.grid import BYTES_PER_CELL, LEADING_ROWS, frame_from_rows
 from survcca.io.header import Row, usual_width
+from survcca.words import Message, option, quoted
 
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ud800-\udfff]")
 _BYTE_ORDER_MARKS = (
@@ -63,7 +64,8 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     try:
         text = raw.decode(name).lstrip("\ufeff").rstrip("\x1a")
     except (LookupError, TypeError):
-        raise DataError(f"encoding={quoted(name)} is not known; try 'utf-8' or 'cp1252'.") from None
+        unknown = Message("encoding={name!r}", command_line="--encoding {name!r}", name=name)
+        raise DataError(unknown + " is not known; try 'utf-8' or 'cp1252'.") from None
     except ValueError:
         text = None
     # Western text, the one legacy code page assumed, has no long runs of accented letters.
@@ -71,13 +73,16 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     if CONTROL.search(raw[:4096].decode("latin-1") if text is None else text):
         raise DataError(
             "The file holds binary data, not text. Give it the extension of its format (.xlsx, "
-            ".parquet, .sas7bdat, .xpt, .sav, .dta, .rds), save it as CSV, or pass encoding=."
+            ".parquet, .sas7bdat, .xpt, .sav, .dta, .rds), save it as CSV, or pass "
+            + option("encoding")
+            + "."
         )
     if text is None or foreign:
         tried = "UTF-8 or Western (cp1252)" if encoding is None and name == "cp1252" else name
         raise DataError(
-            f"The file is not {tried} text. Pass its encoding, such as encoding='cp1251' or "
-            "'shift_jis', or save it as UTF-8."
+            f"The file is not {tried} text. Pass its encoding, such as "
+            + Message("encoding='cp1251'", command_line="--encoding cp1251")
+            + " or 'shift_jis', or save it as UTF-8."
         )
     return text
 
@@ -101,7 +106,7 @@ def _find_encoding(raw: bytes) -> str:
         line = len(raw[: error.start + 1].splitlines())
         raise DataError(
             f"The file is UTF-8 text, but line {line} has a byte that is not. Retype that "
-            "character, or pass encoding= if the whole file has another."
+            "character, or pass " + option("encoding") + " if the whole file has another."
         ) from None
     return "utf-8"
 
@@ -139,7 +144,9 @@ def _find_separator(lines: list[str]) -> str:
         return " " if _score(list(_split(sample, " ", strict=False))) > 1 else ","
     if scores[best] == scores[second]:
         raise DataError(
-            f"The columns could be separated by {best!r} or by {second!r}. Say which with sep=."
+            f"The columns could be separated by {best!r} or by {second!r}. Say which with "
+            + option("sep")
+            + "."
         )
     return best
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from survcca.errors import DataError, EstimationWarning
 from survcca.limits import require_memory
+from survcca.words import Text
 
 FEWER = "Save only the rows and columns that you need."
 
@@ -26,7 +27,7 @@ def import_reader(module: str, kind: str) -> Any:
 
 
 @contextmanager
-def reading(kind: str, way_out: str = "save it again") -> Iterator[None]:
+def reading(kind: str, way_out: Text = "save it again") -> Iterator[None]:
     """Turn a reader's complaint about a damaged file, of whatever class, into a DataError.
 
     `way_out` is for a fault in decoding text.
@@ -40,7 +41,7 @@ def reading(kind: str, way_out: str = "save it again") -> Iterator[None]:
         if not re.search("encod|codec|byte sequence", cause):
             way_out = "save it again"
         raise DataError(
-            f"The file cannot be read as {kind} ({cause}). Check its extension, or {way_out}."
+            f"The file cannot be read as {kind} ({cause}). Check its extension, or " + way_out + "."
         ) from error
 
 

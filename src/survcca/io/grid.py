@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca.errors import DataError, listed, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.cells import EXACT_FLOATS, Spelling, interpret, marks_of, marks_shown
 from survcca.io.faults import require_table
 from survcca.io.header import Row, find_header
 from survcca.io.summaries import could_summarise, refuse_summaries
+from survcca.words import Message, option
 
 LEADING_ROWS = 200
 # Control characters, which no cell holds, to hand cells to pandas with no quoting.
@@ -31,7 +33,9 @@ def frame_from_rows(
         rows = (row for row in rows if row.line >= header)
     leading = list(islice(rows, LEADING_ROWS))
     if header is not None and (not leading or leading[0].line != header):
-        raise DataError(f"header={header} names an empty line; the first line is number 1.")
+        raise DataError(
+            option("header", str(header)) + " names an empty line; the first line is number 1."
+        )
     if not leading:
         raise DataError("The file is empty.")
     top, start = (leading[0], 1) if header is not None else find_header(leading, spelling)
@@ -48,9 +52,14 @@ def frame_from_rows(
     refuse_summaries(frame, numbers, labels)
     if furniture:
         texts = (next(filter(None, row.cells))[:40] for row in furniture)
+        template = (
+            "Lines that hold a note or repeat the header were left out: {lines:list} "
+            "({texts:list3})."
+        )
         warn(
-            f"Lines that hold a note or repeat the header were left out: "
-            f"{listed(row.line for row in furniture)} ({listed(texts, 3)})."
+            Finding(
+                "lines left out", template, lines=[row.line for row in furniture], texts=list(texts)
+            )
         )
     return frame
 
@@ -103,7 +112,8 @@ def _checked(
         if len(cells) < named or any(cells[width:]):
             raise DataError(
                 f"Line {line} has {len(cells)} field{'s' * (len(cells) != 1)}, but the header on "
-                f"line {header} has {width}. Correct or delete that line, or pass sep= or header=."
+                f"line {header} has {width}. Correct or delete that line, "
+                + Message("or pass {option.sep} or {option.header}.")
             )
         label = next(filter(None, cells))
         if not label[-1].isdigit() and could_summarise(label):

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from survcca.errors import DataError, listed, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.cells import Spelling, marks_of
+from survcca.words import option
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[a-zµμ]\s?/\s?[a-zµμ].*|.*\d\s?=.*|[-–%]|(day|week|month|year|yr|hour|min)s?"
@@ -39,7 +41,8 @@ def find_header(rows: list[Row], spelling: Spelling) -> tuple[Row, int]:
             return Row(pair[1].line, names), upper + 2
     if len(rows) > best + 2 and _holds_units(*rows[best + 1 : best + 3]):
         line, cells = rows[best + 1]
-        warn(f"Line {line} holds units ({listed(filter(None, cells), 3)}), and was left out.")
+        template = "Line {line} holds units ({units:list3}), and was left out."
+        warn(Finding("units left out", template, line=line, units=list(filter(None, cells))))
         return rows[best], best + 2
     return rows[best], best + 1
 
@@ -77,7 +80,7 @@ def _fullest(rows: list[Row], spelling: Spelling) -> int:
     if filled[best] and all(map(marks_of, filled[best])):
         raise DataError(
             f"Line {rows[best].line} holds numbers where the column names should be. Add a line "
-            "of names, or give its number with header=."
+            "of names, or give its number with " + option("header") + "."
         )
     return best
 

@@ -14,10 +14,12 @@ import pandas as pd
 from survcca._support import Bools, Ints
 from survcca.data.frames import from_arrow, require_frame
 from survcca.data.wide import FrameTable, WideTable
-from survcca.errors import DataError, listed, quoted, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.cells import Spelling
 from survcca.io.faults import import_reader, reading, require_table
 from survcca.io.typed import tidied
+from survcca.words import quoted
 
 # pyarrow's own limits on a file's footer are too small for a million columns.
 _FOOTER_LIMIT = 2**31 - 1
@@ -67,10 +69,11 @@ def _pandas_types(schema: Any, described: dict[str, Any]) -> dict[str, Any]:
         elif str(column["numpy_type"]).startswith("period["):
             types[name] = pd.api.types.pandas_dtype(column["numpy_type"])
     if lost := [name for name, dtype in types.items() if getattr(dtype, "ordered", False)]:
-        warn(
-            f"Parquet keeps no order for categories that are not text, so those of {listed(lost)} "
+        template = (
+            "Parquet keeps no order for categories that are not text, so those of {variables:list} "
             "were put in increasing order. If that is wrong, save their levels as text."
         )
+        warn(Finding("order assumed", template, lost))
     return types
 
 
@@ -123,7 +126,7 @@ class ParquetTable(WideTable):
             with reading("Parquet"):
                 yield
         except DataError as error:
-            raise DataError(f"Cannot read {quoted(str(self._path))}. {error}") from None
+            raise DataError(f"Cannot read {quoted(str(self._path))}. " + error.message) from None
 
     def frame(self, positions: Ints) -> pd.DataFrame:
         names = list(self.columns[positions])

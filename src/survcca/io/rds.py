@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.errors import DataError, listed, quoted, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.cells import as_dates, as_durations
 from survcca.io.faults import import_reader, quietly
 from survcca.io.unpack import load
+from survcca.words import Message
 
 _DAY = 86400.0
 _SECONDS = {"secs": 1.0, "mins": 60.0, "hours": 3600.0, "days": _DAY, "weeks": 7 * _DAY}
@@ -48,10 +50,11 @@ def read_rds(path: Path, encoding: str | None) -> pd.DataFrame:
     odd: list[str] = []
     columns = list(_columns(frame, "", odd))
     if odd:
-        warn(
-            f"Columns that hold no plain value for each row were left out: {listed(odd)}. To use "
+        template = (
+            "Columns that hold no plain value for each row were left out: {variables:list}. To use "
             "one, make plain columns of it in R."
         )
+        warn(Finding("columns left out", template, odd))
     table = pd.DataFrame({k: values for k, (_, values) in enumerate(columns)})
     return table.set_axis([name for name, _ in columns], axis=1)
 
@@ -78,7 +81,10 @@ class _Object:
         with quietly():
             value = self._converter.convert(node)
         if isinstance(value, bytes):
-            raise DataError("Some text is not UTF-8. Pass its encoding, such as encoding='cp1252'.")
+            raise DataError(
+                "Some text is not UTF-8. Pass its encoding, such as "
+                + Message("encoding='cp1252'.", command_line="--encoding cp1252.")
+            )
         return value
 
     def attribute(self, name: str) -> "_Object | None":
@@ -169,5 +175,6 @@ def _values(column: _Object, name: str) -> Any:
 def _finite(seconds: Floats, name: str) -> Floats:
     """R's min() and max() of no dates are infinite."""
     if (endless := np.abs(seconds) > 9e12).any():
-        warn(f"Column {quoted(name)} has {endless.sum():,} infinite times, which are now missing.")
+        template = "Column {variables[0]!r} has {count:,} infinite times, which are now missing."
+        warn(Finding("infinite times", template, [name], count=int(endless.sum())))
     return np.where(endless, np.nan, seconds)

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from survcca.data.columns import repeated_name, unknown_name
-from survcca.errors import DataError, check_choice, check_count, listed, quoted
+from survcca.errors import DataError, check_choice, check_count
 from survcca.io.cells import MISSING, Spelling, marks_of, to_number
 from survcca.io.delimited import read_delimited, text_cost
 from survcca.io.faults import FEWER, reading
@@ -23,6 +23,7 @@ from survcca.io.statistical import read_sas, read_spss, read_stata, read_transpo
 from survcca.io.typed import tidied
 from survcca.io.unpack import load
 from survcca.io.workbook import XLS_START, ZIP_START, read_workbook
+from survcca.words import Message, listed, quoted
 
 # The formats that store the type of each column.
 _TYPED: dict[str, tuple[str, Callable[[Path, str | None], pd.DataFrame]]] = {
@@ -124,8 +125,10 @@ def read_table(
     try:
         frame = _read(file, spelling, sep, encoding, header, sheet)
     except (DataError, MemoryError) as error:
-        fault = error if isinstance(error, DataError) else f"It does not fit in memory. {FEWER}"
-        raise DataError(f"Cannot read {quoted(file.name or str(file))}. {fault}") from None
+        fault = (
+            error.message if isinstance(error, DataError) else f"It does not fit in memory. {FEWER}"
+        )
+        raise DataError(f"Cannot read {quoted(file.name or str(file))}. " + fault) from None
     numbers = [to_number(code, marks_of(code)[0]) for code in codes if marks_of(code)]
     if numbers:
         for position, dtype in enumerate(frame.dtypes):
@@ -149,7 +152,9 @@ def _read(
             read, sheet = partial(read_transport, member=sheet), None
         _refuse_options(f"a {suffix} file", sep=sep, header=header, sheet=sheet)
         start = start or load(file)
-        with reading(kind, "save it again" if kind == "Parquet" else "pass encoding="):
+        with reading(
+            kind, "save it again" if kind == "Parquet" else Message("pass {option.encoding}")
+        ):
             frame = read(file, encoding).reset_index(drop=True)
         if frame.empty:
             raise DataError("The file has no rows of data.")

@@ -10,9 +10,12 @@ import pandas as pd
 from survcca._support import Floats, Ints
 from survcca.data.columns import content, get_column, read_values, refuse_rows
 from survcca.data.times import just_after
-from survcca.errors import DataError, check_choice, listed, quoted, warn
+from survcca.errors import DataError, check_choice
+from survcca.findings import Finding, warn
+from survcca.words import Message, listed, option, quoted
 
 Prevalent = Literal["raise", "skip", "drop", "missing", "ignore"]
+_ENTRY = Message("entry=", command_line="--entry")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,9 @@ class Window:
             )
         if "date" in kinds and self.origin is None:
             raise DataError(
-                f"Column {quoted(events.name)} holds dates. Pass origin=, the column of the "
+                f"Column {quoted(events.name)} holds dates. Pass "
+                + option("origin")
+                + ", the column of the "
                 "subjects' dates from which time is counted."
             )
         zero = np.zeros(len(self.subjects))
@@ -87,25 +92,40 @@ def widen_registry(
     times, start, end = window.times(column, owner)
     before = times < 0 if window.entry is None else times <= just_after(start[owner])
     if prevalent == "raise":
-        way_out = (
-            'Say what to do with prevalent disease: prevalent="drop" leaves out those subjects, '
-            '"missing" only that endpoint of theirs, and "ignore" counts the first later event. '
-            'With entry=, "skip" leaves them out of the analyses of that endpoint alone.'
+        way_out = Message(
+            "Say what to do with prevalent disease: {option.prevalent:drop} leaves out those "
+            'subjects, "missing" only that endpoint of theirs, and "ignore" counts the first later '
+            'event. With {entry}, "skip" leaves them out of the analyses of that endpoint alone.',
+            entry=_ENTRY,
         )
         refuse_rows(column, before, "an event before follow-up begins", way_out)
     if prevalent == "skip" and window.entry is None:
-        raise DataError('prevalent="skip" ends follow-up at the entry, so it needs entry=.')
+        template = "{option.prevalent:skip} ends follow-up at the entry, so it needs {entry}."
+        raise DataError(Message(template, entry=_ENTRY))
     if prevalent == "drop" and before.any():
+        template = (
+            "{count:,} subjects with prevalent {variables:list} were left out of every endpoint. "
+            "To keep them in the analyses of the others, pass {option.prevalent:skip} or "
+            '"missing".'
+        )
         warn(
-            f"{len(np.unique(owner[before])):,} subjects with prevalent "
-            f"{listed(pd.unique(long[endpoint][before]))} were left out of every endpoint. To keep "
-            'them in the analyses of the others, pass prevalent="skip" or "missing".'
+            Finding(
+                "prevalent subjects left out",
+                template,
+                pd.unique(long[endpoint][before]),
+                count=len(np.unique(owner[before])),
+            )
         )
     after = times > just_after(end[owner])
     if after.any():
+        template = (
+            "{count:,} events in {variables[0]!r} come after the end of follow-up in "
+            "{variables[1]!r}, and were left out. If they should count, move that end."
+        )
         warn(
-            f"{after.sum():,} events in {quoted(time)} come after the end of follow-up in "
-            f"{quoted(window.follow_up)}, and were left out. If they should count, move that end."
+            Finding(
+                "events after follow-up", template, [time, window.follow_up], count=int(after.sum())
+            )
         )
     wide: dict[Hashable, Any] = {name: get_column(frame, name) for name in frame.columns}
     if window.entry is not None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca.errors import listed, warn
+from survcca.findings import Finding, warn
 from survcca.io.cells import as_durations
 from survcca.io.faults import FEWER, import_reader, quietly, require_table
 from survcca.io.workbook import choose_part
@@ -102,7 +102,8 @@ def _without_impossible_dates(load: Callable[..., Any], formats: dict[str, Any])
             frame[name] = load(usecols=[name])[0][name]
         except (OverflowError, ValueError):
             odd.append(name)
-    warn(f"Columns of dates beyond the year 9999 were left out: {listed(odd)}.")
+    template = "Columns of dates beyond the year 9999 were left out: {variables:list}."
+    warn(Finding("columns left out", template, odd))
     return frame.drop(columns=odd)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from survcca._support import Bools, Ints
-from survcca.errors import listed, warn
+from survcca.findings import Finding, warn
 from survcca.io.faults import FEWER, require_table
 
 BYTES_PER_CELL = 200
@@ -19,7 +19,8 @@ def find_strays(lines: Ints, columns: Ints) -> Bools:
     require_table(int(lines[~far].max()), int(columns[~far].max()), BYTES_PER_CELL, NO_STRAYS)
     if far.any():
         names = (_letters(k) + str(i) for i, k in zip(lines[far], columns[far], strict=True))
-        warn(f"Cells far outside the table were left out: {listed(names)}.")
+        template = "Cells far outside the table were left out: {cells:list}."
+        warn(Finding("cells left out", template, cells=list(names)))
     return far
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 _WORDS = (
     "totals?|totale|totaal|subtotal|sum|summe|gesamt|somme|suma|means?|averages?|avg|median"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from survcca.errors import listed, quoted, warn
+from survcca.findings import Finding, warn
 from survcca.io.cells import Spelling, interpret, marks_of
 
 
@@ -20,7 +20,8 @@ def tidied(frame: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
 def _levels(column: pd.Series, spelling: Spelling) -> pd.Series:
     codes = [level for level in column.cat.categories if str(level).strip() in spelling.missing]
     if named := [code for code in codes if str(code).strip() and (column == code).any()]:
-        warn(f"In column {quoted(column.name)}, the level {listed(named)} was read as missing.")
+        template = "In column {variables[0]!r}, the level {levels:list} was read as missing."
+        warn(Finding("level read as missing", template, [column.name], levels=named))
     return column.cat.remove_categories(codes) if codes else column
 
 

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
 from survcca.io.faults import FEWER
 from survcca.limits import require_memory
+from survcca.words import quoted
 
 _GZIP = b"\x1f\x8b"
 _OPENERS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {

@@ -15,8 +15,10 @@ from survcca.data.doubts import coding_doubts
 from survcca.data.frames import require_frame
 from survcca.data.status import read_events, read_times
 from survcca.data.surv import Surv
-from survcca.errors import DataError, issue, listed, quoted
+from survcca.errors import DataError
+from survcca.findings import issue
 from survcca.io.registry import Prevalent, Window, add_endpoint, widen_registry
+from survcca.words import listed, option, quoted
 
 
 def widen(
@@ -93,7 +95,9 @@ def widen(
     events, coding = read_events(long, surv)
     if event_value is not None and not (events == 1).any():
         raise DataError(
-            f"Column {quoted(event)} never holds {quoted(event_value)}; correct event_value=."
+            f"Column {quoted(event)} never holds {quoted(event_value)}; correct "
+            + option("event_value")
+            + "."
         )
     issue(coding_doubts(surv, coding))
     subject, ids = pd.factorize(long[id])

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.columns import unknown_name
-from survcca.errors import DataError, listed, quoted, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.apart import read_apart
 from survcca.io.cells import Spelling, marks_of
 from survcca.io.delimited import CONTROL
@@ -23,6 +24,7 @@ from survcca.io.strays import BYTES_PER_CELL, NO_STRAYS, find_strays
 from survcca.io.unpack import load
 from survcca.io.xlsx import Package
 from survcca.limits import memory_limit, require_memory
+from survcca.words import listed, option, quoted
 
 ZIP_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A binary cell takes ten bytes or more of its file.
@@ -48,7 +50,11 @@ def choose_part(
     """The sheet or data set that is `wanted` by name or number, or else the only `usual` one."""
     if wanted is None:
         if len(found := list(usual)) > 1:
-            raise DataError(f"The file has the {kind}s {listed(found)}. Choose one with sheet=.")
+            raise DataError(
+                f"The file has the {kind}s {listed(found)}. Choose one with "
+                + option("sheet")
+                + "."
+            )
         return (found or names)[0]
     known = {name.casefold(): name for name in names}
     known = {str(number): name for number, name in enumerate(names, 1)} | known
@@ -139,8 +145,16 @@ def _unmerged(rows: list[list[str]], merged: list[Range]) -> Iterator[Row]:
             if count:
                 row[left : right + 1] = [text] * len(row[left : right + 1])
     if captions:
+        template = (
+            "Headings merged across the table were left out: {headings:list3}, from line {line}. "
+            "If they name groups, give those a column."
+        )
         warn(
-            f"Headings merged across the table were left out: {listed(captions.values(), 3)}, "
-            f"from line {min(captions) + 1}. If they name groups, give those a column."
+            Finding(
+                "headings left out",
+                template,
+                headings=list(captions.values()),
+                line=min(captions) + 1,
+            )
         )
     return (Row(i + 1, row) for i, row in enumerate(rows) if filled[i] and i not in captions)

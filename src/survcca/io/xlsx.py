@@ -13,7 +13,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from survcca.errors import DataError, quoted, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.io.faults import FEWER, require_table
 from survcca.io.strays import BYTES_PER_CELL, NO_STRAYS, find_strays
 from survcca.limits import require_memory
@@ -90,10 +91,11 @@ class Package:
         sheet = _without_strays(self._read(path))
         _refuse_bare_formulas(sheet)
         if b"hidden=" in sheet and (hidden := len(_HIDDEN_ROW.findall(sheet))):
-            warn(
-                f"Sheet {quoted(name)} hides {hidden:,} of its rows, as a filter does. They were "
-                "read too; delete them if they are not to count."
+            template = (
+                "Sheet {sheet!r} hides {count:,} of its rows, as a filter does. They were read "
+                "too; delete them if they are not to count."
             )
+            warn(Finding("hidden rows", template, sheet=name, count=hidden))
         parts = {path: sheet}
         for other in self._parts.keys() & {_WORKBOOK, _LINKS, "_rels/.rels", _STYLES}:
             parts[other] = self._read(other)

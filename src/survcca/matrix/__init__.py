@@ -1,1 +1,1 @@
-"""From a sample and a measure to the matrix that the analyses start from."""
+"""The matrix over either engine: its choice, signs, partialling, repair, tests and checks."""

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from survcca._support import SINGULAR, Floats
-from survcca.errors import UndefinedError, listed, quoted
-from survcca.measures.algebra import whitening
+from survcca.engine.algebra import whitening
+from survcca.errors import UndefinedError
+from survcca.words import Message, listed, quoted
 
 
 def regress(whole: Floats, size: int, labels: Sequence[Hashable]) -> tuple[Floats, Floats]:
@@ -14,18 +15,16 @@ def regress(whole: Floats, size: int, labels: Sequence[Hashable]) -> tuple[Float
     covariance, which is the Schur complement."""
     white, vanishing = whitening(whole[size:, size:])
     if vanishing.size:
-        names = listed(
-            labels[size + k] for k in np.flatnonzero(np.abs(vanishing[:, 0]) > 1e-6).tolist()
-        )
-        raise UndefinedError(f"the covariates {names} are collinear", "Drop one from adjust=.")
+        involved = np.flatnonzero(np.abs(vanishing[:, 0]) > 1e-6).tolist()
+        cause = f"the covariates {listed(labels[size + k] for k in involved)} are collinear"
+        raise UndefinedError(cause, Message("Drop one from {option.adjust}."))
     slopes = white @ (white.T @ whole[size:, :size])
     residual = whole[:size, :size] - whole[:size, size:] @ slopes
     left = np.diag(residual)
     if left.min() <= SINGULAR:
-        raise UndefinedError(
-            f"variable {quoted(labels[int(left.argmin())])} is determined by the covariates",
-            "Leave it out, or adjust for fewer.",
-        )
+        label = labels[int(left.argmin())]
+        cause = f"variable {quoted(label)} is determined by the covariates"
+        raise UndefinedError(cause, "Leave it out, or adjust for fewer.", [label])
     return slopes, (residual + residual.T) / 2
 
 

@@ -1,9 +1,9 @@
 """The assumptions that data can contradict. Every fit checks them, and warns once for each."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,144 +12,179 @@ from survcca._support import Floats
 from survcca.data.sample import Sample
 from survcca.data.surv import Level
 from survcca.data.variable import Variable, indicator, label_array
-from survcca.errors import listed, quoted
+from survcca.engine.engine import Engine
+from survcca.engine.layout import Layout
+from survcca.engine.settings import Danger
 from survcca.inference.estimates import z_pvalues
-from survcca.matrix.matrix import Matrix
-from survcca.measures.dominance import mid_ranks
-from survcca.measures.truncation import conditional_tau, entry_and_exit
-from survcca.survival.censoring import censored_at_event, events_after_censoring
-from survcca.survival.curve import Steps
+from survcca.matrix.truncation import conditional_tau, entry_and_exit
+from survcca.pairwise.dominance import mid_ranks
+from survcca.survival.censoring import (
+    MOST_TIMES_COMPARED,
+    censored_at_event,
+    events_after_censoring,
+)
 from survcca.survival.margin import Axis
-from survcca.survival.scores import martingale_scores, score_statistics
+from survcca.survival.score_test import martingale_scores, score_statistics
 from survcca.survival.tails import empty_risk_set, thin_tail
 
-DEPENDENT, NEAR, THIN, DROPPED = (
-    "censoring depends on a column",
-    "censored as the other time nears",
-    "thin tail",
-    "dropped rows differ",
-)
-ENTRY, EMPTIED = "entry and exit are not quasi-independent", "the risk set empties"
+DEPENDENT = Danger.DEPENDENT.value
+NEAR = Danger.NEAR.value
+THIN = Danger.THIN.value
+DROPPED = "dropped rows differ"
+ENTRY = "entry and exit are not quasi-independent"
+EMPTIED = "the risk set empties"
 COARSE = "coarse times under delayed entry"
-MOST_TIMES_COMPARED, _FEWEST_STEPS = 60, 20
-_LEVEL, _LEVEL_IN_ALL = 0.001, 0.005  # of one test, and of all the tests of a kind
+
+_LEVEL = 0.001  # of one test
+_LEVEL_IN_ALL = 0.005  # of all the tests of a kind
 _NEAR_Z = 4.0
 _FEWEST_DROPPED = 5
+_FEWEST_STEPS = 20  # of the times' own unit, in a typical follow-up after entry
 
 
-class Finding(NamedTuple):
-    """One check. `statistic` is a z-score; a `flagged` one speaks against the fit."""
+class Check(NamedTuple):
+    """One row of `assumptions`. `statistic` is a z-score; a `flagged` row speaks against the
+    fit."""
 
     check: str
     variable: Hashable
     other: Hashable | None
     estimate: float
-    statistic: float
-    pvalue: float
+    statistic: float = np.nan
+    pvalue: float = np.nan
     flagged: bool = False
 
 
-def _limit(count: int) -> float:
+def run_checks(engine: Engine) -> list[Check]:
+    """All the checks of a fit."""
+    sample = engine.layout.sample
+    return [
+        *_dependent_censoring(engine),
+        *_censored_near_event(engine),
+        *_thin_tails(engine),
+        *entry_checks(sample, engine.axes),
+        *dropped_row_checks(sample),
+    ]
+
+
+def _critical_z(count: int) -> float:
+    """The |z| that fails one of `count` two-sided tests."""
     return float(-ndtri(min(_LEVEL, _LEVEL_IN_ALL / max(count, 1)) / 2))
-
-
-def _scores(steps: Steps, variable: Variable, weights: Floats) -> Floats:
-    return martingale_scores(steps, weights * variable.present)
 
 
 def _is_one_sided(axis: Axis) -> bool:
     return not axis.delayed and bool((axis.known | axis.lost).all())
 
 
-def _dependent_censoring(matrix: Matrix) -> Iterator[Finding]:
+def _column_scores(layout: Layout, positions: list[int], weights: Floats) -> Floats:
+    """The stacked `martingale_scores` of some plain columns."""
+    axes = [layout.axes[k] for k in positions]
+    if not weights.any() or not all(a.is_plain and a.variable.complete for a in axes):
+        return np.array([martingale_scores(a.steps, weights * a.variable.present) for a in axes])
+    ranks = mid_ranks(layout.rank_codes(positions), weights) * (weights > 0)
+    ranks *= 2 / weights.sum()
+    return np.stack([ranks, ranks**2], axis=1)
+
+
+def _dependent_censoring(engine: Engine) -> Iterator[Check]:
     """The score test of each censoring time on each plain column's ranks, within any strata."""
-    axes = matrix.axes
-    times = [k for k, a in enumerate(axes) if a.censored and _is_one_sided(a)]
+    axes = engine.axes
+    times = [k for k, axis in enumerate(axes) if axis.censored and _is_one_sided(axis)]
     plain = [k for k, axis in enumerate(axes) if not axis.variable.is_time]
     if not times or not plain:
         return
-    a, b = (np.zeros((len(group), 2, len(matrix.weights))) for group in (plain, times))
-    for rows, part in matrix.pairs.parts:
-        own = part.layout.axes
-        if part.layout.blocks[1] == plain:
-            ranks = mid_ranks(part.layout.codes, part.weights) * (part.weights > 0)
-            a[:, 0, rows] = ranks = ranks * (2 / part.weights.sum())
-            a[:, 1, rows] = ranks**2
-        else:
-            a[:, :, rows] = [_scores(own[k].steps, own[k].variable, part.weights) for k in plain]
-        b[:, :, rows] = [
-            _scores(own[k].censoring_steps, own[k].variable, part.weights) for k in times
+    of_columns = np.zeros((len(plain), 2, len(engine.weights)))
+    of_censoring = np.zeros((len(times), 2, len(engine.weights)))
+    for rows, stratum in engine.strata:
+        weights = engine.weights[rows]
+        of_columns[:, :, rows] = _column_scores(stratum, plain, weights)
+        of_censoring[:, :, rows] = [
+            martingale_scores(axis.censoring_steps, weights * axis.variable.present)
+            for axis in (stratum.axes[k] for k in times)
         ]
-    z = score_statistics(a, b, matrix.weights, matrix.sample.rows)
-    limit = np.inf if matrix.joint is not None else _limit(z.size)  # that model allows for it
-    root, pvalues = matrix.sample.nobs**0.5, z_pvalues(z.ravel()).tolist()
-    labels = [axis.variable.label for axis in axes]
-    for (i, j), value, p in zip(product(plain, times), z.ravel().tolist(), pvalues, strict=True):
-        yield Finding(DEPENDENT, labels[j], labels[i], value / root, value, p, abs(value) > limit)
+    sample = engine.layout.sample
+    scores = score_statistics(of_columns, of_censoring, engine.weights, sample.rows).ravel()
+    limit = np.inf if Danger.DEPENDENT in engine.procedure.withstands else _critical_z(len(scores))
+    tests = zip(product(plain, times), scores.tolist(), z_pvalues(scores).tolist(), strict=True)
+    for (column, time), z, pvalue in tests:
+        labels = engine.labels(time, column)
+        yield Check(
+            DEPENDENT, labels[0], labels[1], z / sample.nobs**0.5, z, pvalue, abs(z) > limit
+        )
 
 
-def _censored_near_event(matrix: Matrix) -> Iterator[Finding]:
-    times = [axis for axis in matrix.axes if axis.variable.is_time and axis.variable.sign > 0]
-    times, counts = times[:MOST_TIMES_COMPARED], matrix.sample.rows.counts
+def _censored_near_event(engine: Engine) -> Iterator[Check]:
+    """y's events after x's censoring against their expectation: z = (O − E) / √E."""
+    times = [axis for axis in engine.axes if axis.variable.is_time and axis.variable.sign > 0]
+    times = times[:MOST_TIMES_COMPARED]
+    counts = engine.layout.sample.rows.counts
+    limit = max(_NEAR_Z, _critical_z(len(times) ** 2) + 0.5)
+    matters = Danger.NEAR not in engine.procedure.withstands
     for x, y in permutations(times, 2):
         if not x.lost.any() or not (y.known | y.lost).all():
             continue
         exactly = censored_at_event(x.variable, y.variable, counts, x.horizon) > 0
         seen, expected = events_after_censoring(x, y, counts, ties=exactly)
         if seen or expected:
-            z = (seen - expected) / np.sqrt(max(expected, 1.0))
-            limit = max(_NEAR_Z, _limit(len(times) ** 2) + 0.5)
-            labels = x.variable.label, y.variable.label
-            yield Finding(
-                NEAR,
-                *labels,
-                seen - expected,
-                z,
-                ndtr(-z),
-                (z > limit or exactly) and not matrix.measure.cut_short,
-            )
+            excess = seen - expected
+            z = excess / np.sqrt(max(expected, 1.0))
+            flagged = matters and (z > limit or exactly)
+            yield Check(NEAR, x.variable.label, y.variable.label, excess, z, ndtr(-z), flagged)
 
 
-def _thin_tails(matrix: Matrix) -> Iterator[Finding]:
-    """A likelihood gives a late subject no more weight than another."""
-    if matrix.joint is None and not (matrix.measure.is_latent or matrix.measure.cut_short):
-        for axis in (axis for axis in matrix.axes if axis.censored):
-            share, carries = thin_tail(axis, matrix.sample.rows)
-            yield Finding(THIN, axis.variable.label, None, share, np.nan, np.nan, carries)
+def _thin_tails(engine: Engine) -> Iterator[Check]:
+    if Danger.THIN in engine.procedure.withstands:
+        return
+    for axis in engine.axes:
+        if axis.censored:
+            share, carries = thin_tail(axis, engine.layout.sample.rows)
+            yield Check(THIN, axis.variable.label, None, share, flagged=carries)
 
 
-def _quasi_independence(sample: Sample) -> Iterator[Finding]:
+def _quasi_independence(sample: Sample) -> Iterator[Check]:
     """Times with the same entries select their rows by the first of them, which is what is tested.
-    A time with other entries selects rows too, so then no test is flagged.
-
-    A row that leaves as it enters shows that a subject can; it counts, as does entering at
-    another's exit. Such ties have no say in whether the check fails.
-    """
-    rows, groups = sample.rows, dict[bytes, list[Variable]]()
-    for v in sample.variables:
-        if v.entry is not None and np.ptp(v.entry[v.present]) > 0:
-            groups.setdefault(v.entry.tobytes(), []).append(v)
-    brief, counts = sample.unfollowed or ((), np.zeros(0))
+    A time with other entries selects rows too, so then no test is flagged."""
+    groups: dict[bytes, list[Variable]] = {}
+    for variable in sample.variables:
+        if variable.entry is not None and np.ptp(variable.entry[variable.present]) > 0:
+            groups.setdefault(variable.entry.tobytes(), []).append(variable)
     for group in groups.values():
         if not all((v.ended == v.observed).all() and v.complete for v in group):
             continue
-        own = entry_and_exit(group)
-        tau, error = conditional_tau(*own, rows, strict=True)
-        more = [v for v in brief if any(v.spec == other.spec for other in group)]
-        if (
-            more
-            and rows.is_simple
-            and (added := (extra := entry_and_exit(more))[0] == extra[1]).any()
-        ):
-            whole = replace(rows, counts=np.r_[rows.counts, counts[added]])
-            joined: list[Any] = [np.r_[a, b[added]] for a, b in zip(own, extra, strict=True)]
-            loosely = conditional_tau(joined[0], joined[1], joined[2], whole, strict=False)
-            if max(abs(loosely[0] / loosely[1]), abs(tau / error)) <= _limit(1):
-                tau, error = loosely
-        z, other = tau / error, group[1].label if group[1:] else None
-        flagged = len(groups) == 1 and abs(z) > _limit(1)
+        tau, error = _entry_tau(sample, group)
+        z = tau / error
+        other = group[1].label if len(group) > 1 else None
+        flagged = len(groups) == 1 and abs(z) > _critical_z(1)
         if not np.isnan(z):
-            yield Finding(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
+            yield Check(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
+
+
+def _entry_tau(sample: Sample, group: Sequence[Variable]) -> tuple[float, float]:
+    """The conditional tau of some times with one entry, and its standard error.
+
+    A row that leaves as it enters shows that a subject can. It then counts, as does entering at
+    another's exit. Such ties have no say in whether the check fails.
+    """
+    rows = sample.rows
+    entry, exit_, event = entry_and_exit(group)
+    strict = conditional_tau(entry, exit_, event, rows, strict=True)
+    unfollowed, counts = sample.unfollowed or ((), np.zeros(0))
+    same_times = [v for v in unfollowed if any(v.spec == other.spec for other in group)]
+    if not same_times or not rows.is_simple:
+        return strict
+    more_entry, more_exit, more_event = entry_and_exit(same_times)
+    added = more_entry == more_exit
+    if not added.any():
+        return strict
+    loose = conditional_tau(
+        np.r_[entry, more_entry[added]],
+        np.r_[exit_, more_exit[added]],
+        np.r_[event, more_event[added]],
+        replace(rows, counts=np.r_[rows.counts, counts[added]]),
+        strict=False,
+    )
+    largest_z = max(abs(loose[0] / loose[1]), abs(strict[0] / strict[1]))
+    return loose if largest_z <= _critical_z(1) else strict
 
 
 def _steps_followed(axis: Axis) -> float:
@@ -158,122 +193,54 @@ def _steps_followed(axis: Axis) -> float:
     exits = np.unique(variable.values)
     if variable.entry is None or not 1 < len(exits) < len(variable.values) / 2:
         return 0.0
-    exact = (variable.ended == variable.observed).all()
-    return exact * float(np.median(variable.values - variable.entry) / np.diff(exits).min())
+    if (variable.ended != variable.observed).any():
+        return 0.0
+    return float(np.median(variable.values - variable.entry) / np.diff(exits).min())
 
 
-def entry_findings(sample: Sample, axes: Sequence[Axis]) -> list[Finding]:
+def entry_checks(sample: Sample, axes: Sequence[Axis]) -> list[Check]:
     """The checks of delayed entry. For an emptied risk set, `other` is a later start."""
     found = list(_quasi_independence(sample))
     for axis in axes:
+        label = axis.variable.label
         if axis.delayed and 0 < (count := _steps_followed(axis)) < _FEWEST_STEPS:
-            found.append(Finding(COARSE, axis.variable.label, None, count, np.nan, np.nan, True))
+            found.append(Check(COARSE, label, None, count, flagged=True))
         if (times := empty_risk_set(axis, sample.rows.counts)) is not None:
-            label = axis.variable.label
-            found.append(Finding(EMPTIED, label, times[1], times[0], np.nan, np.nan, True))
+            emptied, later_start = times
+            found.append(Check(EMPTIED, label, later_start, emptied, flagged=True))
     return found
 
 
-def dropped_rows(sample: Sample) -> list[Finding]:
+def dropped_row_checks(sample: Sample) -> list[Check]:
     """The score test of being dropped, on each variable that enough of the dropped rows have."""
     lost, counts = sample.dropped
-    known, found = {variable.spec: variable for variable in lost}, []
-    for kept in sample.variables if lost else ():
+    if not lost:
+        return []
+    by_spec = {variable.spec: variable for variable in lost}
+    found = []
+    for kept in sample.variables:
         spec = kept.spec
-        other = known[spec.column if isinstance(spec, Level) else spec]
-        if isinstance(spec, Level) and other.categories is not None:
-            code = other.categories.astype(object).get_indexer(label_array(spec.levels))
-            other = indicator(replace(spec, position=int(code[spec.position])), other.values)
-        if counts @ other.present < _FEWEST_DROPPED:
-            continue
-        entry = None if kept.entry is None else np.r_[kept.entry, other.entry]
-        both = replace(kept, low=np.r_[kept.low, other.low], high=np.r_[kept.high, other.high])
-        both = replace(both, entry=entry)
-        weights = np.r_[sample.rows.counts, counts] * (both.present & ~both.unfollowed)
-        gone = Variable.plain("gone", 1.0 * (np.arange(len(weights)) >= len(kept.values)))
-        a, b = (martingale_scores(Axis(v).steps, weights)[None] for v in (both, gone))
-        everyone = replace(sample.rows, counts=weights, clusters=None, sampling=None)
-        z = kept.sign * float(score_statistics(a, b, weights, everyone)[0, 0])
-        found.append(
-            Finding(DROPPED, kept.label, None, z / np.sqrt(weights.sum()), z, 2 * ndtr(-abs(z)))
-        )
-    return [f._replace(flagged=abs(f.statistic) > _limit(len(found))) for f in found]
+        dropped = by_spec[spec.column if isinstance(spec, Level) else spec]
+        if isinstance(spec, Level) and dropped.categories is not None:
+            code = dropped.categories.astype(object).get_indexer(label_array(spec.levels))
+            dropped = indicator(replace(spec, position=int(code[spec.position])), dropped.values)
+        if counts @ dropped.present >= _FEWEST_DROPPED:
+            found.append(_dropped_row_check(sample, kept, dropped))
+    limit = _critical_z(len(found))
+    return [check._replace(flagged=abs(check.statistic) > limit) for check in found]
 
 
-def findings(matrix: Matrix) -> list[Finding]:
-    """All the checks of a fit, made once."""
-    memo = matrix.layout.memo
-    if "findings" not in memo:
-        checks = _dependent_censoring(matrix), _censored_near_event(matrix), _thin_tails(matrix)
-        more = entry_findings(matrix.sample, matrix.axes) + dropped_rows(matrix.sample)
-        memo["findings"] = [*(f for check in checks for f in check), *more]
-    return memo["findings"]
-
-
-def worst_first(found: Sequence[Finding]) -> list[Finding]:
-    def size(f: Finding) -> tuple[bool, float]:
-        z = max(f.statistic, 0) if f.check == NEAR else abs(f.statistic)
-        return f.flagged, f.estimate if np.isnan(z) else z
-
-    return sorted(found, key=size, reverse=True)
-
-
-def finding_warnings(found: Sequence[Finding]) -> list[str]:
-    """One warning for each kind of check that anything failed."""
-    failed: dict[str, list[Finding]] = {}
-    for finding in worst_first([f for f in found if f.flagged]):
-        failed.setdefault(finding.check, []).append(finding)
-    return [_MESSAGES[check](failed[check]) for check in _MESSAGES if check in failed]
-
-
-def _names(found: Sequence[Finding], field: str = "variable") -> str:
-    return listed(dict.fromkeys(getattr(finding, field) for finding in found), 4)
-
-
-def _others(found: Sequence[Finding]) -> str:
-    rest = [f"{quoted(f.variable)} by {quoted(f.other)}" for f in found[1:4]]
-    more = f", and {len(found) - 4:,} more" * (len(found) > 4)
-    return f" (likewise {', '.join(rest)}{more})" if rest else ""
-
-
-_MESSAGES: dict[str, Callable[[Sequence[Finding]], str]] = {
-    DEPENDENT: lambda found: (
-        f"The censoring of {_names(found)} depends on {_names(found, 'other')} (z = "
-        f"{abs(found[0].statistic):.1f}), which biases the estimate and its interval. The probit "
-        'model allows for that: pass method="probit", or for a pair estimator="probit".'
-    ),
-    NEAR: lambda found: (
-        f"{quoted(found[0].variable)} is censored exactly at, or shortly before, the event of "
-        f"{quoted(found[0].other)} far more often than by chance{_others(found)}, so its censoring "
-        "is not independent and the estimate may be biased. Check how both events are coded. Then "
-        "use a composite endpoint, which composite() makes of the first of the two events; "
-        'kendall(estimator="semi-competing"); or survival_pca(competing=).'
-    ),
-    THIN: lambda found: (
-        f"The estimate leans on a thin tail: the few subjects with late events of {_names(found)} "
-        f'carry up to {found[0].estimate:.0%} of its variance. Pass horizon="auto", or an earlier '
-        "horizon."
-    ),
-    ENTRY: lambda found: (
-        f"Entry and exit of {_names(found)} are not quasi-independent (conditional tau = "
-        f"{found[0].estimate:.2f}, z = {abs(found[0].statistic):.1f}): those who enter late are at "
-        "another risk than those followed to the same time. Unless the columns of this fit explain "
-        "that, it is biased. Add what does, such as the year of birth, to adjust=. "
-        "Rounded times can also fail this check."
-    ),
-    COARSE: lambda found: (
-        f"The times of {_names(found)} are coarse for delayed entry: a typical subject is followed "
-        f"for {found[0].estimate:.0f} steps. If they are rounded, as ages in whole years are, that "
-        "biases the correlation of anything that goes with the entry. Give finer times."
-    ),
-    EMPTIED: lambda found: (
-        f"The risk set of {_names(found[:1])} empties, or nearly, at {found[0].estimate:g}, while "
-        "later subjects have yet to enter. So a handful set the level of the whole curve, and the "
-        f"estimate leans on them. Begin later, with start={found[0].other:g} or more beside entry=."
-    ),
-    DROPPED: lambda found: (
-        f"The rows dropped for missing values differ from the others in {_names(found)} (z = "
-        f"{abs(found[0].statistic):.1f}), so the rest may not stand for the cohort. Impute the "
-        "missing values several times and pool() the fits, or leave out the variables with gaps."
-    ),
-}
+def _dropped_row_check(sample: Sample, kept: Variable, dropped: Variable) -> Check:
+    both = replace(
+        kept,
+        low=np.r_[kept.low, dropped.low],
+        high=np.r_[kept.high, dropped.high],
+        entry=None if kept.entry is None else np.r_[kept.entry, dropped.entry],
+    )
+    weights = np.r_[sample.rows.counts, sample.dropped.counts] * (both.present & ~both.unfollowed)
+    gone = Variable.plain("gone", 1.0 * (np.arange(len(weights)) >= len(kept.values)))
+    of_variable = martingale_scores(Axis(both).steps, weights)[None]
+    of_dropping = martingale_scores(Axis(gone).steps, weights)[None]
+    everyone = replace(sample.rows, counts=weights, clusters=None, sampling=None)
+    z = kept.sign * float(score_statistics(of_variable, of_dropping, weights, everyone)[0, 0])
+    return Check(DROPPED, kept.label, None, z / np.sqrt(weights.sum()), z, 2 * ndtr(-abs(z)))

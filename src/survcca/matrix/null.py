@@ -5,6 +5,7 @@ when censoring depends on a column. Rank scores suffer from neither.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -13,15 +14,15 @@ from scipy.special import chdtrc
 from survcca._support import EMPTY, Floats, Ints, ratio
 from survcca.data.rows import Rows
 from survcca.data.variable import ONE_SIDED
+from survcca.engine.algebra import whitening
 from survcca.inference.estimates import z_pvalues
 from survcca.limits import require_memory
 from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.matrix.matrix import Matrix
-from survcca.measures.algebra import whitening
-from survcca.measures.complete import student_pvalue
 from survcca.survival.efficient import Periods
-from survcca.survival.margin import Axis
-from survcca.survival.scores import martingale_scores, score_statistics
+from survcca.survival.margin import Axis, on_common_rows
+from survcca.survival.score_test import martingale_scores, score_statistics
+from survcca.words import Message
 
 _LEAST_SHARE = 0.75  # of the variance of a simple sample
 _MOST_PRODUCTS = 400  # for which the rows' own covariance is found
@@ -52,7 +53,7 @@ def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) ->
     axes = [matrix.axes[k] for k in every]
     scores = np.array([_scores(a, weights * a.variable.present, matrix.is_pearson) for a in axes])
     lost = -1
-    for rows, _ in matrix.pairs.parts:
+    for rows, _ in matrix.engine.strata:
         if (inside := weights[rows]).any():
             lost += 1
             scores[:, 0, rows] -= (scores[:, 0, rows] @ inside / inside.sum())[:, None]
@@ -64,57 +65,61 @@ def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) ->
     return own, max(lost, 0)
 
 
+def _needs_wald(matrix: Matrix) -> bool:
+    """Whether the ranks do not test just what was estimated."""
+    return matrix.adjusted or not (matrix.engine.tested_by_ranks or matrix.is_pearson)
+
+
+def _score_matrix(matrix: Matrix) -> Floats:
+    """The score test's z for every two variables, of which neither has a missing value."""
+    scores, lost = rank_scores_of(matrix, range(matrix.size), matrix.weights)
+    z = score_statistics(scores, scores, matrix.weights, matrix.sample.rows, lost)
+    for k, periods in _periods(matrix, range(matrix.size)):
+        z[k] = z[:, k] = z[k] * periods.boosts(scores[:, 0])
+    return z
+
+
+def _score_on_common_rows(matrix: Matrix, i: int, j: int) -> float:
+    weights = on_common_rows(matrix.margins[i], matrix.margins[j])[0].weights
+    scores, lost = rank_scores_of(matrix, (i, j), weights)
+    return score_statistics(scores[:1], scores[1:], weights, matrix.sample.rows, lost)[0, 0]
+
+
 def entry_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
     """Of the upper entries: classical without censoring, and otherwise of the score test.
 
     Where the ranks do not test just what was estimated, the `wald` p-value must reject too.
     """
-    measure, pairs, (rows, columns) = matrix.measure, matrix.pairs, matrix.upper
-    classical = measure.classical if not matrix.adjusted or matrix.is_pearson else None
-    classical, units = classical if matrix.sample.rows.is_simple else None, matrix.sample.rows
-    found, scored = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
-    z: Floats | None = None
+    rows, columns = matrix.upper
+    classical = matrix.engine.has_classical_test
+    score_matrix = cache(partial(_score_matrix, matrix))
+    pvalues = np.full(len(rows), np.nan)
+    z = np.zeros(len(rows))
+    scored = np.zeros(len(rows), bool)
     for n, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
+        x, y = matrix.axes[i], matrix.axes[j]
         if np.isnan(matrix.values[i, j]):
             continue
-        pair = pairs.pair(i, j)
-        if classical is not None and not (pair.x.axis.censored or pair.y.axis.censored):
-            lost = matrix.sample.n_covariates
-            found[n] = (
-                student_pvalue(pair, matrix.values[i, j], lost)
-                if lost
-                else classical.pvalue(pair, pairs.clipped[i, j])
-            )
+        if classical and not (x.censored or y.censored):
+            pvalues[n] = matrix.engine.classical_pvalue(i, j, matrix.values[i, j])
             continue
-        if pair.x is not pairs.margins[i]:  # on fewer rows
-            scores, lost = rank_scores_of(matrix, (i, j), pair.weights)
-            found[n] = score_statistics(scores[:1], scores[1:], pair.weights, units, lost)[0, 0]
-        else:
-            if z is None:
-                scores, lost = rank_scores_of(matrix, range(matrix.size), matrix.weights)
-                z = score_statistics(scores, scores, matrix.weights, units, lost)
-                for k, periods in _periods(matrix, range(matrix.size)):
-                    z[k] = z[:, k] = z[k] * periods.boosts(scores[:, 0])
-            found[n] = z[i, j]
         scored[n] = True
-    found[scored] = z_pvalues(found[scored])
-    if scored.any() and (matrix.adjusted or not (measure.by_ranks or matrix.is_pearson)):
-        found[scored] = np.fmax(found, wald())[scored]
-    return found
+        if x.variable.complete and y.variable.complete:
+            z[n] = score_matrix()[i, j]
+        else:
+            z[n] = _score_on_common_rows(matrix, i, j)
+    pvalues[scored] = z_pvalues(z[scored])
+    if scored.any() and _needs_wald(matrix):
+        pvalues[scored] = np.fmax(pvalues, wald())[scored]
+    return pvalues
 
 
 def null_text(matrix: Matrix) -> str:
     """What `entry_pvalues` are."""
-    measure = matrix.measure
-    if (
-        measure.classical
-        and matrix.sample.rows.is_simple
-        and not matrix.layout.censored
-        and (matrix.is_pearson or not matrix.adjusted)
-    ):
+    if matrix.engine.has_classical_test and not matrix.layout.censored:
         return "the classical large-sample test"
     test = "the score test" if matrix.is_pearson else "the rank score test"
-    if matrix.adjusted or not (measure.by_ranks or matrix.is_pearson):
+    if _needs_wald(matrix):
         return f"the larger of {test}'s and the Wald test's"
     return test
 
@@ -161,7 +166,7 @@ def _unit_test(value: float, a: Floats, b: Floats, rows: Rows) -> tuple[float, f
     """The same sum, against the null that each independent unit's terms are as likely negated."""
     size = len(a) * len(b)
     floats = 2 * len(rows) * min(size, len(rows))
-    require_memory(floats, "The score test", "Use fewer variables, or bootstrap().")
+    require_memory(floats, "The score test", Message("Use fewer variables, or {call.bootstrap}."))
     if size <= len(rows):
         counts, terms, _ = rows.totals((a[:, None] * b).reshape(size, -1))
         sizes, whole = (terms**2).sum(axis=1), (((terms.T * counts) @ terms) ** 2).sum()

@@ -11,7 +11,6 @@ from survcca.data.surv import label_of
 from survcca.errors import check_count
 from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
-from survcca.measures.measure import JointFit
 from survcca.report.plots import style
 from survcca.report.plots.draw import Plot
 
@@ -21,20 +20,22 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
 
     def times(fit: Any) -> dict[Hashable, int]:
         matrix = matrix_of(fit)
-        if not isinstance(matrix, Matrix) or matrix.joint is None:
+        if not isinstance(matrix, Matrix):
             return {}
-        return {a.variable.label: k for k, a in enumerate(matrix.axes) if a.variable.is_time}
+        return {matrix.axes[k].variable.label: k for k in matrix.engine.regressions}
 
     def draw(fit: Any, ax: Axes, *, time: Hashable | None = None, groups: int = 3) -> None:
         """Kaplan–Meier curves in groups of predicted risk, against the model's (dashes). A gap
         that lasts, or curves that cross, speak against the model."""
-        known, joint = times(fit), cast(JointFit, cast(Matrix, matrix_of(fit)).joint)
+        known = times(fit)
+        matrix = cast(Matrix, matrix_of(fit))
         time = next(iter(known)) if time is None else label_of(time)
         if time not in known:
             raise unknown_name(time, known, "time")
-        curves = joint.curves(known[time], check_count("groups", groups))
-        axis = cast(Matrix, matrix_of(fit)).axes[known[time]]
-        sign, simple = axis.variable.sign, axis.steps.first is None
+        curves = matrix.engine.regressions[known[time]].risk_groups(check_count("groups", groups))
+        axis = matrix.axes[known[time]]
+        sign = axis.variable.sign
+        simple = axis.steps.first is None
         ends = ("highest risk", "lowest risk") if sign > 0 else ("highest values", "lowest values")
         entries: list[tuple[Artist, str]] = []
         for k, (steps, seen, model) in enumerate(curves):
@@ -49,6 +50,6 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
         style.legend(ax, entries)
         note = f"{'Kaplan–Meier' if simple else 'Turnbull'} (solid) against the model (dashes)"
         chance = "Chance of no event yet" if sign > 0 else "Chance of a lower value"
-        style.describe(ax, "Fit of the probit model", time, chance, note)
+        style.describe(ax, f"Fit of the {matrix.procedure.estimator} model", time, chance, note)
 
     return Plot(draw, ("the probit model of a time", lambda fit: bool(times(fit))))

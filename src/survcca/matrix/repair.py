@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from survcca._support import Floats
-from survcca.measures.algebra import to_correlation
+from survcca.engine.algebra import to_correlation
+from survcca.findings import Finding
 
 FLOOR = 1e-3
 # An eigenvalue above this is a zero with rounding error: the matrix is singular, not improper.
@@ -19,12 +20,20 @@ class Repair:
     smallest_eigenvalue: float
     largest_change: float
 
-    def __str__(self) -> str:
-        return (
+    @property
+    def finding(self) -> Finding:
+        return Finding(
+            "repaired",
             "The matrix of pairwise estimates was not positive definite (smallest eigenvalue "
-            f"{self.smallest_eigenvalue:.3g}), so its eigenvalues were raised to {FLOOR} and it "
-            f"was rescaled. No correlation moved by more than {self.largest_change:.3g}."
+            "{smallest:.3g}), so its eigenvalues were raised to {floor} and it was rescaled. No "
+            "correlation moved by more than {change:.3g}.",
+            smallest=self.smallest_eigenvalue,
+            floor=FLOOR,
+            change=self.largest_change,
         )
+
+    def __str__(self) -> str:
+        return str(self.finding)
 
 
 def correlation_differential(correlation: Floats, changes: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from survcca._support import Floats, Ints
 from survcca.errors import UndefinedError
+from survcca.words import Message
 
 
 def whitener(block: Floats) -> Floats:
@@ -11,7 +12,9 @@ def whitener(block: Floats) -> Floats:
     try:
         return np.linalg.inv(np.linalg.cholesky(block)).swapaxes(-1, -2)
     except np.linalg.LinAlgError:
-        raise UndefinedError("a set is singular", "Drop a variable, or raise ridge=.") from None
+        raise UndefinedError(
+            "a set is singular", Message("Drop a variable, or raise {option.ridge}.")
+        ) from None
 
 
 def leading_signs(loadings: Floats) -> Floats:

@@ -12,7 +12,7 @@ from survcca._support import Floats
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.rows import Rows
 from survcca.data.sample import Sample
-from survcca.errors import DataError, listed
+from survcca.errors import DataError
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampled import Bootstrappable
 from survcca.inference.resampling import BootstrapInterval
@@ -25,6 +25,7 @@ from survcca.report.content import Table, level_text
 from survcca.report.formats import plain
 from survcca.report.labels import component_index, label_index, square_frame
 from survcca.survival.marginals import marginals
+from survcca.words import listed
 
 MEANING = "Weights apply to standardised variables. Loadings are correlations with the variate."
 _MOST_COEFFICIENTS = 60
@@ -162,7 +163,7 @@ class CanonicalResult(Bootstrappable):
     def _variates(self, data: pd.DataFrame | Sample) -> pd.DataFrame:
         matrix, weights = subjects(self.model, "transform"), self.model.weights
         sets = [(variate_prefix(n), at, weights[at]) for n, at in matrix.sample.sets.items()]
-        return variates(matrix, data, sets)
+        return variates(matrix.scorer, data, sets)
 
     def assumptions(self) -> Assumptions:
         """The checks of this fit's assumptions; see `survcca.assumptions`."""

@@ -9,10 +9,16 @@ from scipy.linalg.lapack import dpotrf
 from survcca._support import PERFECT, SINGULAR, Floats, Ints
 from survcca.data.columns import by_name
 from survcca.data.sample import Sample
-from survcca.errors import DataError, UndefinedError, check_count, is_penalty, listed, quoted
+from survcca.errors import DataError, UndefinedError, check_count, is_penalty
+from survcca.findings import Finding
 from survcca.matrix.matrix import Matrix
+from survcca.words import Message, listed, quoted
 
-WAYS_OUT = "Pass ridge=, reduce each set with multiset_cca(ranks=), or use max_pillai()."
+WAYS_OUT = Message(
+    "Pass ridge=, reduce each set with multiset_cca(ranks=), or use max_pillai().",
+    command_line="Pass --ridge, reduce each set with survcca multiset --ranks, or use survcca "
+    "max-pillai.",
+)
 
 
 def free_rows(sample: Sample, enough: int) -> int:
@@ -33,7 +39,7 @@ def require_narrow(widths: Sequence[int], ridge: Sequence[float], rows: int) -> 
     if width >= rows:
         raise DataError(
             f"{what} {width} variables, and the data have only {rows} distinct rows (less one per "
-            f"covariate), so a correlation of 1 would arise by chance alone. {WAYS_OUT}"
+            f"covariate), so a correlation of 1 would arise by chance alone. " + WAYS_OUT
         )
 
 
@@ -60,7 +66,7 @@ def require_independent(block: Floats, name: Hashable, labels: Sequence[Hashable
         names = listed(labels[k] for k in involved)
         raise UndefinedError(
             f"in set {quoted(name)}, the columns {names} are collinear",
-            "Drop one of them, or pass ridge=.",
+            Message("Drop one of them, or pass {option.ridge}."),
         )
 
 
@@ -68,17 +74,17 @@ def require_independent_set(matrix: Matrix, name: Hashable) -> None:
     """`require_independent`, before the latent map or a repair can hide the dependence."""
     sample = matrix.sample
     where, labels = np.ix_(sample.sets[name], sample.sets[name]), sample.set_labels(name)
-    require_independent(matrix.pairs.defined()[where], name, labels)
+    require_independent(matrix.engine.defined()[where], name, labels)
     if matrix.adjusted:
         require_independent(matrix.values[where], name, labels)
 
 
-def repair_warnings(matrix: Matrix) -> list[str]:
+def repair_findings(matrix: Matrix) -> list[Finding]:
     """The repair, if there was one, and any collinear columns that could have called for it."""
     change, sample = matrix.repaired[1], matrix.sample
     if change is None:
         return []
-    found = [str(change)]
+    found = [change.finding]
     for name, positions in sample.sets.items():
         plain = [sample.variables[k] for k in positions if sample.variables[k].observed.all()]
         plain = [variable for variable in plain if variable.complete]
@@ -86,10 +92,11 @@ def repair_warnings(matrix: Matrix) -> list[str]:
             values = np.array([v.values / np.abs(v.values).max() for v in plain])
             involved = [plain[k].label for k in dependent_columns(np.corrcoef(values))]
             if involved:
-                found.append(
-                    f"In set {quoted(name)}, the values of {listed(involved)} are collinear, which "
-                    "the repair does not cure. Drop one of them."
+                template = (
+                    "In set {name!r}, the values of {variables:list} are collinear, which the "
+                    "repair does not cure. Drop one of them."
                 )
+                found.append(Finding("collinear", template, involved, name=name))
     return found
 
 

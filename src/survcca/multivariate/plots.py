@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from survcca.errors import issue
+from survcca.findings import issue
 from survcca.inference.estimates import Estimates
 from survcca.multivariate.canonical import CanonicalResult, subjects, variate_prefix
 from survcca.report.labels import check_component, label_index
@@ -25,7 +25,7 @@ _LONGEST_MEMBERS = 17
 def shown(fit: CanonicalResult, kind: str) -> Estimates:
     """One kind of estimate, with intervals if the summary has them."""
     if fit._at_hand.available:
-        issue(fit.interval_warnings)
+        issue(fit.interval_findings)
     return fit._part(fit._at_hand, kind)
 
 

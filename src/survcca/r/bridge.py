@@ -19,6 +19,10 @@ _ON_GITHUB = {"transCCA": "blangworthy/transCCA", "survPCA": "blangworthy/survPC
 class RCallError(RuntimeError):
     """An R function stopped with an error."""
 
+    def __init__(self, function: str, fault: str = "") -> None:
+        super().__init__(f"{function} {fault}".strip())
+        self.fault = fault
+
 
 class Call(NamedTuple):
     """An argument that R itself builds, by calling "package::name" on some values."""
@@ -56,7 +60,7 @@ class Routine(NamedTuple):
         try:
             return r.call("base::do.call", function, list(args), keep=keep)
         except RCallError as error:
-            raise RCallError(str(error).replace("base::do.call", self.name, 1)) from None
+            raise RCallError(self.name, error.fault) from None
 
 
 def install_command(package: str) -> str:
@@ -171,14 +175,14 @@ def _run(function: str, *args: Any, **options: Any) -> Any:
         except interface.embedded.RRuntimeError as error:
             # R's message starts with the call, which here spells out the data.
             cause = " ".join(str(error).split()).partition(" : ")
-            raise RCallError(f"{function} stopped: {(cause[2] or cause[0])[:300]}") from None
+            raise RCallError(function, f"stopped: {(cause[2] or cause[0])[:300]}") from None
 
 
 def _element(function: str, value: Any, path: str) -> Any:
     for name in path.split("$"):
         names = list(value.names) if value.names else []
         if name not in names:
-            raise RCallError(f"{function} returned no {path}; its version may be too new.")
+            raise RCallError(function, f"returned no {path}; its version may be too new.")
         value = value[names.index(name)]
     return value
 

@@ -9,7 +9,6 @@ import pandas as pd
 from survcca._support import Floats, ratio
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.matrix.given import GivenMatrix
-from survcca.matrix.scores import standard_scores
 from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.r import inputs
@@ -123,7 +122,7 @@ def _scores(fit: CCAResult, side: str) -> pd.DataFrame:
     """What `transform` gives on the rows of the fit."""
     source, weights = subjects(fit.model, "Scoring"), getattr(fit, f"{side}_weights")
     sample = source.sample.expanded()
-    scores = standard_scores(source, sample.variables)[:, sample.sets[side]]
+    scores = source.scorer.scores(sample.variables)[:, sample.sets[side]]
     return pd.DataFrame(scores @ weights.to_numpy(), sample.rows.index, weights.columns)
 
 
@@ -132,7 +131,7 @@ def cancor(r: R, fit: CCAResult) -> Iterator[Quantity | str]:
     yield from found
     answer = r.call("stats::cancor", x, y, keep=["cor", "xcoef", "ycoef"])
     if (len(answer["xcoef"]), len(answer["ycoef"])) != (x.shape[1], y.shape[1]):
-        raise RCallError("stats::cancor took a set for collinear, and dropped a variable.")
+        raise RCallError("stats::cancor", "took a set for collinear, and dropped a variable.")
     yield from _directions(fit, "stats::cancor", x, y, answer)
 
 

@@ -166,4 +166,4 @@ class Comparison(Result):
             title = f"{function}: the entry of each quantity that agrees least"
             tables.append(Table(title, shown.rename(columns={"r": "R"})))
         notes = [*self.notes, *(["Only the quantities listed were compared."] if tables else [])]
-        return Report("Check against R", facts, tables, notes, self.warnings)
+        return Report("Check against R", facts, tables, notes, self.findings)

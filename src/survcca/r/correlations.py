@@ -7,7 +7,6 @@ import numpy as np
 from survcca._support import Floats
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
-from survcca.matrix.latent import Curves
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import repair
 from survcca.r import inputs, latent, pairs, probit
@@ -107,52 +106,31 @@ def rows_for(r: R, source: Matrix) -> tuple[Floats, list[Quantity | str]]:
     return inputs.rows_with(matrix), found
 
 
-def _maps(source: Matrix) -> tuple[bool, bool]:
-    """Whether R's estimates go up to the latent scale, and whether they come down from it."""
-    measure, stays = source.measure, bool(source.settings.latent)
-    if measure.link is None:
-        return False, False
-    if measure.joint is not None:
-        return False, not stays
-    up = stays or (source.regressed and measure.adjusts_on_latent is not None)
-    return up, up and not stays
-
-
 def _on_scale(r: R, source: Matrix, estimate: Estimate) -> Floats:
     """R's counterpart of `Matrix.values`."""
-    (up, down), link, curves = _maps(source), source.measure.link, source.curves
-    matrix, size = estimate.matrix, source.size
-    if up and link:
-        matrix = link(matrix)
-        if isinstance(curves, Curves):
-            i, j = curves.i, curves.j
-            matrix[i, j] = matrix[j, i] = curves.invert(estimate.matrix[i, j])
-    whole = np.eye(len(source.axes))
-    whole[:size, :size] = _PARTIAL(r, matrix, size) if len(matrix) > size else matrix
-    matrix = whole = np.clip(whole, -1.0, 1.0)
-    if down and link:
-        matrix = link.inverse(whole)
-        if curves is not None:
-            i, j = curves.i, curves.j
-            matrix[i, j] = matrix[j, i] = curves.at(whole[i, j])[0]
-    return matrix[:size, :size]
+    scale = source.engine.scale
+    matrix = scale.to_latent(estimate.matrix)
+    if len(matrix) > source.size:
+        matrix = np.reshape(_PARTIAL(r, matrix, source.size), (source.size, source.size))
+    return scale.reported(np.clip(matrix, -1.0, 1.0))
 
 
 def _notes(source: Matrix) -> Iterator[str]:
     """What was done to the data on their way to R, and to R's matrix on its way back."""
-    (up, down), link = _maps(source), source.measure.link
-    if up and link:
-        yield f"R's rank correlations were mapped by {link.formula}."
+    scale = source.engine.scale
+    formula = "" if scale.sine is None else scale.sine.formula
+    if scale.starts_from_ranks:
+        yield f"R's rank correlations were mapped by {formula}."
     if pairs.is_plain_pearson(source) and source.adjusted:
         yield "The covariates were removed by stats::lm.fit."
     elif source.regressed:
         yield "R partialled the covariates out of its own matrix."
-    if down and link:
-        yield f"R's latent correlations became rank correlations by the inverse of {link.formula}."
-    if (curves := source.curves) is not None:
+    if scale.reports_ranks:
+        yield f"R's latent correlations became rank correlations by the inverse of {formula}."
+    if scale.curves is not None:
         yield (
-            f"Where ties matter ({len(curves.i):,} of the pairs), survcca's own curve took the "
-            "place of that sine on both sides, so this step does not check the curve."
+            f"Where ties matter ({len(scale.curves.i):,} of the pairs), survcca's own curve took "
+            "the place of that sine on both sides, so this step does not check the curve."
         )
 
 

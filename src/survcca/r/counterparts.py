@@ -7,8 +7,10 @@ from typing import Any
 from survcca.association.bivariate import BivariateSurvival
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
+from survcca.data.sample import Sample
 from survcca.data.variable import RIGHT
 from survcca.errors import DataError, RUnavailableError, check_choice
+from survcca.findings import Finding
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate.cca.result import CCAResult
@@ -101,33 +103,57 @@ COUNTERPARTS = (
 )
 PACKAGES = tuple(dict.fromkeys(entry.package for entry in COUNTERPARTS))
 
-_NO_COUNTERPART = (
-    "This result has no R counterpart{among}, so nothing was checked. R covers correlations and "
-    "CCA without censoring, or by Kendall or Spearman on Dabrowska's surface; the probit model of "
-    "one time that is censored only at the end of follow-up, if every coefficient has a finite "
-    "estimate; the copula of ordinal columns; the normal-theory tests of CCA; survival PCA; and "
-    "some multiset criteria. It does not cover sampling weights, left-censoring, intervals or "
-    "delayed entry."
+_NO_COUNTERPART = "This result has no R counterpart{among}, so nothing was checked. {why}"
+_COVERED_UNCENSORED = (
+    "R covers correlations and CCA by Pearson, Spearman or Kendall, the copula of ordinal columns, "
+    "the normal-theory tests of CCA, and some multiset criteria."
+)
+_COVERED_CENSORED = (
+    "With censored times, R covers Kendall and Spearman on Dabrowska's surface, survival PCA, and "
+    "the model of one time that is censored only at the end of follow-up, if every coefficient has "
+    "a finite estimate."
 )
 
 
-def _is_ordinary(result: Result) -> bool:
-    """Whether its rows are equally weighted, and its times at most right-censored."""
+def _sample(result: Result) -> Sample | None:
+    if isinstance(result, HypothesisTest):
+        return _sample(result.fit)
     if isinstance(result, _OF_A_MATRIX):
-        sample = getattr(_matrix(result), "sample", None)
-    else:
-        sample = getattr(getattr(result, "model", None), "sample", getattr(result, "sample", None))
+        return getattr(_matrix(result), "sample", None)
+    return getattr(getattr(result, "model", None), "sample", getattr(result, "sample", None))
+
+
+def _beyond_r(result: Result) -> str:
+    """What the data hold that no counterpart takes, if anything."""
+    sample = _sample(result)
     if sample is None:
-        return True
+        return ""
+    if sample.rows.sampling is not None:
+        return "sampling weights"
+    if any(v.kind not in RIGHT for v in sample.variables):
+        return "left-censoring, intervals or delayed entry"
     gaps = sample.options.missing == "pairwise" and not isinstance(result, _PAIRWISE)
-    kinds = all(v.kind in RIGHT and (v.complete or not gaps) for v in sample.variables)
-    return kinds and sample.rows.sampling is None
+    if gaps and not all(v.complete for v in sample.variables):
+        return "pairwise deletion in an analysis of sets"
+    return ""
+
+
+def _no_counterpart(result: Result, named: bool) -> str:
+    """The note for a result that nothing checks, with the reason that applies to it."""
+    sample = _sample(result)
+    if beyond := _beyond_r(result):
+        why = f"The check does not cover {beyond}."
+    elif sample is not None and any(v.is_time for v in sample.variables):
+        why = _COVERED_CENSORED
+    else:
+        why = _COVERED_UNCENSORED
+    return _NO_COUNTERPART.format(among=" in the packages named" if named else "", why=why)
 
 
 def _entries(result: Result, wanted: Sequence[str], named: bool) -> list[Counterpart]:
     """Those that apply, each comparison once."""
     found: dict[Any, Counterpart] = {}
-    for entry in COUNTERPARTS if _is_ordinary(result) else ():
+    for entry in () if _beyond_r(result) else COUNTERPARTS:
         allowed = entry.package in wanted and (entry.stands_alone or named or found)
         if allowed and isinstance(result, entry.kind) and entry.applies(result):
             found.setdefault(entry.compare, entry)
@@ -179,9 +205,9 @@ def compare(result: Result, r: R, packages: str | Sequence[str] | None = None) -
     named = [packages] if isinstance(packages, str) else packages
     wanted = PACKAGES if named is None else [check_choice("packages", p, PACKAGES) for p in named]
     entries = _entries(result, wanted, named is not None)
-    among = "" if named is None else " in the packages named"
-    found: list[Quantity | str] = [] if entries else [_NO_COUNTERPART.format(among=among)]
-    versions, warnings = {"R": r.version("R")} if entries else {}, []
+    found: list[Quantity | str] = [] if entries else [_no_counterpart(result, named is not None)]
+    versions = {"R": r.version("R")} if entries else {}
+    faults = []
     for entry in entries:
         required = named is not None or entry is entries[0]
         noted = _Noting(r)
@@ -194,14 +220,14 @@ def compare(result: Result, r: R, packages: str | Sequence[str] | None = None) -
                 raise
             found.append(f"A second opinion was left out. {error}")
         except RCallError as error:
-            warnings.append(str(error))
+            faults.append(Finding("R stopped", "{error}", error=str(error)))
             if required:
                 found = []
                 break
     return Comparison(
         nobs=result.nobs,
         n_dropped=result.n_dropped,
-        warnings=tuple(warnings),
+        findings=tuple(faults),
         call=f"sc.r.check({result.call}{'' if named is None else f', packages={wanted!r}'})",
         notes=tuple(dict.fromkeys(item for item in found if isinstance(item, str))),
         _checked=result.call,

@@ -6,12 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from survcca._support import Floats
-from survcca.matrix.latent import TOLERATED_SHIFT, Curves
 from survcca.matrix.matrix import Matrix
+from survcca.pairwise.latent import TOLERATED_SHIFT
 from survcca.r import inputs
 from survcca.r.bridge import R, Routine
 from survcca.r.comparison import NOT_JUDGED, Quantity
 from survcca.r.pairs import Estimate, suits_cor_fk
+from survcca.survival.margin import on_common_rows
 
 # latentcor searches up to this size, and our series is good to as much.
 _EDGE, _SERIES = 0.999, 0.001
@@ -60,21 +61,28 @@ def suits_latentcor(source: Matrix) -> bool:
     """Whether it has a bridge for some pair that went through one of our curves."""
     if source.adjusted or not suits_cor_fk(source) or source.size > _MOST_COLUMNS:
         return False
-    if not isinstance(curves := source.curves, Curves) or source.pairs.failures:
+    if (curves := source.engine.scale.curves) is None or source.engine.failures:
         return False
     typed = list(_typed(source))
     return bool((np.isin(curves.i, typed) & np.isin(curves.j, typed)).any())
 
 
 def latentcor(r: R, source: Matrix) -> Iterator[Quantity | str]:
-    typed, curves, link, n = _typed(source), source.curves, source.link, source.sample.nobs
-    assert isinstance(curves, Curves)
+    typed, curves, link, n = (
+        _typed(source),
+        source.engine.scale.curves,
+        source.link,
+        source.sample.nobs,
+    )
+    assert curves is not None
     assert link is not None
     kept, (types, signs) = list(typed), zip(*typed.values(), strict=True)
     theirs = _LATENTCOR(r, inputs.columns(source)[:, kept] * signs, list(types))
     # latentcor sets a mean over n(n − 1) pairs against a bridge for n², and we do not.
     moved, i, j = source.values.copy(), curves.i, curves.j
-    moved[i, j] = moved[j, i] = curves.invert(source.pairs.clipped[i, j] * n / (n - 1))
+    moved[i, j] = moved[j, i] = source.engine.scale.to_latent(source.engine.clipped * n / (n - 1))[
+        i, j
+    ]
     tolerance = TOLERATED_SHIFT + _SERIES + np.abs(moved - source.values)
     tolerance[np.abs(moved) > _EDGE] = NOT_JUDGED
     at, labels = np.ix_(kept, kept), [source.sample.labels[k] for k in kept]
@@ -92,13 +100,13 @@ def latentcor(r: R, source: Matrix) -> Iterator[Quantity | str]:
 
 def suits_polychor(source: Matrix) -> bool:
     """Whether every value is a category. The copula takes one that is not tied for a point."""
-    if source.measure.method != "copula" or source.layout.censored or source.pairs.failures:
+    if source.procedure.method != "copula" or source.layout.censored or source.engine.failures:
         return False
-    if np.abs(np.triu(source.pairs.raw, 1)).max() > _EDGE:  # R's search stops short of ±1
+    if np.abs(np.triu(source.engine.raw, 1)).max() > _EDGE:  # R's search stops short of ±1
         return False
-    pairs = (source.pairs.pair(i, j) for i, j in combinations(range(len(source.axes)), 2))
+    pairs = (on_common_rows(x, y) for x, y in combinations(source.margins, 2))
     return all(axis.level.max() < _MOST_LEVELS for axis in source.axes) and not any(
-        (margin.untied & (margin.counts > 0)).any() for pair in pairs for margin in (pair.x, pair.y)
+        (margin.untied & (margin.counts > 0)).any() for pair in pairs for margin in pair
     )
 
 

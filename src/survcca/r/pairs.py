@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survcca._support import EMPTY, Bools, Floats
+from survcca.engine.settings import Procedure
 from survcca.matrix.matrix import Matrix
-from survcca.measures.measure import Measure
 from survcca.r import inputs
 from survcca.r.bridge import R, RCallError, Routine
 from survcca.r.comparison import TOLERANCE, Quantity
-from survcca.survival.margin import Axis
+from survcca.survival.margin import Axis, reaches_horizon
+from survcca.survival.surfaces import SURFACES
 
 # Beyond this size stats::cor takes minutes, and pcaPP has the same answer sooner.
 _MOST_ROWS_FOR_COR_KENDALL = 20_000
@@ -48,25 +49,32 @@ class Estimate(NamedTuple):
     tolerance: float = TOLERANCE
 
 
+def _reduces_to_cor(procedure: Procedure) -> bool:
+    """Whether it is the classical statistic when nothing is censored."""
+    return (
+        procedure.estimator in (*SURFACES, "mirrored", "grid", "ipcw") and not procedure.restricted
+    )
+
+
 def is_classical(source: Matrix) -> bool:
     """Whether `stats::cor` computes each pair: after `lm.fit` for Pearson, or in each stratum."""
-    if source.layout.censored or source.measure.classical is None:
+    if source.layout.censored or not _reduces_to_cor(source.procedure):
         return False
-    return source.measure.method != "pearson" or not source.adjusted or inputs.is_whole(source)
+    return source.procedure.method != "pearson" or not source.adjusted or inputs.is_whole(source)
 
 
 def is_plain_pearson(source: Matrix) -> bool:
     """Whether this is the classical analysis, which R can do from the subjects' own rows."""
-    return source.measure.method == "pearson" and is_classical(source)
+    return source.procedure.method == "pearson" and is_classical(source)
 
 
 def is_on_dabrowska(source: Matrix) -> bool:
-    return source.measure.estimator in ("dabrowska", "mirrored")
+    return source.procedure.estimator in ("dabrowska", "mirrored")
 
 
 def suits_cor_fk(source: Matrix) -> bool:
     plain = is_classical(source) and inputs.is_whole(source) and not source.layout.by
-    return plain and source.measure.method == "kendall"
+    return plain and source.procedure.method == "kendall"
 
 
 def cor_is_slow(source: Matrix) -> bool:
@@ -79,7 +87,7 @@ def cor(r: R, source: Matrix) -> Estimate:
     use = "everything" if inputs.is_whole(source) else "pairwise.complete.obs"
     pearson = is_plain_pearson(source)
     values = inputs.without_covariates(r, source) if pearson else inputs.columns(source)
-    matrix = r.call("stats::cor", values, method=source.measure.method, use=use)
+    matrix = r.call("stats::cor", values, method=source.procedure.method, use=use)
     return Estimate("stats::cor", matrix)
 
 
@@ -89,53 +97,62 @@ def cor_fk(r: R, source: Matrix) -> Estimate:
 
 def dabrowska(r: R, source: Matrix) -> Estimate:
     """Spearman's rho as survSpearman has it, or Kendall's tau-b of that package's surface."""
-    measure, layout, cells, notes = source.measure, source.expanded().layout, [0], []
-    for part in [part for _, part in layout.strata.values()] if layout.by else [layout]:
+    procedure = source.procedure
+    expanded = source.expanded()
+    layout = expanded.layout
+    cells = [0]
+    notes = []
+    for _, part in expanded.engine.strata:
         sized = [(axis, len(np.unique(axis.variable.values))) for axis in part.axes]
         for (x, rows), (y, columns) in combinations(sized, 2):
-            if measure.method == "spearman" or x.censored or y.censored:
-                cells += [rows * columns] * (1 + _is_mirrored(measure, x, y))
+            if procedure.method == "spearman" or x.censored or y.censored:
+                cells += [rows * columns] * (1 + _is_mirrored(procedure, x, y))
     inputs.allow_surfaces(sum(cells), max(cells), "survSpearman")
-    if measure.method == "kendall":
+    if procedure.method == "kendall":
         notes.append(
             "No R package has this Kendall's tau. A few lines of R take tau-b of the mass of "
             "survDabrowska's surface; a pair with nothing censored is by stats::cor."
         )
-    if any(_is_mirrored(measure, x, y) for x, y in combinations(layout.axes, 2)):
+    if any(_is_mirrored(procedure, x, y) for x, y in combinations(layout.axes, 2)):
         notes.append(
             "Against a censored time, R ran on both directions of a plain column, and the two "
             "estimates were averaged."
         )
-    function = _TAU_B.name if measure.method == "kendall" else "survSpearman::survSpearman"
+    function = _TAU_B.name if procedure.method == "kendall" else "survSpearman::survSpearman"
     return _pair_by_pair(r, source, function, notes)
 
 
-def _is_mirrored(measure: Measure, x: Axis, y: Axis) -> bool:
+def _is_mirrored(procedure: Procedure, x: Axis, y: Axis) -> bool:
     mixed = (x.is_plain and y.censored) or (y.is_plain and x.censored)
-    return mixed and measure.estimator == "mirrored"
+    return mixed and procedure.estimator == "mirrored"
 
 
 def _pair_by_pair(r: R, source: Matrix, function: str, notes: Sequence[str] = ()) -> Estimate:
-    layout, measure = source.expanded().layout, source.measure
+    procedure = source.procedure
+    expanded = source.expanded()
+    layout = expanded.layout
     matrix, by_cor = np.eye(len(layout.axes)), function == "stats::cor"
     for i, j in combinations(range(len(matrix)), 2):
         if layout.by:
-            strata = [(part.axes[i], part.axes[j]) for _, part in layout.strata.values()]
-            matrix[i, j] = matrix[j, i] = _pooled(r, measure, strata, by_cor)
+            strata = [(part.axes[i], part.axes[j]) for _, part in expanded.engine.strata]
+            matrix[i, j] = matrix[j, i] = _pooled(r, procedure, strata, by_cor)
         else:
-            matrix[i, j] = matrix[j, i] = _pair(r, measure, layout.axes[i], layout.axes[j], by_cor)
+            matrix[i, j] = matrix[j, i] = _pair(
+                r, procedure, layout.axes[i], layout.axes[j], by_cor
+            )
     if layout.by:
         notes = [
             *notes,
-            f"R estimated each of the {len(layout.strata):,} strata. They were pooled by their "
+            f"R estimated each of the {len(expanded.engine.strata):,} strata. They were pooled by "
+            "their "
             "sizes and by their shares of untied subjects, from survival::survfit.",
         ]
     return Estimate(function, np.clip(matrix, -1.0, 1.0), notes)
 
 
-def _pooled(r: R, measure: Measure, strata: Sequence[tuple[Axis, Axis]], by_cor: bool) -> float:
-    assert measure.link is not None
-    total, untied, subjects = 0.0, np.zeros(2), measure.link.subjects
+def _pooled(r: R, procedure: Procedure, strata: Sequence[tuple[Axis, Axis]], by_cor: bool) -> float:
+    assert procedure.sine is not None
+    total, untied, subjects = 0.0, np.zeros(2), procedure.sine.subjects
     for x, y in strata:
         rows = x.variable.present & y.variable.present
         if (size := int(rows.sum())) >= 2:
@@ -144,36 +161,42 @@ def _pooled(r: R, measure: Measure, strata: Sequence[tuple[Axis, Axis]], by_cor:
             )
             untied += size * own
             if own.min() > EMPTY:
-                total += size * np.sqrt(own.prod()) * _pair(r, measure, x, y, by_cor)
+                total += size * np.sqrt(own.prod()) * _pair(r, procedure, x, y, by_cor)
     return float(total / np.sqrt(untied.prod())) if untied.min() > EMPTY else np.nan
 
 
-def _pair(r: R, measure: Measure, x: Axis, y: Axis, by_cor: bool) -> float:
+def _pair(r: R, procedure: Procedure, x: Axis, y: Axis, by_cor: bool) -> float:
     rows = x.variable.present & y.variable.present
     if rows.sum() < 2:
         return np.nan
-    if by_cor or (measure.method == "kendall" and not (x.censored or y.censored)):
-        return float(r.call("stats::cor", x.values[rows], y.values[rows], method=measure.method)[0])
-    first = _on_surface(r, measure, x, y, rows)
-    if not _is_mirrored(measure, x, y):
+    if by_cor or (procedure.method == "kendall" and not (x.censored or y.censored)):
+        return float(
+            r.call("stats::cor", x.values[rows], y.values[rows], method=procedure.method)[0]
+        )
+    first = _on_surface(r, procedure, x, y, rows)
+    if not _is_mirrored(procedure, x, y):
         return first
-    second = -_on_surface(r, measure, *((x.negated, y) if x.is_plain else (x, y.negated)), rows)
-    if measure.method == "spearman" and 1 in np.abs([first, second]) and abs(first - second) > 1e-9:
+    second = -_on_surface(r, procedure, *((x.negated, y) if x.is_plain else (x, y.negated)), rows)
+    if (
+        procedure.method == "spearman"
+        and 1 in np.abs([first, second])
+        and abs(first - second) > 1e-9
+    ):
         raise RCallError(
-            "survSpearman::survSpearman clipped one direction of a column to ±1, so the mean of "
-            "the two is not known."
+            "survSpearman::survSpearman",
+            "clipped one direction of a column to ±1, so the mean of the two is not known.",
         )
     return (first + second) / 2
 
 
-def _on_surface(r: R, measure: Measure, x: Axis, y: Axis, rows: Bools) -> float:
+def _on_surface(r: R, procedure: Procedure, x: Axis, y: Axis, rows: Bools) -> float:
     (x_times, x_horizon), (y_times, y_horizon) = _times(x, rows), _times(y, rows)
     data = x_times, y_times, x.variable.observed[rows], y.variable.observed[rows]
-    if measure.method == "kendall":
+    if procedure.method == "kendall":
         return float(_TAU_B(r, *data, x_horizon, y_horizon)[0])
     options: dict[str, Any] = {"tauX": x_horizon, "tauY": y_horizon, "keep": ["Correlation"]}
     both = r.call("survSpearman::survSpearman", *data, **options)["Correlation"]
-    return float(both[int(measure.restricted)])
+    return float(both[int(procedure.restricted)])
 
 
 def _times(axis: Axis, rows: Bools) -> tuple[Floats, float]:
@@ -182,6 +205,6 @@ def _times(axis: Axis, rows: Bools) -> tuple[Floats, float]:
     if axis.horizon == np.inf:
         return inputs.positive(values), np.inf
     # A time that equals the horizon but for rounding has reached it.
-    horizon = values[axis.reaches_horizon(values)].min(initial=axis.horizon)
+    horizon = values[reaches_horizon(values, axis.horizon)].min(initial=axis.horizon)
     sent = inputs.positive(np.append(values, horizon))
     return sent[:-1], float(sent[-1])

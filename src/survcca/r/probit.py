@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from survcca._support import Bools, Floats
+from survcca.engine.algebra import whitening
 from survcca.matrix.matrix import Matrix
-from survcca.measures.algebra import whitening
-from survcca.measures.probit import ConditionalModel
-from survcca.measures.transformation import Transformation
 from survcca.r import inputs
 from survcca.r.bridge import R, Routine
 from survcca.r.comparison import NOT_JUDGED, Quantity
@@ -88,18 +86,14 @@ def _is_ordinal(axis: Axis) -> bool:
 
 def _is_regression(source: Matrix) -> bool:
     """Whether every time has maximum-likelihood coefficients, which no prior holds back."""
-    model, (plain, times) = source.joint, _split(source)
-    if not isinstance(model, ConditionalModel) or not (plain and times):
+    engine = source.engine
+    plain = _split(source)[0]
+    if not (plain and engine.regressions) or engine.failures:
         return False
-    if model.failures or model.unbounded:
-        return False
-    z = model.scores(source.sample.variables)[:, plain]
-    white, collinear = whitening(model.matrix[np.ix_(plain, plain)])
-    if collinear.size:
-        return False
-    # The model does not report a prior on a covariate, so look for the need of one.
-    fits = (Transformation(source.margins[k], z, white, np.zeros(len(plain))) for k in times)
-    return not source.adjusted or not any(fit.unbounded.any() for fit in fits)
+    collinear = whitening(engine.raw[np.ix_(plain, plain)])[1]
+    return not collinear.size and not any(
+        fit.held_back.any() for fit in engine.regressions.values()
+    )
 
 
 def _coincides(source: Matrix) -> bool:
@@ -108,7 +102,7 @@ def _coincides(source: Matrix) -> bool:
 
 
 def has_no_time(source: Matrix) -> bool:
-    return isinstance(source.joint, ConditionalModel) and not _split(source)[1]
+    return source.procedure.estimator == "probit" and not _split(source)[1]
 
 
 def suits_polr(source: Matrix) -> bool:
@@ -126,10 +120,9 @@ def cor(r: R, source: Matrix) -> Estimate:
 
 
 def _coefficients(source: Matrix, k: int, function: str, beta: Floats, within: float) -> Quantity:
-    assert isinstance(source.joint, ConditionalModel)
     labels = [axis.variable.label for axis in source.axes]
     name, plain = f"coefficients of {labels[k]}", [labels[j] for j in _split(source)[0]]
-    ours, tolerance = source.joint.times[k].beta, within * np.fmax(np.abs(beta), 1)
+    ours, tolerance = source.engine.regressions[k].coefficients, within * np.fmax(np.abs(beta), 1)
     return Quantity.of(name, function, ours, beta, plain, tolerance=tolerance)
 
 
@@ -152,7 +145,6 @@ def polr(r: R, source: Matrix) -> Estimate:
 
 def survreg(r: R, source: Matrix) -> Iterator[Quantity | str]:
     """The same regressions with h(T) = log T. Nothing is judged, as the models differ."""
-    assert source.joint is not None
     (plain, times), axes, function = _split(source), source.expanded().axes, _SURVREG.name
     columns, labels = inputs.columns(source)[:, plain], [axes[j].variable.label for j in plain]
     for k in times:
@@ -163,7 +155,7 @@ def survreg(r: R, source: Matrix) -> Iterator[Quantity | str]:
         answer = _SURVREG(r, columns, low, high, keep=["beta", "matrix"])
         yield _coefficients(source, k, function, answer["beta"], NOT_JUDGED)
         name = f"{'unadjusted ' * source.adjusted}correlations of {axes[k].variable.label}"
-        ours, theirs = source.joint.matrix[k, plain], answer["matrix"][-1, :-1]
+        ours, theirs = source.engine.raw[k, plain], answer["matrix"][-1, :-1]
         yield Quantity.of(name, function, ours, theirs, labels, tolerance=NOT_JUDGED)
     yield (
         "The probit model has no R counterpart when a time is censored before its last event, or "

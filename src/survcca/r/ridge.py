@@ -18,7 +18,7 @@ def suits(fit: CCAResult) -> bool:
     tuning = fit.tuning
     if tuning is None or not on_raw_rows(fit) or subjects(fit.model, "Tuning").adjusted:
         return False
-    return tuning.n_folds == fit.nobs and not tuning.warnings
+    return tuning.n_folds == fit.nobs and not tuning.findings
 
 
 def estim_regul(r: R, fit: CCAResult) -> Iterator[Quantity | str]:

@@ -23,8 +23,10 @@ def suits(fit: CCAResult) -> bool:
     source = fit.model.source
     if not isinstance(source, Matrix) or any(fit.ridge):
         return False
-    by_sine = bool(source.settings.latent) and source.curves is None and not source.adjusted
-    return source.measure.method == "kendall" and is_classical(source) and by_sine
+    by_sine = (
+        bool(source.settings.latent) and source.engine.scale.curves is None and not source.adjusted
+    )
+    return source.procedure.method == "kendall" and is_classical(source) and by_sine
 
 
 def transcca(r: R, fit: CCAResult) -> Iterator[Quantity | str]:

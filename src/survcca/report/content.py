@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcca.findings import Finding
+from survcca.words import PYTHON, Dialect, Text, in_words
+
 _MOST_ROWS = 60
 _MOST_COLUMNS = 14
 
@@ -80,17 +83,27 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """A title, (name, value) facts, tables, then notes and warnings as whole sentences.
+    """A title, (name, value) facts, tables, then notes and warnings.
 
-    The first `n_leading` tables come before the facts.
+    What is `noted`, and the `findings` that are warned of, are put in words in the `dialect`. The
+    first `n_leading` tables come before the facts.
     """
 
     title: str
     facts: Sequence[tuple[str, str]] = ()
     tables: Sequence[Table] = ()
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    noted: Sequence[Text] = ()
+    findings: Sequence[Finding] = ()
     n_leading: int = 0
+    dialect: Dialect = PYTHON
+
+    @property
+    def notes(self) -> list[str]:
+        return [in_words(text, self.dialect) for text in self.noted]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [finding.words(self.dialect) for finding in self.findings]
 
     @property
     def blocks(self) -> list[Table | None]:

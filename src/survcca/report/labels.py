@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
+from survcca.words import quoted
 
 
 def label_index(labels: Sequence[object], name: str | None = "variable") -> pd.Index:

@@ -12,10 +12,12 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from survcca._version import __version__
-from survcca.errors import DataError, EstimationWarning, warn
+from survcca.errors import DataError, EstimationWarning
+from survcca.findings import Finding, reissue
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.report.plots.draw import Plot, Plotted, as_figure
+from survcca.words import Dialect
 
 _PACKAGES = ("numpy", "pandas", "scipy", "numba", "lifelines", "statsmodels", "matplotlib")
 _DPI = 144
@@ -63,8 +65,9 @@ class Article(NamedTuple):
     command: str = ""
 
 
-def _warnings(messages: Iterable[str]) -> list[str]:
-    return [f'<p class="warning"><strong>Warning:</strong> {escape(m)}</p>' for m in messages]
+def _warnings(findings: Iterable[Finding], dialect: Dialect) -> list[str]:
+    texts = (escape(finding.words(dialect)) for finding in findings)
+    return [f'<p class="warning"><strong>Warning:</strong> {text}</p>' for text in texts]
 
 
 def _image(result: Plotted, kind: Plot, alpha: float) -> str:
@@ -76,20 +79,24 @@ def _image(result: Plotted, kind: Plot, alpha: float) -> str:
     return f'<img alt="{escape(title)}" width="{width}" src="{source}">'
 
 
-def _figure(result: Plotted, name: str, kind: Plot, alpha: float, said: Sequence[str]) -> list[str]:
+def _figure(part: Part, name: str, alpha: float, said: Sequence[Finding]) -> list[str]:
     """A plot and its caption, with any warning about its estimates that is not yet `said`."""
+    kind = part.result.plots[name]
+    dialect = part.report.dialect
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EstimationWarning)
         try:
-            image = _image(result, kind, alpha)
+            image = _image(part.result, kind, alpha)
         except DataError as error:
-            image = f'<p class="warning">This plot cannot be drawn. {escape(str(error))}</p>'
-    issued = dict.fromkeys((str(found.message), found.category) for found in caught)
-    for message, category in issued:
-        warn(message, category)
-    new = [text for text, category in issued if category is EstimationWarning and text not in said]
-    caption = f"{escape(kind.caption)} <code>plot({name!r})</code>"
-    return ["<figure>", image, f"<figcaption>{caption}</figcaption>", *_warnings(new), "</figure>"]
+            why = escape(error.words(dialect))
+            image = f'<p class="warning">This plot cannot be drawn. {why}</p>'
+    new = []
+    for warning in {str(found.message): found.message for found in caught}.values():
+        reissue(warning)
+        if isinstance(warning, EstimationWarning) and warning.finding not in said:
+            new.append(warning.finding)
+    caption = f"<figcaption>{escape(kind.caption)} <code>plot({name!r})</code></figcaption>"
+    return ["<figure>", image, caption, *_warnings(new, dialect), "</figure>"]
 
 
 def _seeds(calls: str) -> str:
@@ -128,18 +135,19 @@ def _provenance(article: Article) -> list[str]:
 
 
 def _summary(report: Report, heading: str) -> list[str]:
-    summary = formats.as_html(replace(report, warnings=()))
+    summary = formats.as_html(replace(report, findings=()))
     return [
         f"<h2>{escape(heading)}</h2>",
         summary.replace(f"<h3>{escape(report.title)}</h3>", "", 1),
     ]
 
 
-def _plots(result: Plotted, alpha: float, said: Sequence[str]) -> list[str]:
+def _plots(part: Part, alpha: float, said: Sequence[Finding]) -> list[str]:
+    result = part.result
     figures, others = [], []
     for name, kind in result.plots.items():
         if kind.suits(result) and kind.on_page(result):
-            figures += _figure(result, name, kind, alpha, said)
+            figures += _figure(part, name, alpha, said)
         elif kind.suits(result):
             others.append(f"<code>plot({name!r})</code>")
     return figures + [f'<p class="note">Not drawn here: {", ".join(others)}.</p>'] * bool(others)
@@ -148,14 +156,14 @@ def _plots(result: Plotted, alpha: float, said: Sequence[str]) -> list[str]:
 def _article(article: Article, alpha: float) -> list[str]:
     """The warnings, the summary, any tests, the plots, and what reproduces them."""
     first, *others = (part.report for part in article.parts)
-    said = list(dict.fromkeys(m for report in (first, *others) for m in report.warnings))
+    said = list(dict.fromkeys(f for report in (first, *others) for f in report.findings))
     body = [f"<h1>{escape(first.title)}</h1>"]
     if said:
-        body += ["<h2>Warnings</h2>", *_warnings(said)]
+        body += ["<h2>Warnings</h2>", *_warnings(said, first.dialect)]
     body += _summary(first, "Summary")
     body += [line for report in others for line in _summary(report, report.title)]
     body += ["<h2>Plots</h2>"]
-    body += [line for part in article.parts for line in _plots(part.result, alpha, said)]
+    body += [line for part in article.parts for line in _plots(part, alpha, said)]
     return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(article), "</article>"]
 
 

@@ -9,9 +9,9 @@ from survcca.data.sample import Sample
 from survcca.data.status import Coding
 from survcca.data.surv import Censored, Level, Surv
 from survcca.data.variable import Kind, label_array
-from survcca.errors import listed, quoted
 from survcca.report.content import Table
 from survcca.report.labels import label_index
+from survcca.words import listed, quoted
 
 LONGER_TIMES = (
     "For a time, higher means longer: a positive value goes with later events, so a risk factor "
@@ -19,15 +19,29 @@ LONGER_TIMES = (
 )
 
 
-def sample_facts(sample: Sample) -> list[tuple[str, str]]:
-    """The rows used and dropped, the covariates, and how levels, codes and units were read."""
+def sample_facts(
+    sample: Sample, *, brief: bool = False, covariates: bool = True
+) -> list[tuple[str, str]]:
+    """The rows used and dropped, the `covariates`, and how levels, codes and units were read.
+
+    If `brief`, dropped rows have a line only when there are some.
+    """
     used = f"{sample.nobs:,}"
     if len(sample.rows) != sample.nobs:
         used += f" subjects, counted in {len(sample.rows):,} rows"
-    dropped = f"{sample.n_dropped:,}" + f" ({why_dropped(sample)})" * bool(sample.n_dropped)
-    facts = [("Rows used", used), ("Rows dropped", dropped), *_design_facts(sample)]
-    if sample.covariates:
+    facts = [("Rows used", used)]
+    if sample.n_dropped:
+        facts.append(("Rows dropped", f"{sample.n_dropped:,} ({why_dropped(sample)})"))
+    elif not brief:
+        facts.append(("Rows dropped", "0"))
+    facts += _design_facts(sample)
+    if covariates and sample.covariates:
         facts.append(("Adjusted for", listed((v.label for v in sample.covariates), 20)))
+    return facts + reading_facts(sample)
+
+
+def reading_facts(sample: Sample) -> list[tuple[str, str]]:
+    """How levels, status codes and units were read, which the signs and sizes depend on."""
     levels: dict[Hashable, pd.Index] = {}
     for v in sample.variables:
         if isinstance(v.spec, Level):
@@ -36,7 +50,7 @@ def sample_facts(sample: Sample) -> list[tuple[str, str]]:
             levels[v.label] = pd.CategoricalIndex(v.categories, v.categories, ordered=True)
     days = [v.label for v in sample.variables if v.content in ("duration", "date")]
     units = [("In days", listed(days))] if days else []
-    return facts + factor_facts(levels) + _coding_facts(sample) + units
+    return factor_facts(levels) + _coding_facts(sample) + units
 
 
 def why_dropped(sample: Sample) -> str:

@@ -15,6 +15,9 @@ from survcca.survival.margin import Axis, Margin
 
 Censoring = Literal["auto", "independent", "shared"]
 
+# The checks that take two times at once look at the first so many.
+MOST_TIMES_COMPARED = 60
+
 
 def against_shared_censoring(x: Variable, y: Variable) -> Bools:
     """The rows that one shared censoring time cannot explain: a time runs past the other's end."""

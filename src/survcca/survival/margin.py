@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,12 @@ from survcca.data.times import just_after
 from survcca.data.variable import ONE_SIDED, Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.grid import bin_count, grid_steps
+from survcca.survival.normal_scores import StepIntervals
+
+
+def reaches_horizon(values: Floats, horizon: float) -> Bools:
+    """Which of `values` are at the horizon, up to rounding, or past it."""
+    return values >= -just_after(-horizon)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +65,6 @@ class Axis:
             return self.variable
         return self.variable.take(np.where(present, np.arange(len(present)), present.argmax()))
 
-    def reaches_horizon(self, values: Floats) -> Bools:
-        """Which of `values` are at the horizon, up to rounding, or past it."""
-        return values >= -just_after(-self.horizon)
-
     def reaches(self, time: float) -> Bools:
         """The rows that are still at risk at a time."""
         return just_after(self.variable.values) >= time
@@ -73,7 +74,7 @@ class Axis:
 
     @lazy
     def beyond(self) -> Bools:
-        return self.reaches_horizon(self._filled.values)
+        return reaches_horizon(self._filled.values, self.horizon)
 
     @lazy
     def values(self) -> Floats:
@@ -95,6 +96,11 @@ class Axis:
     def is_plain(self) -> bool:
         """Whether it is neither a time nor cut like one, so that its direction is a convention."""
         return not self.variable.is_time and self.horizon == np.inf
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is a time, or is cut like one."""
+        return not self.is_plain
 
     @lazy
     def negated(self) -> Axis:
@@ -228,9 +234,9 @@ class Margin:
         return replace(self, axis=replace(self.axis, grid=None)) if self.axis.is_coarse else self
 
     @lazy
-    def memo(self) -> dict[str, Any]:
-        """For what a measure finds once for all the pairs of this margin."""
-        return {}
+    def normal_scores(self) -> StepIntervals:
+        """Each row's interval of normal scores under the `curve`."""
+        return StepIntervals(self.curve, self.untied)
 
     @lazy
     def censoring(self) -> Curve:
@@ -247,3 +253,11 @@ class Margin:
     def within(self, rows: Bools) -> Margin:
         """The margin on some of the rows."""
         return Margin(self.axis, self.weights * rows, self.counts * rows)
+
+
+def on_common_rows(x: Margin, y: Margin) -> tuple[Margin, Margin]:
+    """Two margins, on the rows where both are present."""
+    if x.axis.variable.complete and y.axis.variable.complete:
+        return x, y
+    both = x.axis.variable.present & y.axis.variable.present
+    return x.within(both), y.within(both)

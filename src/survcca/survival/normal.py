@@ -3,20 +3,14 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
-from survcca._support import Floats, kernel, ratio
+from survcca._support import Floats, kernel
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def normal_density(z: Floats) -> Floats:
     return np.exp(-0.5 * z * z - LOG_ROOT_TWO_PI)
-
-
-def step_scores(cumulative: Floats) -> Floats:
-    """The mean of a standard normal over each step between increasing probabilities."""
-    return ratio(-np.diff(normal_density(ndtri(cumulative))), np.diff(cumulative))
 
 
 @kernel
@@ -48,14 +42,3 @@ def log_between(low: float, high: float) -> float:
 def density_over(z: float, log_chance: float) -> float:
     """φ(z) divided by a chance; zero at an infinite z."""
     return math.exp(-0.5 * z * z - LOG_ROOT_TWO_PI - log_chance)
-
-
-@kernel
-def interval_means(low: Floats, high: Floats) -> Floats:
-    """The mean of a standard normal between each two ends."""
-    means = low.copy()
-    for i in range(len(low)):
-        if high[i] - low[i] > 1e-9:
-            chance = log_between(low[i], high[i])
-            means[i] = density_over(low[i], chance) - density_over(high[i], chance)
-    return means

@@ -13,11 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from survcca._support import EMPTY, Floats, Ints, lazy, ratio, suffix_sums
-from survcca.errors import quoted
 from survcca.limits import require_memory
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
 from survcca.survival.curve import Curve
+from survcca.words import quoted
 
 _BLOCK_CELLS = 2**17
 

@@ -12,13 +12,14 @@ from survcca.data.given import read_matrix
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
-from survcca.errors import DataError, check_count, is_cv, issue
-from survcca.matrix.checks import matrix_warnings
-from survcca.matrix.defaults import fit_matrix
+from survcca.engine.algebra import to_correlation
+from survcca.engine.settings import Latent
+from survcca.errors import DataError, check_count, is_cv
+from survcca.findings import Finding, issue
+from survcca.matrix.checks import matrix_findings
+from survcca.matrix.choice import fit_matrix
 from survcca.matrix.given import GivenMatrix
-from survcca.matrix.layout import Latent
-from survcca.measures.algebra import to_correlation
-from survcca.measures.table import Estimator, Method
+from survcca.matrix.procedures import Estimator, Method
 from survcca.multivariate import guards
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.result import CCAResult
@@ -117,7 +118,7 @@ def cca(
     matrix = fit_matrix(sample, method, estimator, latent, horizon, censoring)
     tuning = tune(matrix, len(x_labels), ridge_grid, free) if by_cv else None
     model = CCAModel(matrix, x_labels, y_labels, tuning.best if tuning else penalties, count)
-    found = _fit_warnings(model) + matrix_warnings(matrix) + guards.repair_warnings(matrix)
+    found = _fit_findings(model) + matrix_findings(matrix) + guards.repair_findings(matrix)
     call = call_text(
         "cca",
         x=sample.specs["x"],
@@ -130,7 +131,7 @@ def cca(
     return CCAResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found + (tuning.warnings + tuning.at_edge if tuning else [])),
+        findings=issue(found + (tuning.findings + tuning.at_edge if tuning else [])),
         call=call,
         model=model,
         tuning=tuning,
@@ -185,7 +186,7 @@ def cca_from_matrix(
     return CCAResult(
         nobs=nobs,
         n_dropped=0,
-        warnings=issue(_fit_warnings(model) + ([] if change is None else [str(change)])),
+        findings=issue(_fit_findings(model) + ([] if change is None else [change.finding])),
         call=call_text(
             "cca_from_matrix", list(x_labels), list(y_labels), n_components=n_components, **options
         ),
@@ -205,10 +206,11 @@ def _checked_count(
     return count
 
 
-def _fit_warnings(model: CCAModel) -> list[str]:
+def _fit_findings(model: CCAModel) -> list[Finding]:
     if model.decomposition.correlations[0] < 1 - 1e-9:
         return []
-    return [
+    template = (
         "The first canonical correlation is 1: a combination of one set equals a combination of "
         "the other. Look for a variable that is in both sets under two names."
-    ]
+    )
+    return [Finding("perfect correlation", template)]

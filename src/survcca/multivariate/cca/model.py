@@ -17,6 +17,7 @@ from survcca.matrix.matrix import Matrix
 from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.algebra import Decomposition
 from survcca.multivariate.guards import is_well_posed, require_independent_set
+from survcca.words import Message
 
 # Decomposing a small matrix is mostly numpy's overhead, so its resamples are done in stacks.
 _MOST_STACKED, _MOST_STACKED_ROWS, _STACK = 40, 1500, 200
@@ -44,7 +45,7 @@ class CCAModel:
     def matrix(self) -> Floats:
         source = self.source
         if isinstance(source, Matrix):
-            if not source.pairs.original and is_well_posed(source.values):
+            if not source.original and is_well_posed(source.values):
                 return source.values
             for name, penalty in zip("xy", self.ridge, strict=True):
                 if penalty == 0:
@@ -72,7 +73,7 @@ class CCAModel:
 
     def influence(self) -> Iterator[Influence]:
         """On `Decomposition.flat`."""
-        way_out = "bootstrap() may be quicker."
+        way_out = Message("{call.bootstrap} may be quicker.")
         announce_if_large(self.influence_steps, "Finding the standard errors", way_out)
         for counts, changes, _ in self.source.influence():
             yield Influence(counts, self.decomposition.differential(changes))

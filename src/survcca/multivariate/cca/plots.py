@@ -15,6 +15,7 @@ from survcca.report.labels import check_component
 from survcca.report.plots import marks, style
 from survcca.report.plots.circle import correlation_circle
 from survcca.report.plots.draw import Plot
+from survcca.words import option
 
 
 def correlations(fit: CCAResult, ax: Axes, *, alpha: float = 0.05) -> None:
@@ -69,7 +70,7 @@ PLOTS = {
         "scores": Plot(
             scores, ("the subjects' data", lambda fit: isinstance(fit.model.source, Matrix))
         ),
-        "tuning": Plot(tuning, ('ridge="cv"', lambda fit: fit.tuning is not None)),
+        "tuning": Plot(tuning, (option("ridge", "cv"), lambda fit: fit.tuning is not None)),
         "matrix": Plot(plots.matrix),
         "fit": model_fit(lambda fit: fit.model.source),
     }

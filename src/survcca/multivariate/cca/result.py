@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, lazy
-from survcca.errors import check_choice, issue
+from survcca.errors import check_choice
+from survcca.findings import Finding, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.largest_root import correlation_intervals
-from survcca.inference.resampling import BootstrapInterval, Seed, Statistic
+from survcca.inference.resampling import N_RESAMPLES, BootstrapInterval, Seed, Statistic
 from survcca.limits import is_quick
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import rescore
@@ -19,12 +20,13 @@ from survcca.matrix.wording import brief_facts, matrix_notes, matrix_tables
 from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, subjects
 from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
-from survcca.multivariate.cca.checks import chance_warnings, interval_warnings
+from survcca.multivariate.cca.checks import chance_findings, interval_findings
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.tuning import RidgeTuning
 from survcca.report.content import Report, Table
 from survcca.report.formats import plain
 from survcca.report.labels import coefficient_index, component_index
+from survcca.words import Message, Text
 
 _PENALISED = "The correlation is penalised, and that of the variates is inflated by the fit"
 _MOST_BRIEF_ROWS = 20
@@ -73,7 +75,9 @@ class CCAResult(CanonicalResult):
     def _estimates(self) -> Estimates:
         values = self.model.decomposition.flat()
         if self.draws is None and any(self.ridge):
-            why = "A ridge fit has no asymptotic standard errors. Call bootstrap() first."
+            why = Message(
+                "A ridge fit has no asymptotic standard errors. Call {call.bootstrap} first."
+            )
             return Estimates(values, Absent(why))
         return Estimates(
             values,
@@ -134,7 +138,7 @@ class CCAResult(CanonicalResult):
         part = self._part(self._warned, "values")
         if method == "fisher":
             part = replace(part, scale=_CANONICAL)
-            issue(chance_warnings(self.model, part, method))
+            issue(chance_findings(self.model, part, method))
         return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
 
     @lazy
@@ -171,18 +175,18 @@ class CCAResult(CanonicalResult):
         return values | ({"pvalues": plain(self.pvalues)} if self._pvalues_at_hand else {})
 
     def _statistic(self) -> Statistic:
-        subjects(self.model, "The bootstrap").require_intervals()
+        subjects(self.model, "The bootstrap").engine.require_intervals()
         return self.model.statistic()
 
     def _finish(self, values: Floats) -> Floats:
         return self.model.finish(values)
 
-    def _why_intervals_mislead(self) -> list[str]:
-        return interval_warnings(self.model, self._part(self._estimates, "values"), self.draws)
+    def _why_intervals_mislead(self) -> list[Finding]:
+        return interval_findings(self.model, self._part(self._estimates, "values"), self.draws)
 
     def _table(self, side: str, kind: str, raw: bool = False) -> pd.DataFrame:
         source, values = self.model.source, self.model.decomposition.coefficients[KINDS.index(kind)]
-        if raw and isinstance(source, Matrix) and source.measure.moments is None:
+        if raw and isinstance(source, Matrix) and not source.engine.has_units:
             raise AttributeError(f'Only method="pearson" has raw weights; use {side}_weights.')
         return self._by_set(values / source.spreads[:, None] if raw else values)[side]
 
@@ -252,7 +256,7 @@ class CCAResult(CanonicalResult):
         self,
         method: testing.Test | None = None,
         *,
-        n_resamples: int = 1000,
+        n_resamples: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> HypothesisTest:
@@ -265,33 +269,46 @@ class CCAResult(CanonicalResult):
             normal data; "score" (the default under censoring or `adjust`), from rank scores;
             "permutation" (the default otherwise), of independence; "bootstrap", Langworthy's
             step-down test; or "wald", from influence values.
+        n_resamples : int, optional
+            By default 1,000. Giving it without a `method` asks for permutations under censoring
+            too, unless the rows are not exchangeable.
         """
-        chosen = testing.default_method(self.model) if method is None else method
+        chosen = testing.default_method(self.model, n_resamples) if method is None else method
+        n_resamples = N_RESAMPLES if n_resamples is None else n_resamples
         if chosen == "bootstrap" and not any(self.ridge):
             resampled = self.bootstrap(n_resamples, rng=rng, n_jobs=n_jobs, interval="normal")
             correlations = self._part(resampled._estimates, "values")
             outcome = testing.bootstrap_test(self.model, correlations, resampled.draws)
         else:
             outcome = testing.run_test(self.model, chosen, self.nobs, n_resamples, rng, n_jobs)
+        outcome = testing.with_degrees_of_freedom(outcome, chosen, self.model)
+        if method is None and chosen == "score":
+            outcome = testing.with_permutations(outcome, self.model, n_resamples, rng, n_jobs)
         if self.tuning is not None and chosen == "permutation":  # its statistic is what was tuned
-            outcome.warnings.append(
-                "The penalties were chosen on these data, so the p-value is too small."
-            )
+            template = "The penalties were chosen on these data, so the p-value is too small."
+            outcome.findings.append(Finding("tuned on these data", template))
         return outcome.of(self, chosen, "canonical correlations", self._facts)
 
     @property
-    def _facts(self) -> list[tuple[str, str]]:
+    def _ridge_facts(self) -> list[tuple[str, str]]:
         text = "{:.6g} for x and {:.6g} for y".format(*self.ridge)
         if self.tuning is not None:
             text += (
                 f", by {self.tuning.n_folds}-fold cross-validation (best held-out correlation "
                 f"{np.nanmax(self.tuning.scores):.3f})"
             )
-        return set_facts(self.model) + [("Ridge", text)] * bool(any(self.ridge) or self.tuning)
+        return [("Ridge", text)] if any(self.ridge) or self.tuning else []
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        return set_facts(self.model) + self._ridge_facts
 
     def report(self, alpha: float = 0.05) -> Report:
-        source, facts, notes = self.model.source, self._facts, [MEANING]
-        has_rows, warnings = isinstance(source, Matrix), list(self.warnings)
+        source = self.model.source
+        has_rows = isinstance(source, Matrix)
+        facts = self._facts
+        notes: list[Text] = [MEANING]
+        findings = list(self.findings)
         frame = self._frame(self._at_hand, alpha, self._pvalues_at_hand)
         tables = [
             Table(f"Canonical correlations{self._level(alpha)}", frame),
@@ -302,17 +319,22 @@ class CCAResult(CanonicalResult):
             origin = "influence values" if has_rows else "normal theory"
             analytic = f"asymptotic, from {origin}; for correlations, allowing for chance"
             facts += self._interval_facts(analytic, ", on the squared scale for correlations")
-            warnings = self._all_warnings
+            findings = self._all_findings
         elif self._estimates.available:
-            notes.append("conf_int() and coefficients() compute intervals.")
+            notes.append(
+                Message(
+                    "conf_int() and coefficients() compute intervals.",
+                    command_line="{call.to_frame} computes intervals.",
+                )
+            )
         elif has_rows:
-            notes.append("bootstrap() gives intervals.")
+            notes.append(Message("{call.bootstrap} gives intervals."))
         if any(self.ridge):
-            honest = "; score() on new data gives honest ones" if has_rows else ""
-            notes.append(_PENALISED + f"{honest}.")
+            honest = Message("; {call.score} on new data gives honest ones") if has_rows else ""
+            notes.append(_PENALISED + honest + ".")
         if isinstance(source, Matrix):
             tables, notes = tables + matrix_tables(source), notes + matrix_notes(source)
-        return Report("Canonical correlation analysis", facts, tables, notes, warnings)
+        return Report("Canonical correlation analysis", facts, tables, notes, findings)
 
     def brief(self, alpha: float = 0.05) -> Report:
         source, whole, level = self.model.source, self._at_hand, self._level(alpha)
@@ -326,10 +348,11 @@ class CCAResult(CanonicalResult):
             Table(f"Canonical correlations{level}", frame),
             Table(f"Loadings of component 1{level}{which}", first.iloc[rows]),
         ]
-        facts, notes = self._facts[2:], [f"{_PENALISED}."] * any(self.ridge)
+        facts = self._facts[2:]
+        notes: list[Text] = [f"{_PENALISED}."] if any(self.ridge) else []
         if isinstance(source, Matrix):
-            facts = brief_facts(source) + [fact for fact in facts if fact[0] == "Ridge"]
+            facts = brief_facts(source) + self._ridge_facts
             notes += matrix_notes(source, full=False)
         facts += self._interval_facts() if self.draws else []
-        warnings = self._all_warnings if whole.available else self.warnings
-        return Report("Canonical correlation analysis", facts, tables, notes, warnings, len(tables))
+        findings = self._all_findings if whole.available else self.findings
+        return Report("Canonical correlation analysis", facts, tables, notes, findings, len(tables))

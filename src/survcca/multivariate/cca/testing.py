@@ -1,6 +1,7 @@
 """Tests of how many canonical correlations differ from zero."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, get_args
 
@@ -10,14 +11,16 @@ from scipy.special import fdtrc, ndtr
 
 from survcca._support import Floats
 from survcca.errors import DataError, check_choice
+from survcca.findings import Finding
 from survcca.inference.estimates import Estimates, step_down
 from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import Draws, Seed, permutation_pvalues, resample
 from survcca.limits import is_quick, job_steps, require_memory
 from survcca.matrix.checks import (
+    can_permute,
+    default_test,
     few_events,
-    is_exchangeable,
-    permutation_warnings,
+    permutation_findings,
     rare_values,
     require_exchangeable,
 )
@@ -27,6 +30,7 @@ from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.algebra import Decomposition, canonical_correlations
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.normal_tests import NAMES, normal_test
+from survcca.words import Message
 
 Test = Literal["wilks", "pillai", "hotelling", "roy", "score", "permutation", "bootstrap", "wald"]
 _ALL_ZERO = "all canonical correlations are zero"
@@ -34,10 +38,49 @@ _ROWS = "Row k tests that correlation k and all later ones are zero."
 _STEP_DOWN = f"{_ROWS} A row's p-value is never below that of an earlier row."
 
 
-def default_method(model: CCAModel) -> str:
+def default_method(model: CCAModel, n_resamples: int | None = None) -> str:
     if model.source.is_normal_theory and not any(model.ridge):
         return "wilks"
-    return "permutation" if is_exchangeable(subjects(model, "Testing a ridge fit")) else "score"
+    return default_test(subjects(model, "Testing a ridge fit"), n_resamples)
+
+
+def with_degrees_of_freedom(outcome: Outcome, method: str, model: CCAModel) -> Outcome:
+    """Add the columns that programs read from a default test, whichever method that is.
+
+    Under censoring that is the `df` of each row. Under covariates it is `df_den`, which is infinite
+    for a chi-squared.
+    """
+    source = model.source
+    if not isinstance(source, Matrix):
+        return outcome
+    earlier = np.arange(model.count)
+    if method == "permutation" and source.layout.censored:
+        df = 1.0 * (len(model.x) - earlier) * (len(model.y) - earlier)
+        return replace(outcome, columns=outcome.columns | {"df": df})
+    if method == "score" and source.adjusted:
+        return replace(outcome, columns=outcome.columns | {"df_den": np.full(model.count, np.inf)})
+    return outcome
+
+
+def with_permutations(
+    outcome: Outcome, model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | None
+) -> Outcome:
+    """Let a score test draw a null distribution when it is asked for one, if the rows allow."""
+    if not can_permute(subjects(model, "Testing")):
+        return outcome
+    return replace(outcome, permute=partial(_permuted_scores, model, n_resamples, rng, n_jobs))
+
+
+def _permuted_score(source: Matrix, penalties: Floats, rng: np.random.Generator) -> Floats:
+    x, y = source.sample.sets.values()
+    return set_tests(source.permuted([y], rng), x, y, penalties, 1)[0]
+
+
+def _permuted_scores(model: CCAModel, count: int, rng: Seed, n_jobs: int | None) -> Draws:
+    """The score test's overall statistic, with the rows of y in `count` random orders."""
+    source = subjects(model, "Permuting").expanded()
+    draw = partial(_permuted_score, source, model.decomposition.penalties)
+    return resample(draw, count, rng=rng, n_jobs=n_jobs)
 
 
 def run_test(
@@ -64,21 +107,24 @@ def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
     columns = normal_test(method, r, nobs, len(model.x), len(model.y))
     if columns["df_den"][0] <= 0:
         raise DataError(f'There are too few rows for the "{method}" test. Use "wilks".')
-    notes, warnings = [_ROWS], []
+    notes = [_ROWS]
+    found = []
     if method == "roy":
         notes = ["The statistic is the largest squared canonical correlation."]
         if len(r) > 1:
-            warnings.append(
+            template = (
                 "Roy's F is an upper bound, so this p-value is only a lower bound and rejects a "
                 'true null too often. Test the largest correlation with "permutation".'
             )
+            found.append(Finding("Roy's bound", template))
     if not model.source.is_normal_theory:
-        warnings.append(
+        template = (
             "This test is for Pearson correlations of complete, uncensored normal data, and its "
             'p-value can be far too small here. Use "permutation", "wald" or "bootstrap".'
         )
+        found.append(Finding("not normal theory", template))
     columns = {name: values[: model.count] for name, values in columns.items()}
-    return Outcome(f"{NAMES[method]} test", f"{_ALL_ZERO} (normal data)", columns, notes, warnings)
+    return Outcome(f"{NAMES[method]} test", f"{_ALL_ZERO} (normal data)", columns, notes, found)
 
 
 def component_pvalues(model: CCAModel, nobs: int) -> Floats:
@@ -97,7 +143,7 @@ def _score(model: CCAModel) -> Outcome:
     statistic, df, pvalues = set_tests(source, x, y, model.decomposition.penalties, model.count)
     what = "values" if source.is_pearson else "rank scores"
     notes = [f"The statistic is a chi-squared of the sets' {what}. {_STEP_DOWN}"]
-    other = source.adjusted or (source.measure.moments is not None and not source.is_pearson)
+    other = source.adjusted or (source.engine.has_units and not source.is_pearson)
     first, products = int(not other), len(x) * len(y)
     needed = first < model.count and not any(model.ridge)
     if needed and is_quick(job_steps(products**2 / 100, len(source.weights))):
@@ -112,8 +158,11 @@ def _score(model: CCAModel) -> Outcome:
 def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Generator) -> Floats:
     """The largest correlation left after each number of the fit's components is removed."""
     p, size = fit.p, len(fit.matrix)
-    matrix, change = source.permuted([np.arange(p, size)], rng).repaired
-    if change is None and source.repaired[1] is None and source.joint is None:
+    matrix = source.permuted([np.arange(p, size)], rng).repaired[0]
+    if all(
+        np.array_equal(matrix[own, own], fit.matrix[own, own]) for own in (slice(p), slice(p, None))
+    ):
+        # The fit's bases still whiten each set, so the cross block alone is needed.
         cross = fit.x_basis.T @ matrix[:p, p:] @ fit.y_basis
         return np.array([np.linalg.norm(cross[k:, k:], 2) for k in range(fit.count)])
     basis = block_diag(fit.x_basis, fit.y_basis)
@@ -126,7 +175,7 @@ def _permuted_correlations(source: Matrix, fit: Decomposition, rng: np.random.Ge
 def _permutation(model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | None) -> Outcome:
     """On the largest correlation; later rows are stepwise, as in Winkler and others (2020)."""
     source, fit = subjects(model, "The permutation test"), model.decomposition
-    instead = 'test("score") or test("wald")'
+    instead = Message("{call.test:score} or {call.test:wald}")
     require_exchangeable(source, instead)
     draw = partial(_permuted_correlations, source.expanded(), fit)
     draws = resample(draw, n_resamples, rng=rng, n_jobs=n_jobs)
@@ -142,7 +191,7 @@ def _permutation(model: CCAModel, n_resamples: int, rng: Seed, n_jobs: int | Non
         "the two sets are independent",
         columns,
         notes,
-        permutation_warnings(source),
+        permutation_findings(source),
         draws,
     )
 
@@ -153,8 +202,8 @@ def bootstrap_test(model: CCAModel, correlations: Estimates, draws: Draws | None
     z = centre / np.maximum(spread, 1e-12)
     columns = {"statistic": z, "correlation": r, "pvalue": step_down(ndtr(-z))}
     note = "The statistic is the bias-corrected squared correlation over its standard error."
-    warnings = few_events(subjects(model, "The bootstrap"))
-    return Outcome("Bootstrap test", _ALL_ZERO, columns, [f"{note} {_STEP_DOWN}"], warnings, draws)
+    found = few_events(subjects(model, "The bootstrap"))
+    return Outcome("Bootstrap test", _ALL_ZERO, columns, [f"{note} {_STEP_DOWN}"], found, draws)
 
 
 def _wald(model: CCAModel, first: int = 0) -> Outcome:

@@ -11,9 +11,10 @@ import pandas as pd
 from survcca._support import SINGULAR, Bools, Floats, ratio
 from survcca.data.columns import as_pair
 from survcca.errors import DataError
-from survcca.inference.folds import best_setting, cross_validate, edge_warnings
+from survcca.findings import Finding
+from survcca.inference.folds import best_setting, cross_validate, edge_findings
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.scores import standard_scores
+from survcca.words import Message
 
 Ridge = float | Sequence[float] | Literal["cv"]
 Grids = Iterable[float] | Sequence[Iterable[float]]
@@ -43,7 +44,7 @@ class RidgeTuning:
     y_grid: Floats
     scores: Floats
     n_folds: int
-    warnings: list[str]
+    findings: list[Finding]
 
     @property
     def best(self) -> tuple[float, float]:
@@ -52,13 +53,13 @@ class RidgeTuning:
         return float(self.x_grid[i]), float(self.y_grid[j])
 
     @property
-    def at_edge(self) -> list[str]:
+    def at_edge(self) -> list[Finding]:
         i, j = np.unravel_index(best_setting(self.scores.ravel()), self.scores.shape)
         lines = {
             " for x": (self.x_grid, self.scores[:, j]),
             " for y": (self.y_grid, self.scores[i]),
         }
-        return edge_warnings(lines)
+        return edge_findings(lines)
 
     def to_frame(self) -> pd.DataFrame:
         index, columns = (
@@ -103,7 +104,8 @@ def _held_out_scores(
     training = source.reweighted(source.weights * ~held)
     weights = _first_directions(training, p, grids)[0]
     weights *= np.where((weights * aim).sum(axis=-1, keepdims=True) < 0, -1, 1)
-    scores = np.nan_to_num(standard_scores(training, source.sample.variables, held))
+    variables = [variable.take(held) for variable in source.sample.variables]
+    scores = np.nan_to_num(training.scorer.scores(variables))
     return np.stack([weights[..., :p] @ scores[:, :p].T, weights[..., p:] @ scores[:, p:].T])
 
 
@@ -116,7 +118,7 @@ def tune(source: Matrix, p: int, grid: Grids | None, rows: int) -> RidgeTuning:
     weights, matrix = _first_directions(source, p, grids)
     task, way_out = (
         partial(_held_out_scores, whole, p, grids, weights @ matrix),
-        "Give ridge= as a number.",
+        Message("Give {option.ridge} as a number."),
     )
     usable, found = cross_validate(task, [folds], n_folds, n_jobs=None, way_out=way_out, fewest=3)
     x, y = np.concatenate(list(usable.values()), axis=-1)

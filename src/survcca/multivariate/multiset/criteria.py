@@ -7,6 +7,7 @@ import numpy as np
 
 from survcca._support import Floats
 from survcca.errors import DataError, check_choice
+from survcca.words import Message
 
 Criterion = Literal["sumcor", "ssqcor", "maxvar", "minvar", "genvar"]
 Constraint = Literal["var", "avgvar", "norm", "avgnorm"]
@@ -101,8 +102,14 @@ def checked_pair(criterion: str, constraint: str | None) -> tuple[str, str]:
     if problem.pooled and criterion != "sumcor":
         how = "one set gets no weight" if problem.minimises else "one set gets all the weight"
         raise DataError(
-            f'criterion="{criterion}" has only a trivial optimum under constraint="{constraint}": '
-            f"it is reached when {how}, whatever the data. Use "
-            f'constraint="{constraint.removeprefix("avg")}", or criterion="sumcor".'
+            Message(
+                "{option.criterion:{criterion}} has only a trivial optimum under "
+                "{option.constraint:{constraint}}: it is reached when {how}, whatever the data. "
+                "Use {option.constraint:{instead}}, or {option.criterion:sumcor}.",
+                criterion=criterion,
+                constraint=constraint,
+                how=how,
+                instead=constraint.removeprefix("avg"),
+            )
         )
     return criterion, constraint

@@ -13,12 +13,13 @@ from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
-from survcca.errors import DataError, check_count, is_cv, issue, listed, quoted
+from survcca.engine.settings import Latent, Settings
+from survcca.errors import DataError, check_count, is_cv
+from survcca.findings import Finding, first_of, issue
 from survcca.inference.resampling import Seed
-from survcca.matrix.checks import few, matrix_warnings
-from survcca.matrix.defaults import fit_matrix
-from survcca.matrix.layout import Latent, Settings
-from survcca.measures.table import Estimator, Method, default_measure
+from survcca.matrix.checks import matrix_findings
+from survcca.matrix.choice import choose_procedure, fit_matrix
+from survcca.matrix.procedures import Estimator, Method
 from survcca.multivariate import guards
 from survcca.multivariate.multiset import options
 from survcca.multivariate.multiset.criteria import Constraint, Criterion, Problem, checked_pair
@@ -30,6 +31,7 @@ from survcca.multivariate.sparse.fit import Penalty, fit_sparse, read_sets
 from survcca.multivariate.sparse.result import SparseResult
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
+from survcca.words import Message
 
 _MOST_BY_DEFAULT = 10
 
@@ -153,15 +155,17 @@ def multiset_cca(
             or any(guards.read_ridge(1 if isinstance(ridge, str) else ridge, sets))
         ):
             raise DataError(
-                'penalty= is for criterion="sumcor" with unit variances, and no ranks= or ridge=. '
-                "Leave those out."
+                Message(
+                    "{option.penalty} is for {option.criterion:sumcor} with unit variances, and no "
+                    "{option.ranks} or {option.ridge}. Leave those out."
+                )
             )
         sample = read_sets(
             data, sets, RowOptions(adjust, weights, missing, sampling_weights, cluster)
         )
-        measure = default_measure("kendall" if method == "auto" else method, estimator, sample)
+        procedure = choose_procedure("kendall" if method == "auto" else method, estimator, sample)
         settings = Settings(
-            measure, latent, options.horizon_by_variable(horizon, sample), censoring
+            procedure, latent, options.horizon_by_variable(horizon, sample), censoring
         )
         count = 1 if n_components is None else n_components
         return fit_sparse(
@@ -175,7 +179,12 @@ def multiset_cca(
         is_cv("ridge", ridge, "ridge_grid", ridge_grid),
     )
     if all(tuned):
-        raise DataError('ranks="cv" and ridge="cv" are alternatives; give one of them as a number.')
+        raise DataError(
+            Message(
+                "{option.ranks:cv} and {option.ridge:cv} are alternatives; give one of them as a "
+                "number."
+            )
+        )
     chosen = "ranks" if tuned[0] else "ridge" if tuned[1] else None
     options.check_sets(sets)
     sample = check_frame(
@@ -189,8 +198,11 @@ def multiset_cca(
     penalties = guards.read_ridge(1 if chosen == "ridge" else ridge, sample.sets)
     if any(penalties) and not problem.on_variances:
         raise DataError(
-            f'constraint="{problem.constraint}" already bounds the weights, and takes no ridge. '
-            'Drop ridge=, or use constraint="var".'
+            Message(
+                "{option.constraint:{constraint}} already bounds the weights, and takes no ridge. "
+                "Drop {option.ridge}, or use {option.constraint:var}.",
+                constraint=problem.constraint,
+            )
         )
     horizons = options.horizon_by_variable(horizon, sample)
     source = fit_matrix(sample, method, estimator, latent, horizons, censoring)
@@ -203,7 +215,7 @@ def multiset_cca(
     model = replace(model, count=min(count, _MOST_BY_DEFAULT) if n_components is None else count)
     if problem.inverts:
         model.require_narrow()
-    found = _fit_warnings(model) + matrix_warnings(source) + guards.repair_warnings(source)
+    found = _fit_findings(model) + matrix_findings(source) + guards.repair_findings(source)
     call = call_text(
         "multiset_cca",
         sample.specs,
@@ -223,7 +235,7 @@ def multiset_cca(
     return MultisetResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found + ([] if tuning is None else tuning.warnings)),
+        findings=issue(found + ([] if tuning is None else tuning.findings)),
         call=call,
         model=model,
         tuning=tuning,
@@ -231,34 +243,42 @@ def multiset_cca(
     )
 
 
-def _fit_warnings(model: MultisetModel) -> list[str]:
-    solution, problem, found = model.solution, model.problem, []
+def _fit_findings(model: MultisetModel) -> list[Finding]:
+    solution = model.solution
+    problem = model.problem
+    found = []
     stuck = [k + 1 for k, search in enumerate(solution.searches) if not search.converged]
-    if stuck:
-        found.append(
-            f"The search for component {listed(stuck)} did not converge in {problem.max_iter:,} "
-            "sweeps. Raise max_iter=, or ask for fewer components."
-        )
     alone = [k + 1 for k, search in enumerate(solution.searches) if search.agreeing == 1]
-    if alone and not stuck:
-        found.append(
-            f"Only one start reached the best value of component {listed(alone)}, so there may be "
-            "a better one. Raise n_starts=."
+    if stuck:
+        template = (
+            "The search for component {components:list} did not converge in {sweeps:,} sweeps. "
+            "Raise {option.max_iter}, or ask for fewer components."
         )
+        found.append(Finding("not converged", template, components=stuck, sweeps=problem.max_iter))
+    elif alone:
+        template = (
+            "Only one start reached the best value of component {components:list}, so there may be "
+            "a better one. Raise {option.n_starts}."
+        )
+        found.append(Finding("one start", template, components=alone))
     if problem.on_variances and model.space.spectrum[0][-1] <= SINGULAR:
-        found.append(
+        template = (
             "A combination of one set equals a combination of the others. Look for a variable "
             "that is in two sets under two names."
         )
+        found.append(Finding("perfect correlation", template))
     if problem.minimises and model.source.repaired[1] is not None:
-        found.append(
-            f"{problem.criterion.upper()} seeks the smallest eigenvalues, which the repair of the "
-            "matrix sets. Use another criterion, or fewer variables."
+        template = (
+            "{criterion} seeks the smallest eigenvalues, which the repair of the matrix sets. Use "
+            "another criterion, or fewer variables."
         )
+        found.append(Finding("set by the repair", template, criterion=problem.criterion.upper()))
     between = np.abs(solution.correlations).sum(axis=2) - 1
     idle = (between < 1e-9) | (solution.variances.T < 1e-18)
-    return found + few(
-        f"Set {quoted(model.names[i])} takes no part in component {k + 1}, so its direction there "
-        "is arbitrary."
-        for k, i in np.argwhere(idle)
+    template = (
+        "Set {name!r} takes no part in component {component}, so its direction there is arbitrary."
+    )
+    return found + first_of(
+        Finding("idle set", template, name=model.names[i], component=k + 1)
+        for k, i in np.argwhere(idle).tolist()
     )

@@ -74,4 +74,4 @@ class HeldOutCorrelations(Result):
         facts = [*self.facts, ("Held out by", self.folds.text)]
         tables = [Table("Correlations between the variates", self.to_frame())]
         note = "fold_spread is the standard deviation from fold to fold, not a standard error."
-        return Report("Cross-validated correlations", facts, tables, [note], self.warnings)
+        return Report("Cross-validated correlations", facts, tables, [note], self.findings)

@@ -9,17 +9,18 @@ import numpy as np
 
 from survcca._support import SINGULAR, Floats, Ints, lazy
 from survcca.data.sample import Sample
-from survcca.errors import UndefinedError, quoted
+from survcca.errors import UndefinedError
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.algebra import Solution, Space, edges_of
 from survcca.multivariate.multiset.criteria import Problem
+from survcca.words import Message, quoted
 
 
 def usable_rank(source: Matrix, name: Hashable) -> int:
     """A set's rank, taken before the latent map or a repair can hide a dependence."""
     positions = source.sample.sets[name]
-    matrices = [source.pairs.defined(), *([source.values] if source.adjusted else [])]
+    matrices = [source.engine.defined(), *([source.values] if source.adjusted else [])]
     spectra = (np.linalg.eigvalsh(matrix[np.ix_(positions, positions)]) for matrix in matrices)
     return min(int((np.abs(values) > SINGULAR).sum()) for values in spectra)
 
@@ -77,7 +78,7 @@ class MultisetModel:
             elif ridge == 0 and rank > (usable := usable_rank(self.source, name)):
                 raise UndefinedError(
                     f"set {quoted(name)} has collinear columns, and fewer than {rank} components",
-                    f"Lower its ranks= to {usable}.",
+                    Message("Lower its {option.ranks} to {usable}.", usable=usable),
                 )
 
     @lazy

@@ -9,8 +9,9 @@ import pandas as pd
 from survcca.data.columns import by_name, is_labelled
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_count, listed, quoted
+from survcca.errors import DataError, check_count
 from survcca.multivariate.canonical import variate_prefix
+from survcca.words import listed, quoted
 
 Ranks = int | Mapping[Any, int | None] | Literal["cv"] | None
 RankGrid = Iterable[int] | Mapping[Any, Iterable[int]] | None

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from survcca.errors import DataError, listed
+from survcca.errors import DataError
 from survcca.matrix.plots import model_fit
 from survcca.multivariate import plots
 from survcca.multivariate.multiset.held_out import HeldOutCorrelations
@@ -15,6 +15,7 @@ from survcca.multivariate.multiset.result import MultisetResult
 from survcca.report.labels import check_component
 from survcca.report.plots import marks, style
 from survcca.report.plots.draw import Plot
+from survcca.words import Message, listed
 
 
 def values(fit: MultisetResult, ax: Axes, *, alpha: float = 0.05) -> None:
@@ -92,7 +93,10 @@ PLOTS = {
         "values": Plot(values),
         "variates": Plot(variates),
         "scores": Plot(scores),
-        "tuning": Plot(tuning, ('ranks="cv" or ridge="cv"', lambda fit: fit.tuning is not None)),
+        "tuning": Plot(
+            tuning,
+            (Message("{option.ranks:cv} or {option.ridge:cv}"), lambda fit: fit.tuning is not None),
+        ),
         "matrix": Plot(plots.matrix),
         "fit": model_fit(lambda fit: fit.model.source),
     },

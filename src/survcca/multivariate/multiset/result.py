@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import lazy
-from survcca.errors import DataError, check_choice, issue
+from survcca.errors import DataError, check_choice
+from survcca.findings import Finding, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.inference.resampling import Seed, Statistic, seed_of
@@ -35,6 +36,7 @@ from survcca.report.labels import (
     square_frame,
 )
 from survcca.result import call_text
+from survcca.words import Message
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,7 +76,7 @@ class MultisetResult(CanonicalResult):
 
     @lazy
     def _estimates(self) -> Estimates:
-        why = "A multiset fit has no asymptotic intervals. Call bootstrap() first."
+        why = Message("A multiset fit has no asymptotic intervals. Call {call.bootstrap} first.")
         return Estimates(self.model.solution.flat(), self.draws or Absent(why))
 
     def _part(self, whole: Estimates, kind: str) -> Estimates:
@@ -90,16 +92,16 @@ class MultisetResult(CanonicalResult):
         return whole.take(where.T, coefficient_index(model.labels, model.count), scale)
 
     def _statistic(self) -> Statistic:
-        self.model.source.require_intervals()
+        self.model.source.engine.require_intervals()
         model = self.model  # its last component may change places with the next
         bare = replace(
             model.reweighted(self._rows.weights), count=min(*model.ranks, model.count + 1)
         )
         return partial(bare.matched, model.solution)
 
-    def _why_intervals_mislead(self) -> list[str]:
+    def _why_intervals_mislead(self) -> list[Finding]:
         criteria = self._part(self._estimates, "values")
-        return summary.interval_warnings(self.model, criteria, self.draws)
+        return summary.interval_findings(self.model, criteria, self.draws)
 
     def _scores(self, option: str) -> pd.DataFrame | None:
         if self.tuning is None or self.tuning.option != option:
@@ -198,16 +200,17 @@ class MultisetResult(CanonicalResult):
         model, seed = self.model, seed_of(rng)
         size = self._n_folds if n_folds is None else n_folds
         folds = validation.score_folds(model, held_out_correlations, n_splits, size, seed, n_jobs)
-        found = list(folds.warnings)
+        found = list(folds.findings)
         if self.tuning is not None:
-            found.append(
-                f"The choice of {self.tuning.option} was made on all these rows, which inflates "
-                "the held-out correlations a little."
+            template = (
+                "The choice of {tuned} was made on all these rows, which inflates the held-out "
+                "correlations a little."
             )
+            found.append(Finding("tuned on these data", template, tuned=self.tuning.option))
         return HeldOutCorrelations(
             nobs=self.nobs,
             n_dropped=self.n_dropped,
-            warnings=(*self.warnings, *issue(found)),
+            findings=(*self.findings, *issue(found)),
             call=call_text(f"{self.call}.cross_validate", n_splits, n_folds=n_folds, rng=seed),
             names=tuple(model.names),
             fitted=model.solution.correlations,
@@ -286,9 +289,9 @@ class MultisetResult(CanonicalResult):
             title = f"Convergence of block ascent, from {model.problem.n_starts} starts"
             tables.append(Table(title, self.convergence))
         if self.draws is None:
-            notes.append("bootstrap() gives intervals.")
+            notes.append(Message("{call.bootstrap} gives intervals."))
         else:
             facts += self._interval_facts()
         tables, notes = tables + matrix_tables(model.source), notes + matrix_notes(model.source)
         title = "Multiset canonical correlation analysis"
-        return Report(title, facts, tables, notes, self._all_warnings)
+        return Report(title, facts, tables, notes, self._all_findings)

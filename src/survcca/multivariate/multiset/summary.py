@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survcca.errors import listed, quoted
+from survcca.findings import Finding
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import Draws
 from survcca.matrix.checks import few_events
@@ -10,6 +10,7 @@ from survcca.multivariate.canonical import MEANING, set_facts
 from survcca.multivariate.multiset.criteria import CONSTRAINTS, CRITERIA
 from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.tuning import GridTuning
+from survcca.words import Message, Text, quoted
 
 _TOLERATED_BIAS = 1.0  # in standard errors
 
@@ -42,9 +43,9 @@ def criterion_facts(model: MultisetModel) -> list[tuple[str, str]]:
     ]
 
 
-def model_notes(model: MultisetModel, tuning: GridTuning | None) -> list[str]:
+def model_notes(model: MultisetModel, tuning: GridTuning | None) -> list[Text]:
     problem = model.problem
-    notes = [MEANING]
+    notes: list[Text] = [MEANING]
     if (limits := problem.limits(len(model.names))) is not None:
         notes.append(
             f"The value is {limits[0]:g} for uncorrelated sets, {limits[1]:g} for identical ones."
@@ -56,39 +57,49 @@ def model_notes(model: MultisetModel, tuning: GridTuning | None) -> list[str]:
         )
     if any(model.ridge):
         notes.append("The values are penalised; the correlations between the variates are not.")
-    notes.append("Fitted correlations are too high; cross_validate() gives those of new subjects.")
+    notes.append(
+        Message(
+            "Fitted correlations are too high; {call.cross_validate} gives those of new subjects."
+        )
+    )
     if tuning is not None and tuning.option == "ranks":
         tried = tuning.grid.ranks
         sizes = zip(model.ranks, tried.min(axis=0), tried.max(axis=0), model.widths, strict=True)
         at_top = [low < rank == high < width for rank, low, high, width in sizes]
         if any(at_top):
-            names = listed(name for name, top in zip(model.names, at_top, strict=True) if top)
-            notes.append(f"The rank of {names} is the largest tried; rank_grid= can try more.")
+            names = [name for name, top in zip(model.names, at_top, strict=True) if top]
+            template = (
+                "The rank of {names:list} is the largest tried; {option.rank_grid} can try more."
+            )
+            notes.append(Message(template, names=names))
     return notes
 
 
-def interval_warnings(model: MultisetModel, criteria: Estimates, draws: Draws | None) -> list[str]:
+def interval_findings(
+    model: MultisetModel, criteria: Estimates, draws: Draws | None
+) -> list[Finding]:
     """Where the bootstrap's intervals are known to mislead."""
-    found, values, (corrected, errors) = (
-        few_events(model.source, draws),
-        criteria.values,
-        criteria.normal,
-    )
+    found = few_events(model.source, draws)
+    values = criteria.values
+    corrected, errors = criteria.normal
     doubtful = np.abs(corrected - values) > _TOLERATED_BIAS * errors
     if (limits := model.problem.limits(len(model.names))) is not None:
         doubtful |= np.abs(corrected - limits[0]) < 2 * errors
-    if doubtful.any():
-        found.append(
-            f"Chance accounts for much of the value of component "
-            f"{listed(np.flatnonzero(doubtful) + 1)}, so its intervals may miss the truth more "
-            "often than stated. Use test() and cross_validate() to judge it."
+    if components := (np.flatnonzero(doubtful) + 1).tolist():
+        template = (
+            "Chance accounts for much of the value of component {components:list}, so its "
+            "intervals may miss the truth more often than stated. Use {call.test} and "
+            "{call.cross_validate} to judge it."
         )
-    close = np.abs(np.diff(values)) < 2 * errors[:-1]
-    if (close := close & ~doubtful[:-1]).any():
-        found.append(
-            f"The value of component {listed(np.flatnonzero(close) + 1)} is close to the next, "
-            "so their weights and loadings are poorly separated and those intervals are rough."
+        found.append(Finding("inflated by chance", template, components=components))
+    close = (np.abs(np.diff(values)) < 2 * errors[:-1]) & ~doubtful[:-1]
+    if components := (np.flatnonzero(close) + 1).tolist():
+        template = (
+            "The value of component {components:list} is close to the next, so their weights and "
+            "loadings are poorly separated and those intervals are rough."
         )
+        found.append(Finding("close components", template, components=components))
     if any(model.ridge) or model.ranks != model.widths:
-        found.append("The intervals are for the fit with its ranks and ridge held fixed.")
+        template = "The intervals are for the fit with its ranks and ridge held fixed."
+        found.append(Finding("tuning held fixed", template))
     return found

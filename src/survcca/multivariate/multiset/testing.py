@@ -8,15 +8,17 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from survcca._support import Floats
+from survcca.findings import Finding
 from survcca.inference.estimates import step_down
 from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import Seed, permutation_pvalues, resample
-from survcca.matrix.checks import permutation_warnings, require_exchangeable
+from survcca.matrix.checks import permutation_findings, require_exchangeable
 from survcca.matrix.null import sets_pvalue
 from survcca.multivariate.multiset.criteria import Problem
 from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.tuning import GridTuning
 from survcca.multivariate.multiset.validation import Folds, Grid, finite_mean, score_folds
+from survcca.words import Message
 
 Test = Literal["cv", "permutation", "perm1", "perm2"]
 _MOST_SPLITS, _ENOUGH_VALUES = 10, 200
@@ -97,7 +99,7 @@ def cv_test(
         columns["pvalue"] = np.maximum(columns["pvalue"], sets_pvalue(model.source))
         notes.append("Under censoring, a score test of the sets' ranks must reject too.")
     null = "no direction correlates the sets in new subjects"
-    return Outcome("Cross-validated test", null, columns, notes, list(folds.warnings)), folds
+    return Outcome("Cross-validated test", null, columns, notes, list(folds.findings)), folds
 
 
 def _permuted_values(model: MultisetModel, rng: np.random.Generator) -> Floats:
@@ -114,7 +116,7 @@ def permutation_test(
     n_jobs: int | None,
 ) -> Outcome:
     """Each SUMCOR against the same one of the permuted sets ("perm1"), or against their first."""
-    require_exchangeable(model.source, 'test("cv")')
+    require_exchangeable(model.source, Message("{call.test:cv}"))
     tested = tested_model(model)
     observed, draw = (
         tested.space.spectrum[0][: model.count],
@@ -130,16 +132,18 @@ def permutation_test(
         "Sets that are uncorrelated but not independent, as heavy-tailed data can be, also lead "
         'to rejection; "cv" tests the correlations alone.',
     ]
-    found = permutation_warnings(model.source)
+    found = permutation_findings(model.source)
     if method == "perm1" and model.count > 1:
-        found.append(
+        template = (
             'After a real direction, "perm1" rejects the next too often. Count directions with '
             '"cv" or "perm2".'
         )
+        found.append(Finding("perm1 of later directions", template))
     if tuning is not None:
-        found.append(
-            f"The choice of {tuning.option} was made on these data, so the p-value is too small. "
-            '"cv" allows for it.'
+        template = (
+            'The choice of {tuned} was made on these data, so the p-value is too small. "cv" '
+            "allows for it."
         )
+        found.append(Finding("tuned on these data", template, tuned=tuning.option))
     columns = {"statistic": observed, "pvalue": pvalues}
     return Outcome("Permutation test", "the sets are independent", columns, notes, found, draws)

@@ -13,13 +13,15 @@ import pandas as pd
 
 from survcca._support import Floats, Ints
 from survcca.data.columns import by_name
-from survcca.errors import DataError, check_count, is_penalty, quoted
-from survcca.inference.folds import best_setting, edge_warnings
+from survcca.errors import DataError, check_count, is_penalty
+from survcca.findings import Finding
+from survcca.inference.folds import best_setting, edge_findings
 from survcca.inference.resampling import Seed, seed_of
 from survcca.multivariate import guards
 from survcca.multivariate.multiset.loess import loess
 from survcca.multivariate.multiset.model import MultisetModel, usable_rank
 from survcca.multivariate.multiset.validation import Folds, Grid, score_folds
+from survcca.words import Message, quoted
 
 RIDGE_GRID = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 SCORED_COMPONENTS = 3
@@ -39,9 +41,9 @@ class GridTuning:
     smoothed: Floats
 
     @property
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         line = np.array([ridge[0] for ridge in self.grid.ridges]), self.scores
-        return self.folds.warnings + (edge_warnings({"": line}) if self.option == "ridge" else [])
+        return self.folds.findings + (edge_findings({"": line}) if self.option == "ridge" else [])
 
     def to_frame(self, names: list[Hashable]) -> pd.DataFrame:
         if self.option == "ridge":
@@ -82,8 +84,12 @@ def _rank_points(model: MultisetModel, rank_grid: Any, n_folds: int) -> Ints:
         levels.append(np.unique(ranks.round().astype(int)).tolist())
     if (size := prod(map(len, levels))) > _MOST_POINTS:
         raise DataError(
-            f"The grid has {size:,} combinations of ranks, and the limit is {_MOST_POINTS:,}. "
-            "Give rank_grid= fewer ranks for each set."
+            Message(
+                "The grid has {size:,} combinations of ranks, and the limit is {most:,}. Give "
+                "{option.rank_grid} fewer ranks for each set.",
+                size=size,
+                most=_MOST_POINTS,
+            )
         )
     points = np.array(list(product(*levels)))
     points = points[points @ (np.array(model.ridge) == 0) < rows]
@@ -117,7 +123,7 @@ def tune(
 ) -> tuple[MultisetModel, GridTuning]:
     """The model with the best "ranks" or "ridge" of the grid that was `given`."""
     n_folds = check_count("n_folds", n_folds, 2)
-    model.source.pairs.defined()
+    model.source.engine.defined()
     if option == "ranks":
         grid = Grid(_rank_points(model, given, n_folds), (model.ridge,))
     else:

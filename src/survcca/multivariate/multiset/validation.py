@@ -8,11 +8,13 @@ import numpy as np
 
 from survcca._support import SINGULAR, Bools, Floats, Ints, lazy, ratio
 from survcca.errors import DataError, check_count
+from survcca.findings import Finding
 from survcca.inference.folds import cross_validate
 from survcca.inference.resampling import stream
 from survcca.matrix.repair import repair
 from survcca.multivariate.multiset.criteria import Problem
 from survcca.multivariate.multiset.model import MultisetModel
+from survcca.words import Message
 
 N_FOLDS = 5
 _FEWEST_IN_A_FOLD = 3
@@ -29,7 +31,7 @@ class Folds:
 
     values: Floats
     seed: int
-    warnings: list[str]
+    findings: list[Finding]
 
     @lazy
     def by_split(self) -> Floats:
@@ -71,29 +73,41 @@ def score_folds(
     fewest = _FEWEST_IN_A_FOLD + sample.n_covariates
     if sample.nobs < fewest * n_folds:
         raise DataError(
-            f"Cannot cross-validate: {n_folds} folds of at least {fewest} need "
-            f"{fewest * n_folds} rows, and there are {sample.nobs}. Lower n_folds=, or give "
-            'ranks= and ridge= as numbers and use test("permutation").'
+            Message(
+                "Cannot cross-validate: {n_folds} folds of at least {fewest} need {needed} rows, "
+                "and there are {nobs}. Lower {option.n_folds}, or give {option.ranks} and "
+                "{option.ridge} as numbers and use {call.test:permutation}.",
+                n_folds=n_folds,
+                fewest=fewest,
+                needed=fewest * n_folds,
+                nobs=sample.nobs,
+            )
         )
     if sample.rows.n_units < n_folds:
         raise DataError(
-            f"Cannot cross-validate: a fold holds whole clusters, and there are only "
-            f"{sample.rows.n_units} for {n_folds} folds. Lower n_folds=."
+            Message(
+                "Cannot cross-validate: a fold holds whole clusters, and there are only {clusters} "
+                "for {n_folds} folds. Lower {option.n_folds}.",
+                clusters=sample.rows.n_units,
+                n_folds=n_folds,
+            )
         )
     splits = [sample.folds(n_folds, stream(seed, k)) for k in range(n_splits)]
     task, total = partial(_one_fold, whole, score), n_splits * n_folds
-    way_out = (
-        "Change n_folds=, use fewer variables, or leave out those that vary in only a few rows."
+    way_out = Message(
+        "Change {option.n_folds}, use fewer variables, or leave out those that vary in only a few "
+        "rows."
     )
     usable, found = cross_validate(task, splits, n_folds, n_jobs=n_jobs, way_out=way_out)
     scores, patched = zip(*usable.values(), strict=True)
     values = np.full((total, *scores[0].shape), np.nan)
     values[list(usable)] = scores
     if any(patched):
-        found.append(
-            f"In {sum(patched):,} of {total:,} held-out folds a variable had no spread or no "
-            "events, so its correlations there count as zero. Fewer folds make that rarer."
+        template = (
+            "In {count:,} of {total:,} held-out folds a variable had no spread or no events, so "
+            "its correlations there count as zero. Fewer folds make that rarer."
         )
+        found.append(Finding("flat in a fold", template, count=sum(patched), total=total))
     return Folds(values.reshape(n_splits, n_folds, *scores[0].shape), seed, found)
 
 

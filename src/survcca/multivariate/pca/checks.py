@@ -12,11 +12,13 @@ from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Sample
 from survcca.data.times import just_after
 from survcca.data.variable import RIGHT, Variable, require_kinds
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.findings import Finding
 from survcca.multivariate.pca.covariance import Process
 from survcca.multivariate.pca.model import Components, PCAModel
 from survcca.survival.censoring import censored_at_event
 from survcca.survival.incidence import FirstEvent
+from survcca.words import Message, listed, option, quoted
 
 EVENTS, COMPETING = "events", "competing"
 _FEW = 5
@@ -36,7 +38,12 @@ def check_events(sample: Sample) -> None:
             f"Survival PCA needs at least 2 events, and got only {listed(labels)}. Give a list "
             "such as [Surv(time1, event1), Surv(time2, event2)]."
         )
-    require_kinds(sample.variables, RIGHT, "survival PCA", 'Use corr(method="probit").')
+    require_kinds(
+        sample.variables,
+        RIGHT,
+        "survival PCA",
+        Message('Use corr(method="probit").', command_line="Use survcca corr --method probit."),
+    )
     for variable in sample.variables:
         if variable.categories is not None:
             raise DataError(
@@ -63,14 +70,21 @@ def check_times(time: Any, sample: Sample) -> Floats:
     given = list(time) if is_many(time) else [time] * len(labels)
     if len(given) != len(labels):
         raise DataError(
-            f"time= has {len(given)} values for {len(labels)} events; give one time, or one for "
-            "each event. For a grid of times, use the result's loadings_over()."
+            Message(
+                "{option.time} has {given} values for {events} events; give one time, or one for "
+                "each event. For a grid of times, use the result's {call.loadings_over}.",
+                given=len(given),
+                events=len(labels),
+            )
         )
     times = np.array([as_time(value, "time", finite=True) for value in given])
     if COMPETING in sample.sets and times.max() > just_after(times.min()):
         raise DataError(
-            "With competing=, all events are looked at at one time, but time= holds "
-            f"{listed(np.unique(times))}. Give a single number."
+            Message(
+                "With {option.competing}, all events are looked at at one time, but {option.time} "
+                "holds {times}. Give a single number.",
+                times=listed(np.unique(times)),
+            )
         )
     end = max(variable.values.max() for variable in sample.variables)
     if times.max() > just_after(end):
@@ -81,16 +95,16 @@ def check_times(time: Any, sample: Sample) -> Floats:
     return times
 
 
-def input_warnings(time: Any, sample: Sample) -> list[str]:
-    return [*sample.warnings, *assumed_days("time=", time, sample.variables)]
+def input_findings(time: Any, sample: Sample) -> list[Finding]:
+    return [*sample.findings, *assumed_days(option("time"), time, sample.variables)]
 
 
-def fit_warnings(
+def fit_findings(
     sample: Sample, model: PCAModel, processes: Sequence[Process], components: Components
-) -> list[str]:
+) -> list[Finding]:
     """The warnings that a fit calls for."""
     pairs = _against_competing if model.competing else _hidden_competition
-    repaired = [] if components.repair is None else [str(components.repair)]
+    repaired = [] if components.repair is None else [components.repair.finding]
     return [*pairs(sample, model), *_thin_or_tied(sample, model, processes), *repaired]
 
 
@@ -104,7 +118,9 @@ def few_at_risk(sample: Sample, model: PCAModel) -> list[Hashable]:
     return thin
 
 
-def _thin_or_tied(sample: Sample, model: PCAModel, processes: Sequence[Process]) -> Iterator[str]:
+def _thin_or_tied(
+    sample: Sample, model: PCAModel, processes: Sequence[Process]
+) -> Iterator[Finding]:
     thin, tied = few_at_risk(sample, model), []
     for process in processes:
         incidence = process.incidence
@@ -113,19 +129,21 @@ def _thin_or_tied(sample: Sample, model: PCAModel, processes: Sequence[Process])
         if model.martingale and excess > _TOLERATED_SHARE * process.variance:
             tied.append(incidence.event.variable.label)
     if thin:
-        yield (
-            f"Fewer than {_FEW} subjects are still at risk of {listed(thin)} at the chosen "
-            "time, so the estimates are unstable. Choose an earlier time."
+        template = (
+            "Fewer than {few} subjects are still at risk of {variables:list} at the chosen time, "
+            "so the estimates are unstable. Choose an earlier time."
         )
+        yield Finding("few at risk", template, thin, few=_FEW)
     if tied:
-        yield (
-            f"The times of {listed(tied)} are heavily tied. The martingale variance assumes "
-            f"continuous times and is here over {_TOLERATED_SHARE:.0%} too large, which shrinks "
-            'the correlations. process="counting" is exact under ties.'
+        template = (
+            "The times of {variables:list} are heavily tied. The martingale variance assumes "
+            "continuous times and is here over {share:.0%} too large, which shrinks the "
+            "correlations. {option.process:counting} is exact under ties."
         )
+        yield Finding("tied times", template, tied, share=_TOLERATED_SHARE)
 
 
-def _hidden_competition(sample: Sample, model: PCAModel) -> Iterator[str]:
+def _hidden_competition(sample: Sample, model: PCAModel) -> Iterator[Finding]:
     """An event that often ends the follow-up of others is a competing event."""
     variables = [event.variable for event in model.events]
     for stopper in variables:
@@ -135,13 +153,14 @@ def _hidden_competition(sample: Sample, model: PCAModel) -> Iterator[str]:
             if censored_at_event(variable, stopper, sample.rows.counts, time)
         ]
         if stopped:
-            yield (
-                f"Follow-up of {listed(stopped)} stops at the event {quoted(stopper.label)}, so "
-                "that censoring is not independent. Pass that event as competing= instead."
+            template = (
+                "Follow-up of {stopped:list} stops at the event {variables[0]!r}, so that "
+                "censoring is not independent. Pass that event as {option.competing} instead."
             )
+            yield Finding("competing event", template, [stopper.label, *stopped], stopped=stopped)
 
 
-def _against_competing(sample: Sample, model: PCAModel) -> Iterator[str]:
+def _against_competing(sample: Sample, model: PCAModel) -> Iterator[Finding]:
     late = {}
     for position, event, time in zip(sample.sets[EVENTS], model.events, model.times, strict=True):
         given = sample.variables[position]
@@ -149,10 +168,14 @@ def _against_competing(sample: Sample, model: PCAModel) -> Iterator[str]:
         if lost.any():
             late[given.label] = int(sample.rows.counts @ lost)
     if late:
-        yield (
-            f"{sum(late.values()):,} recorded events of {listed(late)} come after the time of "
-            f"{listed(sample.set_labels(COMPETING))} and are not counted: a competing event, or "
-            "its censoring, ends follow-up. Check those times if that is not meant."
+        yield Finding(
+            "events after the competing one",
+            "{count:,} recorded events of {variables:list} come after the time of "
+            "{competing:list} and are not counted: a competing event, or its censoring, ends "
+            "follow-up. Check those times if that is not meant.",
+            late,
+            count=sum(late.values()),
+            competing=sample.set_labels(COMPETING),
         )
 
 

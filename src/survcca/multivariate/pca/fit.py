@@ -12,9 +12,11 @@ from survcca.data.frames import require_frame
 from survcca.data.horizons import Time
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs, as_specs
-from survcca.errors import check_choice, check_switch, issue
+from survcca.errors import check_choice, check_switch
+from survcca.findings import issue
 from survcca.limits import announce_if_large, require_memory
-from survcca.matrix.diagnostics import dropped_rows, finding_warnings
+from survcca.matrix.diagnostics import dropped_row_checks
+from survcca.matrix.failed_checks import check_findings
 from survcca.multivariate.pca import checks
 from survcca.multivariate.pca.checks import COMPETING, EVENTS
 from survcca.multivariate.pca.model import PCAModel
@@ -129,9 +131,9 @@ def survival_pca(
     processes = model.processes(sample.rows.weights, original=sample.rows.sampling is None)
     components = model.components(processes, threads=True)
     found = issue(
-        checks.input_warnings(time, sample)
-        + checks.fit_warnings(sample, model, processes, components)
-        + finding_warnings(dropped_rows(sample))
+        checks.input_findings(time, sample)
+        + checks.fit_findings(sample, model, processes, components)
+        + check_findings(dropped_row_checks(sample))
     )
 
     call = call_text(
@@ -147,7 +149,7 @@ def survival_pca(
     return SurvivalPCA(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=found,
+        findings=found,
         call=call,
         sample=sample,
         model=model,

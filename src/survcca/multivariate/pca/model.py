@@ -9,12 +9,13 @@ import numpy as np
 
 from survcca._support import Floats, lazy
 from survcca.data.times import just_after
-from survcca.errors import UndefinedError, quoted
+from survcca.engine.algebra import to_correlation
+from survcca.errors import UndefinedError
 from survcca.matrix.repair import Repair, repair
-from survcca.measures.algebra import to_correlation
 from survcca.multivariate.algebra import leading_signs, match_components
 from survcca.multivariate.pca.covariance import Process, covariance_matrix, covariance_steps
 from survcca.survival.incidence import FirstEvent, Incidence
+from survcca.words import Message, quoted
 
 _ROUNDING = 1e-12
 
@@ -151,8 +152,10 @@ def _require_variation(process: Process, event: FirstEvent, time: float) -> None
         raise UndefinedError(
             f"the counting process of {quoted(event.variable.label)} is constant at time "
             f"{quoted(time)}",
-            "Every subject still followed has had the event; choose an earlier time, or "
-            'process="martingale".',
+            Message(
+                "Every subject still followed has had the event; choose an earlier time, or "
+                "{option.process:martingale}."
+            ),
         )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from survcca._support import Floats
 from survcca.data.sample import Sample
-from survcca.errors import listed, warn
+from survcca.findings import Finding, warn
 from survcca.limits import announce_if_large
 from survcca.multivariate.pca.checks import check_times, few_at_risk
 from survcca.multivariate.pca.model import Components, PCAModel
@@ -35,10 +35,12 @@ def loading_path(
         if few_at_risk(sample, then):
             thin.append(time)
     if thin:
-        warn(f"Few subjects are still at risk at times {listed(thin, 3)}; loadings are unstable.")
+        template = "Few subjects are still at risk at times {times:list3}; loadings are unstable."
+        warn(Finding("few at risk", template, times=thin))
     repaired = [time for time, found in zip(grid, path, strict=True) if found.repair]
     if repaired:
-        warn(f"The matrix was not positive definite, and was repaired, at {listed(repaired, 3)}.")
+        template = "The matrix was not positive definite, and was repaired, at {times:list3}."
+        warn(Finding("repaired", template, times=repaired))
 
     start = int(np.abs(grid - model.times.mean()).argmin())
     path[start] = path[start].like(fit)

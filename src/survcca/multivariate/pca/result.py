@@ -13,7 +13,9 @@ from survcca.data.frames import require_frame
 from survcca.data.horizons import as_times, assumed_days
 from survcca.data.rows import Rows
 from survcca.data.sample import Sample
-from survcca.errors import DataError, check_alpha, check_choice, issue, listed, warn
+from survcca.data.variable import read_like
+from survcca.errors import DataError, check_alpha, check_choice
+from survcca.findings import Finding, issue, warn
 from survcca.inference.estimates import Absent, Estimates
 from survcca.inference.resampled import Bootstrappable
 from survcca.inference.resampling import Statistic
@@ -23,6 +25,7 @@ from survcca.multivariate.pca.path import default_grid, loading_path
 from survcca.report.content import Report, Table, level_text
 from survcca.report.labels import component_index, label_index, product_index, square_frame
 from survcca.report.sample import sample_facts
+from survcca.words import Message, Text, listed
 
 _RESAMPLED = ("loadings", "correlation", "explained_variance", "explained_variance_ratio")
 _MEANING = {
@@ -131,7 +134,7 @@ class SurvivalPCA(Bootstrappable):
         """
         model, data = self._at(time), require_frame(data)
         issue(assumed_days("time=", time, self.sample.variables))
-        subjects = checks.first_events(self.sample, self.sample.read_like(data))
+        subjects = checks.first_events(self.sample, read_like(data, self.sample.variables))
         values = model.values(model.processes(self.sample.rows.weights), subjects)
         return pd.DataFrame(values, data.index, self._variables.rename(None))
 
@@ -161,15 +164,15 @@ class SurvivalPCA(Bootstrappable):
             components = replace(components, means=np.array([p.mean for p in processes]))
             if refit and not np.array_equal(model.times, self.model.times):
                 components = model.components(processes, threads=True).like(components)
-                issue(checks.fit_warnings(self.sample, model, processes, components))
+                issue(checks.fit_findings(self.sample, model, processes, components))
         scores = model.scores(components, self.processes(data, time).to_numpy())
         unknown = int(np.isnan(scores).any(axis=1).sum())
         if unknown:
-            warn(
-                f"{unknown:,} of {len(scores):,} rows are censored before the time or have a "
-                "missing value, so their scores are NaN. Pass only those still followed then, "
-                "or an earlier time=."
+            template = (
+                "{count:,} of {total:,} rows are censored before the time or have a missing value, "
+                "so their scores are NaN. Pass only those still followed then, or an earlier time=."
             )
+            warn(Finding("no score", template, count=unknown, total=len(scores)))
         return pd.DataFrame(scores, data.index, [f"pc{k}" for k in self._numbers])
 
     def loadings_over(self, times: Any = None, *, match: str = "neighbour") -> pd.DataFrame:
@@ -236,7 +239,7 @@ class SurvivalPCA(Bootstrappable):
 
     @lazy
     def _estimates(self) -> Estimates:
-        why = "Intervals come from resamples; call bootstrap() on the result first."
+        why = Message("Intervals come from resamples; call {call.bootstrap} on the result first.")
         return Estimates(self.components.flat(), self.draws or Absent(why))
 
     def _statistic(self) -> Statistic:
@@ -255,7 +258,7 @@ class SurvivalPCA(Bootstrappable):
             return self.model
         return self.model.at(checks.check_times(time, self.sample))
 
-    def _notes(self, alpha: float) -> list[str]:
+    def _notes(self, alpha: float) -> list[Text]:
         notes = [_MEANING[self.process]]
         if self.competing and self.process == "counting":
             notes.append(
@@ -268,7 +271,13 @@ class SurvivalPCA(Bootstrappable):
                 "event ends before it; they count as censored there."
             )
         if self.draws is None:
-            return [*notes, "Call bootstrap() for standard errors and intervals."]
+            return [
+                *notes,
+                Message(
+                    "Call bootstrap() for standard errors and intervals.",
+                    command_line="Add --bootstrap for standard errors and intervals.",
+                ),
+            ]
         return [
             *notes,
             f"Intervals are {level_text(alpha)} bootstrap percentiles, with each resample's "
@@ -315,7 +324,7 @@ class SurvivalPCA(Bootstrappable):
             facts,
             tables,
             self._notes(check_alpha(alpha)),
-            self._all_warnings,
+            self._all_findings,
         )
 
 

@@ -9,11 +9,13 @@ from survcca._support import one_blas_thread
 from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Specs
-from survcca.errors import check_choice, check_count, issue
+from survcca.errors import check_choice, check_count
+from survcca.findings import issue
 from survcca.inference.resampling import Seed, seed_of
 from survcca.inference.workers import require_room
 from survcca.matrix.checks import few_clusters
-from survcca.matrix.diagnostics import dropped_rows, finding_warnings
+from survcca.matrix.diagnostics import dropped_row_checks
+from survcca.matrix.failed_checks import check_findings
 from survcca.multivariate.pillai import checks
 from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
 from survcca.multivariate.pillai.result import MaxPillaiResult
@@ -138,8 +140,8 @@ def max_pillai(
     room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
-    reasons = [*sets.sample.warnings, *checks.set_aside(sets)]
-    reasons += finding_warnings(dropped_rows(sets.sample))
+    reasons = [*sets.sample.findings, *checks.set_aside(sets)]
+    reasons += check_findings(dropped_row_checks(sets.sample))
     with one_blas_thread():
         rows = whole(
             *sets.values, sets.subjects.sampling, parallel=n_jobs != 1 and is_wide(*sets.values)
@@ -167,7 +169,7 @@ def max_pillai(
     return MaxPillaiResult(
         nobs=nobs,
         n_dropped=sets.sample.n_dropped,
-        warnings=issue(reasons),
+        findings=issue(reasons),
         call=call_text("max_pillai", x, y, **options, rng=seed),
         method=method,
         tol=tol,

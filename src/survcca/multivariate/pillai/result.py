@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, one_blas_thread
-from survcca.errors import DataError, listed, warn
+from survcca.errors import DataError
+from survcca.findings import Finding, warn
 from survcca.inference.estimates import Estimates, Scale, Stated
 from survcca.multivariate.pillai.model import Orderings, averaged, first_rows
 from survcca.multivariate.pillai.search import SEARCHES, Step, X, Y, columns, root_trace, whole
@@ -18,6 +19,7 @@ from survcca.report.content import Report, Table, level_text, number, pvalue_tex
 from survcca.report.labels import label_index
 from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
+from survcca.words import listed
 
 _MOST_DEFAULT_LEVELS = 10
 
@@ -191,7 +193,10 @@ class MaxPillaiResult(Result):
         estimates = self._orderings.run(checked, n_jobs)
         frame = pd.DataFrame([self._row(*at, alpha) for at in zip(paths, estimates, strict=True)])
         if frame["statistic"].isna().any():
-            warn("Some levels have no estimate: the selected variables are perfectly correlated.")
+            template = (
+                "Some levels have no estimate: the selected variables are perfectly correlated."
+            )
+            warn(Finding("perfect correlation", template))
         return frame
 
     def report(self, alpha: float = 0.05) -> Report:
@@ -238,4 +243,4 @@ class MaxPillaiResult(Result):
             )
         if any(variable.is_time for variable in sets.sample.variables):
             notes.append(LONGER_TIMES)
-        return Report("Maximal root-Pillai trace", facts, tables, notes, self.warnings)
+        return Report("Maximal root-Pillai trace", facts, tables, notes, self.findings)

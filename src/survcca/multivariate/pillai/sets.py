@@ -12,19 +12,15 @@ from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Censored, Spec, Specs, as_specs, label_of
-from survcca.data.variable import (
-    ONE_SIDED,
-    SAME_TIME,
-    Variable,
-    require_kinds,
-    why_uninformative,
-)
+from survcca.data.times import SAME_TIME
+from survcca.data.variable import ONE_SIDED, Variable, require_kinds, why_uninformative
 from survcca.data.wide import FrameTable
-from survcca.errors import DataError, quoted
+from survcca.errors import DataError
 from survcca.limits import require_memory
 from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.multivariate.pillai.search import COLLINEAR, Sparsity, X, Y
 from survcca.survival.scores import rank_scores
+from survcca.words import Message, quoted
 
 # The data as read, as standardised, and as innovations on each of two workers.
 _COPIES = 4
@@ -146,8 +142,11 @@ def _score(
             values[k] = rank_scores(variable, counts)
         elif not variable.observed.all():
             raise DataError(
-                f"Variable {quoted(variable.label)} has censored times, which "
-                'method="pearson" would take for events. Pass method="spearman".'
+                Message(
+                    "Variable {name} has censored times, which {option.method:pearson} would take "
+                    "for events. Pass {option.method:spearman}.",
+                    name=quoted(variable.label),
+                )
             )
     return faults
 

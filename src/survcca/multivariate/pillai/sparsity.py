@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from survcca.data.columns import as_pair
-from survcca.errors import DataError, check_count, quoted
+from survcca.errors import DataError, check_count
+from survcca.findings import Finding
 from survcca.multivariate.pillai.model import first_rows
 from survcca.multivariate.pillai.search import Prefix, Sparsity, Step, X, Y, columns, greedy
+from survcca.words import Message, quoted
 
 DEFAULT = 3
 # The scree, and so a search by tolerance, takes at most this many variables from a set.
@@ -78,9 +80,13 @@ class Room:
         if self.search == "exhaustive" and self.subsets((x, y)) > MOST_SUBSETS:
             power = math.floor(math.log10(self.subsets((x, y))))
             raise DataError(
-                f"An exhaustive search would compare over 10^{power} pairs of subsets, and the "
-                f'limit is {MOST_SUBSETS:,}. Use search="greedy", a lower sparsity or fewer '
-                "variables."
+                Message(
+                    "An exhaustive search would compare over 10^{power} pairs of subsets, and the "
+                    "limit is {most:,}. Use {option.search:greedy}, a lower sparsity or fewer "
+                    "variables.",
+                    power=power,
+                    most=MOST_SUBSETS,
+                )
             )
         return x, y
 
@@ -105,14 +111,15 @@ def sparsity_of(steps: Sequence[Step]) -> Sparsity:
     return len(columns(steps, X)), len(columns(steps, Y))
 
 
-def by_tolerance(scree: Sequence[Step], tol: float, room: Room) -> tuple[Sparsity, list[str]]:
+def by_tolerance(scree: Sequence[Step], tol: float, room: Room) -> tuple[Sparsity, list[Finding]]:
     """The best pair and the steps before the first increment below `tol`; and any doubt."""
     sparsity = sparsity_of([*scree[:2], *takewhile(lambda step: step.increment >= tol, scree[2:])])
     capped = any(k == MOST_IN_SCREE < size for k, size in zip(sparsity, room.sizes, strict=True))
     if not capped and not sum(sparsity) == room.total < sum(room.sizes):
         return sparsity, []
-    return sparsity, [
-        f"The search reached its limit of {sparsity[X]} and {sparsity[Y]} variables before an "
-        f"increment fell below tol={tol:g}. Noise alone gives increments that large here, and the "
-        "test loses power; raise tol, or give sparsity."
-    ]
+    template = (
+        "The search reached its limit of {x} and {y} variables before an increment fell below "
+        "{option.tol:{tol:g}}. Noise alone gives increments that large here, and the test loses "
+        "power; raise tol, or give sparsity."
+    )
+    return sparsity, [Finding("search limit", template, x=sparsity[X], y=sparsity[Y], tol=tol)]

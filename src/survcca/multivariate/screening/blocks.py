@@ -12,7 +12,8 @@ from survcca.data.wide import BLOCK_CELLS
 from survcca.inference.workers import run_tasks
 from survcca.limits import announce_if_large
 from survcca.multivariate.screening.features import Features, values_of
-from survcca.multivariate.screening.model import Fault, Scorer, Scores, blank_scores
+from survcca.multivariate.screening.model import Fault, Scores, Screener, blank_scores
+from survcca.words import Message
 
 # How many of the best products are listed, unless more are to be kept.
 MOST_PRODUCTS = 100_000
@@ -48,23 +49,23 @@ class _Columns:
     """Task k scores the k-th run of `width` features."""
 
     features: Features
-    scorer: Scorer
+    screener: Screener
     width: int
 
     def __call__(self, number: int) -> Scores:
         positions = self.features.positions[number * self.width :][: self.width]
-        scores = self.scorer(self.features.read(positions))
+        scores = self.screener(self.features.read(positions))
         scores["first"] = positions
         return scores
 
 
-def score_features(features: Features, scorer: Scorer, n_jobs: int | None) -> Scores:
+def score_features(features: Features, screener: Screener, n_jobs: int | None) -> Scores:
     """One record for each feature in turn, then for each column of text."""
-    width = _width(features, scorer.steps)
+    width = _width(features, screener.steps)
     count = math.ceil(len(features.positions) / width)
     unordered = blank_scores(len(features.unordered), Fault.UNORDERED)
     unordered["first"] = features.unordered
-    blocks = _run(_Columns(features, scorer, width), count, features, n_jobs)
+    blocks = _run(_Columns(features, screener, width), count, features, n_jobs)
     return np.concatenate([*blocks, unordered])
 
 
@@ -73,7 +74,7 @@ class _Products:
     """Task k scores the products of two runs of features, and keeps those stronger than `floor`."""
 
     features: Features
-    scorer: Scorer
+    screener: Screener
     factors: Ints
     width: int
     field: str
@@ -91,7 +92,7 @@ class _Products:
         for k in range(len(first) - (i == j)):
             start = k + 1 if i == j else 0
             with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-                scores = self.scorer(left[k] * right[start:])
+                scores = self.screener(left[k] * right[start:])
             scores["first"], scores["second"] = first[k], second[start:]
             scored += int((scores["fault"] == Fault.NONE).sum())
             kept.append(scores[strength(scores, self.field) > self.floor])
@@ -99,16 +100,19 @@ class _Products:
 
 
 def score_products(
-    features: Features, scorer: Scorer, factors: Ints, field: str, most: int, n_jobs: int | None
+    features: Features, screener: Screener, factors: Ints, field: str, most: int, n_jobs: int | None
 ) -> tuple[Scores, int]:
     """The `most` best products of two different `factors`, and how many products had a score."""
     n_pairs = math.comb(len(factors), 2)
     announce_if_large(
-        n_pairs * scorer.steps,
+        n_pairs * screener.steps,
         f"Screening {n_pairs:,} products",
-        "Screen the features first and pass the best as features=, or use a Dask cluster.",
+        Message(
+            "Screen the features first and pass the best as {option.features}, or use a Dask "
+            "cluster."
+        ),
     )
-    quick = math.isqrt(int(_TASK_STEPS / scorer.steps))
+    quick = math.isqrt(int(_TASK_STEPS / screener.steps))
     width = max(1, min(_TILE, BLOCK_CELLS // features.table.n_rows, quick))
     n_tiles = math.comb(math.ceil(len(factors) / width) + 1, 2)
     best, scored, done = blank_scores(0), 0, 0
@@ -116,7 +120,7 @@ def score_products(
         # Each round is as long as all before it, so about `most` of its products pass the floor.
         count = min(max(done, 32), n_tiles - done)
         floor = float(strength(best[-1:], field)[0]) if len(best) == most else -1.0
-        task = _Products(features, scorer, factors, width, field, floor, done)
+        task = _Products(features, screener, factors, width, field, floor, done)
         found, counts = zip(*_run(task, count, features, n_jobs), strict=True)
         best = best_first(np.concatenate([best, *found]), field)[:most].copy()
         scored, done = scored + sum(counts), done + count
@@ -128,24 +132,26 @@ class _Errors:
     """Task k finds the standard errors of the k-th run of `width` kept features."""
 
     features: Features
-    scorer: Scorer
+    screener: Screener
     kept: Scores
     width: int
 
     def __call__(self, number: int) -> Floats:
         some = self.kept[number * self.width :][: self.width]
-        return self.scorer.errors(values_of(self.features.read, some["first"], some["second"]))
+        return self.screener.errors(values_of(self.features.read, some["first"], some["second"]))
 
 
 def kept_errors(
-    features: Features, scorer: Scorer, kept: Scores, wanted: bool | None, n_jobs: int | None
+    features: Features, screener: Screener, kept: Scores, wanted: bool | None, n_jobs: int | None
 ) -> Floats:
-    """`Scorer.errors` of all the `kept`, of none, or by default of the best that are quick."""
-    steps = scorer.error_steps
+    """`Screener.errors` of all the `kept`, of none, or by default of the best that are quick."""
+    steps = screener.error_steps
     if not wanted:
         kept = kept[: max(_FEWEST_INTERVALS, int(_INTERVAL_STEPS / steps)) * (wanted is None)]
-    announce_if_large(len(kept) * steps, f"Finding {len(kept):,} intervals", "Lower keep=.")
+    announce_if_large(
+        len(kept) * steps, f"Finding {len(kept):,} intervals", Message("Lower {option.keep}.")
+    )
     width = _width(features, steps)
-    task = _Errors(features, scorer, kept, width)
+    task = _Errors(features, screener, kept, width)
     found = _run(task, math.ceil(len(kept) / width), features, n_jobs) if len(kept) else []
     return np.concatenate([np.empty((0, 2)), *found])

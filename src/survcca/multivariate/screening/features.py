@@ -11,7 +11,8 @@ from survcca.data.check import name_variables, require_information
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Censored, Spec, Specs, as_specs
 from survcca.data.wide import WideTable
-from survcca.errors import DataError, listed, quoted
+from survcca.errors import DataError
+from survcca.words import Message, listed, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,9 @@ def _positions(
         return np.setdiff1d(others, unordered), unordered, indicators
     names = as_specs(features, table.columns)
     if not names:
-        raise DataError("No features were given; name at least one, or leave features= out.")
+        raise DataError(
+            Message("No features were given; name at least one, or leave {option.features} out.")
+        )
     for name in names:
         if isinstance(name, Censored):
             raise DataError(
@@ -84,8 +87,11 @@ def _positions(
     positions = table.positions(names)
     if len(both := np.intersect1d(positions, taken)):
         raise DataError(
-            f"{listed(table.columns[both])} cannot be both a feature and part of the outcome, "
-            "adjust= or weights=. Leave it out of the features."
+            Message(
+                "{names} cannot be both a feature and part of the outcome, {option.adjust} or "
+                "{option.weights}. Leave it out of the features.",
+                names=listed(table.columns[both]),
+            )
         )
     distinct, copies = np.unique(positions, return_counts=True)
     if copies.max() > 1:

@@ -12,20 +12,21 @@ from survcca.data.clusters import Cluster
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Spec, Specs
 from survcca.data.variable import ONE_SIDED, require_kinds
-from survcca.errors import DataError, check_choice, check_count, check_switch, issue, listed, quoted
+from survcca.errors import DataError, check_choice, check_count, check_switch
+from survcca.findings import issue
 from survcca.io.parquet import open_wide
-from survcca.matrix.layout import Layout
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate.screening import blocks
 from survcca.multivariate.screening.features import find_features
 from survcca.multivariate.screening.kendall import PARTIAL_TAU, AdjustedKendall, Kendall
-from survcca.multivariate.screening.model import REASONS, Fault, Scorer
-from survcca.multivariate.screening.result import ScreenResult, feature_labels, screen_warnings
+from survcca.multivariate.screening.model import REASONS, Fault, Screener
+from survcca.multivariate.screening.result import ScreenResult, feature_labels, screen_findings
 from survcca.multivariate.screening.spearman import OriginalSpearman, Spearman
 from survcca.result import call_text
+from survcca.words import Message, listed, quoted
 
 # The first estimator of a method is its default.
-SCORERS: dict[str, dict[str, type[Scorer]]] = {
+SCREENERS: dict[str, dict[str, type[Screener]]] = {
     "spearman": {"centred": Spearman, "srcs": OriginalSpearman},
     "kendall": {"ipcw": Kendall},
 }
@@ -125,7 +126,7 @@ def screen(
     >>> sc.screen(heart, sc.Surv("survival", "death"), ["age", "wait"], keep=1).selected
     ['age']
     """
-    estimators = SCORERS[check_choice("method", method, SCORERS)]
+    estimators = SCREENERS[check_choice("method", method, SCREENERS)]
     chosen = next(iter(estimators)) if estimator is None else estimator
     check_choice("estimator", chosen, estimators)
     wanted = None if keep is None else check_count("keep", keep)
@@ -138,17 +139,17 @@ def screen(
         RowOptions(adjust, weights, missing, sampling_weights, cluster),
     )
     sample, columns = found.sample, found.table.columns
-    scorer = _scorer(sample, method, chosen)
+    screener = _screener(sample, method, chosen)
     size = wanted or math.ceil(sample.nobs / math.log(sample.nobs))
 
     field = "statistic" if chosen == "srcs" else "z"
-    scores = blocks.score_features(found, scorer, n_jobs)
+    scores = blocks.score_features(found, screener, n_jobs)
     n_features, n_products = len(scores), 0
     n_scored = int((scores["fault"] == Fault.NONE).sum())
     if interactions:
         factors = scores["first"][np.isin(scores["fault"], (Fault.NONE, Fault.DETERMINED))]
         most = max(size, blocks.MOST_PRODUCTS)
-        products, n_products = blocks.score_products(found, scorer, factors, field, most, n_jobs)
+        products, n_products = blocks.score_products(found, screener, factors, field, most, n_jobs)
         scores = np.concatenate([scores, products])
     if n_scored + n_products == 0:
         raise DataError(
@@ -158,14 +159,14 @@ def screen(
     scores = blocks.best_first(scores, field)
     size = min(size, n_scored + n_products)
 
-    warnings = issue(
-        screen_warnings(sample, columns, scores, size, wanted, original=chosen == "srcs")
+    findings = issue(
+        screen_findings(sample, columns, scores, size, wanted, original=chosen == "srcs")
     )
     named = [] if features is None else [columns[found.positions].tolist()]
     return ScreenResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=warnings,
+        findings=findings,
         call=call_text(
             "screen",
             outcome,
@@ -188,35 +189,39 @@ def screen(
         _sample=sample,
         _columns=columns.copy(),
         _scores=scores,
-        _errors=blocks.kept_errors(found, scorer, scores[:size], intervals, n_jobs),
+        _errors=blocks.kept_errors(found, screener, scores[:size], intervals, n_jobs),
         _indicators=found.indicators,
     )
 
 
-def _scorer(sample: Sample, method: str, estimator: str) -> Scorer:
+def _screener(sample: Sample, method: str, estimator: str) -> Screener:
     if (method, estimator) != ("spearman", "centred"):
         who = f"the {method} screen ({estimator})"
         require_kinds(sample.variables, ONE_SIDED, who, "Use the default method and estimator.")
     if not sample.covariates and (method != "kendall" or sample.rows.is_simple):
-        return SCORERS[method][estimator](sample)
+        return SCREENERS[method][estimator](sample)
     if estimator == "srcs":
         raise DataError(
-            'estimator="srcs" is the published formula, which has no adjust=. Use the default.'
+            Message(
+                "{option.estimator:srcs} is the published formula, which has no {option.adjust}. "
+                "Use the default."
+            )
         )
     if method == "kendall":
-        layout = Layout.of(sample, PARTIAL_TAU)
-        Matrix.under(layout, sample.rows.weights).values  # noqa: B018  (faults are raised now)
-        return AdjustedKendall(sample, tuple(k + 1 for k in layout.by))
-    scorer = Spearman(sample)
-    covariates, outcome = scorer.basis(sample.rows.weights)
+        matrix = Matrix.of(sample, PARTIAL_TAU).checked()
+        matrix.reweighted(matrix.weights).values  # noqa: B018  (faults are raised now)
+        return AdjustedKendall(sample, tuple(k + 1 for k in matrix.layout.by))
+    screener = Spearman(sample)
+    covariates, outcome = screener.basis(sample.rows.weights)
     names = listed(variable.label for variable in sample.covariates)
     if len(covariates) < sample.n_covariates:
         raise DataError(
-            f"The ranks of the covariates {names} are collinear. Drop one from adjust=."
+            f"The ranks of the covariates {names} are collinear. "
+            + Message("Drop one from {option.adjust}.")
         )
     if outcome is None:
         raise DataError(
             f"The outcome {quoted(sample.labels[0])} is determined by the covariates {names}. "
             "Adjust for fewer."
         )
-    return scorer
+    return screener

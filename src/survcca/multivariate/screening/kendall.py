@@ -9,21 +9,24 @@ from scipy.special import ndtri
 from survcca._support import EMPTY, Floats, Ints, kernel, lazy, ratio
 from survcca.association.pairwise import entry_estimates
 from survcca.data.variable import Variable
+from survcca.engine.settings import Settings
 from survcca.errors import UndefinedError
 from survcca.inference.estimates import Estimates
 from survcca.limits import job_steps
-from survcca.matrix.layout import Layout, Settings
 from survcca.matrix.matrix import Matrix
-from survcca.measures.complete import permutation_variance
-from survcca.measures.dominance import sums_above, sums_below
-from survcca.measures.table import find_measure
+from survcca.matrix.procedures import find_procedure
 from survcca.multivariate.screening.levels import MISSING
-from survcca.multivariate.screening.model import Fault, Scorer, Scores, level_sizes
+from survcca.multivariate.screening.model import Fault, Scores, Screener, level_sizes
 from survcca.multivariate.screening.products import inflation, rank_products
+from survcca.pairwise.complete import permutation_variance
+from survcca.pairwise.dominance import sums_above, sums_below
+from survcca.pairwise.engine import PairEngine
+from survcca.pairwise.layout import PairLayout
 from survcca.survival.censoring import InverseWeights
 from survcca.survival.margin import Axis, Margin
 
-PARTIAL_TAU = Settings(find_measure("kendall", "ipcw"))
+PARTIAL_TAU = Settings(find_procedure("kendall", "ipcw"))
+_FEATURE = object()  # a label that no column has
 
 
 @kernel
@@ -71,7 +74,7 @@ def _pair_sums(levels: Ints, counts: Floats, weights: Floats, key: Ints, order: 
 
 
 @dataclass(frozen=True, eq=False)
-class _ByMatrix(Scorer):
+class _ByMatrix(Screener):
     """A tau that `corr` can also give, one feature at a time."""
 
     by: tuple[int, ...] = ()  # the strata, counted from the feature
@@ -82,10 +85,10 @@ class _ByMatrix(Scorer):
         return 30 * job_steps(pairs, len(self.sample.rows))
 
     def _estimates(self, level: Ints, counts: Floats) -> Estimates:
-        feature = Variable.plain("feature", np.where(level == MISSING, 0.0, level))
+        feature = Variable.plain(_FEATURE, np.where(level == MISSING, 0.0, level))
         sample = replace(self.sample, variables=(feature, *self.sample.variables))
-        layout = Layout(sample, PARTIAL_TAU, (Axis(feature), *self.axes), self.by)
-        return entry_estimates(Matrix.under(layout, counts))
+        layout = PairLayout(sample, PARTIAL_TAU, (Axis(feature), *self.axes), self.by)
+        return entry_estimates(Matrix(PairEngine(layout, counts)))
 
     def uncertainty(self, levels: Ints, counts: Floats) -> Iterator[Estimates]:
         return (self._estimates(level, counts) for level in levels)
@@ -111,9 +114,8 @@ class Kendall(_ByMatrix):
         if outcome.censored:
             own = sums_below(key, counts * weights**2 * later)  # the hazard that each has met
             shares = ratio(own, counts * (counts @ own))
-            variance *= inflation(
-                rank_products(levels, counts, np.zeros((0, len(key))), 0.5, shares), counts
-            )
+            sums = rank_products(levels, counts, np.zeros((0, len(key))), 0.5, shares)
+            variance *= inflation(sums, counts, self.sample.rows)
         undefined = (untied <= EMPTY) | (variance <= EMPTY)
         agreement = np.where(undefined, np.nan, agreement)
         scores["statistic"] = np.clip(agreement / np.sqrt(untied.clip(EMPTY) * orderable), -1, 1)
@@ -146,7 +148,7 @@ class AdjustedKendall(_ByMatrix):
                 found = self._estimates(level, counts)
                 tau, pvalue = float(found.values[0]), float(found.pvalues[0])
             except UndefinedError as error:
-                determined = error.cause.startswith("variable 'feature' is")
+                determined = _FEATURE in error.variables
                 scores["fault"][k] = Fault.DETERMINED if determined else Fault.UNDEFINED
                 continue
             if np.isnan(pvalue):

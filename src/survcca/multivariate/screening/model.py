@@ -61,7 +61,7 @@ def blank_scores(count: int, fault: Fault = Fault.NONE) -> Scores:
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer(ABC):
+class Screener(ABC):
     """A statistic of each feature against a sample's first variable, given its covariates."""
 
     sample: Sample

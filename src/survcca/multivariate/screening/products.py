@@ -3,8 +3,10 @@
 import numpy as np
 
 from survcca._support import Floats, Ints, ratio, vector_kernel
+from survcca.data.rows import Rows
 from survcca.multivariate.screening.levels import MISSING
 from survcca.multivariate.screening.model import level_sizes
+from survcca.survival.score_test import null_variance
 
 
 @vector_kernel
@@ -41,11 +43,13 @@ def rank_products(
     return out
 
 
-def inflation(sums: Floats, counts: Floats) -> Floats:
-    """The factor for each feature's permutation variance, from its `rank_products` with each
-    subject's share of the variance, as follow-up sets it.
+def inflation(sums: Floats, counts: Floats, rows: Rows) -> Floats:
+    """Each feature's `null_variance` over its permutation variance.
 
-    Censoring that depends on a feature raises it. Chance does so by under a tenth, or 1/√n.
+    `sums` are its `rank_products` with each subject's share of the variance, as follow-up sets it.
+    Censoring that depends on a feature raises the variance. Chance does so by under a tenth, or
+    1/√n, and that much is tolerated so that it does not reorder the features.
     """
     n = counts.sum()
-    return np.maximum(ratio(sums[:, -1] * (n - 1), sums[:, -2]) / (1 + max(0.1, n**-0.5)), 1.0)
+    given_follow_up = ratio(sums[:, -1] * (n - 1), sums[:, -2])
+    return null_variance(np.ones(len(sums)), given_follow_up, rows, max(0.1, n**-0.5))

@@ -10,10 +10,12 @@ import pandas as pd
 
 from survcca._support import PERFECT, Floats, lazy
 from survcca.data.sample import Sample
-from survcca.errors import check_alpha, listed
+from survcca.errors import check_alpha
+from survcca.findings import Finding
 from survcca.inference.estimates import ANY, Estimates, Scale, Stated, z_pvalues
 from survcca.io.parquet import open_wide
-from survcca.matrix.diagnostics import dropped_rows, entry_findings, finding_warnings
+from survcca.matrix.diagnostics import dropped_row_checks, entry_checks
+from survcca.matrix.failed_checks import check_findings
 from survcca.multivariate.screening.features import values_of
 from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table, level_text
@@ -21,6 +23,7 @@ from survcca.report.labels import label_index
 from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
 from survcca.survival.margin import Axis
+from survcca.words import Message, Text, listed
 
 _STATISTICS = {
     "centred": "The statistic is the correlation of a feature's mid-ranks with the outcome's rank, "
@@ -47,7 +50,7 @@ def feature_labels(columns: pd.Index, scores: Scores) -> list[Hashable]:
     return labels
 
 
-def screen_warnings(
+def screen_findings(
     sample: Sample,
     columns: pd.Index,
     scores: Scores,
@@ -55,40 +58,55 @@ def screen_warnings(
     wanted: int | None,
     *,
     original: bool,
-) -> tuple[str, ...]:
+) -> list[Finding]:
     """The reasons to doubt a screen whose `scores` are best first."""
-    found, kept, outcome = list(sample.warnings), scores[:keep], sample.variables[0]
-    unordered = scores[scores["fault"] == Fault.UNORDERED]
-    if len(unordered):
-        found.append(
-            f"Columns of text were not scored: {listed(feature_labels(columns, unordered))}. Code "
-            "them as numbers, or name the columns to screen with features=."
-        )
+    found = list(sample.findings)
+    kept = scores[:keep]
+
+    def add(code: str, template: str, concerned: Scores) -> None:
+        if len(concerned):
+            found.append(Finding(code, template, feature_labels(columns, concerned)))
+
+    add(
+        "text not scored",
+        "Columns of text were not scored: {variables:list}. Code them as numbers, or name the "
+        "columns to screen with {option.features}.",
+        scores[scores["fault"] == Fault.UNORDERED],
+    )
     if wanted is not None and wanted > keep:
-        found.append(f"keep={wanted:,} is more than the {keep:,} features scored; all are kept.")
-    # As in a 2 × 2 table, the normal approximation needs a few subjects in the rarest cell.
+        template = "{asked} is more than the {keep:,} features scored; all are kept."
+        asked = Message("keep={count:,}", command_line="--keep {count}", count=wanted)
+        found.append(Finding("all are kept", template, asked=asked, keep=keep))
+    add(
+        "rare values",
+        "The p-values of {variables:list} are rough, and may be much too small, and their "
+        "intervals too narrow: few subjects with an informative outcome differ in these features.",
+        kept[kept["minority"] * _informative_share(sample) < _FEWEST_EXPECTED],
+    )
+    add(
+        "perfect correlation",
+        "The statistics of {variables:list} are ±1, and have no interval. Check that they are not "
+        "copies of the outcome.",
+        kept[np.abs(kept["statistic"]) >= PERFECT],
+    )
+    if original:
+        add(
+            "srcs under ties",
+            "{option.estimator:srcs} favours features with ties, such as {variables:list}. Use the "
+            "default estimator.",
+            kept[kept["minority"] < 0.98 * kept["nobs"] - 1],
+        )
+    axes = [Axis(variable) for variable in sample.variables]
+    return found + check_findings(entry_checks(sample, axes) + dropped_row_checks(sample))
+
+
+def _informative_share(sample: Sample) -> float:
+    """The share of the subjects with an event, or off the outcome's commonest value if that is
+    less. As in a 2 × 2 table, the normal approximation needs a few subjects in the rarest cell."""
+    outcome = sample.variables[0]
     levels = np.unique(outcome.leaves[outcome.ended], return_inverse=True)[1]
     sizes = np.bincount(levels, sample.rows.counts[outcome.ended])
-    informative = min(sizes.sum(), sample.nobs - sizes.max()) / sample.nobs
-    rare = kept[kept["minority"] * informative < _FEWEST_EXPECTED]
-    if len(rare):
-        found.append(
-            f"The p-values of {listed(feature_labels(columns, rare))} are rough, and may be much "
-            "too small, and their intervals too narrow: few subjects with an informative outcome "
-            "differ in these features."
-        )
-    if len(perfect := kept[np.abs(kept["statistic"]) >= PERFECT]):
-        found.append(
-            f"The statistics of {listed(feature_labels(columns, perfect))} are ±1, and have no "
-            "interval. Check that they are not copies of the outcome."
-        )
-    if original and (tied := kept[kept["minority"] < 0.98 * kept["nobs"] - 1]).size:
-        found.append(
-            f'estimator="srcs" favours features with ties, such as '
-            f"{listed(feature_labels(columns, tied))}. Use the default estimator."
-        )
-    checks = entry_findings(sample, list(map(Axis, sample.variables))) + dropped_rows(sample)
-    return (*found, *finding_warnings(checks))
+    return min(sizes.sum(), sample.nobs - sizes.max()) / sample.nobs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -263,7 +281,7 @@ class ScreenResult(Result):
         tables = [Table(title, kept), *event_tables(sample)]
         if len(not_scored):
             tables.append(Table("Not scored", not_scored.to_frame()))
-        notes = [_STATISTICS[self.estimator], _SELECTION]
+        notes: list[Text] = [_STATISTICS[self.estimator], _SELECTION]
         if sample.variables[0].is_time and sample.variables[0].sign > 0:
             notes.insert(1, LONGER_TIMES)
         scored = self._scores[: self._n_listed]
@@ -273,13 +291,14 @@ class ScreenResult(Result):
                 f"scored on the subjects who have it: as few as {int(gappy['nobs'].min()):,}."
             )
         if 0 < len(self._errors) < self.keep:
-            notes.append(
-                f"The best {len(self._errors):,} have intervals. Pass intervals=True for all that "
-                "are kept."
+            template = (
+                "The best {count:,} have intervals. Pass {option.intervals:True} for all that are "
+                "kept."
             )
+            notes.append(Message(template, count=len(self._errors)))
         if self._n_listed < self.n_tests:
             notes.append(
                 f"The {self.n_tests - self._n_listed:,} weakest products are not listed, and the "
                 "q-values are upper bounds."
             )
-        return Report("Feature screening", facts, tables, notes, self.warnings)
+        return Report("Feature screening", facts, tables, notes, self.findings)

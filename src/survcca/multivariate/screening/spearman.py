@@ -8,21 +8,17 @@ import numpy as np
 from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.inference.estimates import Analytic, Estimates
 from survcca.matrix.adjustment import covariate_basis, residuals
-from survcca.measures.dominance import mid_ranks, sums_above, sums_below
-from survcca.multivariate.screening.model import Fault, Scorer, Scores
+from survcca.multivariate.screening.model import Fault, Scores, Screener
 from survcca.multivariate.screening.products import inflation, rank_products
+from survcca.pairwise.dominance import mid_ranks, sums_above, sums_below
 from survcca.survival.curve import Curve
 from survcca.survival.efficient import Periods
-from survcca.survival.scores import (
-    imputed_ranks,
-    martingale_scores,
-    product_variances,
-    rank_gradient,
-)
+from survcca.survival.score_test import martingale_scores, null_variance, product_variances
+from survcca.survival.scores import imputed_ranks, rank_gradient
 
 
 @dataclass(frozen=True, eq=False)
-class Spearman(Scorer):
+class Spearman(Screener):
     """The centred statistic, with the covariates' own rank scores partialled out."""
 
     def basis(self, counts: Floats) -> tuple[Floats, Floats | None]:
@@ -47,7 +43,8 @@ class Spearman(Scorer):
             own, variances = martingale_scores(self.axes[0].steps, counts)
             variances = ratio(variances / (counts @ own**2), counts)
         sums = rank_products(levels, counts, np.vstack([outcome, covariates]), 0.5, variances)
-        sums, inflated = sums[:, :-1], inflation(sums, counts)
+        inflated = inflation(sums, counts, self.sample.rows)
+        sums = sums[:, :-1]
         left = sums[:, -1] - (sums[:, 1:-1] ** 2).sum(axis=1)
         determined = left <= SINGULAR * sums[:, -1]
         r = np.clip(sums[:, 0] / np.sqrt(np.where(determined, np.nan, left)), -1.0, 1.0)
@@ -57,9 +54,9 @@ class Spearman(Scorer):
         if not (rows.is_simple and steps.is_simple):
             ranks = residuals(mid_ranks(levels.clip(0), counts), covariates, counts) * (counts > 0)
             if not rows.is_simple:
-                spreads = np.sqrt(product_variances(ranks, outcome[None], rows)[:, 0])
-                least = np.sqrt(left.clip(0) * rows.least_weight / counts.sum())
-                z = ratio(sums[:, 0], np.maximum(spreads, least))
+                by_units = product_variances(ranks, outcome[None], rows)[:, 0]
+                variance = null_variance(by_units, left.clip(0) / counts.sum(), rows)
+                z = ratio(sums[:, 0], np.sqrt(variance))
                 scores["z"] = np.where(determined, np.nan, z)
             scores["z"] *= 1.0 if steps.is_simple else Periods(steps, counts).boosts(ranks)
         scores["fault"][determined] = Fault.DETERMINED

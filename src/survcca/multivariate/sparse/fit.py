@@ -1,6 +1,7 @@
 """`sparse_cca`."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,23 +12,25 @@ from survcca.data.check import name_variables, read_sample, require_information
 from survcca.data.clusters import Cluster
 from survcca.data.columns import by_name
 from survcca.data.frames import require_frame
-from survcca.data.horizons import Horizon, read_horizons
+from survcca.data.horizons import Horizon
 from survcca.data.sample import Missing, RowOptions, Sample
 from survcca.data.surv import Specs
-from survcca.errors import DataError, is_penalty, issue, listed, quoted
+from survcca.engine.layout import cut_axes
+from survcca.engine.settings import Latent, Settings
+from survcca.errors import DataError, is_penalty
+from survcca.findings import Finding, issue
 from survcca.inference.resampling import Seed, seed_of
-from survcca.matrix.checks import matrix_warnings
-from survcca.matrix.layout import Latent, Settings
-from survcca.measures.table import Estimator, Method, default_measure
+from survcca.matrix.checks import matrix_findings
+from survcca.matrix.choice import choose_procedure
+from survcca.matrix.matrix import Matrix
+from survcca.matrix.procedures import Estimator, Method
 from survcca.multivariate import guards
-from survcca.multivariate.sparse.model import CV, SparseModel
+from survcca.multivariate.sparse.model import CV, MOST_WHOLE, SparseModel
 from survcca.multivariate.sparse.result import SparseResult
 from survcca.multivariate.sparse.solver import BIC
-from survcca.multivariate.sparse.source import MOST_WHOLE, Source
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
-from survcca.survival.margin import Axis
-from survcca.survival.tails import safe_horizons
+from survcca.words import Message, listed, quoted
 
 One = float | Literal["bic", "cv"]
 Penalty = One | Sequence[One] | Mapping[Any, One]
@@ -104,7 +107,7 @@ def sparse_cca(
     """
     options = RowOptions(adjust, weights, missing, sampling_weights, cluster)
     sample = read_sets(data, {"x": x, "y": y}, options)
-    settings = Settings(default_measure(method, estimator, sample), latent, horizon, censoring)
+    settings = Settings(choose_procedure(method, estimator, sample), latent, horizon, censoring)
     return fit_sparse(sample, settings, penalty, n_components, rng, "sparse_cca", sample.specs)
 
 
@@ -119,7 +122,7 @@ def read_sets(data: pd.DataFrame, sets: Mapping[Hashable, Specs], options: RowOp
     if len(wide := [name for name, at in sample.sets.items() if len(at) > MOST_WHOLE]) > 1:
         raise DataError(
             f"Only one set may have over {MOST_WHOLE:,} variables, and {listed(wide)} do. Keep the "
-            "most variable of one of them, or use max_pillai()."
+            "most variable of one of them, or use " + Message("{call.max_pillai}.")
         )
     return sample
 
@@ -138,6 +141,13 @@ def _read_penalties(penalty: Any, names: Sequence[Hashable]) -> Floats:
             f"{quoted(penalty)}."
         )
     return np.array([rules.get(value, value) for value in values], np.float64)
+
+
+def _exact_horizon(sample: Sample, horizon: Horizon) -> Horizon:
+    """ "auto" is settled on the exact times, whether or not the pairs are then on a grid."""
+    if not (isinstance(horizon, str) and horizon == "auto"):
+        return horizon
+    return {axis.variable.label: axis.horizon for axis in cut_axes(sample, horizon)}
 
 
 def fit_sparse(
@@ -163,37 +173,35 @@ def fit_sparse(
             f"The sets without a penalty hold {free:,} variables, which is too many for {rows:,} "
             "subjects. Give the widest a penalty."
         )
-    if isinstance(settings.horizon, str) and settings.horizon == "auto":
-        horizons = safe_horizons([Axis(v) for v in sample.variables], sample.rows.counts)
-    else:
-        horizons = read_horizons(settings.horizon, sample)
-    source = Source(sample, settings, horizons, sample.rows.weights, original=True)
+    source = Matrix.of(sample, replace(settings, horizon=_exact_horizon(sample, settings.horizon)))
     seed = seed_of(rng) if (penalties == CV).any() else None
     model = SparseModel(source, penalties, SHRINKAGE * penalties.any(), count, seed)
     with one_blas_thread():
-        found = _fit_warnings(model)
+        found = _fit_findings(model)
     shown = model.solution[0].estimate.options | {"horizon": settings.horizon}
     return SparseResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        warnings=issue(found),
+        findings=issue(found),
         call=call_text(function, **sets, **shown, penalty=penalty, n_components=count, rng=seed),
         model=model,
     )
 
 
-def _fit_warnings(model: SparseModel) -> list[str]:
-    (working, components, checked), labels = model.solution, model.source.sample.labels
-    found = matrix_warnings(working.estimate)
-    if constant := [labels[k] for k in np.setdiff1d(range(len(labels)), model.source.varying)]:
-        found.append(f"Constant, and so never selected: {listed(constant)}.")
+def _fit_findings(model: SparseModel) -> list[Finding]:
+    working, components, checked = model.solution
+    labels = model.source.sample.labels
+    found = matrix_findings(working.estimate)
+    if constant := [labels[k] for k in np.setdiff1d(range(len(labels)), model.varying)]:
+        template = "Constant, and so never selected: {variables:list}."
+        found.append(Finding("constant", template, constant))
     if stuck := [k for k, component in enumerate(components, 1) if not component.converged]:
-        found.append(
-            f"The weights of component {listed(stuck)} did not settle. Try another penalty."
-        )
+        template = "The weights of component {components:list} did not settle. Try another penalty."
+        found.append(Finding("not converged", template, components=stuck))
     if not checked:
-        found.append(
+        template = (
             "At this penalty more variables of the wide set would enter than were considered. Use "
             "a larger one."
         )
+        found.append(Finding("too many candidates", template))
     return found

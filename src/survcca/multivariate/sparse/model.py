@@ -2,43 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
-from survcca.errors import UndefinedError, quoted
+from survcca._support import Floats, Ints, lazy
+from survcca.errors import UndefinedError
 from survcca.inference.folds import best_setting
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import repair
 from survcca.multivariate.multiset.algebra import edges_of, mean_between, variate_correlations
 from survcca.multivariate.sparse.solver import Component, Solver
-from survcca.multivariate.sparse.source import Source
+from survcca.words import listed, quoted
 
 CV = -2.0  # in place of a penalty
 GRID = 0.6, 0.45, 0.3, 0.2, 0.12, 0.06
-_CANDIDATES, _MOST_ADDED, _MOST_PASSES, _N_FOLDS = 300, 100, 5, 5
+MOST_WHOLE = 1000  # variables in a set whose own matrix is estimated
+
+# Of a wider set: the variables tried first, the most that join them at a time, and how often.
+_CANDIDATES = 300
+_MOST_ADDED = 100
+_MOST_PASSES = 5
+_N_FOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Working:
-    """The matrix of some `positions`, repaired, and then shrunk towards the identity."""
+    """The matrix of some `positions`, repaired, and then shrunk towards the identity.
 
-    source: Source
+    `n` is the number of subjects that BIC counts.
+    """
+
+    source: Matrix
     positions: Ints
     shrinkage: float
+    n: float
 
     @lazy
     def estimate(self) -> Matrix:
-        return self.source.matrix(self.positions, self.source.original)
+        return self.source.select(self.positions, self.source.original)
 
     @lazy
     def edges(self) -> Ints:
         sizes = {name: len(at) for name, at in self.estimate.sample.sets.items()}
-        for name in (name for name, size in sizes.items() if not size):
-            raise UndefinedError(f"no variable of set {quoted(name)} varies", "Name others.")
+        for name, size in sizes.items():
+            if not size:
+                labels = self.source.engine.labels(*self.source.sample.sets[name])
+                cause = f"no variable of set {quoted(name)} varies ({listed(labels)})"
+                raise UndefinedError(cause, "Name others.", labels)
         return edges_of(list(sizes.values()))
 
     @lazy
@@ -47,95 +60,126 @@ class Working:
         return (1 - self.shrinkage) * values + self.shrinkage * np.eye(len(values))
 
     def solve(self, penalties: Floats, count: int) -> list[Component]:
-        rows, found = self.source.sample.rows, list[Component]()
-        n = rows.n_units * self.source.weights.sum() / rows.nobs - self.source.sample.n_covariates
-        n = max(n * self.source.worth, 2)
+        found: list[Component] = []
         for _ in range(count):
-            solver = Solver(self.matrix, self.edges, n, [c.weights for c in found])
+            solver = Solver(self.matrix, self.edges, self.n, [c.weights for c in found])
             found.append(solver.solve(penalties))
         return found
 
 
 @dataclass(frozen=True, eq=False)
 class SparseModel:
-    """`penalties` has, for each set, a number, `BIC` or `CV`. `seed` cuts the folds for that."""
+    """The sparse components of a matrix, which may be too large to estimate whole.
 
-    source: Source
+    Attributes
+    ----------
+    penalties : For each set, a number, `BIC` or `CV`.
+    seed : Cuts the folds for `CV`.
+    worth : The share of the subjects that BIC counts. It is a half in a bootstrap resample, whose
+        correlations vary twice as much about the truth as the data's do.
+    """
+
+    source: Matrix
     penalties: Floats
     shrinkage: float
     count: int
     seed: int | None = None
+    worth: float = 1.0
 
-    def on(self, source: Source) -> SparseModel:
+    def on(self, source: Matrix) -> SparseModel:
         """The same analysis, tuning and all, of other rows or weights."""
         return replace(self, source=source)
 
     @lazy
+    def varying(self) -> Ints:
+        return varying(self.source)
+
+    @lazy
+    def _wide(self) -> Ints:
+        """The varying variables of the set, if there is one, that is too wide to estimate whole."""
+        widest = max(self.source.sample.sets.values(), key=len)
+        if len(widest) <= MOST_WHOLE:
+            return np.zeros(0, np.int64)
+        return np.intersect1d(widest, self.varying)
+
+    @lazy
     def _candidates(self) -> Working:
         """All the variables; but of a wide set, those most correlated with the other sets."""
-        source, wide = self.source, self.source.wide
-        positions = np.setdiff1d(source.varying, wide)
-        if len(wide):
-            strength = (source.against(wide, positions) ** 2).sum(axis=1)
-            best = wide[np.argsort(-strength, kind="stable")[:_CANDIDATES]]
+        source = self.source
+        positions = np.setdiff1d(self.varying, self._wide)
+        if len(self._wide):
+            strength = (np.nan_to_num(source.block(self._wide, positions)) ** 2).sum(axis=1)
+            best = self._wide[np.argsort(-strength, kind="stable")[:_CANDIDATES]]
             positions = np.union1d(positions, best)
-        return Working(source, positions, self.shrinkage)
+        rows = source.sample.rows
+        units = rows.n_units * source.weights.sum() / rows.nobs
+        n = max((units - source.sample.n_covariates) * self.worth, 2)
+        return Working(source, positions, self.shrinkage, n)
 
     @lazy
     def tuning(self) -> tuple[Floats, Floats]:
-        """The penalties tried, one setting to a row, and their held-out correlations. Two sets
-        try every pair from the grid, and more sets share one penalty."""
+        """The penalties tried, one setting to a row, and their held-out correlations.
+
+        Two sets try every pair from the grid, and more sets share one penalty. The folds are of
+        subjects, so that a count is dealt out as its repeated rows would be.
+        """
         tuned = np.flatnonzero(self.penalties == CV)
         points = list(product(GRID, repeat=len(tuned) if len(tuned) < 3 else 1))
         grid = np.tile(self.penalties, (len(points), 1))
         grid[:, tuned] = points
-        units, rng = self.source.sample.rows.units, np.random.default_rng(self.seed)
-        folds = rng.permutation(np.arange(units.max() + 1) % _N_FOLDS)[units]
-        score = partial(self._score_fold, grid)
-        return grid, np.mean([score(folds == k) for k in range(_N_FOLDS)], axis=0)
+        rng = np.random.default_rng(self.seed)
+        shares = self.source.sample.rows.fold_shares(_N_FOLDS, rng)
+        return grid, np.mean([self._score_fold(grid, held) for held in shares], axis=0)
 
-    def _score_fold(self, grid: Floats, held: Bools) -> Floats:
-        working = self.on(self.source.reweighted(self.source.weights * ~held))._candidates
-        weights = np.zeros((len(self.source.sample.labels), len(grid)))
+    def _score_fold(self, grid: Floats, held: Floats) -> Floats:
+        """Of each setting, when the share `held` of each row is held out."""
+        source = self.source
+        working = self.on(source.reweighted(source.weights * (1 - held)))._candidates
+        weights = np.zeros((source.size, len(grid)))
         weights[working.positions] = np.transpose([working.solve(p, 1)[0].weights for p in grid])
-        return mean_between(
-            correlations_in(self.source.reweighted(self.source.weights * held), weights)
-        )
+        return mean_between(correlations_in(source.reweighted(source.weights * held), weights))
 
     @lazy
     def solution(self) -> tuple[Working, list[Component], bool]:
-        """Also whether the conditions of the lasso hold for every variable left out of the matrix.
+        """The last matrix, its components, and whether the conditions of the lasso hold for every
+        variable left out of that matrix.
 
         Those that break them join the candidates, which takes only their correlations with the
         variables that have weight.
         """
-        penalties, working = self.penalties, self._candidates
+        penalties = self.penalties
         if (penalties == CV).any():
-            penalties = self.tuning[0][best_setting(self.tuning[1])]
-        widest = int(np.argmax([len(at) for at in self.source.sample.sets.values()]))
+            grid, scores = self.tuning
+            penalties = grid[best_setting(scores)]
+        working = self._candidates
         for _ in range(_MOST_PASSES):
-            solved, found = working, working.solve(penalties, self.count)
-            outside = np.setdiff1d(self.source.wide, working.positions)
-            pulls = np.transpose([c.pulls[widest] for c in found])
-            if not len(outside) or not (used := pulls.any(axis=1)).any():
-                return working, found, True
-            slopes = self.source.against(outside, working.positions[used]) @ pulls[used]
-            limits = [c.penalties[widest] for c in found]
-            excess = ((1 - self.shrinkage) * np.abs(slopes) - limits).max(axis=1)
-            if not (count := min(int((excess > 1e-9).sum()), _MOST_ADDED)):
-                return working, found, True
-            added = outside[np.argsort(-excess, kind="stable")[:count]]
+            solved, components = working, working.solve(penalties, self.count)
+            added = self._violators(working, components)
+            if not len(added):
+                return solved, components, True
             working = replace(working, positions=np.union1d(working.positions, added))
-        return solved, found, False
+        return solved, components, False
+
+    def _violators(self, working: Working, components: list[Component]) -> Ints:
+        """The variables outside the matrix whose slope exceeds their penalty, worst first."""
+        widest = int(np.argmax([len(at) for at in self.source.sample.sets.values()]))
+        outside = np.setdiff1d(self._wide, working.positions)
+        pulls = np.transpose([c.pulls[widest] for c in components])
+        used = pulls.any(axis=1)
+        if not len(outside) or not used.any():
+            return np.zeros(0, np.int64)
+        slopes = np.nan_to_num(self.source.block(outside, working.positions[used])) @ pulls[used]
+        limits = [c.penalties[widest] for c in components]
+        excess = ((1 - self.shrinkage) * np.abs(slopes) - limits).max(axis=1)
+        count = min(int((excess > 1e-9).sum()), _MOST_ADDED)
+        return outside[np.argsort(-excess, kind="stable")[:count]]
 
     @lazy
     def weights(self) -> Floats:
         """Of every variable, by component."""
-        (working, found, _), weights = (
-            self.solution,
-            np.zeros((len(self.source.sample.labels), self.count)),
-        )
-        weights[working.positions] = np.transpose([c.weights for c in found])
+        working, components, _ = self.solution
+        weights = np.zeros((self.source.size, self.count))
+        weights[working.positions] = np.transpose([c.weights for c in components])
         return weights
 
     @lazy
@@ -145,6 +189,17 @@ class SparseModel:
         return between(working.matrix, self.weights[working.positions], working.edges)
 
 
+def varying(source: Matrix) -> Ints:
+    """The analysed variables, less the plain ones that are constant on the rows with weight."""
+    used = source.weights > 0
+    found = []
+    for k, variable in enumerate(source.sample.variables[: source.size]):
+        low, high = (variable if source.original else variable.take(used)).extremes
+        if variable.is_time or low < high:
+            found.append(k)
+    return np.array(found, np.int64)
+
+
 def between(matrix: Floats, weights: Floats, edges: Ints) -> Floats:
     """The variates' correlations. A set in which nothing is selected has none."""
     chosen = np.logical_or.reduceat(weights != 0, edges[:-1]).T
@@ -152,23 +207,25 @@ def between(matrix: Floats, weights: Floats, edges: Ints) -> Floats:
     return np.where(kept, variate_correlations(matrix, weights, edges), 0.0)
 
 
-def needed(source: Source, weights: Floats) -> Ints:
-    """The variables with weight, and one of any set that has none."""
+def needed(sets: Iterable[Ints], varies: Ints, weights: Floats) -> Ints:
+    """The variables with weight, and one of any set that has none: one that `varies`, if any."""
     used = np.abs(weights).sum(axis=1) > 0
-    for at in source.sample.sets.values():
+    for at in sets:
         if not used[at].any():
-            used[np.r_[np.intersect1d(at, source.varying), at][0]] = True
+            used[np.r_[np.intersect1d(at, varies), at][0]] = True
     return np.flatnonzero(used)
 
 
-def correlations_in(source: Source, weights: Floats) -> Floats:
+def correlations_in(source: Matrix, weights: Floats) -> Floats:
     """Of the variates of some weights, from the matrix of just the variables that have any. A
     variable that does not vary in these rows adds nothing."""
-    sets, used = source.sample.sets.values(), needed(source, weights)
+    sets = source.sample.sets.values()
+    varies = varying(source)
+    used = needed(sets, varies, weights)
     edges = edges_of([int(np.isin(used, at).sum()) for at in sets])
-    values, varies = np.zeros((len(used), len(used))), np.isin(used, source.varying)
-    if varies.sum() > 1:
-        values[np.ix_(varies, varies)] = repair(np.nan_to_num(source.matrix(used[varies]).values))[
-            0
-        ]
+    values = np.zeros((len(used), len(used)))
+    estimable = np.isin(used, varies)
+    if estimable.sum() > 1:
+        estimates = np.nan_to_num(source.select(used[estimable]).values)
+        values[np.ix_(estimable, estimable)] = repair(estimates)[0]
     return between(values, weights[used], edges)

@@ -12,6 +12,7 @@ from survcca.multivariate.sparse.result import SparseResult
 from survcca.report.labels import check_component
 from survcca.report.plots import marks, style
 from survcca.report.plots.draw import Plot
+from survcca.words import Message
 
 
 def weights(fit: SparseResult, ax: Axes, *, component: int = 1, top: int | None = 20) -> None:
@@ -76,6 +77,8 @@ PLOTS = {
     "SparseResult": {
         "weights": Plot(weights),
         "path": Plot(path),
-        "frequencies": Plot(frequencies, ("bootstrap() first", lambda fit: fit.draws is not None)),
+        "frequencies": Plot(
+            frequencies, (Message("{call.bootstrap} first"), lambda fit: fit.draws is not None)
+        ),
     }
 }

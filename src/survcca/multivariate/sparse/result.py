@@ -11,7 +11,8 @@ import pandas as pd
 from survcca._support import Bools, Floats, Ints, lazy
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.clusters import Cluster, as_shown
-from survcca.errors import DataError, check_choice, check_count, issue, listed
+from survcca.errors import DataError, check_choice, check_count
+from survcca.findings import issue
 from survcca.inference.folds import cross_validate
 from survcca.inference.hypothesis import HypothesisTest, Outcome
 from survcca.inference.resampled import Resampled
@@ -24,7 +25,7 @@ from survcca.inference.resampling import (
     stream,
 )
 from survcca.matrix import wording
-from survcca.matrix.checks import permutation_warnings, require_exchangeable
+from survcca.matrix.checks import permutation_findings, require_exchangeable
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import rescore, variates
 from survcca.multivariate.canonical import variate_prefix
@@ -36,11 +37,12 @@ from survcca.multivariate.sparse.solver import BIC
 from survcca.report.content import Report, Table
 from survcca.report.labels import check_component, component_index, label_index, square_frame
 from survcca.result import call_text
+from survcca.words import Message, Text, listed
 
-_INFLATED = (
-    "The correlation is inflated by the selection, and has no interval. cross_validate() and "
-    "score() give held-out ones, test() a p-value, and bootstrap() how often each variable is "
-    "selected."
+_INFLATED = Message(
+    "The correlation is inflated by the selection, and has no interval. {call.cross_validate} and "
+    "{call.score} give held-out ones, {call.test} a p-value, and {call.bootstrap} how often each "
+    "variable is selected."
 )
 _MOST_SHOWN = 40
 
@@ -161,17 +163,20 @@ class SparseResult(Resampled):
     @lazy
     def _kept(self) -> tuple[Matrix, Floats]:
         """The matrix that scores need, and its variables' weights."""
-        source, working = self.model.source, self.model.solution[0]
-        if source.settings.measure.joint is not None:
-            return working.estimate, self.model.weights[working.positions]
-        used = needed(source, self.model.weights)
-        return source.matrix(used), self.model.weights[used]
+        model = self.model
+        working = model.solution[0]
+        used = needed(self._sets.values(), model.varying, model.weights)
+        engine = working.estimate.engine
+        inputs = engine.inputs_of(np.flatnonzero(np.isin(working.positions, used)))
+        if len(inputs) == len(working.positions):
+            return working.estimate, model.weights[working.positions]
+        return model.source.select(used), model.weights[used]
 
     def transform(self, data: pd.DataFrame) -> pd.DataFrame:
         """The variates of each row, as for `cca`. It reads only the selected columns."""
         matrix, weights = self._kept
         sets = [(variate_prefix(name), at, weights[at]) for name, at in matrix.sample.sets.items()]
-        return variates(matrix, data, sets)
+        return variates(matrix.scorer, data, sets)
 
     def score(self, data: pd.DataFrame) -> pd.Series:
         """`correlations` of the fitted variates in new data, by the same measure."""
@@ -184,12 +189,18 @@ class SparseResult(Resampled):
         """The checks of this fit's assumptions, for the selected variables."""
         return check_assumptions(self._kept[0], f"{self.call}.assumptions()")
 
+    @property
+    def _subjects(self) -> Matrix:
+        """The source with one row for each subject, to be resampled."""
+        expanded = self.model.source.expanded()
+        return expanded.reweighted(expanded.weights)
+
     def cross_validate(
         self, n_folds: int = 5, rng: Seed = None, *, n_jobs: int | None = None
     ) -> HeldOutCorrelations:
         """The variates' correlations in held-out folds. Each fold is tuned and selected afresh."""
         n_folds, seed = check_count("n_folds", n_folds, 2), seed_of(rng)
-        whole = self.model.on(self.model.source.expanded())
+        whole = self.model.on(self._subjects)
         if whole.source.sample.rows.n_units < 3 * n_folds:
             raise DataError(
                 f"{n_folds} folds need {3 * n_folds} subjects or clusters. Lower n_folds=."
@@ -203,7 +214,7 @@ class SparseResult(Resampled):
         return HeldOutCorrelations(
             nobs=self.nobs,
             n_dropped=self.n_dropped,
-            warnings=(*self.warnings, *issue(found)),
+            findings=(*self.findings, *issue(found)),
             call=call_text(f"{self.call}.cross_validate", n_folds, rng=seed),
             names=tuple(self._sets),
             fitted=self.model.correlations,
@@ -222,14 +233,14 @@ class SparseResult(Resampled):
         """The permutation test that the sets are independent, with tuning and selection inside."""
         check_choice("method", "permutation" if method is None else method, ("permutation",))
         matrix = self.model.solution[0].estimate
-        require_exchangeable(matrix, "cross_validate()")
-        whole = replace(self.model, source=self.model.source.expanded(), count=1)
+        require_exchangeable(matrix, Message("{call.cross_validate}"))
+        whole = replace(self.model, source=self._subjects, count=1)
         draws = resample(partial(_permuted, whole), n_resamples, rng=rng, n_jobs=n_jobs)
         observed = mean_between(self.model.correlations[:1])
         columns = {"statistic": observed, "pvalue": permutation_pvalues(observed, draws.values)}
         notes, found = (
             ["The statistic is the first fitted correlation."],
-            permutation_warnings(matrix),
+            permutation_findings(matrix),
         )
         outcome = Outcome(
             "Permutation test", "the sets are independent", columns, notes, found, draws
@@ -246,14 +257,10 @@ class SparseResult(Resampled):
     ) -> "SparseResult":
         """The same result with `selection_frequencies`. Each resample is tuned afresh."""
         source = self.model.source
-        bare, rows = (
-            self.model.on(replace(source, original=False, worth=0.5)),
-            source.sample.rows.clustered(cluster),
-        )
+        bare = replace(self.model, source=source.reweighted(source.weights), worth=0.5)
+        rows = source.sample.rows.clustered(cluster)
         draws = bootstrap(partial(_selected, bare), rows, n_resamples, rng=rng, n_jobs=n_jobs)
-        fit = self.call if self.draws is None else self.call.rpartition(".bootstrap(")[0]
-        call = call_text(f"{fit}.bootstrap", n_resamples, rng=draws.seed, cluster=as_shown(cluster))
-        return replace(self, draws=draws, call=call, warnings=(*self.warnings, *draws.warnings))
+        return self._with_draws(draws, cluster=as_shown(cluster))
 
     @property
     def _facts(self) -> list[tuple[str, str]]:
@@ -269,7 +276,8 @@ class SparseResult(Resampled):
 
     def report(self, alpha: float = 0.05) -> Report:
         matrix, chosen = self.model.solution[0].estimate, self.to_frame()
-        tables, notes = [Table("Fitted correlations", self.correlations.to_frame())], [_INFLATED]
+        tables = [Table("Fitted correlations", self.correlations.to_frame())]
+        notes: list[Text] = [_INFLATED]
         if len(chosen):
             shown: Any = (
                 chosen.set_index(["component", "set", "variable"])
@@ -287,7 +295,7 @@ class SparseResult(Resampled):
             notes = ["No variable was selected: at these penalties, nothing links the sets."]
         facts = self._facts + (self.draws.facts if self.draws else [])
         notes += wording.matrix_notes(matrix, full=False)
-        return Report("Sparse canonical correlation analysis", facts, tables, notes, self.warnings)
+        return Report("Sparse canonical correlation analysis", facts, tables, notes, self.findings)
 
 
 def _held_out(model: SparseModel, held: Bools) -> Floats:
@@ -298,7 +306,9 @@ def _held_out(model: SparseModel, held: Bools) -> Floats:
 
 
 def _permuted(model: SparseModel, rng: np.random.Generator) -> Floats:
-    return mean_between(model.on(model.source.permuted(rng)).correlations)
+    """The first correlation, with the rows of each set but the widest in a random order."""
+    moved = sorted(model.source.sample.sets.values(), key=len)[:-1]
+    return mean_between(model.on(model.source.permuted(moved, rng)).correlations)
 
 
 def _selected(model: SparseModel, weights: Floats) -> Any:

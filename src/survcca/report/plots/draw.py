@@ -8,8 +8,9 @@ from typing import Any, Protocol
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from survcca.errors import DataError, check_choice, listed, quoted
+from survcca.errors import DataError, check_choice
 from survcca.report.plots.style import new_axes
+from survcca.words import Message, Text, listed, quoted
 
 REFITS = 25  # about how many fits a plot over horizons or times needs
 
@@ -26,7 +27,7 @@ class Plot:
     """
 
     draw: Callable[..., None]
-    needs: tuple[str, Callable[[Any], bool]] = ("", lambda _: True)
+    needs: tuple[Text, Callable[[Any], bool]] = ("", lambda _: True)
     on_page: Callable[[Any], bool] = lambda _: True
 
     def suits(self, result: Any) -> bool:
@@ -43,7 +44,7 @@ class Plot:
     def __repr__(self) -> str:
         parameters = inspect.signature(self.draw).parameters
         written = ", ".join(f"{name}={parameters[name].default!r}" for name in self.options)
-        needs = f"\nNeeds {self.needs[0]}." if self.needs[0] else ""
+        needs = f"\nNeeds {self.needs[0]!s}." if self.needs[0] else ""
         return f"{self.caption}{needs}\nOptions: {written or 'none'}."
 
 
@@ -63,9 +64,8 @@ def chosen(result: Plotted, name: Any, options: dict[str, Any]) -> Plot:
     suited = [key for key, kind in kinds.items() if kind.suits(result)]
     kind = kinds[check_choice("kind", name := suited[0] if name is None else name, kinds)]
     if name not in suited:
-        raise DataError(
-            f"The {quoted(name)} plot needs {kind.needs[0]}. This result has {listed(suited)}."
-        )
+        template = "The {name!r} plot needs {needs}. This result has {suited:list}."
+        raise DataError(Message(template, name=name, needs=kind.needs[0], suited=suited))
     if unknown := [option for option in options if option not in kind.options]:
         known = f"its options are {listed(kind.options)}" if kind.options else "it has none"
         raise DataError(f"The {quoted(name)} plot has no option {listed(unknown)}; {known}.")

@@ -1,0 +1,1 @@
+"""What the two engines share: settings, the layout of a sample, the latent scale, the scorer."""

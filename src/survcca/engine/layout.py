@@ -1,0 +1,117 @@
+"""What a matrix needs that case weights do not change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from survcca._support import Floats, Ints, lazy
+from survcca.data.horizons import Horizon, read_horizons
+from survcca.data.sample import Sample
+from survcca.engine.settings import Settings
+from survcca.errors import DataError
+from survcca.survival.margin import Axis, Margin
+from survcca.survival.tails import safe_horizons
+from survcca.words import quoted
+
+Self = TypeVar("Self", bound="Layout")
+
+
+def cut_axes(sample: Sample, horizon: Horizon, grid: Floats | None = None) -> tuple[Axis, ...]:
+    """Each variable cut at its horizon. With `grid`, the rows' counts, they are on a grid."""
+    if isinstance(horizon, str) and horizon == "auto":
+        whole = [Axis(variable, grid=grid) for variable in sample.variables]
+        limits = safe_horizons(whole, sample.rows.counts)
+    else:
+        limits = read_horizons(horizon, sample)
+    return tuple(
+        Axis(variable, limit, grid)
+        for variable, limit in zip(sample.variables, limits, strict=True)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A sample under some settings, with each variable sorted once and cut at its horizon.
+
+    All the resamples and folds of a fit share one layout. An engine's subclass adds what it alone
+    settles once.
+
+    Attributes
+    ----------
+    every_axis : One axis for each of the sample's variables and covariates.
+    by : The positions of the covariates that form strata.
+    """
+
+    sample: Sample
+    settings: Settings
+    every_axis: tuple[Axis, ...]
+    by: tuple[int, ...] = ()
+
+    @lazy
+    def axes(self) -> tuple[Axis, ...]:
+        """The variables, then the covariates that have a row in the engine's matrix."""
+        return tuple(axis for k, axis in enumerate(self.every_axis) if k not in self.by)
+
+    @lazy
+    def size(self) -> int:
+        """The number of variables, without the covariates."""
+        return len(self.sample.variables) - self.sample.n_covariates
+
+    @lazy
+    def censored(self) -> bool:
+        return any(axis.censored for axis in self.axes)
+
+    @lazy
+    def mirrors(self) -> bool:
+        """Whether any variable is held negated."""
+        return any(axis.variable.sign < 0 for axis in self.axes)
+
+    @property
+    def follows_up(self) -> bool:
+        """Whether censoring or delayed entry hides anything."""
+        return self.censored or any(axis.delayed for axis in self.axes)
+
+    def margins(self, weights: Floats, original: bool = False) -> list[Margin]:
+        """Each of the `axes` under some case weights, on the rows that have it."""
+        rows = self.sample.rows
+        margins = []
+        for axis in self.axes:
+            margin = Margin(axis, weights, rows.counts, original and rows.sampling is None)
+            if not axis.variable.complete:
+                margin = margin.within(axis.variable.present)
+            margins.append(margin)
+        return margins
+
+    def rank_codes(self, positions: Sequence[int]) -> Ints:
+        """The step of each row, counted from 0, in some complete plain columns: columns × rows."""
+        return np.array([self.axes[k].steps.code - 1 for k in positions])
+
+    def require_events(self) -> None:
+        """Refuse a horizon that leaves a variable no event."""
+        for axis in self.every_axis:
+            if axis.horizon < np.inf and len(axis.steps.times) == 0:
+                variable = axis.variable
+                raise DataError(
+                    f"Variable {quoted(variable.label)} has no events before the horizon "
+                    f"{axis.horizon:g}; the first is at {np.nanmin(variable.high):g}. Choose a "
+                    "later horizon."
+                )
+
+    def on(self: Self, sample: Sample, kept: Sequence[int] | None = None) -> Self:
+        """The same settings, horizons and strata for another sample.
+
+        That sample holds the same variables and covariates, or those at the positions `kept`.
+        """
+        if sample is self.sample:
+            return self
+        kept = range(len(self.every_axis)) if kept is None else kept
+        axes = tuple(
+            self.every_axis[k].on(variable, sample.rows.counts)
+            for k, variable in zip(kept, sample.variables, strict=True)
+        )
+        by = tuple(new for new, old in enumerate(kept) if old in self.by)
+        return replace(self, sample=sample, every_axis=axes, by=by)

@@ -1,0 +1,117 @@
+"""Warnings, notes and failed checks, as data."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import warnings
+from collections.abc import Hashable, Iterable
+from copy import copy
+from enum import Enum
+from typing import Any
+
+from survcca.errors import EstimationWarning, FindingWarning
+from survcca.words import PYTHON, Dialect, Message
+
+
+class Severity(Enum):
+    """How much a finding matters."""
+
+    NOTE = "note"  # It helps to read the estimate, and stands in the summary only.
+    WARNING = "warning"  # It is a reason to doubt the estimate, and is also issued as a warning.
+
+
+class Finding(Message):
+    """Something that an analysis noticed. ``str(finding)`` puts it in words.
+
+    Attributes
+    ----------
+    code : str
+        The kind of finding, such as "thin tail". Programs should read this, and not the words.
+    variables : tuple
+        The labels of the variables concerned.
+    figures : dict
+        The numbers and names that the words quote.
+    severity : Severity
+    more : int
+        How many further findings of this kind it stands for.
+    """
+
+    def __init__(
+        self,
+        code: str,
+        template: str,
+        variables: Iterable[Hashable] = (),
+        /,
+        *,
+        severity: Severity = Severity.WARNING,
+        **figures: Any,
+    ) -> None:
+        self.code = code
+        self.variables = tuple(variables)
+        self.severity = severity
+        self.more = 0
+        super().__init__(template, variables=self.variables, **figures)
+
+    @property
+    def subject(self) -> tuple[Hashable, ...]:
+        """What it is about. Two fits' findings with one subject differ only in their figures."""
+        return self.code, self.variables, self.template
+
+    def words(self, dialect: Dialect = PYTHON) -> str:
+        text = super().words(dialect)
+        return f"{text} ({self.more:,} more like this.)" if self.more else text
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Finding):
+            return NotImplemented
+        return self.subject == other.subject and self.words() == other.words()
+
+    def __hash__(self) -> int:
+        return hash(self.subject)
+
+    def __repr__(self) -> str:
+        return f"Finding({self.code!r}, variables={self.variables!r})"
+
+
+def note(
+    code: str, template: str, variables: Iterable[Hashable] = (), /, **figures: Any
+) -> Finding:
+    """A finding that is no reason for doubt."""
+    return Finding(code, template, variables, severity=Severity.NOTE, **figures)
+
+
+def first_of(findings: Iterable[Finding]) -> list[Finding]:
+    """One finding for any number of like ones: the first, with a count of the rest."""
+    every = list(findings)
+    if not every:
+        return []
+    first = copy(every[0])
+    first.more = len(every) - 1
+    return [first]
+
+
+def reissue(warning: Warning | str) -> None:
+    """Issue a warning at the line of the caller's own code."""
+    package = os.path.dirname(__file__) + os.sep
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(warning, stacklevel=level)
+
+
+def warn(finding: Finding, category: type[FindingWarning] = EstimationWarning) -> None:
+    """Warn of a finding. The warning holds it too."""
+    warning = category(str(finding))
+    warning.finding = finding
+    reissue(warning)
+
+
+def issue(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Warn of each finding, and return them for the result to keep."""
+    kept = tuple(findings)
+    for finding in kept:
+        warn(finding)
+    return kept

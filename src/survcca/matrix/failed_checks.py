@@ -1,0 +1,137 @@
+"""The finding for each kind of check that a fit fails."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from survcca.findings import Finding
+from survcca.matrix.diagnostics import COARSE, DEPENDENT, DROPPED, EMPTIED, ENTRY, NEAR, THIN, Check
+from survcca.words import Message, quoted
+
+
+def worst_first(checks: Sequence[Check]) -> list[Check]:
+    def size(check: Check) -> tuple[bool, float]:
+        z = max(check.statistic, 0) if check.check == NEAR else abs(check.statistic)
+        return check.flagged, check.estimate if np.isnan(z) else z
+
+    return sorted(checks, key=size, reverse=True)
+
+
+def check_findings(checks: Sequence[Check]) -> list[Finding]:
+    """One finding for each kind of check that anything failed."""
+    failed: dict[str, list[Check]] = {}
+    for check in worst_first([check for check in checks if check.flagged]):
+        failed.setdefault(check.check, []).append(check)
+    return [finding(failed[kind]) for kind, finding in _FINDINGS.items() if kind in failed]
+
+
+def _variables(failed: Sequence[Check]) -> list[Hashable]:
+    return list(dict.fromkeys(check.variable for check in failed))
+
+
+def _dependent(failed: Sequence[Check]) -> Finding:
+    times = _variables(failed)
+    columns = list(dict.fromkeys(check.other for check in failed))
+    return Finding(
+        DEPENDENT,
+        "The censoring of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
+        "estimate and its interval. The probit model allows for that: pass "
+        "{option.method:probit}, or for a pair {option.estimator:probit}.",
+        [*times, *columns],
+        times=times,
+        columns=columns,
+        z=abs(failed[0].statistic),
+    )
+
+
+def _near(failed: Sequence[Check]) -> Finding:
+    others = [f"{quoted(check.variable)} by {quoted(check.other)}" for check in failed[1:4]]
+    if len(failed) > 4:
+        others.append(f"and {len(failed) - 4:,} more")
+    return Finding(
+        NEAR,
+        "{variables[0]!r} is censored exactly at, or shortly before, the event of "
+        "{variables[1]!r} far more often than by chance{likewise}, so its censoring is not "
+        "independent and the estimate may be biased. Check how both events are coded. Then use a "
+        "composite endpoint, which {call.composite} makes of the first of the two events; {ways}.",
+        [failed[0].variable, failed[0].other],
+        likewise=f" (likewise {', '.join(others)})" if others else "",
+        ways=Message(
+            'kendall(estimator="semi-competing"); or survival_pca(competing=)',
+            command_line="survcca kendall --estimator semi-competing; or survcca pca --competing",
+        ),
+    )
+
+
+def _thin(failed: Sequence[Check]) -> Finding:
+    return Finding(
+        THIN,
+        "The estimate leans on a thin tail: the few subjects with late events of "
+        "{variables:list4} carry up to {share:.0%} of its variance. Pass {option.horizon:auto}, or "
+        "an earlier horizon.",
+        _variables(failed),
+        share=failed[0].estimate,
+    )
+
+
+def _entry(failed: Sequence[Check]) -> Finding:
+    return Finding(
+        ENTRY,
+        "Entry and exit of {variables:list4} are not quasi-independent (conditional tau = "
+        "{tau:.2f}, z = {z:.1f}): those who enter late are at another risk than those followed to "
+        "the same time. Unless the columns of this fit explain that, it is biased. Add what does, "
+        "such as the year of birth, to {option.adjust}. Rounded times can also fail this check.",
+        _variables(failed),
+        tau=failed[0].estimate,
+        z=abs(failed[0].statistic),
+    )
+
+
+def _coarse(failed: Sequence[Check]) -> Finding:
+    return Finding(
+        COARSE,
+        "The times of {variables:list4} are coarse for delayed entry: a typical subject is "
+        "followed for {steps:.0f} steps. If they are rounded, as ages in whole years are, that "
+        "biases the correlation of anything that goes with the entry. Give finer times.",
+        _variables(failed),
+        steps=failed[0].estimate,
+    )
+
+
+def _emptied(failed: Sequence[Check]) -> Finding:
+    return Finding(
+        EMPTIED,
+        "The risk set of {variables:list} empties, or nearly, at {time:g}, while later subjects "
+        "have yet to enter. So a handful set the level of the whole curve, and the estimate leans "
+        "on them. Begin later, with {later}.",
+        [failed[0].variable],
+        time=failed[0].estimate,
+        start=failed[0].other,
+        later=Message(
+            "start={start:g} or more beside entry=",
+            command_line="TIME:EVENT@ENTRY@{start:g} or more",
+            start=failed[0].other,
+        ),
+    )
+
+
+def _dropped(failed: Sequence[Check]) -> Finding:
+    return Finding(
+        DROPPED,
+        "The rows dropped for missing values differ from the others in {variables:list4} (z = "
+        "{z:.1f}), so the rest may not stand for the cohort. Impute the missing values several "
+        "times and {call.pool} the fits, or leave out the variables with gaps.",
+        _variables(failed),
+        z=abs(failed[0].statistic),
+    )
+
+
+_FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
+    DEPENDENT: _dependent,
+    NEAR: _near,
+    THIN: _thin,
+    ENTRY: _entry,
+    COARSE: _coarse,
+    EMPTIED: _emptied,
+    DROPPED: _dropped,
+}

@@ -1,0 +1,86 @@
+"""Every method and estimator by name, and the engine that each belongs to."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from survcca.data.variable import Variable, require_kinds
+from survcca.engine.engine import Engine
+from survcca.engine.settings import Procedure
+from survcca.errors import DataError, check_choice
+from survcca.model import table as model_table
+from survcca.model.engine import ModelEngine
+from survcca.pairwise import table as pair_table
+from survcca.pairwise.engine import PairEngine
+from survcca.pairwise.measure import Measure
+from survcca.words import Message, option, separated
+
+ModelName = Literal["probit"]
+Method = Literal["kendall", "spearman", "pearson", "copula"] | ModelName
+SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
+Estimator = (
+    SurfaceName
+    | ModelName
+    | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "semi-competing", "two-stage"]
+    | None
+)
+
+_ENGINES: dict[type[Procedure], type[Engine]] = {
+    Measure: PairEngine,
+    model_table.Model: ModelEngine,
+}
+
+
+def engine_of(procedure: Procedure) -> type[Engine]:
+    return _ENGINES[type(procedure)]
+
+
+def procedures() -> dict[str, dict[str, Procedure]]:
+    """By method, and then by estimator. A method's first estimator is its default."""
+    found: dict[str, dict[str, Procedure]] = {}
+    for procedure in (*pair_table.MEASURES, *model_table.MODELS):
+        found.setdefault(procedure.method, {})[procedure.estimator] = procedure
+    return found
+
+
+def is_auto(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value == "auto")
+
+
+def find_procedure(method: str, estimator: str | None) -> Procedure:
+    """The entry for a method and an estimator; None and "auto" are the method's first."""
+    known = procedures()
+    choices = known[check_choice("method", method, known)]
+    default = next(iter(choices.values()))
+    if is_auto(estimator):
+        return default
+    if not isinstance(estimator, str) or estimator not in choices:
+        raise DataError(
+            Message(
+                "estimator={given!r} is not known for {name}; choose from {choices:list20}.",
+                command_line="--estimator {given!r} is not known for {name}; choose from "
+                "{choices:list20}.",
+                given=estimator,
+                name=default.name,
+                choices=list(choices),
+            )
+        )
+    return choices[estimator]
+
+
+def require_supported(procedure: Procedure, variables: Iterable[Variable]) -> None:
+    """Refuse a variable of a kind that the procedure cannot take, and say what can."""
+    for variable in variables:
+        if variable.kind in procedure.supports:
+            continue
+        ways = [
+            option("estimator", name)
+            for name, other in procedures()[procedure.method].items()
+            if variable.kind in other.supports
+        ]
+        ways = ways or [
+            option("method", name)
+            for name in procedures()
+            if variable.kind in find_procedure(name, None).supports
+        ]
+        who = f"{procedure.name} ({procedure.estimator})"
+        require_kinds([variable], procedure.supports, who, "Use " + separated(" or ", ways) + ".")

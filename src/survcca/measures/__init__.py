@@ -1,1 +1,0 @@
-"""The ways to measure how two variables move together, and their table."""

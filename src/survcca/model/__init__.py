@@ -1,0 +1,1 @@
+"""The second engine, which estimates a matrix by one model of the times given the columns."""

@@ -1,0 +1,302 @@
+"""The conditional model: each time is a transformation model on the plain columns.
+
+Plain columns enter as z, with covariance Σ (columns.py). Each time has h(T) = β′z + ε. Its β is
+rescaled to the coefficients that would give the same correlation with normal errors
+(normal_scale.py), and those are the columns of B. The normal scores of two times' errors have the
+correlations R. The matrix is that of
+
+    [[Σ, ΣB], [B′Σ, B′ΣB + R]],
+
+rescaled to a unit diagonal. Only the times are modelled, so censoring may depend on any column.
+
+Delayed entry selects on every time at once. Each two times are then fitted together, and a time's
+coefficients are the mean of those in its fits with an entry.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+from typing import Any, cast
+
+import numpy as np
+
+from survcca._support import Floats, T, lazy, thread_map
+from survcca.engine.algebra import to_correlation
+from survcca.engine.engine import no_spread
+from survcca.engine.scale import Entry
+from survcca.engine.scorer import ScoreTable
+from survcca.errors import UndefinedError
+from survcca.model.columns import Column
+from survcca.model.fits import Adjoint, Design, Fit, Gradient, SingleFit, Time
+from survcca.model.law import ErrorLaw
+from survcca.model.regression import TimeInFit, TimeRegression
+from survcca.model.sieve import Sieve
+from survcca.model.transformation import Transformation
+from survcca.pairwise.bivariate_normal import NormalCorrelation
+from survcca.survival.margin import Margin
+from survcca.survival.normal_scores import Intervals
+from survcca.words import Message, listed, quoted
+
+# The precision of the prior on a coefficient that has no finite estimate. For a variable it is
+# cautious; for a covariate it only keeps the arithmetic finite.
+_CAUTIOUS = 1.0
+_VAGUE = 0.01
+_WORTH_THREADS = 3000  # rows
+
+
+class ConditionalModel:
+    """The model of some margins, of which the first `size` are not covariates.
+
+    `laws` holds the law of each time's error, by its position.
+
+    Attributes
+    ----------
+    matrix : The correlations, with NaN for the `failures`.
+    plain : The positions of the plain columns.
+    regressions : By position, each time that could be fitted.
+    unbounded : By time, the variables whose coefficient has no finite estimate.
+    """
+
+    def __init__(self, margins: Sequence[Margin], size: int, laws: Mapping[int, ErrorLaw]) -> None:
+        self.margins = margins
+        self.labels = [margin.axis.variable.label for margin in margins]
+        self.plain = [k for k in range(len(margins)) if k not in laws]
+        self.failures: dict[Entry, UndefinedError] = {}
+        self._size = size
+        self._laws = laws
+        self._weights = margins[0].weights
+        self._delayed = {k for k in laws if margins[k].axis.delayed}
+
+        self._columns = [Column(margins[k]) for k in self.plain]
+        shares = self._weights / self._weights.sum()
+        z = np.reshape([column.values for column in self._columns], (-1, len(shares))).T
+        self._centres = shares @ z
+        z = np.ascontiguousarray(z - self._centres)
+        self._design = Design(z, (z.T * shares) @ z)
+        if laws:
+            self._design.whitened  # noqa: B018  (once, before any threads)
+
+        self._singles, faults = self._each(self._fit_alone, list(laws))
+        pairs = list(combinations(self._singles, 2))
+        self._together: dict[Entry, Sieve] = {}
+        self._links: dict[Entry, NormalCorrelation] = {}
+        if self._delayed:
+            self._together, self.failures = self._each(self._fit_together, pairs)
+        elif pairs:
+            self._normal_residuals  # noqa: B018  (once, before any threads)
+            self._links, self.failures = self._each(self._link, pairs)
+        self.regressions = {k: self._regression(k) for k in self._singles}
+        self._assemble(faults)
+
+    # Fitting
+
+    def _each(
+        self, fit: Callable[[Any], T], items: Sequence[Any]
+    ) -> tuple[dict[Any, T], dict[Any, UndefinedError]]:
+        """The fits that exist, and why the others do not. A large sample uses threads."""
+
+        def attempt(item: Any) -> T | UndefinedError:
+            try:
+                return fit(item)
+            except UndefinedError as error:
+                return error.with_traceback(None)
+
+        large = self.margins[0].original and len(self._weights) > _WORTH_THREADS
+        fits = {}
+        faults = {}
+        for item, found in zip(items, thread_map(attempt, items, parallel=large), strict=True):
+            if isinstance(found, UndefinedError):
+                faults[item] = found
+            else:
+                fits[item] = found
+        return fits, faults
+
+    def _single_fit(self, k: int, precision: Floats) -> SingleFit:
+        time = Time(self.margins[k], self._laws[k], precision)
+        if self._delayed or not time.margin.axis.steps.is_simple:
+            return Sieve([time], self._design)
+        return Transformation(time, self._design)
+
+    def _fit_alone(self, k: int) -> SingleFit:
+        """One time, with a prior on any coefficient that has no finite estimate."""
+        is_variable = np.array(self.plain, np.int64) < self._size
+        fit = self._single_fit(k, np.zeros(len(self.plain)))
+        if confounded := np.flatnonzero(fit.confounded & is_variable).tolist():
+            names = listed(self.labels[self.plain[j]] for j in confounded)
+            raise UndefinedError(
+                f"variable {quoted(self.labels[k])} is seen at times that {names} all but sets, so "
+                "the effect of that cannot be told from the passing of time",
+                Message("Move it to {option.adjust}, or leave it out."),
+                [self.labels[k]],
+            )
+        if (unbounded := fit.unbounded).any():
+            precision = np.where(is_variable, _CAUTIOUS, _VAGUE)
+            fit = self._single_fit(k, np.where(unbounded, precision, 0.0))
+        fit.require_settled()
+        return fit
+
+    def _fit_together(self, pair: Entry) -> Sieve:
+        starts = [cast(Sieve, self._singles[k]) for k in pair]
+        both = Sieve([start.times[0] for start in starts], self._design, starts)
+        both.require_settled()
+        return both
+
+    @lazy
+    def _normal_residuals(self) -> dict[int, Intervals]:
+        """The normal scores of each time's errors."""
+        return {
+            k: self._laws[k].normal_intervals(fit.residuals, fit.fitted[0].shape)
+            for k, fit in self._singles.items()
+        }
+
+    def _link(self, pair: Entry) -> NormalCorrelation:
+        x, y = (self._normal_residuals[k] for k in pair)
+        return NormalCorrelation(x, y, self._weights)
+
+    def _regression(self, k: int) -> TimeRegression:
+        parts = [
+            TimeInFit(fit, pair.index(k), self._design)
+            for pair, fit in self._together.items()
+            if k in pair and self._delayed.intersection(pair)
+        ]
+        return TimeRegression(parts or [TimeInFit(self._singles[k], 0, self._design)])
+
+    def _assemble(self, faults: Mapping[int, UndefinedError]) -> None:
+        """The matrix. A time that has a fault, like a constant column, gets no variance."""
+        count = len(self.margins)
+        self._slopes = np.zeros((count, len(self.plain)))
+        self._slopes[self.plain, np.arange(len(self.plain))] = 1.0
+        residual = np.zeros((count, count))
+        for k, regression in self.regressions.items():
+            self._slopes[k] = regression.slopes
+            residual[k, k] = 1.0
+        for i, j in combinations(self.regressions, 2):
+            residual[i, j] = residual[j, i] = self.error_correlation((i, j))
+        self._covariance = self._slopes @ self._design.covariance @ self._slopes.T + residual
+        for k in np.flatnonzero(self._covariance.diagonal() <= 1e-14).tolist():
+            self._covariance[k, k] = np.nan
+            error = faults.get(k) or no_spread(self.margins[k])
+            self.failures |= {(min(k, j), max(k, j)): error for j in range(count) if j != k}
+        self.matrix = to_correlation(self._covariance)
+
+    # What was found
+
+    def error_correlation(self, pair: Entry) -> float:
+        """The entry of R for two times; NaN if it does not exist."""
+        fit = self._links.get(pair) or self._together.get(pair)
+        return np.nan if fit is None else fit.rho
+
+    @lazy
+    def unbounded(self) -> dict[int, list[int]]:
+        found = {}
+        for k, regression in self.regressions.items():
+            held = [self.plain[j] for j in np.flatnonzero(regression.held_back)]
+            if variables := [j for j in held if j < self._size]:
+                found[k] = variables
+        return found
+
+    @property
+    def fitted_in_pairs(self) -> bool:
+        return any(self._delayed.intersection(pair) for pair in self._together)
+
+    def score_tables(self) -> list[ScoreTable]:
+        """Standardised z, and each time's mean latent value."""
+        spreads = np.sqrt(self._covariance.diagonal())
+        tables: dict[int, ScoreTable] = {}
+        for k, column, centre in zip(self.plain, self._columns, self._centres, strict=True):
+            tables[k] = column.table(centre, spreads[k])
+        for k, regression in self.regressions.items():
+            tables[k] = regression.table(spreads[k])
+        return [tables[k] for k in range(len(self.margins))]
+
+    # Derivatives
+
+    @lazy
+    def shaped(self) -> list[int]:
+        """The times whose shape is estimated."""
+        return [k for k, law in self._laws.items() if law.estimated]
+
+    @lazy
+    def _means(self) -> Floats:
+        return self._slopes @ self._design.z.T
+
+    def gradient(self, i: int, j: int) -> Floats:
+        """The derivative of one correlation in each row's weight, found backwards from it. After
+        those comes its change with the prior of each time that is `shaped`."""
+        if i in self.unbounded or j in self.unbounded:
+            return np.full(len(self._weights) + len(self.shaped), np.nan)
+        both = [i, j]
+        variances = self._covariance.diagonal()[both]
+        by_rho = 1 / np.sqrt(variances.prod())
+        # The correlation moves by half of this, summed against the change in the two's covariance.
+        by_covariance = by_rho * (1 - np.eye(2)) - np.diag(self.matrix[i, j] / variances)
+
+        # Through Σ, at fixed slopes.
+        slopes = self._slopes[both]
+        means = self._means[both]
+        by_means = by_covariance @ means / self._weights.sum()
+        by_z = list(zip(self._weights * by_means, slopes, strict=True))
+        gradients = [Gradient((by_means * means).sum(axis=0) / 2, by_z)]
+
+        # Through the slopes and R, to the fits that found them.
+        adjoints: dict[Fit, list[Adjoint]] = {}
+        by_slopes = by_covariance @ slopes @ self._design.covariance
+        for k, own in zip(both, by_slopes, strict=True):
+            parts = self.regressions[k].parts if k in self.regressions else []
+            for part in parts:
+                adjoint = self._adjoints(adjoints, part.fit)[part.side]
+                if (direct := part.pull_back(own / len(parts), adjoint)) is not None:
+                    gradients.append(direct)
+        if (i, j) in self._links:
+            gradients.append(self._through_link((i, j), by_rho, adjoints))
+        together = self._together.get((i, j))
+        if together is not None:
+            self._adjoints(adjoints, together)
+        for fit, own_adjoints in adjoints.items():
+            gradients.append(self._pull_back(fit, own_adjoints, by_rho if fit is together else 0.0))
+        return self._in_weights(gradients)
+
+    def shape_gradient(self, k: int) -> Floats:
+        """The same for the shape of one time."""
+        adjoints: dict[Fit, list[Adjoint]] = {}
+        parts = self.regressions[k].parts
+        for part in parts:
+            self._adjoints(adjoints, part.fit)[part.side].shape = 1 / len(parts)
+        return self._in_weights([self._pull_back(fit, own, 0.0) for fit, own in adjoints.items()])
+
+    def _adjoints(self, adjoints: dict[Fit, list[Adjoint]], fit: Fit) -> list[Adjoint]:
+        """Those of one fit, which start at zero."""
+        return adjoints.setdefault(fit, [Adjoint(np.zeros(len(self.plain))) for _ in fit.times])
+
+    def _through_link(
+        self, pair: Entry, by_rho: float, adjoints: dict[Fit, list[Adjoint]]
+    ) -> Gradient:
+        """An entry of R depends on the weights directly, and on each time's errors and shape."""
+        derivatives = by_rho * self._links[pair].derivatives()
+        for k, by_scores in zip(pair, (derivatives[1:3], derivatives[3:]), strict=True):
+            fit = self._singles[k]
+            (adjoint,) = self._adjoints(adjoints, fit)
+            adjoint.ends, by_shape = self._laws[k].pull_back(
+                fit.residuals, fit.fitted[0].shape, by_scores
+            )
+            adjoint.shape += by_shape
+        return Gradient(derivatives[0], [])
+
+    def _pull_back(self, fit: Fit, adjoints: list[Adjoint], by_rho: float) -> Gradient:
+        """`Fit.pull_back`, with one entry of `priors` for each time that is `shaped`."""
+        gradient = fit.pull_back(adjoints, by_rho)
+        own = {time.margin: value for time, value in zip(fit.times, gradient.priors, strict=True)}
+        gradient.priors = [own.get(self.margins[k], 0.0) for k in self.shaped]
+        return gradient
+
+    def _in_weights(self, gradients: Sequence[Gradient]) -> Floats:
+        """The sum of some gradients, with z followed back to the weights that set its scores."""
+        total = np.zeros(len(self._weights))
+        priors = np.zeros(len(self.shaped))
+        for gradient in gradients:
+            total += gradient.weights
+            priors[: len(gradient.priors)] += gradient.priors
+        by_rows = np.array([rows for gradient in gradients for rows, _ in gradient.z])
+        by_columns = np.array([columns for gradient in gradients for _, columns in gradient.z])
+        for k in np.flatnonzero(by_columns.any(axis=0)).tolist():
+            self._columns[k].add_gradient(by_rows, by_columns[:, k].copy(), total)
+        return np.r_[total, priors]

@@ -1,0 +1,145 @@
+"""What the two fitters share: what they are given, what they find, and how they are differentiated.
+
+A time T has h(T) = β′z + ε, with h increasing and unknown, and ε from an `ErrorLaw`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.engine.algebra import whitening
+from survcca.model.law import ErrorLaw
+from survcca.survival.margin import Margin
+from survcca.survival.normal_scores import Intervals
+
+# Less information than this, in subjects, means that the likelihood rises without end.
+_NO_INFORMATION = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What every time is regressed on: centred columns `z` (rows × columns), and their
+    covariance."""
+
+    z: Floats
+    covariance: Floats
+
+    @lazy
+    def white(self) -> Floats:
+        """``z @ white`` has uncorrelated columns of unit variance, and none that is redundant."""
+        return whitening(self.covariance)[0]
+
+    @lazy
+    def whitened(self) -> Floats:
+        return self.z @ self.white
+
+    def whitened_prior(self, precision: Floats) -> Floats:
+        """The precision matrix, for the whitened columns, of independent priors on those of z."""
+        return (self.white.T * precision) @ self.white
+
+    def unbounded_columns(self, information: Floats, settled: bool) -> Bools:
+        """The columns in a direction on which the likelihood has no `information`.
+
+        That is for the whitened columns. A fit that has not `settled` lacks it in some direction.
+        """
+        values, vectors = np.linalg.eigh(np.nan_to_num(information))
+        flat = values < _NO_INFORMATION
+        flat[:1] |= not settled
+        reach = np.linalg.norm(self.white @ vectors[:, flat], axis=1) * self.z.std(axis=0)
+        return reach > 1e-3 * reach.max(initial=0)
+
+
+class Time(NamedTuple):
+    """A time to be fitted. `precision` is that of a normal prior on each of its coefficients."""
+
+    margin: Margin
+    law: ErrorLaw
+    precision: Floats
+
+
+class FittedTime(NamedTuple):
+    """What a fit finds for one time.
+
+    Attributes
+    ----------
+    beta : The coefficients of z.
+    shape : That of the error's law.
+    edges : h at the ends of the fit's steps, from −∞ to ∞.
+    position : For a time that outlasts none of the margin's steps, the first, and so on: its place
+        in `edges`.
+    """
+
+    beta: Floats
+    shape: float
+    edges: Floats
+    position: Ints
+
+
+@dataclass
+class Adjoint:
+    """The derivatives of some value in what a fit found for one time.
+
+    `ends` are those in the low and the high end of each row's `residuals`: 2 × rows.
+    """
+
+    beta: Floats
+    shape: float = 0.0
+    ends: Floats | None = None
+
+
+@dataclass
+class Gradient:
+    """The derivatives of that value in what the fit was given.
+
+    Attributes
+    ----------
+    weights : In each row's weight, with z held fixed.
+    z : In z, as a sum of outer products, each of a vector over the rows and one over the columns.
+    priors : For each time, its change when the centre of the prior on the shape moves by one
+        standard deviation.
+    """
+
+    weights: Floats
+    z: list[tuple[Floats, Floats]]
+    priors: list[float] = field(default_factory=list)
+
+
+class Fit(Protocol):
+    """One time, or two times together with the correlation `rho` of their errors' normal scores."""
+
+    @property
+    def times(self) -> Sequence[Time]: ...
+
+    @property
+    def fitted(self) -> Sequence[FittedTime]: ...
+
+    def pull_back(self, adjoints: Sequence[Adjoint], by_rho: float = 0.0) -> Gradient:
+        """From a value's derivatives in what was found for each time, and in rho.
+
+        At the maximum the score is zero. So a change in the data moves the parameters by the
+        inverse information times the change in the score, and one solve serves all the rows.
+        """
+
+
+class SingleFit(Fit, Protocol):
+    """One time alone."""
+
+    @property
+    def residuals(self) -> Intervals:
+        """Where each row's ε lies, for a time that has no delayed entry."""
+
+    @property
+    def unbounded(self) -> Bools:
+        """The columns along which the likelihood has no maximum."""
+
+    @property
+    def confounded(self) -> Bools:
+        """The columns whose effect h could take over almost wholly."""
+
+    def require_settled(self) -> None:
+        """Raise `UndefinedError` if no maximum was found."""

@@ -1,0 +1,137 @@
+"""One time's regression on the plain columns, and its coefficients on the scale of normal
+scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from survcca._support import Bools, Floats, lazy
+from survcca.engine.engine import RiskGroup
+from survcca.model.fits import Adjoint, Design, Fit, FittedTime, Gradient, Time
+from survcca.model.normal_scale import Rescaling, marginal_scores, rescaling, scale_factor
+from survcca.model.scores import TimeTable
+from survcca.survival.curve import Curve
+
+_MOST_POINTS = 200  # of a drawn curve
+
+
+@dataclass(frozen=True, eq=False)
+class TimeInFit:
+    """What one fit, of which it is time number `side`, found for a time."""
+
+    fit: Fit
+    side: int
+    design: Design
+
+    @property
+    def time(self) -> Time:
+        return self.fit.times[self.side]
+
+    @property
+    def fitted(self) -> FittedTime:
+        return self.fit.fitted[self.side]
+
+    @lazy
+    def variance(self) -> float:
+        """Of β′z."""
+        return max(float(self.fitted.beta @ self.design.covariance @ self.fitted.beta), 0.0)
+
+    @lazy
+    def slopes(self) -> Floats:
+        """κβ: the coefficients that give the same correlation with normal errors."""
+        return scale_factor(self.time.law, self.fitted.shape, self.variance) * self.fitted.beta
+
+    @property
+    def latent_edges(self) -> Floats:
+        """h on the scale of those `slopes` plus a standard normal error."""
+        fitted = self.fitted
+        scores = marginal_scores(self.time.law, fitted.shape, self.variance, fitted.edges)
+        return scores * np.sqrt(1 + self.slopes @ self.design.covariance @ self.slopes)
+
+    @lazy
+    def _rescaling(self) -> Rescaling:
+        return rescaling(self.time.law, self.fitted.shape, self.variance)
+
+    def pull_back(self, by_slopes: Floats, adjoint: Adjoint) -> Gradient | None:
+        """From a value's derivative in `slopes`, add those in β and the shape to `adjoint`.
+
+        Returns what comes from the variance of β′z at a fixed β, unless that has no effect.
+        """
+        beta = self.fitted.beta
+        factor, factor_by_variance, factor_by_shape = self._rescaling
+        by_factor = float(by_slopes @ beta)
+        by_variance = by_factor * factor_by_variance
+        adjoint.beta += factor * by_slopes + 2 * by_variance * (self.design.covariance @ beta)
+        adjoint.shape += by_factor * factor_by_shape
+        if by_variance == 0:
+            return None
+        weights = self.time.margin.weights
+        means = self.design.z @ beta
+        per_weight = by_variance / weights.sum()
+        return Gradient(per_weight * means**2, [(2 * per_weight * weights * means, beta)])
+
+
+@dataclass(frozen=True, eq=False)
+class TimeRegression:
+    """The `Regression` of one time. It is the mean over its `parts`.
+
+    There is one part, unless delayed entry makes the time be fitted together with each other one.
+    """
+
+    parts: list[TimeInFit]
+
+    @property
+    def time(self) -> Time:
+        return self.parts[0].time
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.mean([part.fitted.beta for part in self.parts], axis=0)
+
+    @property
+    def shape(self) -> float:
+        return float(np.mean([part.fitted.shape for part in self.parts]))
+
+    @property
+    def held_back(self) -> Bools:
+        return self.time.precision > 0
+
+    @property
+    def slopes(self) -> Floats:
+        return np.mean([part.slopes for part in self.parts], axis=0)
+
+    def table(self, spread: float) -> TimeTable:
+        """For a latent variable whose standard deviation is `spread`."""
+        axis = self.time.margin.axis
+        edges = np.mean([part.latent_edges for part in self.parts], axis=0)
+        position = self.parts[0].fitted.position
+        return TimeTable(axis.steps.times, edges / spread, position, axis.horizon)
+
+    def risk_groups(self, count: int) -> list[RiskGroup]:
+        """For groups of rising β′z and about equal weight. Rows with one β′z stay together."""
+        margin, law, _ = self.time
+        steps = margin.axis.steps
+        means = self.parts[0].design.z @ self.coefficients
+        values, level = np.unique(means.round(9), return_inverse=True)
+        sizes = np.bincount(level, margin.weights)
+        group_of = (count * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(np.int64)
+        if len(sizes) <= count:
+            group_of = np.arange(len(sizes))
+        edges = np.mean([part.fitted.edges for part in self.parts], axis=0)
+        found = []
+        for group in np.unique(group_of):
+            inside = group_of == group
+            curve = Curve(steps, margin.weights * inside[level])
+            at = np.flatnonzero(curve.at_risk > 0)[1:]
+            if len(at):
+                at = at[np.unique(np.linspace(0, len(at) - 1, _MOST_POINTS).astype(np.int64))]
+            shares = sizes[inside] / sizes[inside].sum()
+            predicted = [
+                ndtr(-law.normal_scores(edge - values[inside], self.shape)[0]) @ shares
+                for edge in edges[self.parts[0].fitted.position[at]]
+            ]
+            found.append(RiskGroup(steps.times[at - 1], curve.survival[at], np.array(predicted)))
+        return found

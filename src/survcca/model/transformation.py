@@ -1,0 +1,350 @@
+"""The transformation model of one right-censored time: h(T) = β′z + ε, with h free at every event.
+
+That makes it an ordinal regression with censoring (McCullagh 1980; Zeng and Lin 2007). An event
+lies between h at the event time before it and h at its own. A censored time lies above h at the
+last event time that it outlasts. So row i adds its weight times
+
+    ℓᵢ = log(F(bᵢ) − F(aᵢ)),   aᵢ = h(lower end) − β′zᵢ,   bᵢ = h(upper end) − β′zᵢ,
+
+where F = Φ(g) is the distribution function of ε, with g from log_gamma.py. For a given shape the
+log likelihood is concave, and its information in h is tridiagonal, so a Newton step takes O(n p²)
+time. An estimated shape is one more parameter of the same steps, and costs one more solve in each.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from survcca._support import Bools, Floats, Ints, kernel, lazy
+from survcca.engine.engine import no_spread
+from survcca.model.fits import Adjoint, Design, FittedTime, Gradient, Time
+from survcca.model.law import ErrorLaw, shape_prior
+from survcca.model.log_gamma import normal_score, section_at
+from survcca.survival.curve import Curve
+from survcca.survival.normal import density_over, log_between
+from survcca.survival.normal_scores import Intervals, cut_scores
+
+_MOST_STEPS = 100
+_SETTLED = 1e-11  # twice the rise in the log likelihood that a further step promises
+_LONGEST_SHAPE_STEP = 0.75
+
+# The columns of a row's terms. The first two are ∂ℓ/∂a and ∂ℓ/∂b. The next two are the information
+# between each end and a shift of both, as −∂²ℓ/∂a² − ∂²ℓ/∂a∂b; those sums do not cancel in a narrow
+# interval. The last four, for an estimated shape q, are ∂ℓ/∂q and the information between q and the
+# lower end, the upper end and itself.
+_LOWER_SCORE, _UPPER_SCORE, _LOWER_SHIFT, _UPPER_SHIFT = range(4)
+_SHAPE_SCORE, _LOWER_SHAPE, _UPPER_SHAPE, _SHAPE_SHAPE = range(4, 8)
+
+
+class _Data(NamedTuple):
+    """Row i lies between ``edges[lower[i]]`` and ``edges[upper[i]]``.
+
+    `z` holds the whitened columns (rows × p), and `prior` the precision of β's prior (p × p).
+    """
+
+    lower: Ints
+    upper: Ints
+    z: Floats
+    weights: Floats
+    prior: Floats
+    law: ErrorLaw
+
+
+class _Vector(NamedTuple):
+    """One number for each parameter: the parameters themselves, a score, or a step."""
+
+    edges: Floats
+    beta: Floats
+    shape: float
+
+
+class _Information(NamedTuple):
+    """The information in the edges and β at a given shape, factorised.
+
+    Attributes
+    ----------
+    pivots, ratios : The tridiagonal block of the edges, as L D L′.
+    through : That block's inverse times the information between the edges and β: edges × p.
+    left : What estimating the edges leaves of the information in β: p × p.
+    """
+
+    pivots: Floats
+    ratios: Floats
+    through: Floats
+    left: Floats
+
+
+@kernel
+def _log_likelihood(data: _Data, at: _Vector, terms: Floats) -> float:
+    """With the priors; −∞ if the edges are out of order. It fills in `terms` (rows × 4 or 8)."""
+    total = shape_prior(data.law, at.shape)[0] - (at.beta * (data.prior @ at.beta)).sum() / 2
+    if total == -np.inf:
+        return total
+    section = section_at(data.law.table, at.shape)
+    means = data.z @ at.beta
+    for i in range(len(means)):
+        if data.weights[i] <= 0:
+            continue
+        lower = at.edges[data.lower[i]] - means[i]
+        upper = at.edges[data.upper[i]] - means[i]
+        a, a_w, a_q, a_ww, a_wq, a_qq = normal_score(lower, at.shape, section)
+        b, b_w, b_q, b_ww, b_wq, b_qq = normal_score(upper, at.shape, section)
+        if not a < b:
+            return -np.inf
+        log_chance = log_between(a, b)
+        total += data.weights[i] * log_chance
+
+        # The derivatives in the two normal scores, and from there by the chain rule.
+        by_a = -density_over(a, log_chance)
+        by_b = density_over(b, log_chance)
+        a = a if by_a else 0.0  # an infinite end adds nothing
+        b = b if by_b else 0.0
+        by_lower = by_a * a_w
+        by_upper = by_b * b_w
+        by_shift = by_lower + by_upper
+        terms[i, _LOWER_SCORE] = by_lower
+        terms[i, _UPPER_SCORE] = by_upper
+        terms[i, _LOWER_SHIFT] = by_lower * (a * a_w + by_shift) - by_a * a_ww
+        terms[i, _UPPER_SHIFT] = by_upper * (b * b_w + by_shift) - by_b * b_ww
+        if data.law.estimated:
+            by_shape = by_a * a_q + by_b * b_q
+            terms[i, _SHAPE_SCORE] = by_shape
+            terms[i, _LOWER_SHAPE] = by_lower * (a * a_q + by_shape) - by_a * a_wq
+            terms[i, _UPPER_SHAPE] = by_upper * (b * b_q + by_shape) - by_b * b_wq
+            curvature = by_a * (a_qq - a * a_q * a_q) + by_b * (b_qq - b * b_q * b_q)
+            terms[i, _SHAPE_SHAPE] = by_shape * by_shape - curvature
+    return total
+
+
+@kernel
+def _total(data: _Data, size: int, by_lower: Floats, by_upper: Floats) -> tuple[Floats, Floats]:
+    """From each row's derivatives in its two ends, the weighted ones in the edges and in β."""
+    by_edge = np.zeros(size)
+    by_mean = np.empty(len(by_lower))
+    for i in range(len(by_lower)):
+        by_edge[data.lower[i]] += data.weights[i] * by_lower[i]
+        by_edge[data.upper[i]] += data.weights[i] * by_upper[i]
+        by_mean[i] = -data.weights[i] * (by_lower[i] + by_upper[i])
+    return by_edge, by_mean @ data.z
+
+
+@kernel
+def _solve_edges(pivots: Floats, ratios: Floats, values: Floats) -> None:
+    """Solve the tridiagonal system for each column of `values`, in place. Its ends stay fixed."""
+    last = len(pivots) - 1
+    width = values.shape[1]
+    for k in range(width):
+        values[0, k] = values[last, k] = 0.0
+    for u in range(1, last):
+        for k in range(width):
+            values[u, k] -= ratios[u - 1] * values[u - 1, k]
+    for u in range(last - 1, 0, -1):
+        for k in range(width):
+            values[u, k] = values[u, k] / pivots[u] - ratios[u] * values[u + 1, k]
+
+
+@kernel
+def _information(data: _Data, size: int, terms: Floats) -> _Information:
+    """For `size` edges, from the rows' `terms`."""
+    n, p = data.z.shape
+    pivots = np.zeros(size)
+    ratios = np.zeros(size)
+    border = np.zeros((size, p))
+    weighted_z = np.empty((n, p))
+    for i in range(n):
+        weight = data.weights[i]
+        lower, upper = data.lower[i], data.upper[i]
+        lower_shift = weight * terms[i, _LOWER_SHIFT]
+        upper_shift = weight * terms[i, _UPPER_SHIFT]
+        between_ends = weight * terms[i, _LOWER_SCORE] * terms[i, _UPPER_SCORE]
+        pivots[lower] += lower_shift - between_ends
+        pivots[upper] += upper_shift - between_ends
+        ratios[lower] += between_ends
+        for k in range(p):
+            border[lower, k] -= lower_shift * data.z[i, k]
+            border[upper, k] -= upper_shift * data.z[i, k]
+            weighted_z[i, k] = (lower_shift + upper_shift) * data.z[i, k]
+    for u in range(1, size - 1):
+        pivots[u] = max(pivots[u], 1e-100)
+        pivots[u + 1] -= ratios[u] ** 2 / pivots[u]
+        ratios[u] /= pivots[u]
+    through = border.copy()
+    _solve_edges(pivots, ratios, through)
+    left = data.z.T @ weighted_z - border.T @ through + data.prior
+    for k in range(p):
+        left[k, k] += 1e-12
+    return _Information(pivots, ratios, through, left)
+
+
+@kernel
+def _solve_at_shape(info: _Information, by_edge: Floats, by_beta: Floats) -> tuple[Floats, Floats]:
+    """That information's inverse times a vector, by elimination: `left` is positive definite."""
+    p = len(by_beta)
+    left = info.left.copy()
+    beta = by_beta - by_edge @ info.through
+    for k in range(p):
+        for row in range(p):
+            if row != k:
+                factor = left[row, k] / left[k, k]
+                beta[row] -= factor * beta[k]
+                for column in range(k, p):
+                    left[row, column] -= factor * left[k, column]
+    for k in range(p):
+        beta[k] /= left[k, k]
+    edges = by_edge.copy()
+    _solve_edges(info.pivots, info.ratios, edges.reshape(-1, 1))
+    return edges - info.through @ beta, beta
+
+
+@kernel
+def _solve(
+    data: _Data, shape: float, terms: Floats, info: _Information, vector: _Vector, longest: float
+) -> _Vector:
+    """The inverse of the whole information times a vector. Its shape is cut to ± `longest`.
+
+    The profile likelihood of the shape need not be concave far from its maximum. Its information
+    is kept positive, so that a step leads uphill from anywhere.
+    """
+    edges, beta = _solve_at_shape(info, vector.edges, vector.beta)
+    if not data.law.estimated:
+        return _Vector(edges, beta, 0.0)
+    with_edges, with_beta = _total(data, len(edges), terms[:, _LOWER_SHAPE], terms[:, _UPPER_SHAPE])
+    edges_follow, beta_follows = _solve_at_shape(info, with_edges, with_beta)
+    _, _, prior_information, _ = shape_prior(data.law, shape)
+    profile = (data.weights * terms[:, _SHAPE_SHAPE]).sum() + prior_information
+    profile -= (with_edges * edges_follow).sum() + (with_beta * beta_follows).sum()
+    wanted = vector.shape - (with_edges * edges).sum() - (with_beta * beta).sum()
+    move = min(max(wanted / max(abs(profile), 0.01), -longest), longest)
+    return _Vector(edges - move * edges_follow, beta - move * beta_follows, move)
+
+
+@kernel
+def _score(data: _Data, at: _Vector, terms: Floats) -> _Vector:
+    by_edge, by_beta = _total(data, len(at.edges), terms[:, _LOWER_SCORE], terms[:, _UPPER_SCORE])
+    by_shape = shape_prior(data.law, at.shape)[1]
+    if data.law.estimated:
+        by_shape += (data.weights * terms[:, _SHAPE_SCORE]).sum()
+    return _Vector(by_edge, by_beta - data.prior @ at.beta, by_shape)
+
+
+@kernel
+def _newton(data: _Data, at: _Vector, terms: Floats) -> tuple[_Vector, _Information, bool]:
+    """The maximum, the information there, and whether the steps settled.
+
+    A step is halved until the likelihood does not fall. The shape waits for the first two steps,
+    since the data say nothing of it while β is zero.
+    """
+    log_likelihood = _log_likelihood(data, at, terms)
+    settled = False
+    for number in range(_MOST_STEPS):
+        info = _information(data, len(at.edges), terms)
+        if settled:
+            break
+        score = _score(data, at, terms)
+        waits = data.law.estimated and number < 2
+        step = _solve(data, at.shape, terms, info, score, 0.0 if waits else _LONGEST_SHAPE_STEP)
+        promise = (step.edges * score.edges).sum() + (step.beta * score.beta).sum()
+        settled = promise + step.shape * score.shape < _SETTLED and not waits
+        share = 1.0
+        while True:
+            tried = _Vector(
+                at.edges + share * step.edges,
+                at.beta + share * step.beta,
+                at.shape + share * step.shape,
+            )
+            reached = _log_likelihood(data, tried, terms)
+            if reached >= log_likelihood - 1e-9 * (1 + abs(log_likelihood)):
+                break
+            share /= 2
+            if share <= 1e-9:
+                return at, info, False
+        at = tried
+        log_likelihood = reached
+    return at, info, settled
+
+
+class Transformation:
+    """The `SingleFit` of a time that is at most right-censored."""
+
+    def __init__(self, time: Time, design: Design) -> None:
+        margin, law, precision = time
+        self.times = [time]
+        self._design = design
+        curve = Curve(margin.axis.steps, margin.weights)
+        has_events = curve.failing > 0
+        position: Ints = np.cumsum(has_events, dtype=np.int64)
+        scores = cut_scores(np.r_[1.0, curve.survival[has_events]])
+        if scores[-1] < np.inf:
+            scores = np.append(scores, np.inf)
+        if len(scores) < 3:
+            raise no_spread(margin)
+
+        top = len(scores) - 1
+        steps = curve.steps
+        lower = np.clip(position[steps.code] - steps.event, 0, top - 1)
+        upper = np.where(steps.event, lower + 1, top)
+        prior = design.whitened_prior(precision)
+        self._data = _Data(lower, upper, design.whitened, margin.weights, prior, law)
+        self._terms = np.zeros((len(lower), _SHAPE_SHAPE + 1 if law.estimated else _SHAPE_SCORE))
+        edges = law.rough_errors(scores, law.first_shape)
+        start = _Vector(edges, np.zeros(len(prior)), law.first_shape)
+        self._at, self._information, self._settled = _newton(self._data, start, self._terms)
+        beta = design.white @ self._at.beta
+        self.fitted = [FittedTime(beta, self._at.shape, self._at.edges, position)]
+
+    @property
+    def unbounded(self) -> Bools:
+        return self._design.unbounded_columns(self._information.left, self._settled)
+
+    @property
+    def confounded(self) -> Bools:
+        """None is, since every subject is seen from the start."""
+        return np.zeros(self._design.z.shape[1], bool)
+
+    def require_settled(self) -> None:
+        """Steps that did not settle have shown up as `unbounded` columns."""
+
+    @lazy
+    def residuals(self) -> Intervals:
+        """An untied event is the point in the middle of its step."""
+        means = self._data.z @ self._at.beta
+        low = self._at.edges[self._data.lower] - means
+        high = self._at.edges[self._data.upper] - means
+        point = self.times[0].margin.untied & np.isfinite(low) & np.isfinite(high)
+        low[point] = (low[point] + high[point]) / 2
+        return Intervals(low, high, point)
+
+    def pull_back(self, adjoints: Sequence[Adjoint], by_rho: float = 0.0) -> Gradient:
+        (adjoint,) = adjoints
+        data = self._data
+        terms = self._terms.T
+        size = len(self._at.edges)
+        by_edge = np.zeros(size)
+        by_mean = np.zeros(len(data.weights))
+        if adjoint.ends is not None:
+            by_low, by_high = adjoint.ends
+            half = np.where(self.residuals.point, by_low / 2, 0.0)  # a point moves with both edges
+            by_edge += np.bincount(data.lower, by_low - half, size)
+            by_edge += np.bincount(data.upper, by_high + half, size)
+            by_mean -= by_low + by_high
+        by_beta = adjoint.beta @ self._design.white + by_mean @ data.z
+        wanted = _Vector(by_edge, by_beta, adjoint.shape)
+        move = _solve(data, self._at.shape, self._terms, self._information, wanted, np.inf)
+
+        # Each row's score along that move, and how that score changes with the row's own β′z.
+        mean_moves = data.z @ move.beta
+        lower_moves = move.edges[data.lower] - mean_moves
+        upper_moves = move.edges[data.upper] - mean_moves
+        by_weight = terms[_LOWER_SCORE] * lower_moves + terms[_UPPER_SCORE] * upper_moves
+        by_own_mean = terms[_LOWER_SHIFT] * lower_moves + terms[_UPPER_SHIFT] * upper_moves
+        if data.law.estimated:
+            by_weight += terms[_SHAPE_SCORE] * move.shape
+            by_own_mean += (terms[_LOWER_SHAPE] + terms[_UPPER_SHAPE]) * move.shape
+        mean_scores = -data.weights * (terms[_LOWER_SCORE] + terms[_UPPER_SCORE])
+        by_z = [
+            (by_mean + data.weights * by_own_mean, self.fitted[0].beta),
+            (mean_scores, self._design.white @ move.beta),
+        ]
+        by_prior = move.shape * shape_prior(data.law, self._at.shape)[3]
+        return Gradient(by_weight, by_z, [by_prior])
