@@ -66,6 +66,47 @@ def mostly_censored(n, rng):
 FOUR_LEVELS = np.sqrt(0.25 * 3 / 16 / (1 + 0.25 * 3 / 16))
 
 
+def hazards(n, rng, end=1.0, effect=0.7):
+    """K: proportional hazards. An `end` of 1, 0.45 and 0.1 sees 53%, 32% and 9% of the events."""
+    x = rng.standard_normal(n)
+    times = rng.exponential(size=n) * np.exp(effect * x)
+    return followed(times, end * rng.uniform(0.5, 1, n), x=x), {"x": ["x"]}
+
+
+def with_indicator(design, n, rng, **options):
+    """A design, with a further column that has no bearing on anything."""
+    data, keywords = design(n, rng, **options)
+    return data.assign(sex=rng.random(n) < 0.5), keywords | {"x": [*keywords["x"], "sex"]}
+
+
+def frail(n, rng, end=0.245):
+    """M: a gamma frailty of index 2 makes the hazards converge. Three quarters are censored."""
+    x = rng.standard_normal(n)
+    times = np.exp(1.2 * x) * rng.exponential(size=n) / rng.gamma(2, size=n)
+    return followed(times, rng.uniform(0, end, n), x=x), {"x": ["x"]}
+
+
+def odds(n, rng, end=0.55):
+    """N: proportional odds. Three quarters are censored."""
+    x = rng.standard_normal(n)
+    times = np.exp(1.36 * x + rng.logistic(size=n))
+    return followed(times, rng.uniform(0, end, n), x=x), {"x": ["x"]}
+
+
+FIRST = sc.Surv("first", "seen")
+
+
+def two_times(first, second, ends, **columns):
+    seen = followed(first, ends)
+    return followed(second, ends, first=seen["time"], seen=seen["event"], **columns), {"x": [FIRST]}
+
+
+def shared_frailty(n, rng, end=0.45):
+    """O: two times share a gamma frailty, so that Kendall's tau is 1/3. A quarter are seen."""
+    first, second = rng.exponential(size=(2, n)) / rng.exponential(size=n)
+    return two_times(first, second, end * rng.uniform(0.5, 1, n))
+
+
 def carriers(count, rng, censored=True):
     """A marker that `count` of 200 subjects carry, and that has no bearing on the time."""
     ends = rng.exponential(7 / 3, 200) if censored else np.inf

@@ -113,18 +113,33 @@ def mass_cases():
     yield "tied times", partial(probit_corr, medium.round({"whole": 0}), [*columns, WHOLE])
     yield "to a horizon", partial(probit_corr, medium, [*columns, WHOLE], horizon={WHOLE: 1.2})
     yield "counts", partial(probit_corr, counted(medium), [*columns, WHOLE], weights="count")
-    yield "default cca", partial(sc.cca, medium, columns[:2], ["rounded", WHOLE], adjust=["group"])
+    probit_cca = partial(sc.cca, method="probit")
+    yield "cca", partial(probit_cca, medium, columns[:2], ["rounded", WHOLE], adjust=["group"])
     factor = medium.assign(centre=medium["ternary"].map(dict(enumerate("bca"))))
-    yield "a factor", partial(sc.cca, factor, ["centre", "normal"], [WHOLE])
+    yield "a factor", partial(probit_cca, factor, ["centre", "normal"], [WHOLE])
     yield "implied kendall", partial(sc.kendall, medium, "ternary", Z, estimator="probit")
     yield "implied spearman", partial(sc.spearman, medium, "normal", Z, estimator="probit")
+    yield "cox", partial(sc.corr, medium, [*columns, WHOLE], method="cox")
+    yield "cox cca, follow-up ends", partial(sc.cca, medium, columns, [Z], method="cox")
 
 
-def survreg_cases():
-    """Of log-normal times. The models differ, so these are only shown."""
+def ordinal_cases():
+    data, columns = mixed(4, 300), ["normal", "binary"]
+    yield "default cca", partial(sc.cca, data, columns, [WHOLE])
+    yield "follow-up ends, counts", partial(sc.cca, counted(data), columns, [Z], weights="count")
+
+
+def regression_cases():
+    """Beside survreg and coxph. The fits differ, so these are only shown."""
     data = mixed(2, 1500)
     data.loc[data["x"].idxmin(), "x"] = 0
-    yield "log-normal times", partial(sc.cca, data, ["normal", "binary", "ordinal"], [X, Y])
+    yield (
+        "log-normal times",
+        partial(sc.cca, data, ["normal", "binary", "ordinal"], [X, Y], method="probit"),
+    )
+    colon = sc.datasets.load_colon(), ["age", "nodes", "obstruction"], [("death_time", "death")]
+    yield "cox, colon", partial(sc.cca, *colon, method="cox")
+    yield "default, colon", partial(sc.cca, *colon)
 
 
 def latentcor_cases():
@@ -218,14 +233,20 @@ def rgcca_cases():
             f"{criterion}, {constraint}, colon by Kendall",
             partial(fit, *example, method="kendall", latent="sine"),
         )
-    for name, last in (("censored Kendall", [X]), ("probit", ["binary", Z])):
+    for name, last, method in (
+        ("censored Kendall", [X], "auto"),
+        ("probit", ["binary", Z], "probit"),
+    ):
         blocks = {"a": ["normal"], "b": ["rounded", "truncated"], "c": last}
-        yield f"default, {name}", partial(sc.multiset_cca, medium, blocks, n_components=1)
+        yield (
+            f"default, {name}",
+            partial(sc.multiset_cca, medium, blocks, n_components=1, method=method),
+        )
 
 
 CASES = {
     "stats": dict(stats_cases()),
-    "survival": dict(surface_cases()) | dict(survreg_cases()),
+    "survival": dict(surface_cases()) | dict(regression_cases()),
     "pcaPP": dict(pcapp_cases()),
     "survSpearman": dict(survspearman_cases()),
     "CCA": dict(cca_cases()),
@@ -234,10 +255,11 @@ CASES = {
     "survPCA": dict(survpca_cases()),
     "RGCCA": dict(rgcca_cases()),
     "MASS": dict(mass_cases()),
+    "ordinal": dict(ordinal_cases()),
     "latentcor": dict(latentcor_cases()),
     "polycor": dict(polycor_cases()),
 }
-ONLY_SHOWN = {("survival", case) for case, _ in survreg_cases()}
+ONLY_SHOWN = {("survival", case) for case, _ in regression_cases()}
 
 
 def expected_status(package, case):

@@ -62,7 +62,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def is_private(name):
-    return name.startswith("_") and not name.startswith("__") and name != "_replace"
+    return name.startswith("_") and not name.startswith("__") and name not in ("_replace", "_make")
 
 
 def test_no_folder_reads_anothers_private_names():

@@ -1,6 +1,7 @@
 """What "auto" chooses, and that the default answer is right on clinical designs."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,14 @@ from survcca.cli import main
     [
         (["a", "b"], {}, "kendall", "mirrored"),
         ([S], {}, "kendall", "dabrowska"),
-        (["a", "stage"], {}, "probit", "probit"),
-        (["a", "centre"], {}, "probit", "probit"),
-        (["a"], {"adjust": "sex"}, "probit", "probit"),
-        (["a", "stage"], {"estimator": "auto"}, "probit", "probit"),
+        (["a", "stage"], {}, "transformation", "transformation"),
+        (["a", "centre"], {}, "transformation", "transformation"),
+        (["a"], {"adjust": "sex"}, "transformation", "transformation"),
+        (["a", "stage"], {"estimator": "auto"}, "transformation", "transformation"),
+        (["a"], {"adjust": "b"}, "transformation", "transformation"),
+        (["a"], {"horizon": 1.0}, "transformation", "transformation"),
+        (["a"], {"horizon": 2.5}, "kendall", "mirrored"),
+        (["a"], {"horizon": 1.0, "latent": False}, "kendall", "mirrored"),
         (["a", "stage"], {"estimator": "ipcw"}, "kendall", "ipcw"),
         (["a", "stage"], {"latent": "sine"}, "kendall", "mirrored"),
         (["a", "stage"], {"censoring": "shared"}, "kendall", "mirrored"),
@@ -43,14 +48,46 @@ def test_auto_goes_by_the_kinds_of_variable_and_the_call_says_so(x, options, met
         (designs.confounded, 20_000, {}, 0),
         (designs.four_levels, 20_000, {}, designs.FOUR_LEVELS),
         (designs.dropout, 20_000, {"method": "probit"}, 0.5),
-        (designs.rare_events, 50_000, {}, 0.5),
+        (designs.rare_events, 400_000, {}, 0.5),
         (designs.mostly_censored, 20_000, {}, 0.6),
+        (partial(designs.hazards, end=0.45), 20_000, {}, 0.511),
+        (partial(designs.with_indicator, designs.hazards), 20_000, {}, 0.511),
+        (partial(designs.hazards, end=0.1), 50_000, {"method": "cox"}, 0.511),
     ],
 )
 def test_known_truths(design, n, options, truth):
     data, sets = design(n, np.random.default_rng(11))
     fit = sc.cca(data, y=[designs.TIME], **sets, **options)
     assert fit.correlations[1] == pytest.approx(truth, abs=0.025)
+
+
+@expects("With fewer than", "extreme")
+def test_one_late_event_does_not_hide_short_follow_up():
+    """It takes the Kaplan–Meier curve to zero, though only one subject in twenty has the event."""
+    data, _ = designs.hazards(200, np.random.default_rng(3), end=0.06)
+    data.loc[data["time"].idxmax(), "event"] = True
+    fit = sc.cca(data, ["x"], [designs.TIME])
+    assert fit.marginals["time"].survival_function_.iloc[-1, 0] == 0
+    assert "method='transformation'" in fit.call
+    assert fit.correlations[1] < 0.8
+
+
+@pytest.mark.parametrize("cause", ["too few for that", "no finite estimate", "on the same rows"])
+def test_kendall_stands_in_where_only_follow_up_called_for_the_model(cause):
+    data, _ = designs.hazards(120, np.random.default_rng(5), end=0.45)
+    columns, options = ["x"], {}
+    if cause == "too few for that":
+        columns += [f"g{k}" for k in range(30)]
+        data[columns[1:]] = np.random.default_rng(0).normal(size=(120, 30))
+        options = {"ridge": 1.0}
+    elif cause == "no finite estimate":
+        data["x"] = data["time"].where(data["event"], 1 + data["time"])
+    else:
+        data.loc[:9, "x"], options = np.nan, {"missing": "pairwise"}
+    with pytest.warns(sc.EstimationWarning) as caught:
+        fit = sc.cca(data, columns, [designs.TIME], **options)
+    assert "method='kendall'" in fit.call
+    assert any(cause in str(w.message) and "used instead" in str(w.message) for w in caught)
 
 
 def test_strata_remove_a_confounder():

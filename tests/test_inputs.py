@@ -275,12 +275,13 @@ def test_a_risk_marker_is_negative_and_the_summary_says_why(analyse):
     assert "longer" in str(fit)
 
 
+@expects("Clayton copula links")  # a CCA extrapolates, and the others do not
 @some("spearman", "kendall", "ipcw", "corr", "cca")
 def test_progression_free_and_overall_survival_in_one_call(analyse):
     colon = sc.datasets.load_colon().assign(pfs=lambda d: d.recurrence | d.death)
     fit = analyse(colon, ("recurrence_time", "pfs"), ("death_time", "death"))
     text = " ".join(fit.summary(full=True).as_text().split())
-    assert fit.warnings == ()
+    assert {finding.code for finding in fit.findings} <= {"another copula fits better"}
     assert all(part in text for part in ("95% interval", "Region:", "death_time 452 477"))
 
 

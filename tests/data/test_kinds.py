@@ -14,7 +14,9 @@ from benchmarks import designs
 from benchmarks.designs import DELAYED, SCANNED, TIME
 
 LEFT = sc.Surv("level", "detected", left=True)
-pytestmark = expects("not quasi-independent", "The risk set of", "is censored exactly at")
+pytestmark = expects(
+    "drifts with the horizon", "not quasi-independent", "The risk set of", "is censored exactly at"
+)
 
 
 def cohort(seed, n=90):
@@ -175,8 +177,14 @@ def test_a_horizon_at_a_scan_is_censoring_there():
 LATE = replace(TIME, entry="zero")
 SPAN = sc.Interval("time", "high")
 REFUSALS = [
-    (lambda d: sc.kendall(d, "x", LATE, estimator="ipcw"), 'delayed entry.*Use estimator="probit"'),
-    (lambda d: sc.corr(d, ["x", SPAN], method="copula"), 'interval-censored.*Use method="probit"'),
+    (
+        lambda d: sc.kendall(d, "x", LATE, estimator="ipcw"),
+        'delayed entry.*Use estimator="transformation"',
+    ),
+    (
+        lambda d: sc.corr(d, ["x", SPAN], method="copula"),
+        'interval-censored.*Use method="transformation"',
+    ),
     (lambda d: sc.spearman(d, "x", SPAN, restricted=True), "restricted=True cannot take"),
     (lambda d: sc.bivariate_survival(d, "x", LEFT), "'level' is left-censored, which a joint"),
     (lambda d: sc.survival_pca(d, [LATE, LEFT], time=1), "which survival PCA cannot take"),

@@ -132,6 +132,7 @@ def noise(data, rng):
     return rng.standard_normal(len(data))[data.get("patient", np.arange(len(data)))]
 
 
+@expects("drifts with the horizon")  # without the weights
 def test_weights_undo_sampling_on_the_outcome():
     rng = np.random.default_rng(1)
     data = designs.mostly_censored(6000, rng)[0]

@@ -13,16 +13,19 @@ from benchmarks import designs
 from benchmarks.designs import TIME
 
 DESIGNS = {
-    "censoring depends on a column": (designs.entry_date, "'time' depends on 'x'.*probit"),
+    "censoring depends on a column": (designs.entry_date, "'time' depends on 'x'.*transformation"),
     "censored as the other time nears": (designs.last_scan, "'progression' is .*composite"),
     "thin tail": (designs.thin_tails, 'thin tail.*horizon="auto"'),
     "dropped rows differ": (designs.missing_when_ill, "dropped .* in 'time'.*Impute"),
 }
+BY_RANKS = {"method": "kendall"}
 ANALYSES = {
     "kendall": lambda data, x, **options: sc.kendall(data, x[0], TIME, **options),
     "corr": lambda data, x, **options: sc.corr(data, [*x, TIME], **options),
-    "cca": lambda data, x, **options: sc.cca(data, x, [TIME], **options),
-    "multiset": lambda data, x, **options: sc.multiset_cca(data, {"u": x, "v": [TIME]}, **options),
+    "cca": lambda data, x, **options: sc.cca(data, x, [TIME], **BY_RANKS | options),
+    "multiset": lambda data, x, **options: sc.multiset_cca(
+        data, {"u": x, "v": [TIME]}, **BY_RANKS | options
+    ),
 }
 
 
@@ -68,7 +71,10 @@ def test_one_warning_names_every_column():
 
 
 def test_each_way_out_ends_its_warning():
-    assert sc.kendall(drawn(designs.entry_date)[0], "x", TIME, estimator="probit").warnings == ()
+    assert (
+        sc.kendall(drawn(designs.entry_date)[0], "x", TIME, estimator="transformation").warnings
+        == ()
+    )
     assert ANALYSES["kendall"](*drawn(designs.thin_tails), horizon="auto").warnings == ()
     data, x = drawn(designs.last_scan)
     died_first = ~data.progressed & data.event
@@ -131,7 +137,7 @@ def test_normality_is_in_the_verdict_only_where_it_matters():
     for checks, matters in (
         (sc.assumptions(data, [x[0], TIME]), True),
         (sc.corr(data, [x[0], "noise"], method="pearson").assumptions(), True),
-        (sc.corr(data, [x[0], TIME], method="probit").assumptions(), False),
+        (sc.corr(data, [x[0], TIME], method="transformation").assumptions(), False),
     ):
         assert ("not normal" in checks.verdict) == matters
         assert ("skewness" in checks.brief().tables[0].frame.index) == matters

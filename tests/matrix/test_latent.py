@@ -144,14 +144,14 @@ def test_indicators_that_exclude_each_other_are_refused(method):
     data = clinic(6, 200)
     data = data.join(pd.get_dummies(data.centre))
     for x in (["centre"], ["B", "C"]):
-        with pytest.raises(sc.DataError, match=r'exclude each other.*method="probit"'):
+        with pytest.raises(sc.DataError, match=r'exclude each other.*method="transformation"'):
             sc.cca(data, x, [T], method=method)
     by_ranks = sc.cca(data, ["B", "C"], [T], method="spearman").correlations[1]
     assert by_ranks == pytest.approx(sc.cca(data, ["centre"], [T]).correlations[1], abs=0.04)
 
 
 def test_a_discrete_covariate_has_no_latent_scale():
-    with pytest.raises(sc.DataError, match=r"'sex\[m\]' cannot be partialled.*probit"):
+    with pytest.raises(sc.DataError, match=r"'sex\[m\]' cannot be partialled.*transformation"):
         sc.corr(clinic(), ["a", T], adjust="sex", method="copula")
     with pytest.warns(sc.EstimationWarning, match='latent="sine" can be far off'):
         sc.corr(clinic(), ["a", T], adjust="sex", latent="sine")

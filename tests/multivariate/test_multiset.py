@@ -107,6 +107,7 @@ def test_cross_validation_ignores_row_order(data):
     assert_frame_equal(fits[0].rank_scores, fits[1].rank_scores)
 
 
+@expects("fewer than 10 events")
 def test_options_are_matched_by_name(data):
     fit = sc.multiset_cca(data, SETS, ranks={"outcome": 1, "lab": 2}, ridge={"scan": 0.5})
     assert fit.ranks == {"lab": 2, "scan": 2, "outcome": 1}

@@ -55,7 +55,7 @@ def altered(monkeypatch, result, attribute, change):
         ("stats", "kendall, latent with ties", "matrix"),
         ("stats", "default cca, discrete", "correlations"),
         ("MASS", "follow-up ends", "matrix"),
-        ("MASS", "default cca", "correlations"),
+        ("MASS", "cca", "correlations"),
         ("MASS", "implied kendall", "statistic"),
         ("polycor", "ordinal", "matrix"),
     ],
@@ -72,10 +72,10 @@ def test_a_result_that_is_off_by_1e_4_fails(monkeypatch, package, case, attribut
 
 @expects("Chance inflates")
 def test_probit_coefficients_that_are_off_by_1e_4_fail():
-    fit = CASES["MASS"]["default cca"]()
+    fit = CASES["MASS"]["cca"]()
     (time,) = fit.model.source.engine.regressions.values()
     time.parts[0].fitted.beta[:] += 1e-4
-    table = replayed("MASS", "default cca", fit).to_frame()
+    table = replayed("MASS", "cca", fit).to_frame()
     assert table.loc[~table["agrees"], "quantity"].tolist() == ["coefficients of whole"]
 
 
@@ -116,8 +116,8 @@ def test_the_notes_say_which_steps_are_not_rs_own():
 
     assert "survcca's own curve" in notes("survSpearman", "cca with ties")
     assert "survcca's own curve" not in notes("survSpearman", "heart cca")
-    assert "decomposed our matrix" in notes("MASS", "default cca")
-    assert "nothing was judged" in notes("survival", "log-normal times")
+    assert "decomposed our matrix" in notes("MASS", "cca")
+    assert "shown and not judged" in notes("survival", "log-normal times")
 
 
 @pytest.mark.live_r("stats")

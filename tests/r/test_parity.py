@@ -37,9 +37,13 @@ class Mistaken(Replay):
 
     def __init__(self, package, case):
         super().__init__(package, case)
-        self._share = {"latentcor": 0.5, "RGCCA": 1e-3, "MASS": 1e-3, "polycor": 1e-3}.get(
-            package, 1e-5
-        )
+        self._share = {
+            "latentcor": 0.5,
+            "RGCCA": 1e-3,
+            "MASS": 1e-3,
+            "ordinal": 0.01,
+            "polycor": 1e-3,
+        }.get(package, 1e-5)
 
     def _off(self, value):
         if isinstance(value, dict):
@@ -115,6 +119,9 @@ def test_a_recording_is_refused_for_other_data():
         ("transCCA", "2 by 3", "std_error of weights", 0.25),
         ("survival", "log-normal times", "coefficients of x", 0.01),
         ("survival", "log-normal times", "correlations of y", 0.005),
+        ("survival", "cox, colon", "coefficients of death_time", 0.002),
+        ("survival", "cox, colon", "correlations of death_time", 0.001),
+        ("ordinal", "default cca", "shape of whole", 0.25),
     ],
 )
 def test_what_r_computes_differently_is_shown_and_near(package, case, quantity, within):

@@ -64,7 +64,7 @@ def test_subjects_who_tie_share_a_larger_point():
     assert large == pytest.approx(3 * small)
 
 
-@expects("censored exactly at")
+@expects("censored exactly at", "drifts with the horizon", "copula links")
 def test_the_horizon_plot_shows_the_fit_at_each_horizon():
     ax = draw(sc.spearman(COLON, *Y), "horizon", horizons=[1500, 500])
     expected = [[h, sc.spearman(COLON, *Y, horizon=h).statistic] for h in (500, 1500)]
@@ -108,7 +108,7 @@ def test_the_heat_map_and_the_strongest_pairs():
     assert "2 largest of 3" in ax.get_title()
 
 
-@expects("censored exactly at")
+@expects("censored exactly at", "drifts with the horizon", "copula links")
 @pytest.mark.parametrize("ridge", [0, 0.2])
 @pytest.mark.parametrize("kind", ["loadings", "cross_loadings", "weights"])
 def test_cca_coefficients(kind, ridge):
@@ -121,7 +121,7 @@ def test_cca_coefficients(kind, ridge):
         assert_allclose(intervals(ax, 0), fit.coefficients(kind, 0.2).loc[2, ["low", "high"]])
 
 
-@expects("censored exactly at")
+@expects("censored exactly at", "drifts with the horizon", "copula links")
 def test_cca_correlations_circle_and_scores():
     fit = sc.cca(COLON, X, Y)
     ax = draw(fit)
@@ -151,7 +151,7 @@ def test_the_tuning_grid_boxes_its_best_cell():
     assert float(ax.get_yticklabels()[row].get_text()) == fit.ridge[0]
 
 
-@expects("censored exactly at", "edge of the grid")
+@expects("censored exactly at", "drifts with the horizon", "copula links", "edge of the grid")
 def test_multiset_loadings_scores_and_tuning():
     fit = sc.multiset_cca(COLON, SETS)
     ax = draw(fit, component=2)

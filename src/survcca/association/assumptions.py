@@ -19,8 +19,10 @@ from survcca.engine.settings import SHORT_FOLLOW_UP, Settings
 from survcca.errors import DataError
 from survcca.findings import issue
 from survcca.inference.estimates import adjust_pvalues, z_pvalues
+from survcca.matrix.checks import all_checks
 from survcca.matrix.choice import choose_procedure, needs_model
 from survcca.matrix.diagnostics import Check
+from survcca.matrix.extrapolation import families_table
 from survcca.matrix.failed_checks import check_findings, worst_first
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import find_procedure
@@ -77,6 +79,11 @@ def assumptions(
       the times that share an entry. It is not made for intervals, and does not warn if times have
       different entries. If some rows leave on entering, ties are treated as in R's tranSurv, unless
       that alone would fail the check.
+
+    A fit that extrapolates beyond follow-up has two more, which its own ``assumptions()`` lists.
+
+    - Drift: the estimate on the first 40% of the events, against that on all of them.
+    - Another copula: the gain in log likelihood of the best other family, for two times.
 
     Examples
     --------
@@ -175,7 +182,8 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
         n_dropped=sample.n_dropped,
         findings=issue(sample.findings),
         call=call,
-        _rows=(*rows, *matrix.checks),
+        _rows=(*rows, *all_checks(matrix)),
+        _families=families_table(matrix),
         _facts=tuple(facts),
         _about_normality=matrix.procedure.method == "pearson",
     )
@@ -187,17 +195,19 @@ class Assumptions(Result):
 
     A `flagged` row is one that the fit warns of. The `estimate` of a thin tail is its share of the
     variance, with no z-score; that of a time censored near another's event is the excess of such
-    events. For an emptied risk set it is the time, and `other` is a later start.
+    events. For an emptied risk set it is the time, and `other` is a later start. For drift it is
+    the change in the estimate, and for another copula the gain in log likelihood.
     """
 
     _rows: tuple[Check, ...]
+    _families: pd.DataFrame
     _facts: tuple[tuple[str, str], ...]
     _about_normality: bool  # whether the verdict and the worst rows heed skewness and kurtosis
 
-    _exported = ("verdict", "checks")
+    _exported = ("verdict", "checks", "families")
 
     def to_frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame([row[:-1] for row in self._rows], columns=_COLUMNS)
+        frame = pd.DataFrame([row[: len(_COLUMNS)] for row in self._rows], columns=_COLUMNS)
         frame = frame.assign(qvalue=np.nan, flagged=[bool(row.flagged) for row in self._rows])
         for k in (1, 2):  # beside None, pandas would turn whole-number labels into floats
             frame[_COLUMNS[k]] = pd.Series([row[k] for row in self._rows], dtype=object)
@@ -206,6 +216,17 @@ class Assumptions(Result):
         return frame
 
     checks = property(to_frame)
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """For each two censored times, how the Clayton, Gumbel and Frank copulas fit beside the
+        normal one.
+
+        ``tau`` is Kendall's under that family, and ``gain`` is its log likelihood less the normal
+        copula's. A family is ``plausible`` unless another is clearly better. For a fit by a model
+        these are of the errors, given the plain columns.
+        """
+        return self._families.copy()
 
     @property
     def verdict(self) -> str:
@@ -239,7 +260,11 @@ class Assumptions(Result):
             "against the latent correlation scale."
         )
         notes: list[Text] = [*check_findings(self._rows), note]
-        return Report("Checks of assumptions", facts, [table], notes)
+        tables = [table]
+        if len(self._families):
+            families = self._families.set_index(["x", "y", "family"])
+            tables.append(Table("Copulas of two times", families))
+        return Report("Checks of assumptions", facts, tables, notes)
 
     def report(self, alpha: float = 0.05) -> Report:
         brief = self.brief(alpha)

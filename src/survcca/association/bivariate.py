@@ -77,8 +77,8 @@ def bivariate_survival(
         data, {"x": [x], "y": [y]}, RowOptions(None, weights, missing, sampling_weights, cluster)
     )
     way_out = Message(
-        'Use corr(method="probit"), whose `marginals` have its curve.',
-        command_line="Use survcca corr --method probit.",
+        'Use corr(method="transformation"), whose `marginals` have its curve.',
+        command_line="Use survcca corr --method transformation.",
     )
     require_kinds(sample.variables, RIGHT, "a joint survival surface", way_out)
     settings = Settings(find_procedure("spearman", estimator), censoring=censoring)

@@ -1,6 +1,6 @@
 """What the results of `spearman`, `kendall` and `corr` share."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,11 +15,11 @@ from survcca.errors import UndefinedError
 from survcca.findings import Finding, first_of
 from survcca.inference.estimates import Analytic, Estimates, Scale
 from survcca.inference.resampled import Bootstrappable
-from survcca.inference.resampling import Draws, Statistic
+from survcca.inference.resampling import Draws, Statistic, WithPriors
 from survcca.matrix.checks import few_events
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.null import entry_pvalues, null_text
-from survcca.matrix.wording import events_table
+from survcca.matrix.wording import events_table, shapes_table
 from survcca.report.labels import label_index
 from survcca.survival.marginals import marginals
 
@@ -28,12 +28,25 @@ def entry_estimates(matrix: Matrix, draws: Draws | None = None) -> Estimates:
     """The upper entries. Intervals are built on the rank scale, and then mapped."""
     values = matrix.values[matrix.upper]
     source = draws or Analytic(matrix.upper_influence, len(values), matrix.units)
-    null = None if draws else partial(entry_pvalues, matrix)
+    null = None if draws else partial(_null_pvalues, matrix)
     return Estimates(values, source, Scale((-1.0, 1.0), fisher=True, link=matrix.link), null=null)
 
 
-def _resampled(matrix: Matrix, upper: tuple[Ints, Ints], wanted: Bools, weights: Floats) -> Floats:
-    resample = matrix.reweighted(weights)
+def _null_pvalues(matrix: Matrix, wald: Callable[[], Floats]) -> Floats:
+    tested = matrix.for_tests()
+    return entry_pvalues(
+        matrix, wald if tested is matrix else entry_estimates(tested).inverted_pvalues
+    )
+
+
+def _resampled(
+    matrix: Matrix,
+    upper: tuple[Ints, Ints],
+    wanted: Bools,
+    weights: Floats,
+    rng: np.random.Generator | None,
+) -> Floats:
+    resample = matrix.reweighted(weights, rng)
     values = resample.values[upper]
     for k in np.flatnonzero(np.isnan(values) & wanted):
         raise UndefinedError(resample.engine.failures[upper[0][k], upper[1][k]].cause)
@@ -74,6 +87,15 @@ class Pairwise(Bootstrappable):
         return marginals(self.model.sample)
 
     @property
+    def shapes(self) -> pd.DataFrame:
+        """The estimated shape of each time's errors, under the transformation model.
+
+        It is 0 for normal errors and 1 for proportional hazards. The interval is at 95%, and
+        ``assumed`` is the share of its variance that the data leave to the prior.
+        """
+        return shapes_table(self.model)
+
+    @property
     def _rows(self) -> Rows:
         return self.model.sample.rows
 
@@ -91,7 +113,8 @@ class Pairwise(Bootstrappable):
         matrix.engine.require_intervals()
         if not wanted.any():
             matrix.engine.defined()
-        return partial(_resampled, matrix.reweighted(matrix.weights), matrix.upper, wanted)
+        bare = matrix.reweighted(matrix.weights)
+        return WithPriors(partial(_resampled, bare, matrix.upper, wanted))
 
     def _why_intervals_mislead(self) -> list[Finding]:
         matrix = self.model

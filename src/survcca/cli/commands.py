@@ -126,7 +126,9 @@ _ROWS = (
 )
 _CENSORING = (
     Option(
-        "--estimator", "how censoring is handled, such as dabrowska, ipcw, probit or semi-competing"
+        "--estimator",
+        "how censoring is handled, such as dabrowska, ipcw, transformation, cox, clayton or "
+        "semi-competing",
     ),
     Option("--censoring", "auto, independent or shared"),
 )
@@ -137,7 +139,7 @@ _MEASURE = (
     *_ROWS,
 )
 _MATRIX = (
-    Option("--method", "kendall, spearman, pearson, copula or probit"),
+    Option("--method", "kendall, spearman, pearson, copula, transformation, probit or cox"),
     _switch("--latent", "map rank correlations to the correlation scale"),
     Option(
         "--sine",

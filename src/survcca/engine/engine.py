@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from survcca._support import Bools, Floats, Ints, lazy
+from survcca.data.rows import Influence
 from survcca.data.sample import Sample
 from survcca.engine.layout import Layout, cut_axes
 from survcca.engine.scale import Entry, LatentScale
@@ -19,6 +21,7 @@ from survcca.errors import UndefinedError
 from survcca.findings import Finding
 from survcca.limits import require_memory
 from survcca.survival.margin import Axis, Margin
+from survcca.survival.normal_scores import Intervals
 from survcca.words import Message, joined, quoted
 
 NO_CENSORING = "none in these rows"
@@ -49,6 +52,42 @@ class RiskGroup(NamedTuple):
     predicted: Floats
 
 
+class Shape(NamedTuple):
+    """The estimated shape of one time's errors.
+
+    Attributes
+    ----------
+    value, std_error : With 0 for normal errors and 1 for proportional hazards.
+    assumed : The share of its variance that is the prior's, and so was not settled by the data.
+    limit : It lies between ± this.
+    """
+
+    value: float
+    std_error: float
+    assumed: float
+    limit: float
+
+    def conf_int(self, alpha: float) -> tuple[float, float]:
+        """On the scale atanh(value / limit), where the prior is normal."""
+        share = self.value / self.limit
+        half = -ndtri(alpha / 2) * self.std_error / (self.limit * (1 - share**2))
+        low, high = self.limit * np.tanh(np.arctanh(share) + np.array([-half, half]))
+        return float(low), float(high)
+
+
+class Linked(NamedTuple):
+    """The normal scores of two times that a copula links, and the rows' weights.
+
+    Under delayed entry, `entries` are the same scores of the times of entry; −∞ where there is
+    none.
+    """
+
+    x: Intervals
+    y: Intervals
+    weights: Floats
+    entries: tuple[Floats, Floats] | None = None
+
+
 class Regression(Protocol):
     """One time regressed on the plain columns."""
 
@@ -57,8 +96,16 @@ class Regression(Protocol):
         """One for each plain column, in the order of the axes."""
 
     @property
+    def shape(self) -> float:
+        """Of its errors, whether that was given or estimated."""
+
+    @property
     def held_back(self) -> Bools:
         """The coefficients that have no finite estimate, and so are held back by a prior."""
+
+    def fit_to_groups(self, groups: Ints) -> tuple[float, Floats]:
+        """The shape and the coefficients of greatest likelihood, with no prior, if all that was
+        seen of each row's time were the number of its group."""
 
     def risk_groups(self, count: int) -> list[RiskGroup]:
         """For `count` groups, from the highest predicted risk to the lowest."""
@@ -89,6 +136,11 @@ class Engine(ABC):
     def on(self, layout: Layout, weights: Floats, original: bool = False) -> Engine:
         """The same kind of engine, for a layout that came from this one's."""
         return type(self)(layout, weights, original)
+
+    def with_priors_drawn(self, rng: np.random.Generator) -> Engine:
+        """For a bootstrap's resample: with each prior centred on a draw from itself. Resamples
+        that shared one prior would agree on whatever the data leave open."""
+        return self
 
     def permuted(self, layout: Layout, groups: Ints) -> Engine:
         """For a layout in which the axes of each group, by their numbers in `groups`, have had
@@ -178,19 +230,28 @@ class Engine(ABC):
 
     # Their uncertainty
 
+    @property
+    def n_priors(self) -> int:
+        """How many priors the estimates lean on. Each adds to their variance as a row does."""
+        return 0
+
     @abstractmethod
     def influences(self, entries: Sequence[Entry]) -> list[Floats]:
-        """Each row's influence on some of the `raw` estimates; see `Rows.influence`."""
+        """Each row's influence on some of the `raw` estimates, and after those each prior's."""
+
+    def by_unit(self, moved: Floats) -> Influence:
+        """From such values, along the last axis, the influence of each independent unit."""
+        return self.layout.sample.rows.influence(moved)
 
     def latent_influences(self, entries: Sequence[Entry]) -> Floats:
-        """Each row's influence on some entries of `latent`: entries × rows."""
+        """The `influences` on some entries of `latent`: entries × (rows and priors)."""
         require_memory(
             len(entries) * len(self.weights),
             f"The influence values of {len(entries):,} correlations",
             Message("Use {call.bootstrap} or the permutation test instead."),
         )
         found = self.influences(entries)
-        moved = np.empty((len(entries), len(self.weights)))
+        moved = np.empty((len(entries), len(self.weights) + self.n_priors))
         for k in reversed(range(len(entries))):  # popping frees each as it is copied
             moved[k] = found.pop()
         self.scale.remove_tie_influence(entries, self.latent, moved)
@@ -219,6 +280,17 @@ class Engine(ABC):
 
     def require_intervals(self) -> None:  # noqa: B027  (most fits have nothing to refuse)
         """Refuse to be resampled, if that would give a false interval."""
+
+    def for_tests(self) -> Engine:
+        """The same estimates, with the influence values for a test that they are zero.
+
+        Those leave out what only scales an estimate, since that cannot make it zero.
+        """
+        return self
+
+    def require_sound(self) -> None:
+        """Raise `UndefinedError` unless every estimate exists, and has an interval."""
+        self.defined()
 
     @property
     def tested_by_ranks(self) -> bool:
@@ -259,6 +331,26 @@ class Engine(ABC):
     def regressions(self) -> Mapping[int, Regression]:
         """By the position of a time, any regression of it that the estimates rest on."""
         return {}
+
+    @property
+    def shapes(self) -> Mapping[int, Shape]:
+        """By the position of a time, the shape of its errors if that was estimated."""
+        return {}
+
+    # What lies beyond follow-up
+
+    @property
+    def copula(self) -> str | None:
+        """The family of copulas by which it extrapolates beyond follow-up; None if it does not."""
+        return None
+
+    @abstractmethod
+    def linked(self, i: int, j: int) -> Linked:
+        """What a copula of two times is fitted to."""
+
+    def latent_with(self, entry: Entry, rho: float) -> float:
+        """An entry of `latent`, if what is `linked` had the normal copula's correlation `rho`."""
+        return rho
 
     # What a user should hear
 

@@ -14,7 +14,7 @@ from survcca.data.sample import Sample
 from survcca.engine.settings import Settings
 from survcca.errors import DataError
 from survcca.survival.margin import Axis, Margin
-from survcca.survival.tails import safe_horizons
+from survcca.survival.tails import safe_horizons, share_beyond
 from survcca.words import quoted
 
 Self = TypeVar("Self", bound="Layout")
@@ -74,6 +74,12 @@ class Layout:
     def follows_up(self) -> bool:
         """Whether censoring or delayed entry hides anything."""
         return self.censored or any(axis.delayed for axis in self.axes)
+
+    @lazy
+    def shares_beyond(self) -> Floats:
+        """For each of the `axes`, its `share_beyond` follow-up; zero for a plain column."""
+        rows = self.sample.rows
+        return np.array([share_beyond(a, rows) if a.variable.is_time else 0.0 for a in self.axes])
 
     def margins(self, weights: Floats, original: bool = False) -> list[Margin]:
         """Each of the `axes` under some case weights, on the rows that have it."""

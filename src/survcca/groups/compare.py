@@ -109,12 +109,13 @@ def compare(
     }
     members = {name: rows for name, rows in members.items() if name not in left_out}
     _require_two(by, members, left_out)
+    found = _share_horizon(whole, members, options)
     if function in (cca, corr):  # "auto" is settled once, so that all groups measure one thing
         named: Any = method or ("auto" if canonical else "spearman")
         estimator, latent = options.get("estimator"), options.get("latent", canonical)
-        matrix = fit_matrix(whole, named, estimator, latent, None, options.get("censoring", "auto"))
+        horizon, censoring = options.get("horizon"), options.get("censoring", "auto")
+        matrix = fit_matrix(whole, named, estimator, latent, horizon, censoring)
         options["method"] = matrix.procedure.method
-    found = _share_horizon(whole, members, options)
     clusters = np.full(len(frame), -1)
     if (cluster := options.get("cluster")) is not None:
         clusters[whole.rows.positions] = whole.rows.labels.clusters(cluster, whole.rows.positions)

@@ -141,8 +141,19 @@ def _checked(
     return draws
 
 
+@dataclass(frozen=True)
+class WithPriors:
+    """A statistic that also takes a resample's random numbers, to draw any prior afresh."""
+
+    draw: Callable[[Floats, np.random.Generator | None], Floats]
+
+    def __call__(self, weights: Floats) -> Floats:
+        return self.draw(weights, None)
+
+
 def _on_bootstrap(statistic: Statistic, rows: Rows, rng: np.random.Generator) -> Floats:
-    return statistic(rows.resample(rng))
+    weights = rows.resample(rng)
+    return statistic.draw(weights, rng) if isinstance(statistic, WithPriors) else statistic(weights)
 
 
 @dataclass(frozen=True)

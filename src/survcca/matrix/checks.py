@@ -8,7 +8,8 @@ from survcca.data.horizons import horizon_findings
 from survcca.errors import DataError
 from survcca.findings import Finding, first_of
 from survcca.inference.resampling import Draws
-from survcca.matrix.diagnostics import DEPENDENT
+from survcca.matrix.diagnostics import DEPENDENT, Check
+from survcca.matrix.extrapolation import drift_checks, family_checks
 from survcca.matrix.failed_checks import check_findings
 from survcca.matrix.matrix import Matrix
 from survcca.words import Message, Text, joined, listed
@@ -28,12 +29,17 @@ def matrix_findings(matrix: Matrix) -> list[Finding]:
     return found + matrix.engine.estimate_findings() + data_findings(matrix)
 
 
+def all_checks(matrix: Matrix) -> list[Check]:
+    """Of how the data were observed, and of any extrapolation beyond follow-up."""
+    return [*matrix.checks, *drift_checks(matrix), *family_checks(matrix)]
+
+
 def data_findings(matrix: Matrix) -> list[Finding]:
     """Where the data contradict what the estimator assumes."""
     return [
         *matrix.sample.findings,
         *horizon_findings(matrix.settings.horizon, matrix.sample),
-        *check_findings(matrix.checks),
+        *check_findings(all_checks(matrix)),
         *matrix.engine.data_findings(),
     ]
 

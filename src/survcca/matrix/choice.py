@@ -6,7 +6,7 @@ from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED, require_kinds
 from survcca.engine.settings import Latent, Procedure, Settings
-from survcca.errors import DataError
+from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto
@@ -15,6 +15,9 @@ from survcca.pairwise import table as pair_table
 from survcca.pairwise.discrete import exclusive_indicators
 from survcca.survival.censoring import Censoring
 from survcca.words import option
+
+# With more of a time than this beyond follow-up, "auto" takes the model.
+MOST_BEYOND = 0.25
 
 
 def needs_model(sample: Sample) -> bool:
@@ -31,7 +34,7 @@ def choose_procedure(
         if restricted:
             who = option("restricted", "True")
             require_kinds(sample.variables, ONE_SIDED, who, "Leave that option out.")
-        chosen = "probit" if needs_model(sample) else pair_table.default_estimator(sample)
+        chosen = "transformation" if needs_model(sample) else pair_table.default_estimator(sample)
         procedure = find_procedure(method, chosen)
     return pair_table.restricted(procedure) if restricted else procedure
 
@@ -44,34 +47,52 @@ def fit_matrix(
     horizon: Horizon,
     censoring: Censoring,
 ) -> Matrix:
-    """With "auto", the conditional model for a discrete column, intervals or delayed entry, and
-    Kendall's tau otherwise.
+    """With "auto", the transformation model wherever Kendall's tau would mislead.
 
-    An option that only a rank method has asks for Kendall's tau. So do too few events, and gaps
-    under missing="pairwise".
+    An option that only a rank method has asks for Kendall's tau. It also stands in, with a warning,
+    where the model cannot be fitted.
     """
     fallback = None
     if isinstance(method, str) and method == "auto":
-        settings = Settings(find_procedure("probit", None), latent, horizon, censoring)
-        by_default = is_auto(estimator) and settings.latent is True and censoring == "auto"
-        if by_default and (sample.discrete or needs_model(sample)):
+        settings = Settings(find_procedure("transformation", None), latent, horizon, censoring)
+        if is_auto(estimator) and settings.latent is True and censoring == "auto":
             try:
-                return Matrix.fit(sample, settings)
-            except UnfitError as error:
+                if (model := _model_if_needed(sample, settings)) is not None:
+                    return model.announced()
+            except UndefinedError as error:
                 fallback = _fallback(error, sample)
         method = "kendall"
     procedure = choose_procedure(method, estimator, sample)
     return Matrix.fit(sample, Settings(procedure, latent, horizon, censoring, fallback))
 
 
-def _fallback(error: UnfitError, sample: Sample) -> Finding:
+def _model_if_needed(sample: Sample, settings: Settings) -> Matrix | None:
+    """For a discrete column, intervals or delayed entry; for covariates under censoring; and for a
+    time of which much lies beyond follow-up."""
+    if sample.discrete or needs_model(sample):
+        return Matrix.of(sample, settings).checked()
+    if not any(variable.is_time for variable in sample.variables):
+        return None
+    model = Matrix.of(sample, settings)
+    model.layout.require_events()
+    short = model.layout.shares_beyond.max() > MOST_BEYOND
+    if not (short or (model.adjusted and model.layout.censored)):
+        return None
+    # Kendall's tau could take these data, so the model must give all that it would.
+    model.checked().engine.require_sound()
+    return model
+
+
+def _fallback(error: UndefinedError, sample: Sample) -> Finding:
     """Why Kendall's tau stands in for the model; or a refusal, if it cannot."""
-    if exclusive_indicators(sample) or needs_model(sample):
+    if isinstance(error, UnfitError) and (exclusive_indicators(sample) or needs_model(sample)):
         raise DataError(f"{error.cause}. " + error.remedy) from None
+    discrete = "a discrete column for a coarse reading of a continuous one, and "
     return Finding(
         "fallback",
-        "{cause}. Kendall's tau was used instead. It takes a discrete column for a coarse reading "
-        "of a continuous one, and censoring for independent of all the variables.",
+        "{cause}. Kendall's tau was used instead. It takes {discrete}censoring for independent of "
+        "all the variables, and it extrapolates beyond follow-up by the normal copula.",
         error.variables,
-        cause=error.cause,
+        cause=error.cause[:1].upper() + error.cause[1:],
+        discrete=discrete if sample.discrete else "",
     )

@@ -1,9 +1,9 @@
 """The assumptions that data can contradict. Every fit checks them, and warns once for each."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -34,6 +34,8 @@ DROPPED = "dropped rows differ"
 ENTRY = "entry and exit are not quasi-independent"
 EMPTIED = "the risk set empties"
 COARSE = "coarse times under delayed entry"
+DRIFT = "drifts with the horizon"
+FAMILY = "another copula fits better"
 
 _LEVEL = 0.001  # of one test
 _LEVEL_IN_ALL = 0.005  # of all the tests of a kind
@@ -44,7 +46,7 @@ _FEWEST_STEPS = 20  # of the times' own unit, in a typical follow-up after entry
 
 class Check(NamedTuple):
     """One row of `assumptions`. `statistic` is a z-score; a `flagged` row speaks against the
-    fit."""
+    fit. `figures` are whatever else its warning quotes."""
 
     check: str
     variable: Hashable
@@ -53,6 +55,7 @@ class Check(NamedTuple):
     statistic: float = np.nan
     pvalue: float = np.nan
     flagged: bool = False
+    figures: Mapping[str, Any] = {}
 
 
 def run_checks(engine: Engine) -> list[Check]:

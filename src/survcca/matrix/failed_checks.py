@@ -4,14 +4,25 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from survcca.findings import Finding
-from survcca.matrix.diagnostics import COARSE, DEPENDENT, DROPPED, EMPTIED, ENTRY, NEAR, THIN, Check
+from survcca.findings import Finding, first_of
+from survcca.matrix.diagnostics import (
+    COARSE,
+    DEPENDENT,
+    DRIFT,
+    DROPPED,
+    EMPTIED,
+    ENTRY,
+    FAMILY,
+    NEAR,
+    THIN,
+    Check,
+)
 from survcca.words import Message, quoted
 
 
 def worst_first(checks: Sequence[Check]) -> list[Check]:
     def size(check: Check) -> tuple[bool, float]:
-        z = max(check.statistic, 0) if check.check == NEAR else abs(check.statistic)
+        z = max(check.statistic, 0) if check.check in (NEAR, FAMILY) else abs(check.statistic)
         return check.flagged, check.estimate if np.isnan(z) else z
 
     return sorted(checks, key=size, reverse=True)
@@ -35,8 +46,8 @@ def _dependent(failed: Sequence[Check]) -> Finding:
     return Finding(
         DEPENDENT,
         "The censoring of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
-        "estimate and its interval. The probit model allows for that: pass "
-        "{option.method:probit}, or for a pair {option.estimator:probit}.",
+        "estimate and its interval. A model allows for that: pass "
+        "{option.method:transformation}, or for a pair {option.estimator:transformation}.",
         [*times, *columns],
         times=times,
         columns=columns,
@@ -126,6 +137,36 @@ def _dropped(failed: Sequence[Check]) -> Finding:
     )
 
 
+# The way out of both checks of an extrapolation.
+_NO_MODEL = (
+    "The default of {call.kendall} needs no model: it measures their association within follow-up."
+)
+
+
+def _drift(failed: Sequence[Check]) -> Finding:
+    template = (
+        "The estimate for {variables:and} drifts with the horizon: it is {value:.2f} on all the "
+        "follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). So it cannot be "
+        "trusted to describe what lies beyond follow-up. "
+    )
+    return first_of(
+        Finding(DRIFT, template + _NO_MODEL, [c.variable, c.other], z=abs(c.statistic), **c.figures)
+        for c in failed
+    )[0]
+
+
+def _family(failed: Sequence[Check]) -> Finding:
+    template = (
+        "The {better} copula links {variables:and} clearly better than the {own} one does (by "
+        "{gain:.1f} in log likelihood), and would give {other:.2f} in place of {value:.2f}. What "
+        "lies beyond follow-up depends on that choice. "
+    )
+    return first_of(
+        Finding(FAMILY, template + _NO_MODEL, [c.variable, c.other], gain=c.estimate, **c.figures)
+        for c in failed
+    )[0]
+
+
 _FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
     DEPENDENT: _dependent,
     NEAR: _near,
@@ -134,4 +175,6 @@ _FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
     COARSE: _coarse,
     EMPTIED: _emptied,
     DROPPED: _dropped,
+    DRIFT: _drift,
+    FAMILY: _family,
 }

@@ -16,12 +16,14 @@ from survcca.engine.algebra import to_correlation
 from survcca.engine.engine import Engine
 from survcca.engine.layout import Layout
 from survcca.engine.link import Sine
+from survcca.engine.scale import Entry
 from survcca.engine.scorer import Scorer
-from survcca.engine.settings import Procedure, Settings
+from survcca.engine.settings import SHORT_FOLLOW_UP, Procedure, Settings
 from survcca.inference.workers import run_tasks
 from survcca.limits import announce_if_large, require_matrix
 from survcca.matrix.adjustment import regress
 from survcca.matrix.diagnostics import Check, run_checks
+from survcca.matrix.families import FamilyComparison, compare_families, linkable
 from survcca.matrix.procedures import engine_of, require_supported
 from survcca.matrix.repair import Repair, correlation_differential, repair
 from survcca.survival.margin import Axis, Margin
@@ -30,6 +32,7 @@ from survcca.words import Message
 # How many numbers a stack of influence values holds, and how many rows a part of a block has.
 _STACK_FLOATS = 2_000_000
 _BLOCK_ROWS = 150
+_MOST_CHECKED = 10  # of the entries that extrapolate
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +74,13 @@ class Matrix:
 
     # The same on other weights, rows or variables
 
-    def reweighted(self, weights: Floats) -> Matrix:
-        """A resample, a fold or a deletion. Nothing is sorted again."""
-        return Matrix(self.engine.on(self.layout, weights))
+    def reweighted(self, weights: Floats, rng: np.random.Generator | None = None) -> Matrix:
+        """A resample, a fold or a deletion. Nothing is sorted again.
+
+        A bootstrap passes its `rng`, with which any prior is drawn afresh.
+        """
+        engine = self.engine.on(self.layout, weights)
+        return Matrix(engine if rng is None else engine.with_priors_drawn(rng))
 
     def on(self, sample: Sample, kept: Sequence[int] | None = None) -> Matrix:
         """The same settings and horizons, fitted to other rows; see `Layout.on`."""
@@ -229,7 +236,7 @@ class Matrix:
         return regress(self.engine.latent, self.size, labels)
 
     @lazy
-    def _partial(self) -> Floats:
+    def partial(self) -> Floats:
         """The variables' latent matrix, given the covariates."""
         if self.regressed:
             return np.clip(to_correlation(self.regression[1]), -1.0, 1.0)
@@ -240,8 +247,19 @@ class Matrix:
     @lazy
     def values(self) -> Floats:
         """Entry by entry, with no promise that the matrix is positive definite."""
-        latent = self._partial
+        latent = self.partial
         return self._signed(self.engine.scale.reported(latent))
+
+    def value_with(self, entry: Entry, rho: float) -> float:
+        """One of the `values`, if the copula that links its two times had the correlation `rho`."""
+        latent = self.engine.latent.copy()
+        latent[entry] = latent[entry[::-1]] = self.engine.latent_with(entry, rho)
+        partial = self.partial.copy()
+        partial[entry] = partial[entry[::-1]] = latent[entry]
+        if self.regressed:  # the slopes on the covariates stay as they are
+            x, y = self._contrasts[:, entry].T
+            partial[entry] = partial[entry[::-1]] = np.clip(x @ latent @ y, -1.0, 1.0)
+        return float(self._signed(self.engine.scale.reported(partial))[entry])
 
     @lazy
     def repaired(self) -> tuple[Floats, Repair | None]:
@@ -288,6 +306,24 @@ class Matrix:
         """The checks of what censoring, entry and missing values are assumed to be."""
         return run_checks(self.engine)
 
+    @lazy
+    def families(self) -> dict[Entry, FamilyComparison]:
+        """For the strongest pairs of times that are extrapolated, how each copula fits them."""
+        if self.engine.copula is None:
+            return {}
+        return compare_families(self.engine, self.extrapolated(among=linkable(self.layout)))
+
+    def extrapolated(self, among: Sequence[int]) -> list[Entry]:
+        """Of some variables, the strongest few entries that have a time with short follow-up."""
+        short = self.layout.shares_beyond[: self.size] > SHORT_FOLLOW_UP
+        wanted = np.isin(np.arange(self.size), among)
+        i, j = np.nonzero(np.triu((short[:, None] | short) & wanted[:, None] & wanted, 1))
+        if not len(i):
+            return []
+        sizes = np.abs(self.values[i, j])
+        strongest = np.argsort(-sizes, kind="stable")[:_MOST_CHECKED]
+        return [(int(i[k]), int(j[k])) for k in strongest if not np.isnan(sizes[k])]
+
     # Their uncertainty
 
     @property
@@ -295,6 +331,11 @@ class Matrix:
         """For `Analytic`: the independent units, where influence values have long tails."""
         rows = self.sample.rows
         return rows.n_units if self.engine.long_tailed or not rows.is_simple else None
+
+    def for_tests(self) -> Matrix:
+        """With the influence values for a test that its entries are zero."""
+        engine = self.engine.for_tests()
+        return self if engine is self.engine else Matrix(engine)
 
     @property
     def influence_steps(self) -> float:
@@ -307,8 +348,9 @@ class Matrix:
         scale = self.engine.scale
         moved = self.engine.latent_influences(list(combinations(range(len(self.axes)), 2)))
         if tied := scale.tied_entries(self.size):
-            moved = np.vstack([moved, *(scale.tie_gradient(at, self._partial) for at in tied)])
-        return self.sample.rows.influence(moved)
+            by_ties = np.array([scale.tie_gradient(at, self.partial) for at in tied])
+            moved = np.vstack([moved, np.pad(by_ties, [(0, 0), (0, self.engine.n_priors)])])
+        return self.engine.by_unit(moved)
 
     def influence(self) -> Iterator[Influence]:
         """On `values`, as a stack of matrices, for a few subjects at a time."""
@@ -318,6 +360,23 @@ class Matrix:
             some = slice(start, start + step)
             yield Influence(counts[some], self._differential(values[some]))
 
+    @lazy
+    def _contrasts(self) -> Floats:
+        """Each variable's standardised residual, as a sum of the axes: axes × variables."""
+        slopes, residual = self.regression
+        return np.vstack([np.eye(self.size), -slopes]) / np.sqrt(np.diag(residual))
+
+    def partial_influence(self, entry: Entry) -> Floats:
+        """The engine's `influences` on one entry of `partial`, without those on the rest."""
+        if not self.regressed:
+            return self.engine.latent_influences([entry])[0]
+        used = [*entry, *range(self.size, len(self.axes))]
+        x, y = self._contrasts[np.ix_(used, entry)].T
+        by_entry = np.outer(x, y) + np.outer(y, x)
+        by_entry -= self.partial[entry] * (np.outer(x, x) + np.outer(y, y))
+        moved = self.engine.latent_influences(list(combinations(used, 2)))
+        return by_entry[np.triu_indices(len(used), 1)] @ moved
+
     def _differential(self, changes: Floats) -> Floats:
         """How `values` move for some rows of `_influences`: units × variables × variables."""
         size = len(self.axes)
@@ -326,11 +385,10 @@ class Matrix:
         moved: Floats = np.zeros((len(changes), size, size))
         moved[:, i, j] = moved[:, j, i] = changes[:, : len(i)]
         if self.regressed:
-            slopes, residual = self.regression
-            contrasts = np.vstack([np.eye(self.size), -slopes]) / np.sqrt(np.diag(residual))
-            moved = correlation_differential(self._partial, contrasts.T @ moved @ contrasts)
+            contrasts = self._contrasts
+            moved = correlation_differential(self.partial, contrasts.T @ moved @ contrasts)
         if scale.reports_ranks:
-            moved *= scale.reported_slopes(self._partial)
+            moved *= scale.reported_slopes(self.partial)
         for k, (a, b) in enumerate(scale.tied_entries(self.size), start=len(i)):
             moved[:, a, b] = moved[:, b, a] = moved[:, a, b] + changes[:, k]
         return self._signed(moved)
@@ -354,5 +412,5 @@ class Matrix:
             moved = self.engine.latent_influences([(i, j) for j in range(i + 1, self.size)])
             moved *= self.signs[i] * self.signs[i + 1 :, None]
             where = slice(start, start + len(moved))
-            yield self.sample.rows.influence(moved)._replace(where=where)
+            yield self.engine.by_unit(moved)._replace(where=where)
             start += len(moved)

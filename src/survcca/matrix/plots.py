@@ -52,4 +52,4 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
         chance = "Chance of no event yet" if sign > 0 else "Chance of a lower value"
         style.describe(ax, f"Fit of the {matrix.procedure.estimator} model", time, chance, note)
 
-    return Plot(draw, ("the probit model of a time", lambda fit: bool(times(fit))))
+    return Plot(draw, ("the model of a time", lambda fit: bool(times(fit))))

@@ -14,12 +14,14 @@ from survcca.pairwise.engine import PairEngine
 from survcca.pairwise.measure import Measure
 from survcca.words import Message, option, separated
 
-ModelName = Literal["probit"]
+ModelName = Literal["transformation", "probit", "cox"]
+FamilyName = Literal["clayton", "gumbel", "frank"]
 Method = Literal["kendall", "spearman", "pearson", "copula"] | ModelName
 SurfaceName = Literal["dabrowska", "lin-ying", "campbell", "prentice-cai"]
 Estimator = (
     SurfaceName
     | ModelName
+    | FamilyName
     | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "semi-competing", "two-stage"]
     | None
 )

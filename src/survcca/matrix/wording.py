@@ -5,6 +5,7 @@ import pandas as pd
 
 from survcca.engine.settings import SHORT_FOLLOW_UP, Danger, Procedure
 from survcca.findings import Finding, note
+from survcca.matrix.extrapolation import range_notes
 from survcca.matrix.matrix import Matrix
 from survcca.report.content import Table
 from survcca.report.labels import label_index, square_frame
@@ -128,9 +129,20 @@ def _gap_facts(matrix: Matrix) -> list[tuple[str, str]]:
     return [("Missing values", text)]
 
 
+def shapes_table(matrix: Matrix) -> pd.DataFrame:
+    """For each time whose shape was estimated: that, its 95% interval, and the prior's share."""
+    shapes = matrix.engine.shapes
+    rows = [(s.value, s.std_error, *s.conf_int(0.05), s.assumed) for s in shapes.values()]
+    columns = ["shape", "std_error", "low", "high", "assumed"]
+    return pd.DataFrame(rows, label_index(matrix.engine.labels(*shapes)), columns, np.float64)
+
+
 def matrix_tables(matrix: Matrix) -> list[Table]:
-    table = events_table(matrix)
-    return [Table("Events", table)] if len(table) else []
+    tables = {
+        "Events": events_table(matrix),
+        "Shapes of the errors, with 95% intervals": shapes_table(matrix),
+    }
+    return [Table(title, table) for title, table in tables.items() if len(table)]
 
 
 def _censoring_note(procedure: Procedure) -> Finding:
@@ -172,4 +184,4 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
             "so {effect}."
         )
         notes.append(note("short follow-up", template, short, effect=effect))
-    return notes
+    return notes + range_notes(matrix)

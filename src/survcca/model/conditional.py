@@ -21,7 +21,7 @@ import numpy as np
 
 from survcca._support import Floats, T, lazy, thread_map
 from survcca.engine.algebra import to_correlation
-from survcca.engine.engine import no_spread
+from survcca.engine.engine import Linked, no_spread
 from survcca.engine.scale import Entry
 from survcca.engine.scorer import ScoreTable
 from survcca.errors import UndefinedError
@@ -110,8 +110,8 @@ class ConditionalModel:
                 fits[item] = found
         return fits, faults
 
-    def _single_fit(self, k: int, precision: Floats) -> SingleFit:
-        time = Time(self.margins[k], self._laws[k], precision)
+    def _single_fit(self, k: int, precision: Floats, law: ErrorLaw | None = None) -> SingleFit:
+        time = Time(self.margins[k], law or self._laws[k], precision)
         if self._delayed or not time.margin.axis.steps.is_simple:
             return Sieve([time], self._design)
         return Transformation(time, self._design)
@@ -184,6 +184,38 @@ class ConditionalModel:
         """The entry of R for two times; NaN if it does not exist."""
         fit = self._links.get(pair) or self._together.get(pair)
         return np.nan if fit is None else fit.rho
+
+    def linked(self, pair: Entry) -> Linked:
+        """The normal scores of two times' errors."""
+        if (fit := self._together.get(pair)) is None:
+            x, y = (self._normal_residuals[k] for k in pair)
+            return Linked(x, y, self._weights)
+        scores = []
+        entries = []
+        for side, k in enumerate(pair):
+            errors, entry = fit.errors(side)
+            shape = fit.fitted[side].shape
+            scores.append(self._laws[k].normal_intervals(errors, shape))
+            entries.append(self._laws[k].normal_scores(entry, shape)[0])
+        return Linked(scores[0], scores[1], self._weights, (entries[0], entries[1]))
+
+    def correlation_with(self, pair: Entry, rho: float) -> float:
+        """The correlation of two times, if their entry of R were `rho`."""
+        covariance = self._covariance[pair] + rho - self.error_correlation(pair)
+        return float(covariance / np.sqrt(self._covariance.diagonal()[list(pair)].prod()))
+
+    def change_with_shape(self, k: int, change: float) -> Floats:
+        """How the correlation of time k with each plain column moves, if its shape is changed and
+        the rest is fitted again. By the positions of all the axes; zero for the times."""
+        own = self._singles[k]
+        law = ErrorLaw.given(own.fitted[0].shape + change)
+        moved = np.zeros(len(self.margins))
+        for fit, sign in ((self._single_fit(k, own.times[0].precision, law), 1), (own, -1)):
+            slopes = TimeInFit(fit, 0, self._design).slopes
+            covariances = self._design.covariance @ slopes
+            variances = self._covariance.diagonal()[self.plain] * (1 + slopes @ covariances)
+            moved[self.plain] += sign * covariances / np.sqrt(variances)
+        return moved
 
     @lazy
     def unbounded(self) -> dict[int, list[int]]:

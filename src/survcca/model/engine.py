@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
 from survcca._support import Floats, lazy, thread_map
-from survcca.data.rows import centred
+from survcca.data.rows import Influence, centred
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED
-from survcca.engine.engine import NO_CENSORING, Description, Engine, Regression
+from survcca.engine.engine import NO_CENSORING, Description, Engine, Linked, Regression, Shape
 from survcca.engine.layout import Layout, cut_axes
 from survcca.engine.scale import Entry, LatentScale
 from survcca.engine.scorer import Tables
@@ -24,6 +24,10 @@ from survcca.model import remarks
 from survcca.model.conditional import ConditionalModel
 from survcca.model.implied import ImpliedCurves
 from survcca.model.law import ErrorLaw
+from survcca.model.log_gamma import LARGEST_SHAPE
+from survcca.model.shape_variance import secant_step, shapes_apart, steepened, with_priors
+from survcca.model.table import Model
+from survcca.pairwise.families import NORMAL
 from survcca.pairwise.ties import MANY_TIES, tie_share
 from survcca.words import Message, listed, option, quoted
 
@@ -51,6 +55,20 @@ class ModelLayout(Layout):
     """A layout whose procedure is a `Model`."""
 
     @lazy
+    def times(self) -> list[int]:
+        return [k for k, axis in enumerate(self.axes) if axis.variable.is_time]
+
+    @lazy
+    def shape(self) -> float | None:
+        """That of every time's errors, or None if each is estimated.
+
+        With no plain column, h takes up any law of the errors, and the shape has no effect.
+        """
+        if len(self.times) == len(self.axes):
+            return 0.0
+        return cast(Model, self.settings.procedure).shape
+
+    @lazy
     def tie_shares(self) -> Floats:
         """For each variable, the chance that two of the sample's subjects tie; zero for a time."""
         margins = self.margins(self.sample.rows.weights)[: self.size]
@@ -59,9 +77,15 @@ class ModelLayout(Layout):
 
 @dataclass(frozen=True, eq=False)
 class ModelEngine(Engine):
-    """The `ConditionalModel` of all the axes. Its estimates are on the latent scale already."""
+    """The `ConditionalModel` of all the axes. Its estimates are on the latent scale already.
+
+    `prior_shifts` move the prior on each time's shape, in its standard deviations. With
+    `given_shapes`, influence values leave out the part that goes with the shapes.
+    """
 
     layout: ModelLayout
+    prior_shifts: Mapping[int, float] = field(default_factory=dict)
+    given_shapes: bool = False
 
     @classmethod
     def lay_out(cls, sample: Sample, settings: Settings) -> ModelLayout:
@@ -94,9 +118,18 @@ class ModelEngine(Engine):
                 remedy = "Keep fewer columns, perhaps with {call.screen}, or merge levels."
                 raise UnfitError(cause, Message(remedy), [label], by_pairs)
 
+    def with_priors_drawn(self, rng: np.random.Generator) -> ModelEngine:
+        shifts = rng.standard_normal(len(self.layout.times)).tolist()
+        return replace(self, prior_shifts=dict(zip(self.layout.times, shifts, strict=True)))
+
+    def _law(self, k: int) -> ErrorLaw:
+        if self.layout.shape is None:
+            return ErrorLaw.with_prior(self.prior_shifts.get(k, 0.0))
+        return ErrorLaw.given(self.layout.shape)
+
     @lazy
     def _model(self) -> ConditionalModel:
-        laws = {k: ErrorLaw.given(0) for k, axis in enumerate(self.axes) if axis.variable.is_time}
+        laws = {k: self._law(k) for k in self.layout.times}
         return ConditionalModel(self.margins, self.layout.size, laws)
 
     @property
@@ -129,14 +162,42 @@ class ModelEngine(Engine):
         size = len(self.axes)
         return job_steps(size * (size - 1) / 2, _ROW_COST * len(self.weights))
 
+    @property
+    def n_priors(self) -> int:
+        return len(self.layout.times) if self.layout.shape is None else 0
+
     def influences(self, entries: Sequence[Entry]) -> list[Floats]:
-        large = worth_threads(job_steps(1, _ROW_COST * len(self.weights)))
-        return thread_map(self._influence, entries, parallel=self.original and large)
+        self._secants  # noqa: B018  (once, before any threads)
+        return thread_map(self._influence, entries, parallel=self._threaded)
+
+    @property
+    def _threaded(self) -> bool:
+        return self.original and worth_threads(job_steps(1, _ROW_COST * len(self.weights)))
 
     def _influence(self, entry: Entry) -> Floats:
         if np.isnan(self.raw[entry]):
-            return np.full(len(self.weights), np.nan)
-        return centred(self._model.gradient(*entry), self.weights)
+            return np.full(len(self.weights) + self.n_priors, np.nan)
+        moved = self._centred(self._model.gradient(*entry))
+        for time, other in (entry, entry[::-1]):
+            if time in self._secants:
+                of_shape, secant = self._shape_influences[time], self._secants[time][other]
+                moved = steepened(self.layout.sample.rows, moved, of_shape, secant)
+        return moved
+
+    @lazy
+    def _secants(self) -> dict[int, Floats]:
+        """By time, the slope in its shape of its correlation with each axis; see `steepened`."""
+
+        def secants(k: int) -> Floats:
+            change = secant_step(self.shapes[k])
+            return self._model.change_with_shape(k, change) / change
+
+        times = [] if self.given_shapes else list(self.shapes)
+        return dict(zip(times, thread_map(secants, times, parallel=self._threaded), strict=True))
+
+    def _centred(self, gradient: Floats) -> Floats:
+        n = len(self.weights)
+        return np.r_[centred(gradient[:n], self.weights), gradient[n:]]
 
     @property
     def long_tailed(self) -> bool:
@@ -146,12 +207,58 @@ class ModelEngine(Engine):
         if held := remarks.held_by_prior(self._model):
             raise DataError("Resamples would give a falsely narrow interval. " + held[0])
 
+    def for_tests(self) -> ModelEngine:
+        if not self.n_priors:
+            return self
+        engine = replace(self, given_shapes=True)
+        vars(engine).update(_model=self._model, _shape_influences=self._shape_influences)
+        return engine
+
+    def require_sound(self) -> None:
+        self.defined()
+        for k, columns in self._model.unbounded.items():
+            names = listed(self.labels(*columns))
+            cause = f"the effect of {names} on {quoted(self.labels(k)[0])} has no finite estimate"
+            raise UndefinedError(cause, variables=self.labels(k, *columns))
+
     def score_tables(self) -> Tables:
         return {(): self._model.score_tables()}
 
     @property
     def regressions(self) -> Mapping[int, Regression]:
         return self._model.regressions
+
+    @lazy
+    def _shape_influences(self) -> dict[int, Floats]:
+        fitted = [k for k in self._model.shaped if k in self._model.regressions]
+        return {k: self._centred(self._model.shape_gradient(k)) for k in fitted}
+
+    def by_unit(self, moved: Floats) -> Influence:
+        rows = self.layout.sample.rows
+        if not self._shape_influences:
+            return with_priors(rows, moved)
+        of_shapes = with_priors(rows, np.array(list(self._shape_influences.values())))
+        return shapes_apart(with_priors(rows, moved), of_shapes, kept=not self.given_shapes)
+
+    @lazy
+    def shapes(self) -> Mapping[int, Shape]:
+        found = {}
+        for k, moved in self._shape_influences.items():
+            variance = float(with_priors(self.layout.sample.rows, moved).variance)
+            from_prior = float((moved[len(self.weights) :] ** 2).sum())
+            value = self._model.regressions[k].shape
+            found[k] = Shape(value, variance**0.5, from_prior / variance, LARGEST_SHAPE)
+        return found
+
+    @property
+    def copula(self) -> str:
+        return NORMAL.name
+
+    def linked(self, i: int, j: int) -> Linked:
+        return self._model.linked((i, j))
+
+    def latent_with(self, entry: Entry, rho: float) -> float:
+        return self._model.correlation_with(entry, rho)
 
     def describe(self) -> Description:
         procedure = self.procedure
@@ -164,7 +271,10 @@ class ModelEngine(Engine):
         return Description(definition, censoring, "", procedure.short_follow_up)
 
     def estimate_findings(self) -> list[Finding]:
-        return first_of(remarks.doubts(self._model, self.procedure.estimator))
+        found = first_of(remarks.doubts(self._model, self.procedure.estimator))
+        return found + remarks.extreme_shapes(self._model)
 
     def notes(self) -> list[Finding]:
-        return remarks.as_observed(self.layout.sample)
+        shapes = [(self.axes[k].variable, shape) for k, shape in self.shapes.items()]
+        as_observed = remarks.as_observed(self.layout.sample, self.layout.tie_shares)
+        return remarks.shape_notes(shapes) + as_observed

@@ -29,19 +29,25 @@ class ErrorLaw(NamedTuple):
     table : The log-gamma `spline_table`; empty for the normal law.
     shape : The shape q if it is given, and otherwise the centre of its prior.
     estimated : Whether the fit is to estimate the shape.
+    spread : The standard deviation of that prior.
     """
 
     table: Floats
     shape: float
     estimated: bool
+    spread: float
 
     @classmethod
     def given(cls, shape: float) -> ErrorLaw:
-        return cls(spline_table() if shape else np.zeros((0, 0)), float(shape), False)
+        return cls(spline_table() if shape else np.zeros((0, 0)), float(shape), False, 0.0)
 
     @classmethod
-    def with_prior(cls, centre: float) -> ErrorLaw:
-        return cls(spline_table(), float(centre), True)
+    def with_prior(cls, shift: float = 0.0) -> ErrorLaw:
+        """For a shape that is to be estimated, with its prior moved by `shift` spreads."""
+        return cls(spline_table(), PRIOR_CENTRE + shift * PRIOR_SPREAD, True, PRIOR_SPREAD)
+
+    def without_prior(self) -> ErrorLaw:
+        return self._replace(spread=1e6)
 
     @property
     def is_normal(self) -> bool:
@@ -91,7 +97,7 @@ def shape_prior(law: ErrorLaw, shape: float) -> tuple[float, float, float, float
     if not abs(shape) < LARGEST_SHAPE:
         return -np.inf, 0.0, 0.0, 0.0
     stretch = 1 / (1 - (shape / LARGEST_SHAPE) ** 2)
-    z = (LARGEST_SHAPE * math.atanh(shape / LARGEST_SHAPE) - law.shape) / PRIOR_SPREAD
-    z_slope = stretch / PRIOR_SPREAD
+    z = (LARGEST_SHAPE * math.atanh(shape / LARGEST_SHAPE) - law.shape) / law.spread
+    z_slope = stretch / law.spread
     z_curvature = 2 * shape * stretch * z_slope / LARGEST_SHAPE**2
     return -z * z / 2, -z * z_slope, z_slope**2 + z * z_curvature, z_slope

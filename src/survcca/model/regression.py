@@ -8,12 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from survcca._support import Bools, Floats, lazy
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.data.variable import Variable
 from survcca.engine.engine import RiskGroup
 from survcca.model.fits import Adjoint, Design, Fit, FittedTime, Gradient, Time
 from survcca.model.normal_scale import Rescaling, marginal_scores, rescaling, scale_factor
 from survcca.model.scores import TimeTable
+from survcca.model.transformation import Transformation
 from survcca.survival.curve import Curve
+from survcca.survival.margin import Axis, Margin
 
 _MOST_POINTS = 200  # of a drawn curve
 
@@ -109,6 +112,13 @@ class TimeRegression:
         edges = np.mean([part.latent_edges for part in self.parts], axis=0)
         position = self.parts[0].fitted.position
         return TimeTable(axis.steps.times, edges / spread, position, axis.horizon)
+
+    def fit_to_groups(self, groups: Ints) -> tuple[float, Floats]:
+        margin, law, precision = self.time
+        grouped = Axis(Variable.plain("group", groups.astype(np.float64)))
+        time = Time(Margin(grouped, margin.weights, margin.counts), law.without_prior(), precision)
+        (fitted,) = Transformation(time, self.parts[0].design).fitted
+        return fitted.shape, fitted.beta
 
     def risk_groups(self, count: int) -> list[RiskGroup]:
         """For groups of rising β′z and about equal weight. Rows with one β′z stay together."""

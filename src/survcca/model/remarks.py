@@ -1,10 +1,25 @@
 """What the model has to say of a fit: its findings and its notes."""
 
+from collections.abc import Sequence
+from typing import Any
+
+from survcca._support import Floats
 from survcca.data.sample import Sample
-from survcca.findings import Finding, note
+from survcca.data.variable import Variable
+from survcca.engine.engine import Shape
+from survcca.findings import Finding, first_of, note
 from survcca.model.conditional import ConditionalModel
+from survcca.model.log_gamma import LARGEST_SHAPE
 
 ENOUGH_EVENTS = 10  # for each plain column
+
+_EXTREME_SHAPE = 1.8
+_MOST_SHAPES_TOLD = 3
+_WELL_FIXED = 0.15  # a shape's standard error
+_LOOSELY_FIXED = 0.5  # the share of its variance that is the prior's
+# The chance that two subjects tie. A quarter of them at one value gives this, and takes about 3%
+# off a correlation.
+_LARGE_TIE = 0.06
 
 
 def doubts(model: ConditionalModel, name: str) -> list[Finding]:
@@ -55,12 +70,74 @@ def _fitted_in_pairs(model: ConditionalModel) -> list[Finding]:
     return [Finding("fitted in pairs", template, [model.labels[k] for k in model.regressions])]
 
 
-def as_observed(sample: Sample) -> list[Finding]:
-    """What a correlation of a discrete column means."""
-    labels = sample.labels
-    discrete = [labels[k] for k in sample.discrete if k < len(labels)]
+def extreme_shapes(model: ConditionalModel) -> list[Finding]:
+    """The times whose shape the data push against the end of the family."""
+    shapes = {k: model.regressions[k].shape for k in model.shaped if k in model.regressions}
+    template = (
+        "The errors of {variables[0]!r} have the shape {shape:.2f}, near the limit of ±{limit:g}. "
+        "They may be more skewed than the model allows, and its interval does not allow for that. "
+        "{call.kendall} needs no model for its default estimate."
+    )
+    return first_of(
+        Finding("extreme shape", template, [model.labels[k]], shape=shape, limit=LARGEST_SHAPE)
+        for k, shape in shapes.items()
+        if abs(shape) > _EXTREME_SHAPE
+    )
+
+
+def _what_fits(variable: Variable, low: float, high: float) -> str:
+    """Which of the two familiar shapes lie in an interval, in words."""
+    hazards = f"proportional {'reversed ' * (variable.sign < 0)}hazards (1)"
+    normal = "normal errors (0)"
+    if low <= 0 <= high:
+        return f"both {normal} and {hazards}" if high >= 1 else f"{normal} but not {hazards}"
+    if low <= 1 <= high:
+        return f"{hazards} but not {normal}"
+    return f"neither {normal} nor {hazards}"
+
+
+def _how_well(shape: Shape) -> str:
+    if shape.std_error < _WELL_FIXED:
+        return "The data fix it well."
+    if shape.assumed < _LOOSELY_FIXED:
+        return "The data fix it loosely, and the intervals allow for that."
+    return "The data hardly fix it, so it is mostly the prior's; the intervals allow for that."
+
+
+def shape_notes(shapes: Sequence[tuple[Variable, Shape]]) -> list[Finding]:
+    """What shape was found for each time, and how well the data fix it."""
+    if len(shapes) > _MOST_SHAPES_TOLD:
+        values = [shape.value for _, shape in shapes]
+        template = (
+            "The errors of the {count} times have shapes from {low:.2f} to {high:.2f}, where 0 is "
+            "normal errors and 1 is proportional hazards. The data hardly fix {open} of them, and "
+            "the intervals allow for that."
+        )
+        figures: dict[str, Any] = {"count": len(values), "low": min(values), "high": max(values)}
+        figures["open"] = sum(shape.assumed >= _LOOSELY_FIXED for _, shape in shapes) or "none"
+        return [note("shapes", template, [variable.label for variable, _ in shapes], **figures)]
+    template = (
+        "The errors of {variables[0]!r} have the shape {shape:.2f} (95% interval {low:.2f} to "
+        "{high:.2f}), which fits {fits}. {how_well}"
+    )
+    found = []
+    for variable, shape in shapes:
+        low, high = shape.conf_int(0.05)
+        figures = {"shape": shape.value, "low": low, "high": high}
+        figures |= {"fits": _what_fits(variable, low, high), "how_well": _how_well(shape)}
+        found.append(note("shape", template, [variable.label], **figures))
+    return found
+
+
+def as_observed(sample: Sample, tie_shares: Floats) -> list[Finding]:
+    """What a correlation of a discrete column means, or of one with a large tie."""
+    tied = [
+        label
+        for k, label in enumerate(sample.labels)
+        if k in sample.discrete or tie_shares[k] > _LARGE_TIE
+    ]
     template = (
         "The correlations of {variables:list} are those of the values as observed, not of a "
-        "continuous variable behind them. Few or rare levels keep them small."
+        "continuous variable behind them. Few levels, rare ones or a large tie keep them small."
     )
-    return [note("values as observed", template, discrete)] if discrete else []
+    return [note("values as observed", template, tied)] if tied else []

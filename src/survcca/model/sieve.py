@@ -291,9 +291,12 @@ class Sieve:
             )
 
     def errors(self, side: int) -> tuple[Intervals, Floats]:
-        """Where one time's ε lies in each row, and those rows' weights. The rows of the entries
-        come last, with negative weights."""
-        return self._errors(self._split(self._at), side), self._weights
+        """Where one time's ε lies for each subject, and what it had to exceed to be seen at all."""
+        n = len(self._design.z)
+        low, high, point = self._errors(self._split(self._at), side)
+        entry = np.full(n, -np.inf)
+        entry[self._subject[n:]] = low[n:]
+        return Intervals(low[:n], high[:n], point[:n]), entry
 
     @lazy
     def residuals(self) -> Intervals:

@@ -20,7 +20,7 @@ from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import Repair
 from survcca.matrix.scores import variates
-from survcca.matrix.wording import matrix_facts, pair_counts
+from survcca.matrix.wording import matrix_facts, pair_counts, shapes_table
 from survcca.report.content import Table, level_text
 from survcca.report.formats import plain
 from survcca.report.labels import component_index, label_index, square_frame
@@ -131,6 +131,11 @@ class CanonicalResult(Bootstrappable):
     def marginals(self) -> dict[Hashable, Any]:
         """Each censored variable's own curve: a `lifelines.KaplanMeierFitter`, or Turnbull's."""
         return marginals(subjects(self.model, "A marginal curve").sample)
+
+    @property
+    def shapes(self) -> pd.DataFrame:
+        """The estimated shape of each time's errors, as in `corr`."""
+        return shapes_table(subjects(self.model, "The shape of the errors"))
 
     @property
     def std_errors(self) -> pd.Series:

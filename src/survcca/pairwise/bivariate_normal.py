@@ -274,6 +274,13 @@ class NormalCorrelation:
         low, high = sorted(_STARTS[[best, other]].tolist())
         return _newton(*self._data, (low + high) / 2, low, high, False, 1)
 
+    def log_ratios(self) -> Floats:
+        """Each row's log likelihood less that under independence; zero without weight."""
+        x, y, weights = self._data
+        first = np.where(weights[self._first] != 0, self._first, -1)
+        rho = float(np.clip(self.rho, _STARTS[0], _STARTS[-1]))
+        return _terms(x, y, first, rho)[:, _HEIGHT] - _terms(x, y, first, 0.0)[:, _HEIGHT]
+
     def derivatives(self) -> Floats:
         """Of `rho`, by row: in its weight, then in its low and high end of x, and of y."""
         weights, (x, y, _) = self._weights, self._data

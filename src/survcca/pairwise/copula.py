@@ -11,6 +11,7 @@ from survcca._support import Floats
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger
 from survcca.pairwise.bivariate_normal import NormalCorrelation
+from survcca.pairwise.families import NORMAL
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
 from survcca.survival.censoring import Pair
 
@@ -42,4 +43,5 @@ COPULA = Measure(
     scaling=Scaling(is_latent=True),
     speed=Speed(row_cost=150),
     by_ranks=True,
+    family=NORMAL,
 )

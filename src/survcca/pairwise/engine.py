@@ -9,7 +9,7 @@ import numpy as np
 
 from survcca._support import Floats, Ints, lazy
 from survcca.data.sample import Sample
-from survcca.engine.engine import Description, Engine
+from survcca.engine.engine import Description, Engine, Linked
 from survcca.engine.layout import Layout
 from survcca.engine.scale import Entry, LatentScale
 from survcca.engine.scorer import Tables
@@ -20,6 +20,7 @@ from survcca.limits import job_steps
 from survcca.pairwise import remarks
 from survcca.pairwise.complete import student_pvalue
 from survcca.pairwise.discrete import require_latent_scale
+from survcca.pairwise.families import NORMAL
 from survcca.pairwise.latent import latent_scale
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import Measure
@@ -28,6 +29,7 @@ from survcca.pairwise.pearson import centre
 from survcca.pairwise.scores import MomentTable, RankTable
 from survcca.pairwise.strata import pairs_of
 from survcca.survival.margin import Margin
+from survcca.survival.normal_scores import Intervals
 from survcca.words import Message, option
 
 
@@ -211,12 +213,39 @@ class PairEngine(Engine):
             for key, (_, part) in zip(keys, self.pairs.parts, strict=True)
         }
 
+    @property
+    def copula(self) -> str | None:
+        measure = self._measure
+        if measure.family is not None:
+            return measure.family.name
+        allows_for_the_rest = self.scale.link is not None and self.scale.curves is not None
+        return NORMAL.name if allows_for_the_rest and measure.surface is not None else None
+
+    def linked(self, i: int, j: int) -> Linked:
+        """Under Kaplan–Meier margins, within any strata."""
+        n = len(self.weights)
+        x, y = (Intervals(np.zeros(n), np.zeros(n), np.ones(n, bool)) for _ in range(2))
+        weights = np.zeros(n)
+        for rows, part in self.pairs.parts:
+            pair = part.pair(i, j)
+            weights[rows] = pair.weights
+            for whole, margin in ((x, pair.x), (y, pair.y)):
+                for to, found in zip(whole, margin.exact.normal_scores.intervals, strict=True):
+                    to[rows] = found
+        return Linked(x, y, weights)
+
+    def latent_with(self, entry: Entry, rho: float) -> float:
+        sine = self._measure.sine
+        stays_a_rank = sine is not None and self.scale.sine is None
+        return float(sine.inverse(np.array(rho))) if sine and stays_a_rank else rho
+
     def describe(self) -> Description:
         return remarks.describe(self.pairs, self.scale)
 
     def estimate_findings(self) -> list[Finding]:
         beyond_ties = remarks.out_of_reach(self.layout, self.scale, self.clipped, self.latent)
-        return first_of(beyond_ties) + remarks.sine_misleads(self.layout)
+        at_bound = first_of(remarks.at_independence(self.layout, self.raw))
+        return first_of(beyond_ties) + remarks.sine_misleads(self.layout) + at_bound
 
     def data_findings(self) -> list[Finding]:
         found = first_of(remarks.wrong_censoring_model(self.pairs))

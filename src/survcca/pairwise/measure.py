@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from survcca._support import Floats, Ints
 from survcca.engine.settings import Procedure
 from survcca.findings import Finding
+from survcca.pairwise.families import Family
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Axis, Columns, Margin
 from survcca.survival.surfaces import Surface
@@ -96,6 +97,7 @@ class Measure(Procedure):
     by_ranks : Whether a test of the ranks' association is a test of this measure too.
     moments : The mean and standard deviation that go with a correlation of the values themselves.
     surface : The joint survival surface that it rests on.
+    family : The copulas whose likelihood it maximises, and by which it extrapolates.
     region : What becomes of the times beyond the last event, as the end of a sentence.
     """
 
@@ -107,4 +109,5 @@ class Measure(Procedure):
     by_ranks: bool = False
     moments: Callable[[Margin], tuple[float, float]] | None = None
     surface: Callable[[Pair], Surface] | None = None
+    family: Family | None = None
     region: Callable[[Sequence[Margin]], str] | None = None

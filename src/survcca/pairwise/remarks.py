@@ -66,11 +66,26 @@ def out_of_reach(
                 "beyond the ties' reach",
                 "The rank correlation of {variables:and}, {value:.3g}, is as large as their ties "
                 "allow, so the latent one is clipped to {bound:.0f}. Merge rare values, or use "
-                "{option.method:probit}.",
+                "{option.method:transformation}.",
                 [x.label, y.label],
                 value=value,
                 bound=np.sign(value),
             )
+
+
+def at_independence(layout: PairLayout, raw: Floats) -> Iterator[Finding]:
+    """The estimates that are zero only because their family has no negative values."""
+    family = layout.measure.family
+    if family is None or family.weakest < 0:
+        return
+    for i, j in np.argwhere(np.triu(raw == 0, 1)).tolist():
+        yield Finding(
+            "at independence",
+            "The {family} copula has no negative association, and the estimate for "
+            "{variables:and} stops at zero. Use {option.estimator:frank}, which takes either sign.",
+            [layout.axes[k].variable.label for k in (i, j)],
+            family=family.name,
+        )
 
 
 def sine_misleads(layout: PairLayout) -> list[Finding]:
@@ -80,7 +95,7 @@ def sine_misleads(layout: PairLayout) -> list[Finding]:
     if (found := without_latent_scale(layout.sample, covariates=True)) is None:
         return []
     why, labels = found
-    template = "{why}, and {option.latent:sine} can be far off. Use {option.method:probit}."
+    template = "{why}, and {option.latent:sine} can be far off. Use {option.method:transformation}."
     return [Finding("no latent scale", template, labels, why=why)]
 
 
@@ -121,7 +136,9 @@ def scale_notes(pairs: Pairs, scale: LatentScale) -> list[Finding]:
     """Where the sine ignores ties, or else what a correlation of a discrete column means."""
     layout = pairs.layout
     sample = layout.sample
-    if scale.sine is not None and not allows_for_ties(layout) and tie_curves(pairs) is not None:
+    by_family = layout.measure.family is not None  # it describes values that have no ties
+    by_sine_alone = not (by_family or allows_for_ties(layout))
+    if scale.sine is not None and by_sine_alone and tie_curves(pairs) is not None:
         template = (
             "The map {formula} holds only without ties, and here values tie or lie beyond "
             "follow-up. The default estimator and latent scale allow for that."
@@ -129,7 +146,7 @@ def scale_notes(pairs: Pairs, scale: LatentScale) -> list[Finding]:
         return [note("the sine ignores ties", template, formula=scale.sine.formula)]
     discrete = [sample.labels[k] for k in sample.discrete if k < layout.size]
     through_ties = scale.link is not None and scale.curves is not None
-    if not discrete or not (layout.measure.scaling.is_latent or through_ties):
+    if not discrete or not (by_family or through_ties):
         return []
     as_observed = [sample.labels[k] for k in exclusive_indicators(sample)]
     template = (

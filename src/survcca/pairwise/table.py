@@ -5,7 +5,7 @@ import numpy as np
 from survcca.data.sample import Sample
 from survcca.engine.settings import Procedure
 from survcca.errors import DataError
-from survcca.pairwise import copula, pearson, surface_ranks, weighted_ranks
+from survcca.pairwise import archimedean, copula, pearson, surface_ranks, weighted_ranks
 from survcca.pairwise.measure import Measure
 from survcca.survival.grid import EXACT_CELLS
 from survcca.words import Message
@@ -22,10 +22,12 @@ MEASURES = [
     weighted_ranks.IPCW_KENDALL,
     weighted_ranks.RRCCA_KENDALL,
     weighted_ranks.SEMI_COMPETING,
+    *archimedean.KENDALLS,
     *surface_ranks.SPEARMANS,
     surface_ranks.mirrored(surface_ranks.SPEARMANS[0]),
     surface_ranks.on_grid(surface_ranks.mirrored(surface_ranks.SPEARMANS[0])),
     weighted_ranks.RRCCA_SPEARMAN,
+    *archimedean.SPEARMANS,
     pearson.PEARSON,
     pearson.RRCCA_PEARSON,
     copula.COPULA,

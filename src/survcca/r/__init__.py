@@ -23,9 +23,13 @@ Except for Pearson, a CCA is checked in two steps: R estimates the matrix, and R
   the curve itself, for an uncensored, unadjusted Kendall matrix of up to 20 continuous, binary,
   ternary or truncated columns. Its tolerance of 0.021, plus the effect of n / (n − 1), is too
   loose to pass a result alone, unless `packages` names it.
-- Probit, with no time: the correlations of normal scores. With one time that is not censored
-  before its last event: `MASS::polr`, with a category for each event time. Otherwise `survreg`'s
-  log-normal fit is shown and not judged.
+- A model with no time: the correlations of normal scores.
+- "probit" or "cox", with one time that is not censored before its last event: `MASS::polr`, with a
+  category for each event time.
+- "cox" otherwise: `coxph` is shown and not judged, since it maximises the partial likelihood. So is
+  `survreg`'s log-normal fit for "probit". Both are shown for "transformation".
+- "transformation", for each time that is not censored before its last event: the shape and the
+  coefficients of `ordinal::clm`'s log-gamma link, on ten groups and without our prior, to 0.002.
 - Copula, with up to 20 levels a column, all tied and none censored: `polychor`'s two-step estimate.
   It and `polr` iterate, so their matrix is judged to 1e-5, and R then decomposes ours.
 - ``ridge="cv"``: `estim.regul`'s scores on centred data are shown, and our best score is judged
@@ -39,7 +43,7 @@ Except for Pearson, a CCA is checked in two steps: R estimates the matrix, and R
 
 Tolerances are relative for test statistics and for weights above 1. These have no counterpart:
 Pearson with censoring, the other censored estimators and surfaces, the copula of other columns or
-at ±1, a probit coefficient with no finite estimate, delayed entry, intervals, `screen`,
+at ±1, a model's coefficient with no finite estimate, delayed entry, intervals, `screen`,
 `max_pillai`, resampling, and multiset fits with `ranks`, `ridge`, MINVAR or GENVAR.
 """
 

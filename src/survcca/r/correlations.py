@@ -9,7 +9,7 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import repair
-from survcca.r import inputs, latent, pairs, probit
+from survcca.r import inputs, latent, models, pairs
 from survcca.r.bridge import R, Routine
 from survcca.r.comparison import TOLERANCE, Quantity
 from survcca.r.pairs import Estimate
@@ -23,8 +23,8 @@ _ESTIMATORS: tuple[tuple[str, Callable[[Matrix], bool], Callable[[R, Matrix], Es
     ("pcaPP", pairs.cor_is_slow, pairs.cor_fk),
     ("stats", pairs.is_classical, pairs.cor),
     ("survSpearman", pairs.is_on_dabrowska, pairs.dabrowska),
-    ("stats", probit.has_no_time, probit.cor),
-    ("MASS", probit.suits_polr, probit.polr),
+    ("stats", models.has_no_time, models.cor),
+    ("MASS", models.suits_polr, models.polr),
     ("polycor", latent.suits_polychor, latent.polychor),
 )
 

@@ -20,9 +20,9 @@ from survcca.r import (
     canonical,
     correlations,
     latent,
+    models,
     multiset,
     pca,
-    probit,
     ridge,
     surfaces,
     transcca,
@@ -98,7 +98,9 @@ COUNTERPARTS = (
     Counterpart(HypothesisTest, "CCP", canonical.suits_ccp, canonical.ccp),
     Counterpart(SurvivalPCA, "survPCA", pca.suits, pca.survpca),
     Counterpart(MultisetResult, "RGCCA", multiset.suits, multiset.rgcca),
-    _on_matrix("survival", probit.suits_survreg, probit.survreg),
+    _on_matrix("survival", models.suits_coxph, models.coxph),
+    _on_matrix("survival", models.suits_survreg, models.survreg),
+    _on_matrix("ordinal", models.suits_clm, models.clm),
     replace(_on_matrix("latentcor", latent.suits_latentcor, latent.latentcor), stands_alone=False),
 )
 PACKAGES = tuple(dict.fromkeys(entry.package for entry in COUNTERPARTS))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import EMPTY, Bools, Floats, kernel, lazy, ratio
+from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio
 from survcca.survival.curve import Curve
 from survcca.survival.normal import density_over, log_between, normal_density
 
@@ -21,6 +21,9 @@ class Intervals(NamedTuple):
     low: Floats
     high: Floats
     point: Bools
+
+    def take(self, rows: Ints) -> "Intervals":
+        return Intervals(self.low[rows], self.high[rows], self.point[rows])
 
 
 def cut_scores(above: Floats) -> Floats:

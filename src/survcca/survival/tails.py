@@ -55,6 +55,23 @@ def thin_tail(axis: Axis, rows: Rows) -> tuple[float, bool]:
     return share, bool(share > _LARGE_SHARE and (long or moves[thin].max() > _LARGE_MOVE))
 
 
+def share_beyond(axis: Axis, rows: Rows) -> float:
+    """The share of a time's distribution that lies beyond its follow-up, or its horizon.
+
+    Follow-up is taken to end where one event in a thin risk set would weigh a tenth. Such an event
+    can take the curve to zero, however little of the distribution was seen.
+    """
+    if not axis.censored and axis.horizon == np.inf:
+        return 0.0
+    curve, before = _curve(axis, rows.weights)
+    at_risk = (
+        curve.at_risk[1:] if rows.sampling is None else _curve(axis, rows.counts)[0].at_risk[1:]
+    )
+    heavy = (before > _LARGE_MOVE * at_risk) & _is_thin(at_risk, before, rows.nobs)
+    heavy &= np.arange(len(at_risk)) > at_risk.argmax()  # under delayed entry, it is thin at first
+    return float(before[heavy][0] if heavy.any() else curve.survival[-1])
+
+
 def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
     """Under delayed entry: the time by which a risk set of one or two has lost much of the curve,
     or all of it, while most events are still to come; and a later start with enough at risk."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from survcca._support import Floats, lazy, one_blas_thread, thread_map
 from survcca.data.rows import Influence
-from survcca.inference.resampling import Stacked, Statistic, jackknife
+from survcca.inference.resampling import Stacked, Statistic, WithPriors, jackknife
 from survcca.limits import announce_if_large, job_steps
 from survcca.matrix.given import GivenMatrix
 from survcca.matrix.matrix import Matrix
@@ -37,8 +37,8 @@ class CCAModel:
     def labels(self) -> dict[Hashable, tuple[Hashable, ...]]:
         return {"x": self.x, "y": self.y}
 
-    def reweighted(self, weights: Floats) -> CCAModel:
-        source = subjects(self, "Resampling").reweighted(weights)
+    def reweighted(self, weights: Floats, rng: np.random.Generator | None = None) -> CCAModel:
+        source = subjects(self, "Resampling").reweighted(weights, rng)
         return CCAModel(source, self.x, self.y, self.ridge, self.count)
 
     @lazy
@@ -87,12 +87,14 @@ class CCAModel:
         variates there; or only the matrix, for `finish`."""
         source, fit = subjects(self, "The bootstrap"), self.decomposition
         bare = self.reweighted(source.weights)
-        one = partial(bare._resampled, fit)
+        one = WithPriors(partial(bare._resampled, fit))
         quick = self._stacked and source.stacks and len(source.weights) <= _MOST_STACKED_ROWS
         return Stacked(one, bare._matrices) if quick else one
 
-    def _resampled(self, reference: Decomposition, weights: Floats) -> Floats:
-        model = self.reweighted(weights)
+    def _resampled(
+        self, reference: Decomposition, weights: Floats, rng: np.random.Generator | None
+    ) -> Floats:
+        model = self.reweighted(weights, rng)
         if self._stacked:
             return model.matrix
         return np.r_[

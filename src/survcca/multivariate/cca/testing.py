@@ -223,7 +223,8 @@ def _wald(model: CCAModel, first: int = 0) -> Outcome:
         )
     floats = 3 * p * q * (p * q + len(source.weights))
     require_memory(floats, f"The covariance of {p * q:,} correlations", way_out)
-    parts = [(part.counts, a.T @ part.values[:, :p, p:] @ b) for part in source.influence()]
+    moves = source.for_tests().influence()
+    parts = [(part.counts, a.T @ part.values[:, :p, p:] @ b) for part in moves]
     counts, influence = map(np.concatenate, zip(*parts, strict=True))
     cross, rows = a.T @ source.values[:p, p:] @ b, []
     for k in range(first, 1 if any(model.ridge) else fit.count):

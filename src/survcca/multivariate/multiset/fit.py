@@ -144,7 +144,7 @@ def multiset_cca(
     ... }
     >>> fit = sc.multiset_cca(sc.datasets.load_retinopathy(), sets)
     >>> fit.values.round(2).tolist()
-    [1.45]
+    [1.46]
     """
     if penalty is not None:
         options.check_sets(sets)

@@ -55,8 +55,8 @@ class MultisetModel:
     def edges(self) -> Ints:
         return edges_of(self.widths)
 
-    def reweighted(self, weights: Floats) -> MultisetModel:
-        return replace(self, source=self.source.reweighted(weights))
+    def reweighted(self, weights: Floats, rng: np.random.Generator | None = None) -> MultisetModel:
+        return replace(self, source=self.source.reweighted(weights, rng))
 
     def expanded(self) -> MultisetModel:
         """The same model with one row per subject."""
@@ -99,9 +99,11 @@ class MultisetModel:
     def weights(self) -> Floats:
         return self.solution.weights
 
-    def matched(self, reference: Solution, weights: Floats) -> Floats:
+    def matched(
+        self, reference: Solution, weights: Floats, rng: np.random.Generator | None
+    ) -> Floats:
         """`Solution.flat` under other weights, with the components of `reference`."""
-        solution = self.reweighted(weights).solution.matched(reference)
+        solution = self.reweighted(weights, rng).solution.matched(reference)
         if not all(search.converged for search in solution.searches):
             raise UndefinedError("the search did not converge")
         return solution.flat()

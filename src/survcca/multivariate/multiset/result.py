@@ -12,7 +12,7 @@ from survcca.errors import DataError, check_choice
 from survcca.findings import Finding, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Estimates, Scale
 from survcca.inference.hypothesis import HypothesisTest
-from survcca.inference.resampling import Seed, Statistic, seed_of
+from survcca.inference.resampling import Seed, Statistic, WithPriors, seed_of
 from survcca.matrix.scores import rescore
 from survcca.matrix.wording import matrix_notes, matrix_tables
 from survcca.multivariate.canonical import CanonicalResult
@@ -97,7 +97,7 @@ class MultisetResult(CanonicalResult):
         bare = replace(
             model.reweighted(self._rows.weights), count=min(*model.ranks, model.count + 1)
         )
-        return partial(bare.matched, model.solution)
+        return WithPriors(partial(bare.matched, model.solution))
 
     def _why_intervals_mislead(self) -> list[Finding]:
         criteria = self._part(self._estimates, "values")

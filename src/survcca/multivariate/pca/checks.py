@@ -42,7 +42,10 @@ def check_events(sample: Sample) -> None:
         sample.variables,
         RIGHT,
         "survival PCA",
-        Message('Use corr(method="probit").', command_line="Use survcca corr --method probit."),
+        Message(
+            'Use corr(method="transformation").',
+            command_line="Use survcca corr --method transformation.",
+        ),
     )
     for variable in sample.variables:
         if variable.categories is not None:

@@ -1,0 +1,188 @@
+"""The two checks of an estimate that extrapolates beyond follow-up, and the range that is left.
+
+Neither can see what was not observed. They ask whether the model holds where it can be seen.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from survcca._support import PERFECT, Floats
+from survcca.data.variable import Kind
+from survcca.engine.scale import Entry
+from survcca.errors import DataError
+from survcca.findings import Finding, first_of, note
+from survcca.matrix.diagnostics import DRIFT, FAMILY, Check
+from survcca.matrix.families import CLEAR_GAIN, compare_families, linkable
+from survcca.matrix.matrix import Matrix
+from survcca.pairwise.families import NORMAL
+from survcca.survival.margin import Axis
+
+# In a large sample every model is clearly wrong. A warning also needs a change of this size.
+MATERIAL = 0.05
+
+_EARLY = 0.4  # the share of the events that the early fit keeps
+_LEAST_EARLY, _MOST_EARLY = 0.2, 0.6  # where intervals leave no choice
+_FEWEST_EARLY_EVENTS = 15
+_DRIFT_LEVEL = 0.01  # of all the entries' tests together
+_MOSTLY_BEYOND = 0.5
+_MOST_PAIRS_LISTED = 45
+
+
+def _early_horizon(axis: Axis, counts: Floats) -> float:
+    """Just after 40% of the events. Among intervals, the nearest time that none lies astride.
+
+    If there is none, or too few events come before it, this is the axis's own horizon.
+    """
+    variable = axis.variable
+    events = axis.steps.event & variable.present
+    ends, position = np.unique(variable.high[events], return_inverse=True)
+    before = np.cumsum(np.bincount(position, counts[events]))[:-1]
+    horizons: Floats = (ends[:-1] + ends[1:]) / 2
+    if variable.kind is Kind.INTERVAL:
+        horizons = ends[:-1]
+        starts = np.sort(variable.low[events & ~variable.observed])
+        finishes = np.sort(variable.high[events & ~variable.observed])
+        astride = np.searchsorted(starts, horizons) - np.searchsorted(finishes, horizons, "right")
+        horizons, before = horizons[astride == 0], before[astride == 0]
+    shares = before / (counts @ events)
+    usable = (shares >= _LEAST_EARLY) & (shares <= _MOST_EARLY) & (before >= _FEWEST_EARLY_EVENTS)
+    if not usable.any():
+        return axis.horizon
+    return float(horizons[usable][np.abs(shares[usable] - _EARLY).argmin()])
+
+
+def _early_fit(matrix: Matrix) -> tuple[Matrix, list[int]] | None:
+    """The matrix with its times cut early, and which those are; None if none can be."""
+    counts = matrix.sample.rows.counts
+    horizons: dict[Hashable, float] = {
+        a.variable.label: a.horizon for a in matrix.layout.every_axis
+    }
+    cut = []
+    for k in linkable(matrix.layout):
+        axis = matrix.axes[k]
+        if (horizon := _early_horizon(axis, counts)) < axis.horizon:
+            horizons[axis.variable.label] = horizon
+            cut.append(k)
+    if not cut:
+        return None
+    finite = {label: horizon for label, horizon in horizons.items() if horizon < np.inf}
+    try:
+        early = Matrix.of(matrix.sample, replace(matrix.settings, horizon=finite)).checked()
+        early = early.reweighted(matrix.weights)
+        early.partial  # noqa: B018  (it may not exist)
+    except DataError:
+        return None
+    return early, cut
+
+
+def drift_checks(matrix: Matrix) -> list[Check]:
+    """Whether the first 40% of the events give another estimate than all of them do.
+
+    If the model holds, both estimate one thing. The variance of their difference comes from the
+    difference of their influence values (compare Hausman 1978). A difference that is too small to
+    matter is not tested.
+    """
+    if matrix.engine.copula is None or not (entries := matrix.extrapolated(range(matrix.size))):
+        return []
+    used = matrix.engine.inputs_of(np.unique(entries))
+    if len(used) < matrix.size:
+        matrix = matrix.select(used)
+        entries = [(i, j) for i, j in np.searchsorted(used, entries).tolist()]
+    if (found := _early_fit(matrix)) is None:
+        return []
+    early, cut = found
+    entries = [entry for entry in entries if entry[0] in cut or entry[1] in cut]
+    limit = -ndtri(_DRIFT_LEVEL / (2 * max(len(entries), 1)))
+    checks = (_drift(matrix, early, entry, limit) for entry in entries)
+    return [check for check in checks if not np.isnan(check.estimate)]
+
+
+def _drift(whole: Matrix, early: Matrix, entry: Entry, limit: float) -> Check:
+    x, y = whole.engine.labels(*entry)
+    figures = {"value": float(whole.values[entry]), "early": float(early.values[entry])}
+    change = figures["early"] - figures["value"]
+    ends = np.array([whole.partial[entry], early.partial[entry]])
+    if not (abs(change) >= MATERIAL and (np.abs(ends) < PERFECT).all()):
+        return Check(DRIFT, x, y, change)
+    # On Fisher's z, where the two errors are nearer to normal.
+    moved = early.partial_influence(entry) / (1 - ends[1] ** 2)
+    moved -= whole.partial_influence(entry) / (1 - ends[0] ** 2)
+    error = float(np.sqrt(whole.engine.by_unit(moved).variance))
+    z = np.sign(change) * abs(np.diff(np.arctanh(ends))[0]) / error if error > 0 else np.nan
+    return Check(DRIFT, x, y, change, z, 2 * ndtr(-abs(z)), bool(abs(z) > limit), figures)
+
+
+def family_checks(matrix: Matrix) -> Iterator[Check]:
+    """Whether another family of copulas links two times clearly better, and with another value."""
+    own = matrix.engine.copula
+    if own is None or not matrix.families:
+        return
+    limit = CLEAR_GAIN + np.log(len(matrix.families))
+    for entry, comparison in matrix.families.items():
+        others = [name for name in comparison.heights if name != own]
+        better = max(others, key=comparison.heights.__getitem__)
+        gain = comparison.gain(better, own)
+        z = float(np.sign(gain) * np.sqrt(2 * abs(gain)))
+        value = float(matrix.values[entry])
+        other = matrix.value_with(entry, comparison.rho(better))
+        flagged = bool(gain > limit and abs(other - value) >= MATERIAL)
+        figures = {"own": own, "better": better, "value": value, "other": other}
+        x, y = matrix.engine.labels(*entry)
+        yield Check(FAMILY, x, y, gain, z, min(1.0, len(others) * ndtr(-z)), flagged, figures)
+
+
+def range_notes(matrix: Matrix) -> list[Finding]:
+    """Where most of a time was not seen, the values of the families that the data leave open."""
+    template = (
+        "Over half of {unseen:and} lies beyond follow-up, and the data cannot tell the {families} "
+        "copulas apart. For {variables:and} those give from {low:.2f} to {high:.2f}, which the "
+        "interval does not allow for."
+    )
+    found = []
+    for entry, comparison in matrix.families.items():
+        unseen = [k for k in entry if matrix.layout.shares_beyond[k] > _MOSTLY_BEYOND]
+        names = comparison.plausible
+        if not unseen or len(names) < 2:
+            continue
+        values = [
+            matrix.values[entry]
+            if name == matrix.engine.copula
+            else matrix.value_with(entry, comparison.rho(name))
+            for name in names
+        ]
+        found.append(
+            note(
+                "range of the families",
+                template,
+                matrix.engine.labels(*entry),
+                unseen=matrix.engine.labels(*unseen),
+                families=f"{', '.join(names[:-1])} and {names[-1]}",
+                low=float(min(values)),
+                high=float(max(values)),
+            )
+        )
+    return first_of(sorted(found, key=lambda f: f.figures["low"] - f.figures["high"]))
+
+
+def families_table(matrix: Matrix) -> pd.DataFrame:
+    """One row for each family and each pair of times, of which one at least is censored."""
+    pairs = [
+        (i, j)
+        for i, j in combinations(linkable(matrix.layout), 2)
+        if (matrix.axes[i].censored or matrix.axes[j].censored)
+        and not np.isnan(matrix.engine.raw[i, j])
+    ]
+    pairs = sorted(pairs, key=lambda pair: -abs(matrix.engine.raw[pair]))[:_MOST_PAIRS_LISTED]
+    rows = []
+    for entry, comparison in compare_families(matrix.engine, sorted(pairs)).items():
+        for name, tau in comparison.taus.items():
+            gain = comparison.gain(name, NORMAL.name)
+            rows.append(
+                (*matrix.engine.labels(*entry), name, tau, gain, name in comparison.plausible)
+            )
+    return pd.DataFrame(rows, columns=["x", "y", "family", "tau", "gain", "plausible"])

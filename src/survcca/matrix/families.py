@@ -1,0 +1,130 @@
+"""Compare the families of copulas on what an engine links of two times."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from survcca._support import Floats, Ints
+from survcca.data.rows import Rows
+from survcca.engine.engine import Engine, Linked
+from survcca.engine.layout import Layout
+from survcca.engine.scale import Entry
+from survcca.errors import UndefinedError
+from survcca.pairwise.bivariate_normal import NormalCorrelation
+from survcca.pairwise.families import ARCHIMEDEAN, NORMAL
+from survcca.pairwise.family_fit import Cells, FamilyFit
+from survcca.survival.normal_scores import Intervals
+
+# A family is clearly better than another if it gains so much in log likelihood. If the other is
+# true, the chance of that is at most Φ(−√(2 × gain)), however far apart the two are.
+CLEAR_GAIN = 2.5
+_MOST_ROWS = 2_500  # of each pattern of events
+
+
+@dataclass(frozen=True)
+class FamilyComparison:
+    """How each family, by its name, fits two times.
+
+    Attributes
+    ----------
+    taus : Kendall's tau of its best copula.
+    heights : The log likelihood of that copula, less that of independence.
+    design_effect : How many times more the heights' differences vary than in a simple sample.
+    """
+
+    taus: dict[str, float]
+    heights: dict[str, float]
+    design_effect: float
+
+    def rho(self, name: str) -> float:
+        """The correlation of the normal copula that has a family's tau."""
+        return float(np.sin(np.pi / 2 * self.taus[name]))
+
+    def gain(self, name: str, over: str) -> float:
+        """In log likelihood, on the scale of a simple sample."""
+        return (self.heights[name] - self.heights[over]) / self.design_effect
+
+    @property
+    def best(self) -> str:
+        return max(self.heights, key=self.heights.__getitem__)
+
+    @property
+    def plausible(self) -> list[str]:
+        """The families than which none is clearly better."""
+        return [name for name in self.heights if self.gain(self.best, name) <= CLEAR_GAIN]
+
+
+def linkable(layout: Layout) -> list[int]:
+    """The analysed times, less any that is left-censored and so has no survival copula here."""
+    variables = [axis.variable for axis in layout.axes[: layout.size]]
+    return [k for k, variable in enumerate(variables) if variable.is_time and variable.sign > 0]
+
+
+def compare_families(engine: Engine, pairs: Sequence[Entry]) -> dict[Entry, FamilyComparison]:
+    """For each pair that has any information."""
+    found = {}
+    for pair in pairs:
+        with suppress(UndefinedError):
+            found[pair] = _compare(engine.linked(*pair), engine.layout.sample.rows)
+    return found
+
+
+def _thinning(linked: Linked) -> Floats:
+    """What each row's weight is multiplied by, so that few rows keep any.
+
+    Of the rows with one pattern of events, every k-th stands for k. Rows with both events, which
+    say most, are thinned least, since they are fewest.
+    """
+    pattern = 2 * np.isfinite(linked.x.high) + np.isfinite(linked.y.high)
+    factors = np.zeros(len(pattern))
+    for own in range(4):
+        rows = np.flatnonzero((pattern == own) & (linked.weights > 0))
+        kept = rows[:: -(-len(rows) // _MOST_ROWS) or 1]
+        factors[kept] = len(rows) / max(len(kept), 1)
+    return factors
+
+
+def _rows_to_fit(linked: Linked, kept: Ints) -> tuple[Intervals, Intervals, Ints, Floats]:
+    """The kept rows, and then a row for each one's entry, whose chance divides its likelihood.
+
+    Returns their scores, the subject of each, and its sign.
+    """
+    sides = [linked.x.take(kept), linked.y.take(kept)]
+    if linked.entries is None:
+        return sides[0], sides[1], kept, np.ones(len(kept))
+    for k, entry in enumerate(linked.entries):
+        entered = Intervals(entry[kept], np.full(len(kept), np.inf), np.zeros(len(kept), bool))
+        sides[k] = Intervals._make(np.r_[a, b] for a, b in zip(sides[k], entered, strict=True))
+    return sides[0], sides[1], np.tile(kept, 2), np.repeat([1.0, -1.0], len(kept))
+
+
+def _compare(linked: Linked, rows: Rows) -> FamilyComparison:
+    factors = _thinning(linked)
+    x, y, subjects, signs = _rows_to_fit(linked, np.flatnonzero(factors))
+    weights = signs * (factors * linked.weights)[subjects]
+
+    normal = NormalCorrelation(x, y, weights)
+    taus = {NORMAL.name: float(2 / np.pi * np.arcsin(normal.rho))}
+    log_ratios = {NORMAL.name: normal.log_ratios()}
+    cells = Cells(x, y)
+    for family in ARCHIMEDEAN:
+        fit = FamilyFit(family, cells, weights)
+        taus[family.name] = family.kendall(fit.rough_strength)
+        log_ratios[family.name] = fit.log_ratios(fit.rough_strength)
+
+    heights = {name: float(weights @ own) for name, own in log_ratios.items()}
+    by_subject = np.array(
+        [np.bincount(subjects, signs * own, len(factors)) for own in log_ratios.values()],
+        np.float64,
+    )
+    return FamilyComparison(taus, heights, _design_effect(by_subject, factors, rows))
+
+
+def _design_effect(log_ratios: Floats, factors: Floats, rows: Rows) -> float:
+    """Of weights, clusters and thinning, on the families' differences (Rao and Scott 1984)."""
+    gains = log_ratios[1:] - log_ratios[0]
+    simple = float((gains**2 @ (factors * rows.weights)).sum())
+    actual = float(rows.totals(gains * factors).variance.sum())
+    return actual / simple if min(actual, simple) > 1e-12 else 1.0
