@@ -83,14 +83,14 @@ def frail(n, rng, end=0.245):
     """M: a gamma frailty of index 2 makes the hazards converge. Three quarters are censored."""
     x = rng.standard_normal(n)
     times = np.exp(1.2 * x) * rng.exponential(size=n) / rng.gamma(2, size=n)
-    return followed(times, rng.uniform(0, end, n), x=x), {"x": ["x"]}
+    return followed(times, end * rng.random(n), x=x), {"x": ["x"]}
 
 
 def odds(n, rng, end=0.55):
     """N: proportional odds. Three quarters are censored."""
     x = rng.standard_normal(n)
     times = np.exp(1.36 * x + rng.logistic(size=n))
-    return followed(times, rng.uniform(0, end, n), x=x), {"x": ["x"]}
+    return followed(times, end * rng.random(n), x=x), {"x": ["x"]}
 
 
 FIRST = sc.Surv("first", "seen")

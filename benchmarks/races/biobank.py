@@ -48,7 +48,7 @@ def matrices():
         yield race(title, lambda d=data, v=plain + times: sc.corr(d, v), peer, target)
 
 
-def probit():
+def models():
     data, plain, times = cohort(100_000, 20)
 
     started = perf_counter()
@@ -57,16 +57,17 @@ def probit():
             CoxPHFitter().fit(data[[*plain, *time.columns]], *time.columns)
     peer = Peer("five lifelines Cox fits", perf_counter() - started)
 
-    yield race(
-        "Probit CCA with intervals, 100,000 × (20 + 5 times)",
-        lambda: sc.cca(data, plain, times, method="probit").conf_int(),
-        peer,
-        5,
-        repeats=1,
-    )
+    for name, method in (("Probit", "probit"), ("Transformation", "transformation")):
+        yield race(
+            f"{name} CCA with intervals, 100,000 × (20 + 5 times)",
+            lambda method=method: sc.cca(data, plain, times, method=method).conf_int(),
+            peer,
+            5 if method == "probit" else None,
+            repeats=1,
+        )
 
 
 def run(reference):
     yield from pairs()
     yield from matrices()
-    yield from probit()
+    yield from models()

@@ -3,8 +3,8 @@
 Intervals are at 95% and tests at 5%, with 1,000 samples a setting.
 
 - **Censoring.** n = 200, a normal copula, exponential times and censoring times. Pairs have latent
-  correlation 0.6, or 0 under the null. CCA has two sets of two censored times, with canonical
-  correlations 0.6 and 0.3, or 0 and 0. There are 39 permutations, or 100 resamples.
+  correlation 0.6, or 0 under the null. CCA, by Kendall's tau, has two sets of two censored times,
+  with canonical correlations 0.6 and 0.3, or 0 and 0. There are 39 permutations, or 100 resamples.
 - **Default p-values**, **checks** and **horizon** use the designs of `benchmarks/designs.py`.
 - **Canonical correlations.** Two sets of three variables. Under censoring the second set are times,
   30% censored by one exponential time.
@@ -67,7 +67,9 @@ def pair_sample(share, shared, rng):
 def cca_sample(share, shared, rng):
     data, times = censored_times(canonical_matrix(CANONICAL, within=0.3), N, share, shared, rng)
     null, _ = censored_times(canonical_matrix([0, 0], within=0.3), N, share, shared, rng)
-    fit, null_fit = (sc.cca(frame, times[:2], times[2:]) for frame in (data, null))
+    fit, null_fit = (
+        sc.cca(frame, times[:2], times[2:], method="kendall") for frame in (data, null)
+    )
     ends = [fit.conf_int(), fit.bootstrap(100, rng=rng).conf_int()]
     covered = [(end["low"] <= CANONICAL) & (end["high"] >= CANONICAL) for end in ends]
     rejected = [null_fit.test(m, n_resamples=k, rng=rng).pvalue <= 0.05 for m, k in TESTS.items()]

@@ -7,7 +7,8 @@ that warn of their entry times or of a thin tail come from 1,000 samples of 300
 (100 patients with two eyes).
 
 Under delayed entry a plain column keeps its distribution as sampled. In design G that is narrower
-than the population's, which takes a little off the correlation.
+than the population's, which takes a little off the correlation. Where both variables are
+times, the transformation model is the probit model, and has no row of its own.
 """
 
 from functools import partial
@@ -20,21 +21,22 @@ from benchmarks.designs import DELAYED, TIME
 from benchmarks.figures import Figure, mean, samples, simulate
 
 VISITS = sc.Interval("clear", "seen", entry="entry")
+MODELS = ["probit", "transformation"]
 # Each design, with its outcome, its true correlation and the methods that take it.
 DESIGNS = {
     "F. Scans every three months": (designs.scanned, TIME, 0.6, ["probit"]),
     "Irregular and missed scans": (partial(designs.scanned, jitter=1), TIME, 0.6, ["probit"]),
-    "G. Delayed entry": (designs.delayed, DELAYED, 0.5, ["probit"]),
-    "Delayed entry and visits": (designs.delayed_scans, VISITS, 0.5, ["probit"]),
+    "G. Delayed entry": (designs.delayed, DELAYED, 0.5, MODELS),
+    "Delayed entry and visits": (designs.delayed_scans, VISITS, 0.5, MODELS),
     "H. Two times, one entry": (designs.all_delayed, DELAYED, 0.6, ["probit"]),
     "Detection limits": (designs.detection_limit, TIME, 0.5, ["kendall", "probit"]),
     "Case-cohort sample": (
         designs.case_cohort,
         TIME,
         0.5,
-        ["kendall", "kendall, horizon auto", "probit"],
+        ["kendall", "kendall, horizon auto", *MODELS],
     ),
-    "Two eyes a patient": (designs.two_eyes, TIME, 0.5, ["kendall", "probit"]),
+    "Two eyes a patient": (designs.two_eyes, TIME, 0.5, ["kendall", *MODELS]),
 }
 PHRASES = "quasi-independent", "risk set", "thin tail"
 SEVERAL = [(3, 0.3, 1), (3, 0.6, 1), (3, 0.6, 2), (5, 0.6, 1)]  # times, correlation, latest entry
@@ -63,12 +65,12 @@ def outcomes(design, outcome, truth, method, n, rng):
 
 
 def large(count):
-    for seed, (name, (design, outcome, truth, _)) in enumerate(DESIGNS.items()):
+    for seed, (name, (design, outcome, truth, methods)) in enumerate(DESIGNS.items()):
         for rho in (0, truth) if name.startswith("H") else (truth,):
-            one = partial(estimate, partial(design, rho=rho), outcome, "probit", 6000)
-            yield Figure(
-                f"{name}, n = 6,000", "probit, mean", *mean(simulate(one, count, seed)), rho
-            )
+            for model in (method for method in methods if method in MODELS):
+                one = partial(estimate, partial(design, rho=rho), outcome, model, 6000)
+                found = mean(simulate(one, count, seed))
+                yield Figure(f"{name}, n = 6,000", f"{model}, mean", *found, rho)
     for seed, (times, rho, latest) in enumerate(SEVERAL, 10):
         design = partial(designs.all_delayed, rho=rho, times=times, latest=latest)
         values = simulate(partial(estimate, design, DELAYED, "probit", 3000), count, seed)

@@ -1,6 +1,6 @@
 """Short follow-up, when hazards are proportional and when they are not
 
-One plain column against one time, in 2,000 samples a setting. The truth is the correlation of the
+One plain column against one time, in 1,000 samples a setting. The truth is the correlation of the
 normal scores under complete follow-up, from a million uncensored subjects. A cell is the mean of
 the first canonical correlation, (its standard deviation), and the coverage of its 95% interval.
 
@@ -109,7 +109,7 @@ def table(scale):
         target = truth(settings[0][0])
         for design, n, options in settings:
             seed += 1
-            values = simulate(partial(estimates, design, n, options), samples(2000, scale), seed)
+            values = simulate(partial(estimates, design, n, options), samples(1000, scale), seed)
             cells = []
             for found, low, high, _ in values.transpose(1, 2, 0):
                 covers = np.mean((low <= target) & (target <= high))

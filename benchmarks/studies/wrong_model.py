@@ -1,8 +1,8 @@
-"""The probit model beside Kendall's tau, where that model is wrong
+"""The models beside Kendall's tau, where they are wrong
 
 One plain column against one exponential time, n = 300, 500 samples a setting. Outside the normal
-copula the two methods aim at different numbers, so each is set against its own value under complete
-follow-up: sin(πτ/2) for Kendall, and the correlation of the normal scores for probit, both from
+copula the methods aim at different numbers, so each is set against its own value under complete
+follow-up: sin(πτ/2) for Kendall, and the correlation of the normal scores for the models, both from
 400,000 uncensored subjects. A cell is the mean, (root mean square error), and the coverage of the
 95% interval.
 """
@@ -44,7 +44,7 @@ COPULAS = {
     "Proportional hazards": proportional_hazards,
 }
 FOLLOW_UP = {"30%": 3.2, "75%": 0.6}
-METHODS = ("kendall", "probit")
+METHODS = ("kendall", "probit", "transformation")
 
 
 def truths(copula):
@@ -60,16 +60,26 @@ def estimates(copula, end, rng):
     return [fit.to_frame().loc[0, ["statistic", "low", "high"]] for fit in fits]
 
 
+def cell(truth, found, low, high):
+    error = np.mean((found - truth) ** 2) ** 0.5
+    covers = (low <= truth) & (truth <= high)
+    return f"{found.mean():.2f} ({error:.3f}), {covers.mean():.2f}"
+
+
 def table(scale):
-    yield ["Copula", "Censored", "sin(πτ/2)", "Kendall", "Normal scores", "Probit"]
+    yield [
+        "Copula",
+        "Censored",
+        "sin(πτ/2)",
+        "Kendall",
+        "Normal scores",
+        "Probit",
+        "Transformation",
+    ]
     for seed, (name, copula) in enumerate(COPULAS.items()):
-        targets = truths(copula)
+        by_ranks, by_scores = truths(copula)
         for share, end in FOLLOW_UP.items():
-            values, cells = simulate(partial(estimates, copula, end), samples(500, scale), seed), []
-            for truth, (found, low, high) in zip(targets, values.transpose(1, 2, 0), strict=True):
-                error, covers = (
-                    np.mean((found - truth) ** 2) ** 0.5,
-                    (low <= truth) & (truth <= high),
-                )
-                cells += [f"{truth:.2f}", f"{found.mean():.2f} ({error:.3f}), {covers.mean():.2f}"]
-            yield [name, share, *cells]
+            values = simulate(partial(estimates, copula, end), samples(500, scale), seed)
+            kendall, *models = values.transpose(1, 2, 0)
+            cells = [f"{by_ranks:.2f}", cell(by_ranks, *kendall), f"{by_scores:.2f}"]
+            yield [name, share, *cells, *(cell(by_scores, *model) for model in models)]

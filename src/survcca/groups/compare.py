@@ -22,13 +22,14 @@ from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Specs, as_specs, columns_of
 from survcca.data.variable import Kind
 from survcca.engine.algebra import to_correlation
-from survcca.errors import DataError, EstimationWarning
+from survcca.errors import DataError, EstimationWarning, UndefinedError
 from survcca.findings import Finding, issue
 from survcca.groups.comparison import GroupComparison, main_estimates, matrix_of
 from survcca.groups.differences import Differences
 from survcca.inference.estimates import Analytic, Estimates
 from survcca.inference.resampling import Seed, seed_of
-from survcca.matrix.choice import fit_matrix
+from survcca.matrix.choice import fallback_finding, fit_matrix, needs_model
+from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import Method, is_auto
 from survcca.multivariate.cca import cca
 from survcca.multivariate.cca.result import CCAResult
@@ -116,6 +117,9 @@ def compare(
         horizon, censoring = options.get("horizon"), options.get("censoring", "auto")
         matrix = fit_matrix(whole, named, estimator, latent, horizon, censoring)
         options["method"] = matrix.procedure.method
+        if named == "auto" and (fallback := _group_fallback(matrix, whole, members)) is not None:
+            options["method"] = "kendall"
+            found.append(fallback)
     clusters = np.full(len(frame), -1)
     if (cluster := options.get("cluster")) is not None:
         clusters[whole.rows.positions] = whole.rows.labels.clusters(cluster, whole.rows.positions)
@@ -152,6 +156,22 @@ def compare(
         _fits={name: group.fit for name, group in groups.items()},
         _differences=Differences(estimates, _overlap(groups, clusters), np.array(chance, float)),
     )
+
+
+def _group_fallback(matrix: Matrix, whole: Sample, members: dict[Hashable, Ints]) -> Finding | None:
+    """Why Kendall's tau must stand in for the model that "auto" chose, if some group needs it
+    to."""
+    if matrix.procedure.method == "kendall" or whole.discrete or needs_model(whole):
+        return None
+    for rows in members.values():
+        inside = np.flatnonzero(np.isin(whole.rows.positions, rows))
+        try:
+            matrix.on(whole.take(inside)).checked().engine.require_sound()
+        except UndefinedError as error:
+            return fallback_finding(error, whole)
+        except DataError:  # which any method would meet
+            continue
+    return None
 
 
 def _left_out_findings(

@@ -60,7 +60,7 @@ def fit_matrix(
                 if (model := _model_if_needed(sample, settings)) is not None:
                     return model.announced()
             except UndefinedError as error:
-                fallback = _fallback(error, sample)
+                fallback = fallback_finding(error, sample)
         method = "kendall"
     procedure = choose_procedure(method, estimator, sample)
     return Matrix.fit(sample, Settings(procedure, latent, horizon, censoring, fallback))
@@ -83,7 +83,7 @@ def _model_if_needed(sample: Sample, settings: Settings) -> Matrix | None:
     return model
 
 
-def _fallback(error: UndefinedError, sample: Sample) -> Finding:
+def fallback_finding(error: UndefinedError, sample: Sample) -> Finding:
     """Why Kendall's tau stands in for the model; or a refusal, if it cannot."""
     if isinstance(error, UnfitError) and (exclusive_indicators(sample) or needs_model(sample)):
         raise DataError(f"{error.cause}. " + error.remedy) from None

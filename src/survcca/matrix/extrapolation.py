@@ -16,6 +16,7 @@ from survcca.data.variable import Kind
 from survcca.engine.scale import Entry
 from survcca.errors import DataError
 from survcca.findings import Finding, first_of, note
+from survcca.inference.estimates import Analytic, Estimates
 from survcca.matrix.diagnostics import DRIFT, FAMILY, Check
 from survcca.matrix.families import CLEAR_GAIN, compare_families, linkable
 from survcca.matrix.matrix import Matrix
@@ -97,12 +98,12 @@ def drift_checks(matrix: Matrix) -> list[Check]:
         return []
     early, cut = found
     entries = [entry for entry in entries if entry[0] in cut or entry[1] in cut]
-    limit = -ndtri(_DRIFT_LEVEL / (2 * max(len(entries), 1)))
-    checks = (_drift(matrix, early, entry, limit) for entry in entries)
+    level = _DRIFT_LEVEL / max(len(entries), 1)
+    checks = (_drift(matrix, early, entry, level) for entry in entries)
     return [check for check in checks if not np.isnan(check.estimate)]
 
 
-def _drift(whole: Matrix, early: Matrix, entry: Entry, limit: float) -> Check:
+def _drift(whole: Matrix, early: Matrix, entry: Entry, level: float) -> Check:
     x, y = whole.engine.labels(*entry)
     figures = {"value": float(whole.values[entry]), "early": float(early.values[entry])}
     change = figures["early"] - figures["value"]
@@ -112,9 +113,12 @@ def _drift(whole: Matrix, early: Matrix, entry: Entry, limit: float) -> Check:
     # On Fisher's z, where the two errors are nearer to normal.
     moved = early.partial_influence(entry) / (1 - ends[1] ** 2)
     moved -= whole.partial_influence(entry) / (1 - ends[0] ** 2)
-    error = float(np.sqrt(whole.engine.by_unit(moved).variance))
-    z = np.sign(change) * abs(np.diff(np.arctanh(ends))[0]) / error if error > 0 else np.nan
-    return Check(DRIFT, x, y, change, z, 2 * ndtr(-abs(z)), bool(abs(z) > limit), figures)
+    influence = whole.engine.by_unit(moved[None])
+    source = Analytic(lambda: [influence], 1, whole.sample.rows.n_units)
+    difference = Estimates(np.diff(np.arctanh(ends)), source)
+    pvalue = float(difference.pvalues[0])
+    z = float(-np.sign(change) * ndtri(pvalue / 2))
+    return Check(DRIFT, x, y, change, z, pvalue, pvalue < level, figures)
 
 
 def family_checks(matrix: Matrix) -> Iterator[Check]:
@@ -124,16 +128,22 @@ def family_checks(matrix: Matrix) -> Iterator[Check]:
         return
     limit = CLEAR_GAIN + np.log(len(matrix.families))
     for entry, comparison in matrix.families.items():
-        others = [name for name in comparison.heights if name != own]
-        better = max(others, key=comparison.heights.__getitem__)
-        gain = comparison.gain(better, own)
-        z = float(np.sign(gain) * np.sqrt(2 * abs(gain)))
         value = float(matrix.values[entry])
-        other = matrix.value_with(entry, comparison.rho(better))
-        flagged = bool(gain > limit and abs(other - value) >= MATERIAL)
-        figures = {"own": own, "better": better, "value": value, "other": other}
+        others = {
+            name: matrix.value_with(entry, comparison.rho(name)) for name in comparison.ranked(own)
+        }
+        better = [
+            name
+            for name, other in others.items()
+            if comparison.firm_gain(name, own) > limit and abs(other - value) >= MATERIAL
+        ]
+        rival = better[0] if better else next(iter(others))
+        gain = comparison.gain(rival, own)
+        z = float(np.sign(gain) * np.sqrt(2 * abs(gain)))
+        pvalue = min(1.0, len(others) * ndtr(-z))
+        figures = {"own": own, "better": rival, "value": value, "other": others[rival]}
         x, y = matrix.engine.labels(*entry)
-        yield Check(FAMILY, x, y, gain, z, min(1.0, len(others) * ndtr(-z)), flagged, figures)
+        yield Check(FAMILY, x, y, gain, z, pvalue, bool(better), figures)
 
 
 def range_notes(matrix: Matrix) -> list[Finding]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from survcca.pairwise.families import ARCHIMEDEAN, NORMAL
 from survcca.pairwise.family_fit import Cells, FamilyFit
 from survcca.survival.normal_scores import Intervals
 
-# A family is clearly better than another if it gains so much in log likelihood. If the other is
-# true, the chance of that is at most Φ(−√(2 × gain)), however far apart the two are.
-CLEAR_GAIN = 2.5
+# A family is clearly better than another if it gains so much in log likelihood, even without the
+# one subject or cluster that favours it most. If the other is true, the chance of such a gain is at
+# most about Φ(−√(2 × gain)), however far apart the two are.
+CLEAR_GAIN = 2.0
 _MOST_ROWS = 2_500  # of each pattern of events
 
 
@@ -31,11 +33,14 @@ class FamilyComparison:
     ----------
     taus : Kendall's tau of its best copula.
     heights : The log likelihood of that copula, less that of independence.
+    leads : By two names, the most that one independent unit adds to the first's gain over the
+        second.
     design_effect : How many times more the heights' differences vary than in a simple sample.
     """
 
     taus: dict[str, float]
     heights: dict[str, float]
+    leads: dict[tuple[str, str], float]
     design_effect: float
 
     def rho(self, name: str) -> float:
@@ -46,14 +51,24 @@ class FamilyComparison:
         """In log likelihood, on the scale of a simple sample."""
         return (self.heights[name] - self.heights[over]) / self.design_effect
 
-    @property
-    def best(self) -> str:
-        return max(self.heights, key=self.heights.__getitem__)
+    def firm_gain(self, name: str, over: str) -> float:
+        """The same without the unit that favours it most. One pair of very early events can
+        otherwise decide."""
+        return self.gain(name, over) - self.leads[name, over] / self.design_effect
+
+    def ranked(self, without: str) -> list[str]:
+        """The other families, the best first."""
+        others = [name for name in self.heights if name != without]
+        return sorted(others, key=self.heights.__getitem__, reverse=True)
 
     @property
     def plausible(self) -> list[str]:
         """The families than which none is clearly better."""
-        return [name for name in self.heights if self.gain(self.best, name) <= CLEAR_GAIN]
+        return [
+            name
+            for name in self.heights
+            if all(self.firm_gain(other, name) <= CLEAR_GAIN for other in self.ranked(name))
+        ]
 
 
 def linkable(layout: Layout) -> list[int]:
@@ -119,7 +134,9 @@ def _compare(linked: Linked, rows: Rows) -> FamilyComparison:
         [np.bincount(subjects, signs * own, len(factors)) for own in log_ratios.values()],
         np.float64,
     )
-    return FamilyComparison(taus, heights, _design_effect(by_subject, factors, rows))
+    by_unit = dict(zip(heights, rows.totals(by_subject * factors).values.T, strict=True))
+    leads = {(a, b): float((by_unit[a] - by_unit[b]).max()) for a, b in permutations(heights, 2)}
+    return FamilyComparison(taus, heights, leads, _design_effect(by_subject, factors, rows))
 
 
 def _design_effect(log_ratios: Floats, factors: Floats, rows: Rows) -> float:

@@ -189,8 +189,8 @@ class ModelEngine(Engine):
         """By time, the slope in its shape of its correlation with each axis; see `steepened`."""
 
         def secants(k: int) -> Floats:
-            change = secant_step(self.shapes[k])
-            return self._model.change_with_shape(k, change) / change
+            change, stands_for = secant_step(self.shapes[k])
+            return self._model.change_with_shape(k, change) / stands_for
 
         times = [] if self.given_shapes else list(self.shapes)
         return dict(zip(times, thread_map(secants, times, parallel=self._threaded), strict=True))
@@ -268,6 +268,8 @@ class ModelEngine(Engine):
             if self.layout.settings.latent:
                 definition += " on the latent scale"
         censoring = procedure.handling if self.layout.follows_up else NO_CENSORING
+        if self.layout.follows_up and len(self.layout.times) == len(self.axes):
+            censoring = "the likelihood of a normal copula; with no plain column, all models agree"
         return Description(definition, censoring, "", procedure.short_follow_up)
 
     def estimate_findings(self) -> list[Finding]:

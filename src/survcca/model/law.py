@@ -16,6 +16,8 @@ from survcca.survival.normal_scores import Intervals
 # defined where nothing is associated.
 PRIOR_CENTRE = 0.5
 PRIOR_SPREAD = 1.0
+# Beyond this, the prior is what holds an estimated shape inside the family.
+EXTREME_SHAPE = 1.7
 
 # Errors at which the law is inverted. They cover normal scores of ±7 at any shape.
 _GRID = np.sinh(np.linspace(-4.6, 4.6, 400))

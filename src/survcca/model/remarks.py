@@ -9,11 +9,11 @@ from survcca.data.variable import Variable
 from survcca.engine.engine import Shape
 from survcca.findings import Finding, first_of, note
 from survcca.model.conditional import ConditionalModel
+from survcca.model.law import EXTREME_SHAPE
 from survcca.model.log_gamma import LARGEST_SHAPE
 
 ENOUGH_EVENTS = 10  # for each plain column
 
-_EXTREME_SHAPE = 1.8
 _MOST_SHAPES_TOLD = 3
 _WELL_FIXED = 0.15  # a shape's standard error
 _LOOSELY_FIXED = 0.5  # the share of its variance that is the prior's
@@ -75,13 +75,13 @@ def extreme_shapes(model: ConditionalModel) -> list[Finding]:
     shapes = {k: model.regressions[k].shape for k in model.shaped if k in model.regressions}
     template = (
         "The errors of {variables[0]!r} have the shape {shape:.2f}, near the limit of ±{limit:g}. "
-        "They may be more skewed than the model allows, and its interval does not allow for that. "
-        "{call.kendall} needs no model for its default estimate."
+        "They may be more skewed than the model allows, so the intervals are widened. The default "
+        "of {call.kendall} needs no model."
     )
     return first_of(
         Finding("extreme shape", template, [model.labels[k]], shape=shape, limit=LARGEST_SHAPE)
         for k, shape in shapes.items()
-        if abs(shape) > _EXTREME_SHAPE
+        if abs(shape) > EXTREME_SHAPE
     )
 
 
@@ -97,6 +97,8 @@ def _what_fits(variable: Variable, low: float, high: float) -> str:
 
 
 def _how_well(shape: Shape) -> str:
+    if abs(shape.value) > EXTREME_SHAPE:
+        return "That is near the limit of the family."
     if shape.std_error < _WELL_FIXED:
         return "The data fix it well."
     if shape.assumed < _LOOSELY_FIXED:

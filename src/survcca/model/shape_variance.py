@@ -12,6 +12,7 @@ from survcca._support import Floats
 from survcca.data.rows import Influence, Rows
 from survcca.engine.algebra import whitening
 from survcca.engine.engine import Shape
+from survcca.model.law import EXTREME_SHAPE
 
 # A prior's effect is normal, and so stands as very many units of tiny influence.
 _UNITS_OF_A_PRIOR = 1e6
@@ -52,10 +53,19 @@ def shapes_apart(influence: Influence, of_shapes: Influence, *, kept: bool) -> I
     return Influence(np.r_[counts, np.full(len(parts), units)], values)
 
 
-def secant_step(shape: Shape) -> float:
-    """The change in a shape over which a secant is taken: downwards, and within the family."""
+def secant_step(shape: Shape) -> tuple[float, float]:
+    """The change in a shape over which a secant is taken, and the change that it is to stand for.
+
+    As a rule those are the same: downwards, and within the family. But a shape at the family's
+    limit has a small standard error only because it can go no further. It is given the effect of a
+    standard error of one.
+    """
+    if abs(shape.value) > EXTREME_SHAPE:
+        inwards = -float(np.sign(shape.value))
+        return inwards, inwards * min(shape.std_error, 1.0)
     lowest = -shape.limit - shape.value
-    return min(max(-_SECANT_ERRORS * shape.std_error, lowest), -1e-6)
+    change = min(max(-_SECANT_ERRORS * shape.std_error, lowest), -1e-6)
+    return change, change
 
 
 def steepened(rows: Rows, moved: Floats, of_shape: Floats, secant: float) -> Floats:

@@ -14,7 +14,7 @@ from survcca.data.variable import RIGHT
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger
 from survcca.pairwise import surface_ranks
-from survcca.pairwise.families import ARCHIMEDEAN, Archimedean
+from survcca.pairwise.families import ARCHIMEDEAN, STRONGEST, Archimedean
 from survcca.pairwise.family_fit import Cells, FamilyFit, differences
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
 from survcca.survival.censoring import Pair
@@ -30,6 +30,8 @@ def _estimate(family: Archimedean, rank: Callable[[float], float], pair: Pair) -
     used = np.flatnonzero(pair.weights > 0)
     cells = Cells(x.intervals.take(used), y.intervals.take(used))
     fit = FamilyFit(family, cells, pair.weights[used])
+    if abs(fit.strength) == STRONGEST:  # the likelihood rises all the way
+        return PairValue(float(np.sign(fit.strength)), lambda: np.zeros(len(pair.weights)))
 
     def gradient() -> Floats:
         derivatives = np.zeros((5, len(pair.weights)))

@@ -167,25 +167,26 @@ class FamilyFit:
             raise UndefinedError("no subject is informative about both variables")
         strength = self.rough_strength
         for _ in range(2):
-            if strength == STRONGEST or strength != self._inside(strength):
+            if abs(strength) == STRONGEST or strength != self._inside(strength):
                 break
             score, curvature = (
                 float(self._weights @ d) for d in differences(self.log_ratios, strength)
             )
             strength -= float(np.clip(score / min(curvature, -1e-12), -2 * _STEP, 2 * _STEP))
-        return min(strength, STRONGEST)
+        return float(np.clip(strength, -STRONGEST, STRONGEST))
 
     def derivatives(self) -> Floats:
         """Of the `strength`, by row: in its weight, then in its low and high end of x, and of y.
 
-        At a bound the score is not zero, and the likelihood need not be concave. The information is
-        then the variance of the score, so that the estimate still has an error.
+        At independence, if that is a bound, the score is not zero, and the likelihood need not be
+        concave. The information is then the variance of the score, so that the estimate still has
+        an error.
         """
         weights = self._weights
         at = self._inside(self.strength)
         scores, curvatures = differences(self.log_ratios, at)
         information = -(weights @ curvatures)
-        if at != self.strength or at == STRONGEST or information <= 0:
+        if at != self.strength or information <= 0:
             information = weights @ (scores - weights @ scores / weights.sum()) ** 2
         by_ends = [
             weights * (self._scores(end, _STEP, at) - self._scores(end, -_STEP, at)) / (2 * _STEP)
