@@ -21,6 +21,7 @@ nav:
       - coming-from-r.md
   - Methods:
       - correlation.md
+      - model.md
       - inference.md
       - multiset.md
       - survival-pca.md
@@ -36,7 +37,9 @@ nav:
       - Choosing an estimator: studies/choosing.md
       - Coverage and level: studies/calibration.md
       - Clinical designs: studies/clinical.md
-      - When the probit model is wrong: studies/wrong_model.md
+      - Short follow-up: studies/short_follow_up.md
+      - The checks of an extrapolation: studies/extrapolation.md
+      - When the model is wrong: studies/wrong_model.md
       - Entry, intervals, weights and clusters: studies/cohorts.md
       - The same against R: studies/cohort_peers.md
       - Groups, imputations and semi-competing risks: studies/groups.md

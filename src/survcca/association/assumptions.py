@@ -223,8 +223,9 @@ class Assumptions(Result):
         normal one.
 
         ``tau`` is Kendall's under that family, and ``gain`` is its log likelihood less the normal
-        copula's. A family is ``plausible`` unless another is clearly better. For a fit by a model
-        these are of the errors, given the plain columns.
+        copula's, over the design effect of any weights or clusters. A family is ``plausible``
+        unless another is clearly better. For a fit by a model these are of the errors, given the
+        plain columns. Of many times, the 45 strongest pairs are listed.
         """
         return self._families.copy()
 

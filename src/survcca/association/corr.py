@@ -57,9 +57,11 @@ def corr(
     variables : list of variables, optional
         Column names, `Surv`s or (time, event) pairs. By default, every column that no other
         argument names, each taken as fully observed.
-    method : {"kendall", "spearman", "pearson", "copula", "probit"}
+    method : {"kendall", "spearman", "pearson", "copula", "transformation", "probit", "cox"}
         What is measured. "copula" is the two-stage normal-copula estimate of Shih and Louis (1995).
-        "probit" models each time given all the plain columns, so censoring may depend on those.
+        The last three model each time given all the plain columns, so censoring may depend on
+        those. "probit" has normal errors, "cox" has proportional hazards, and "transformation"
+        estimates a shape of the errors that takes in both.
     estimator : str, optional
         How censoring is handled: as in `kendall` and `spearman`, or "ipcw" (the default) or
         "rrcca" for Pearson.
@@ -85,7 +87,7 @@ def corr(
     ties cannot reach. Pearson's "rrcca" changes when a variable is shifted. Under
     ``missing="pairwise"``, a row that lacks a covariate or its weight is still left out.
 
-    Under delayed entry, the probit model divides a row's likelihood by its chance of outlasting the
+    Under delayed entry, a model divides a row's likelihood by its chance of outlasting the
     entry. Of two times, both margins and their correlation are fitted together. Three or more are
     fitted two at a time, and a time's coefficients are the mean over its fits. For entry and for
     intervals, the function of the time is free at up to 24 knots and linear between them, on the

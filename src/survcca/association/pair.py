@@ -57,9 +57,12 @@ def spearman(
         "auto" is Dabrowska's surface ("dabrowska"), averaged over both directions of a plain
         column ("mirrored"); where that would be slow, on a "grid".
         "lin-ying", "campbell" and "prentice-cai" are other surfaces, and
-        "rrcca" is the weighted formula of He, Zhou and Zou, section 7. "probit" is the value that
-        the conditional model of `corr` implies for complete follow-up; there, censoring may depend
-        on the plain column and the covariates. It is "auto" for intervals and delayed entry.
+        "rrcca" is the weighted formula of He, Zhou and Zou, section 7.
+
+        The rest give the value under complete follow-up, and so extrapolate. "clayton", "gumbel"
+        and "frank" assume that copula. "transformation", "probit" and "cox" assume that model of
+        `corr`; there, censoring may depend on the plain column and the covariates.
+        "transformation" is "auto" for intervals and delayed entry.
     censoring : {"auto", "independent", "shared"}
         For "lin-ying": whether two times share one censoring time.
     adjust : list of variables, optional

@@ -106,6 +106,11 @@ class Sample:
     def set_labels(self, name: Hashable) -> list[Hashable]:
         return [self.variables[position].label for position in self.sets[name]]
 
+    def take(self, rows: Ints) -> Sample:
+        """The same variables on some of the rows."""
+        variables = tuple(variable.take(rows) for variable in self.variables)
+        return replace(self, variables=variables, rows=self.rows.take(rows))
+
     def expanded(self) -> Sample:
         """The same sample with one row per subject."""
         if self.nobs == len(self.rows):
@@ -115,9 +120,7 @@ class Sample:
             f"Writing out the {self.nobs:,} subjects that the weights stand for",
             "Use the analytic standard errors and tests, which need no such copy.",
         )
-        subjects = self.rows.subjects
-        variables = tuple(variable.take(subjects) for variable in self.variables)
-        return replace(self, variables=variables, rows=self.rows.expanded())
+        return replace(self.take(self.rows.subjects), rows=self.rows.expanded())
 
     def folds(self, n_folds: int, rng: np.random.Generator | None = None) -> Ints:
         """The rows' folds, along their sorted values so that the frame's order has no say."""

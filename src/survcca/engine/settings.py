@@ -16,6 +16,8 @@ Latent = bool | Literal["sine"]
 
 # Follow-up is short if more than this share of a distribution lies beyond its last event.
 SHORT_FOLLOW_UP = 0.1
+# With more than this beyond it, a latent rank correlation depends much on the normal copula.
+MOST_BEYOND = 0.25
 
 
 class Danger(Enum):

@@ -5,7 +5,7 @@ from typing import Literal
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED, require_kinds
-from survcca.engine.settings import Latent, Procedure, Settings
+from survcca.engine.settings import MOST_BEYOND, Latent, Procedure, Settings
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
 from survcca.matrix.matrix import Matrix
@@ -15,9 +15,6 @@ from survcca.pairwise import table as pair_table
 from survcca.pairwise.discrete import exclusive_indicators
 from survcca.survival.censoring import Censoring
 from survcca.words import option
-
-# With more of a time than this beyond follow-up, "auto" takes the model.
-MOST_BEYOND = 0.25
 
 
 def needs_model(sample: Sample) -> bool:

@@ -189,7 +189,7 @@ def families_table(matrix: Matrix) -> pd.DataFrame:
     ]
     pairs = sorted(pairs, key=lambda pair: -abs(matrix.engine.raw[pair]))[:_MOST_PAIRS_LISTED]
     rows = []
-    for entry, comparison in compare_families(matrix.engine, sorted(pairs)).items():
+    for entry, comparison in compare_families(matrix.engine, sorted(pairs), thinned=False).items():
         for name, tau in comparison.taus.items():
             gain = comparison.gain(name, NORMAL.name)
             rows.append(

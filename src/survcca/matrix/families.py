@@ -21,7 +21,7 @@ from survcca.survival.normal_scores import Intervals
 # A family is clearly better than another if it gains so much in log likelihood, even without the
 # one subject or cluster that favours it most. If the other is true, the chance of such a gain is at
 # most about Φ(−√(2 × gain)), however far apart the two are.
-CLEAR_GAIN = 2.0
+CLEAR_GAIN = 2.25
 _MOST_ROWS = 2_500  # of each pattern of events
 
 
@@ -77,12 +77,16 @@ def linkable(layout: Layout) -> list[int]:
     return [k for k, variable in enumerate(variables) if variable.is_time and variable.sign > 0]
 
 
-def compare_families(engine: Engine, pairs: Sequence[Entry]) -> dict[Entry, FamilyComparison]:
-    """For each pair that has any information."""
+def compare_families(
+    engine: Engine, pairs: Sequence[Entry], *, thinned: bool
+) -> dict[Entry, FamilyComparison]:
+    """For each pair that has any information. A large sample is `thinned` for speed, if allowed."""
     found = {}
     for pair in pairs:
         with suppress(UndefinedError):
-            found[pair] = _compare(engine.linked(*pair), engine.layout.sample.rows)
+            linked = engine.linked(*pair)
+            factors = _thinning(linked) if thinned else 1.0 * (linked.weights > 0)
+            found[pair] = _compare(linked, factors, engine.layout.sample.rows)
     return found
 
 
@@ -115,8 +119,7 @@ def _rows_to_fit(linked: Linked, kept: Ints) -> tuple[Intervals, Intervals, Ints
     return sides[0], sides[1], np.tile(kept, 2), np.repeat([1.0, -1.0], len(kept))
 
 
-def _compare(linked: Linked, rows: Rows) -> FamilyComparison:
-    factors = _thinning(linked)
+def _compare(linked: Linked, factors: Floats, rows: Rows) -> FamilyComparison:
     x, y, subjects, signs = _rows_to_fit(linked, np.flatnonzero(factors))
     weights = signs * (factors * linked.weights)[subjects]
 

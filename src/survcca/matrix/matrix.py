@@ -311,7 +311,8 @@ class Matrix:
         """For the strongest pairs of times that are extrapolated, how each copula fits them."""
         if self.engine.copula is None:
             return {}
-        return compare_families(self.engine, self.extrapolated(among=linkable(self.layout)))
+        pairs = self.extrapolated(among=linkable(self.layout))
+        return compare_families(self.engine, pairs, thinned=True)
 
     def extrapolated(self, among: Sequence[int]) -> list[Entry]:
         """Of some variables, the strongest few entries that have a time with short follow-up."""

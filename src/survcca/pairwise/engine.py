@@ -13,7 +13,7 @@ from survcca.engine.engine import Description, Engine, Linked
 from survcca.engine.layout import Layout
 from survcca.engine.scale import Entry, LatentScale
 from survcca.engine.scorer import Tables
-from survcca.engine.settings import Settings
+from survcca.engine.settings import MOST_BEYOND, Settings
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding, first_of
 from survcca.limits import job_steps
@@ -21,7 +21,7 @@ from survcca.pairwise import remarks
 from survcca.pairwise.complete import student_pvalue
 from survcca.pairwise.discrete import require_latent_scale
 from survcca.pairwise.families import NORMAL
-from survcca.pairwise.latent import latent_scale
+from survcca.pairwise.latent import allows_for_ties, latent_scale
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import Measure
 from survcca.pairwise.pairs import Pairs
@@ -218,8 +218,10 @@ class PairEngine(Engine):
         measure = self._measure
         if measure.family is not None:
             return measure.family.name
-        allows_for_the_rest = self.scale.link is not None and self.scale.curves is not None
-        return NORMAL.name if allows_for_the_rest and measure.surface is not None else None
+        if measure.surface is None or self.scale.link is None or not allows_for_ties(self.layout):
+            return None
+        leans = self.scale.curves is not None or self.layout.shares_beyond.max() > MOST_BEYOND
+        return NORMAL.name if leans else None
 
     def linked(self, i: int, j: int) -> Linked:
         """Under Kaplan–Meier margins, within any strata."""

@@ -63,8 +63,10 @@ def cca(
         Column names, `Surv`s or (time, event) pairs. A factor gives an indicator for each level
         but the first.
     method : str
-        As in `corr`. "auto" is "probit" for a discrete variable or covariate, intervals or delayed
-        entry; and otherwise, or if `estimator`, `latent` or `censoring` is given, "kendall".
+        As in `corr`. "auto" is "transformation" for a discrete variable or covariate, intervals or
+        delayed entry, covariates under censoring, or a time of which over a quarter lies beyond
+        follow-up or the horizon. Otherwise, or if `estimator`, `latent` or `censoring` is given, it
+        is "kendall".
     estimator, latent, censoring, adjust, weights, sampling_weights, cluster
         As in `corr`.
     ridge : number, pair or "cv"
@@ -87,7 +89,7 @@ def cca(
 
     Notes
     -----
-    With too few events for the probit model, "auto" takes Kendall's tau, and warns. Indicators that
+    Where the model cannot be fitted, "auto" takes Kendall's tau, and warns. Indicators that
     exclude each other have no latent scale, so Kendall's tau refuses them. `adjust` partials the
     covariates out of both sets, as the PARTIAL statement of SAS's PROC CANCORR does.
 

@@ -84,8 +84,10 @@ def multiset_cca(
         SUMCOR/AVGVAR and MAXVAR/VAR are later eigenvectors. Under any other pair, each variate is
         uncorrelated with the earlier ones of its own set.
     method : str
-        As in `corr`. "auto" is "probit" for a discrete variable or covariate, intervals or delayed
-        entry; and otherwise, or if `estimator`, `latent` or `censoring` is given, "kendall".
+        As in `corr`. "auto" is "transformation" for a discrete variable or covariate, intervals or
+        delayed entry, covariates under censoring, or a time of which over a quarter lies beyond
+        follow-up or the horizon. Otherwise, or if `estimator`, `latent` or `censoring` is given, it
+        is "kendall".
     estimator, latent, censoring, adjust, weights, sampling_weights, cluster
         As in `corr`.
     ranks : int, dict by set name, or "cv", optional
