@@ -196,7 +196,8 @@ class Assumptions(Result):
     A `flagged` row is one that the fit warns of. The `estimate` of a thin tail is its share of the
     variance, with no z-score; that of a time censored near another's event is the excess of such
     events. For an emptied risk set it is the time, and `other` is a later start. For drift it is
-    the change in the estimate, and for another copula the gain in log likelihood.
+    the change in the estimate, which is not tested if it is under 0.05. For another copula it is
+    the gain in log likelihood.
     """
 
     _rows: tuple[Check, ...]
