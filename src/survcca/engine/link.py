@@ -30,3 +30,6 @@ class Sine:
 
     def slope(self, values: Floats) -> Floats:
         return self.height * self.rate * np.cos(self.rate * values)
+
+
+KENDALL_SINE = Sine(1.0, np.pi / 2, "sin(πτ/2)", 2)

@@ -1,5 +1,6 @@
 """Compare the families of copulas on what an engine links of two times."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from survcca._support import Floats, Ints
 from survcca.data.rows import Rows
 from survcca.engine.engine import Engine, Linked
 from survcca.engine.layout import Layout
+from survcca.engine.link import KENDALL_SINE
 from survcca.engine.scale import Entry
 from survcca.errors import UndefinedError
 from survcca.pairwise.bivariate_normal import NormalCorrelation
@@ -32,24 +34,24 @@ class FamilyComparison:
     Attributes
     ----------
     taus : Kendall's tau of its best copula.
-    heights : The log likelihood of that copula, less that of independence.
+    log_likelihoods : That of this copula, less that of independence.
     leads : By two names, the most that one independent unit adds to the first's gain over the
         second.
-    design_effect : How many times more the heights' differences vary than in a simple sample.
+    design_effect : The variance of the gains, over what it would be in a simple sample.
     """
 
     taus: dict[str, float]
-    heights: dict[str, float]
+    log_likelihoods: dict[str, float]
     leads: dict[tuple[str, str], float]
     design_effect: float
 
     def rho(self, name: str) -> float:
         """The correlation of the normal copula that has a family's tau."""
-        return float(np.sin(np.pi / 2 * self.taus[name]))
+        return float(KENDALL_SINE(np.array(self.taus[name])))
 
     def gain(self, name: str, over: str) -> float:
         """In log likelihood, on the scale of a simple sample."""
-        return (self.heights[name] - self.heights[over]) / self.design_effect
+        return (self.log_likelihoods[name] - self.log_likelihoods[over]) / self.design_effect
 
     def firm_gain(self, name: str, over: str) -> float:
         """The same without the unit that favours it most. One pair of very early events can
@@ -58,15 +60,15 @@ class FamilyComparison:
 
     def ranked(self, without: str) -> list[str]:
         """The other families, the best first."""
-        others = [name for name in self.heights if name != without]
-        return sorted(others, key=self.heights.__getitem__, reverse=True)
+        others = [name for name in self.log_likelihoods if name != without]
+        return sorted(others, key=self.log_likelihoods.__getitem__, reverse=True)
 
     @property
     def plausible(self) -> list[str]:
-        """The families than which none is clearly better."""
+        """The families that no other clearly beats."""
         return [
             name
-            for name in self.heights
+            for name in self.log_likelihoods
             if all(self.firm_gain(other, name) <= CLEAR_GAIN for other in self.ranked(name))
         ]
 
@@ -91,7 +93,7 @@ def compare_families(
 
 
 def _thinning(linked: Linked) -> Floats:
-    """What each row's weight is multiplied by, so that few rows keep any.
+    """A systematic subsample, as the factor for each row's weight; zero for a row left out.
 
     Of the rows with one pattern of events, every k-th stands for k. Rows with both events, which
     say most, are thinned least, since they are fewest.
@@ -100,7 +102,8 @@ def _thinning(linked: Linked) -> Floats:
     factors = np.zeros(len(pattern))
     for own in range(4):
         rows = np.flatnonzero((pattern == own) & (linked.weights > 0))
-        kept = rows[:: -(-len(rows) // _MOST_ROWS) or 1]
+        stride = max(1, math.ceil(len(rows) / _MOST_ROWS))
+        kept = rows[::stride]
         factors[kept] = len(rows) / max(len(kept), 1)
     return factors
 
@@ -124,7 +127,7 @@ def _compare(linked: Linked, factors: Floats, rows: Rows) -> FamilyComparison:
     weights = signs * (factors * linked.weights)[subjects]
 
     normal = NormalCorrelation(x, y, weights)
-    taus = {NORMAL.name: float(2 / np.pi * np.arcsin(normal.rho))}
+    taus = {NORMAL.name: float(KENDALL_SINE.inverse(np.array(normal.rho)))}
     log_ratios = {NORMAL.name: normal.log_ratios()}
     cells = Cells(x, y)
     for family in ARCHIMEDEAN:
@@ -132,18 +135,24 @@ def _compare(linked: Linked, factors: Floats, rows: Rows) -> FamilyComparison:
         taus[family.name] = family.kendall(fit.rough_strength)
         log_ratios[family.name] = fit.log_ratios(fit.rough_strength)
 
-    heights = {name: float(weights @ own) for name, own in log_ratios.items()}
+    log_likelihoods = {name: float(weights @ own) for name, own in log_ratios.items()}
     by_subject = np.array(
         [np.bincount(subjects, signs * own, len(factors)) for own in log_ratios.values()],
         np.float64,
     )
-    by_unit = dict(zip(heights, rows.totals(by_subject * factors).values.T, strict=True))
-    leads = {(a, b): float((by_unit[a] - by_unit[b]).max()) for a, b in permutations(heights, 2)}
-    return FamilyComparison(taus, heights, leads, _design_effect(by_subject, factors, rows))
+    by_unit = dict(zip(log_likelihoods, rows.totals(by_subject * factors).values.T, strict=True))
+    leads = {
+        (a, b): float((by_unit[a] - by_unit[b]).max()) for a, b in permutations(log_likelihoods, 2)
+    }
+    return FamilyComparison(taus, log_likelihoods, leads, _design_effect(by_subject, factors, rows))
 
 
 def _design_effect(log_ratios: Floats, factors: Floats, rows: Rows) -> float:
-    """Of weights, clusters and thinning, on the families' differences (Rao and Scott 1984)."""
+    """Of weights, clusters and thinning, on the families' differences (Rao and Scott 1984).
+
+    With d a subject's gain over the normal copula and w its weight, this is the variance of Σ w d
+    among the independent units, divided by Σ w d². Both are summed over the families.
+    """
     gains = log_ratios[1:] - log_ratios[0]
     simple = float((gains**2 @ (factors * rows.weights)).sum())
     actual = float(rows.totals(gains * factors).variance.sum())

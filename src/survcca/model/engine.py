@@ -233,12 +233,15 @@ class ModelEngine(Engine):
         fitted = [k for k in self._model.shaped if k in self._model.regressions]
         return {k: self._centred(self._model.shape_gradient(k)) for k in fitted}
 
+    @lazy
+    def _shapes_by_unit(self) -> Influence:
+        return with_priors(self.layout.sample.rows, np.array(list(self._shape_influences.values())))
+
     def by_unit(self, moved: Floats) -> Influence:
-        rows = self.layout.sample.rows
+        influence = with_priors(self.layout.sample.rows, moved)
         if not self._shape_influences:
-            return with_priors(rows, moved)
-        of_shapes = with_priors(rows, np.array(list(self._shape_influences.values())))
-        return shapes_apart(with_priors(rows, moved), of_shapes, kept=not self.given_shapes)
+            return influence
+        return shapes_apart(influence, self._shapes_by_unit, kept=not self.given_shapes)
 
     @lazy
     def shapes(self) -> Mapping[int, Shape]:

@@ -49,8 +49,7 @@ class ImpliedCurves:
         if untied <= EMPTY:
             return np.nan
         z = step_means(ends)
-        # The other variable's mean in each step, in standard deviations of two subjects'
-        # difference.
+        # The other variable's mean in each step, over the spread of two subjects' difference.
         means = z * rho / np.sqrt(2 * max(1 - rho * rho, 1e-300) * (masses @ z**2))
         expected_signs = 2 * ndtr(means[:, None] - means) - 1
         ranks = ends[1:] + ends[:-1] - 1

@@ -29,8 +29,7 @@ _ROOT_STEP = 0.1
 _MARGIN = 25  # further nodes at each end, which keep the spline's end conditions from mattering
 
 # Column j holds the polynomial, in rising powers of the offset within a cell, of the uniform
-# quintic
-# B-spline that is centred j − 2 nodes past the cell's start.
+# quintic B-spline that is centred j − 2 nodes past the cell's start.
 _QUINTIC = (
     np.array(
         [

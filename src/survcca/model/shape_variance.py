@@ -1,9 +1,12 @@
 """How an estimated shape enters the variance of a correlation, and its degrees of freedom.
 
-With information I from the data and P from a prior, the sandwich (I + P)⁻¹ I (I + P)⁻¹ tends to
-zero where the data say nothing. The posterior variance (I + P)⁻¹ is that plus (I + P)⁻¹ P (I +
-P)⁻¹. The second term is the square of the estimate's change when the prior moves by its own spread,
-so each prior adds to the variance as one more row would.
+With information I from the data and P from a prior, the posterior variance is
+
+    (I + P)⁻¹ = (I + P)⁻¹ I (I + P)⁻¹ + (I + P)⁻¹ P (I + P)⁻¹.
+
+The first term is the sandwich, which tends to zero where the data say nothing. The second is the
+square of the estimate's change when the prior moves by its own spread. So each prior adds to the
+variance as one more row would.
 """
 
 import numpy as np
@@ -79,4 +82,6 @@ def steepened(rows: Rows, moved: Floats, of_shape: Floats, secant: float) -> Flo
     counts, values, _ = with_priors(rows, np.array([moved, of_shape]))
     covariance, variance = (counts * values[:, 1]) @ values
     tangent = covariance / variance
-    return moved + (secant - tangent) * of_shape if abs(secant) > abs(tangent) else moved
+    if abs(secant) > abs(tangent):
+        return moved + (secant - tangent) * of_shape
+    return moved

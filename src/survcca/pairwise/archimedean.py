@@ -11,9 +11,9 @@ import numpy as np
 
 from survcca._support import Floats
 from survcca.data.variable import RIGHT
-from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger
 from survcca.pairwise import surface_ranks
+from survcca.pairwise.copula import margin_scores, through_margins
 from survcca.pairwise.families import ARCHIMEDEAN, STRONGEST, Archimedean
 from survcca.pairwise.family_fit import Cells, FamilyFit, differences
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
@@ -21,12 +21,8 @@ from survcca.survival.censoring import Pair
 
 
 def _estimate(family: Archimedean, rank: Callable[[float], float], pair: Pair) -> PairValue:
-    """The `rank` correlation of the best strength. Its gradient carries the error of both
-    curves."""
-    for margin in (pair.x, pair.y):
-        if (margin.curve.masses > 0).sum() < 2:
-            raise no_spread(margin)
-    x, y = pair.x.normal_scores, pair.y.normal_scores
+    """The `rank` correlation of the family's best copula."""
+    x, y = margin_scores(pair)
     used = np.flatnonzero(pair.weights > 0)
     cells = Cells(x.intervals.take(used), y.intervals.take(used))
     fit = FamilyFit(family, cells, pair.weights[used])
@@ -36,12 +32,9 @@ def _estimate(family: Archimedean, rank: Callable[[float], float], pair: Pair) -
     def gradient() -> Floats:
         derivatives = np.zeros((5, len(pair.weights)))
         derivatives[:, used] = fit.derivatives()
-        direct, by_x_low, by_x_high, by_y_low, by_y_high = derivatives
-        by_weight = direct + x.gradient(by_x_low, by_x_high) + y.gradient(by_y_low, by_y_high)
-        slope, _ = differences(
-            lambda at: np.array(rank(at)), max(fit.strength, family.weakest + 0.01)
-        )
-        return slope * by_weight
+        inside = max(fit.strength, family.weakest + 0.01)  # so that differences stay in the family
+        slope, _ = differences(lambda strength: np.array(rank(strength)), inside)
+        return slope * through_margins(derivatives, x, y)
 
     return PairValue(rank(fit.strength) if fit.strength else 0.0, gradient)
 

@@ -14,22 +14,32 @@ from survcca.pairwise.bivariate_normal import NormalCorrelation
 from survcca.pairwise.families import NORMAL
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
 from survcca.survival.censoring import Pair
+from survcca.survival.normal_scores import StepIntervals
 
 
-def copula(pair: Pair) -> PairValue:
-    """The maximum-likelihood correlation. Its gradient carries the error of both curves."""
+def margin_scores(pair: Pair) -> tuple[StepIntervals, StepIntervals]:
+    """The first stage, for any copula: each margin's normal scores."""
     for margin in (pair.x, pair.y):
         if (margin.curve.masses > 0).sum() < 2:
             raise no_spread(margin)
-    x, y = pair.x.normal_scores, pair.y.normal_scores
+    return pair.x.normal_scores, pair.y.normal_scores
+
+
+def through_margins(derivatives: Floats, x: StepIntervals, y: StepIntervals) -> Floats:
+    """A two-stage estimate's derivative in each row's weight, with the error of both curves.
+
+    `derivatives` are the second stage's: in the weights, then in the low and high ends of x and y.
+    """
+    direct, by_x_low, by_x_high, by_y_low, by_y_high = derivatives
+    return direct + x.gradient(by_x_low, by_x_high) + y.gradient(by_y_low, by_y_high)
+
+
+def copula(pair: Pair) -> PairValue:
+    """The maximum-likelihood correlation."""
+    x, y = margin_scores(pair)
     guess = float(x.stretched @ y.stretched)
     fit = NormalCorrelation(x.intervals, y.intervals, pair.weights, guess)
-
-    def gradient() -> Floats:
-        direct, by_x_low, by_x_high, by_y_low, by_y_high = fit.derivatives()
-        return direct + x.gradient(by_x_low, by_x_high) + y.gradient(by_y_low, by_y_high)
-
-    return PairValue(fit.rho, gradient)
+    return PairValue(fit.rho, lambda: through_margins(fit.derivatives(), x, y))
 
 
 COPULA = Measure(

@@ -136,7 +136,7 @@ class FamilyFit:
     def log_ratios(self, strength: float) -> Floats:
         return self._cells.log_ratios(self._family, strength)
 
-    def _height(self, strength: float) -> float:
+    def _log_likelihood(self, strength: float) -> float:
         return float(self._weights @ self.log_ratios(strength))
 
     @lazy
@@ -146,13 +146,13 @@ class FamilyFit:
 
         weakest = self._family.weakest
         found = minimize_scalar(
-            lambda strength: -self._height(strength),
+            lambda strength: -self._log_likelihood(strength),
             bounds=(weakest, STRONGEST),
             method="bounded",
             options={"xatol": _STEP},
         )
         for bound in (weakest, STRONGEST):
-            if abs(found.x - bound) < 2 * _STEP and self._height(bound) >= -found.fun:
+            if abs(found.x - bound) < 2 * _STEP and self._log_likelihood(bound) >= -found.fun:
                 return bound
         return float(found.x)
 
@@ -163,7 +163,7 @@ class FamilyFit:
     @lazy
     def strength(self) -> float:
         """To full precision, by two steps of Newton's method."""
-        if abs(self._height(0.5)) < 1e-10:
+        if abs(self._log_likelihood(0.5)) < 1e-10:
             raise UndefinedError("no subject is informative about both variables")
         strength = self.rough_strength
         for _ in range(2):

@@ -9,7 +9,7 @@ import numpy as np
 
 from survcca._support import Floats, Ints, suffix_sums
 from survcca.engine.engine import no_spread
-from survcca.engine.link import Sine
+from survcca.engine.link import KENDALL_SINE, Sine
 from survcca.errors import UndefinedError
 from survcca.pairwise import complete
 from survcca.pairwise.measure import Assumes, Classical, Measure, PairValue, Scaling, Speed
@@ -262,7 +262,7 @@ KENDALLS = _on_surfaces(
     _kendall_against,
     complete.KENDALL,
     variant="-b",
-    sine=Sine(1.0, np.pi / 2, "sin(πτ/2)", 2),
+    sine=KENDALL_SINE,
     scaling=Scaling(adjusts_on_latent="sine"),
 )
 SPEARMANS = _on_surfaces(

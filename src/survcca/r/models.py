@@ -13,6 +13,7 @@ from survcca._support import Bools, Floats, Ints
 from survcca.engine.algebra import whitening
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import ModelName
+from survcca.model.table import COX, PROBIT
 from survcca.r import inputs
 from survcca.r.bridge import R, Routine
 from survcca.r.comparison import NOT_JUDGED, Quantity
@@ -25,7 +26,7 @@ _CLIMBED = 1e-5
 _CLM_CLIMBED = 2e-3
 _CLM_GROUPS = 10
 _INTEGRATED = 1e-6
-_SHAPES = {"probit": 0.0, "cox": 1.0}
+_SHAPES = {model.estimator: model.shape for model in (PROBIT, COX)}
 
 # z is 0/1 for a two-valued column, and otherwise a standard normal's mean over each value's step.
 _SCORES = """
@@ -132,6 +133,11 @@ def _events(axis: Axis) -> Bools:
     return axis.known & ~axis.beyond
 
 
+def _categories(axis: Axis) -> tuple[Floats, Ints]:
+    """The event times, with ∞ for those who outlast them all; and each row's place among them."""
+    return np.unique(np.where(_events(axis), axis.values, np.inf), return_inverse=True)
+
+
 def _is_ordinal(axis: Axis) -> bool:
     """Whether all who are censored outlast the last event, and so form one highest category."""
     events = _events(axis)
@@ -208,7 +214,7 @@ def _coefficients(source: Matrix, k: int, function: str, beta: Floats, within: f
 def polr(r: R, source: Matrix) -> Estimate:
     plain, (k,) = _split(source)
     axis = source.expanded().axes[k]
-    distinct, level = np.unique(np.where(_events(axis), axis.values, np.inf), return_inverse=True)
+    distinct, level = _categories(axis)
     cells = len(level) * len(distinct)  # polr holds each row's indicator of each category
     inputs.allow_surfaces(cells, cells, "MASS")
     shape = _SHAPES[source.procedure.estimator]
@@ -279,9 +285,8 @@ def coxph(r: R, source: Matrix) -> Iterator[Quantity | str]:
 def _groups(source: Matrix, k: int) -> Ints:
     """Each row's group, of about equal size, by a time. Those who outlast it all have their own."""
     axis = source.axes[k]
-    events = _events(axis)
-    _, level = np.unique(np.where(events, axis.values, np.inf), return_inverse=True)
-    sizes = np.bincount(level, source.weights * events)
+    _, level = _categories(axis)
+    sizes = np.bincount(level, source.weights * _events(axis))
     group_of = np.floor(_CLM_GROUPS * (np.cumsum(sizes) - sizes / 2) / sizes.sum())
     return np.unique(group_of[level], return_inverse=True)[1]
 
