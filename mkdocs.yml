@@ -21,6 +21,7 @@ nav:
       - coming-from-r.md
   - Methods:
       - correlation.md
+      - adjustment.md
       - model.md
       - inference.md
       - multiset.md
@@ -38,6 +39,7 @@ nav:
       - Coverage and level: studies/calibration.md
       - Clinical designs: studies/clinical.md
       - Short follow-up: studies/short_follow_up.md
+      - Adjustment: studies/adjustment.md
       - The checks of an extrapolation: studies/extrapolation.md
       - When the model is wrong: studies/wrong_model.md
       - Entry, intervals, weights and clusters: studies/cohorts.md

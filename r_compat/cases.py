@@ -68,16 +68,22 @@ def kendall_cases():
     yield "cca with ties", partial(sc.cca, small, ["normal", "binary"], [Z], method="kendall")
 
 
+LINEAR = {"adjustment": "linear"}
+
+
 def mirrored_cases():
     for name, fit in (("kendall", sc.kendall), ("spearman", sc.spearman)):
         yield f"mirrored {name}", partial(fit, small, "rounded", X)
         yield f"mirrored {name}, time first", partial(fit, small, Y, "ordinal")
-        yield f"partial {name}", partial(fit, small, "normal", Z, adjust=["rounded"])
+        yield f"partial {name}", partial(fit, small, "normal", Z, adjust=["rounded"], **LINEAR)
         matrix = partial(sc.corr, variables=["normal", X], method=name, latent=True)
         yield f"{name} in strata", partial(matrix, gaps, adjust=["group"], missing="pairwise")
     yield "mirrored restricted", partial(sc.spearman, small, "rounded", X, restricted=True)
     yield "a cut column is not mirrored", partial(sc.kendall, small, "truncated", X, horizon=1.5)
-    yield "partial in strata", partial(sc.kendall, small, "normal", X, adjust=["group", "rounded"])
+    yield (
+        "partial in strata",
+        partial(sc.kendall, small, "normal", X, adjust=["group", "rounded"], **LINEAR),
+    )
 
 
 def surface_cases():
@@ -103,6 +109,12 @@ def stats_cases():
         yield f"{method}, latent with ties", partial(fit, latent=True)
         yield f"{method}, partial", partial(fit, adjust=["rounded"])
         yield f"{method}, a discrete covariate", partial(fit, adjust=["group"])
+    flexible = {"adjust": ["rounded", "ternary"], "adjustment": "flexible"}
+    yield (
+        "pearson, flexible",
+        partial(sc.corr, medium, ["normal", "whole"], method="pearson", **flexible),
+    )
+    yield "model, flexible", partial(sc.cca, medium, ["normal", "binary"], ["whole"], **flexible)
     yield "default cca, discrete", partial(sc.cca, medium, ["normal", "binary"], ["ordinal", "z"])
 
 
@@ -119,6 +131,7 @@ def mass_cases():
     yield "a factor", partial(probit_cca, factor, ["centre", "normal"], [WHOLE])
     yield "implied kendall", partial(sc.kendall, medium, "ternary", Z, estimator="probit")
     yield "implied spearman", partial(sc.spearman, medium, "normal", Z, estimator="probit")
+    yield "a spline", partial(probit_corr, medium, ["normal", Z], adjust="~ bs(rounded, df=3)")
     yield "cox", partial(sc.corr, medium, [*columns, WHOLE], method="cox")
     yield "cox cca, follow-up ends", partial(sc.cca, medium, columns, [Z], method="cox")
 
@@ -126,7 +139,29 @@ def mass_cases():
 def ordinal_cases():
     data, columns = mixed(4, 300), ["normal", "binary"]
     yield "default cca", partial(sc.cca, data, columns, [WHOLE])
+    yield (
+        "flexible",
+        partial(sc.cca, data, columns, [WHOLE], adjust="rounded", adjustment="flexible"),
+    )
     yield "follow-up ends, counts", partial(sc.cca, counted(data), columns, [Z], weights="count")
+
+
+def design_cases():
+    covariates = ["rounded", "ternary"]
+    yield "pseudo-values", partial(sc.spearman, medium, "normal", X, adjust=covariates)
+    yield (
+        "pseudo-values to a horizon, counts",
+        partial(
+            sc.spearman,
+            counted(medium),
+            X,
+            "ordinal",
+            adjust=covariates,
+            horizon=1.2,
+            weights="count",
+        ),
+    )
+    yield "a formula", partial(sc.spearman, medium, "normal", "whole", adjust="~ rounded * binary")
 
 
 def regression_cases():
@@ -246,7 +281,7 @@ def rgcca_cases():
 
 CASES = {
     "stats": dict(stats_cases()),
-    "survival": dict(surface_cases()) | dict(regression_cases()),
+    "survival": dict(surface_cases()) | dict(design_cases()) | dict(regression_cases()),
     "pcaPP": dict(pcapp_cases()),
     "survSpearman": dict(survspearman_cases()),
     "CCA": dict(cca_cases()),

@@ -11,8 +11,10 @@ import pandas as pd
 
 from survcca._support import Bools, Ints
 from survcca.data.columns import is_labelled
+from survcca.data.formula import read_adjust
 from survcca.data.frames import is_foreign, require_frame
-from survcca.data.surv import Spec, Surv, as_specs
+from survcca.data.sample import Adjustment
+from survcca.data.surv import Spec, Surv
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError
 from survcca.matrix.procedures import Method
@@ -47,9 +49,9 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
     ----------
     keep : int, optional
         How many features to select. By default ⌈n / log n⌉.
-    method, estimator, n_jobs
+    method, estimator, adjustment, n_jobs
         As in `survcca.screen`.
-    adjust : list, optional
+    adjust : list or formula, optional
         Columns of X to partial out: names if X has them, else positions. They are always passed
         on, beside the `keep` features.
 
@@ -75,12 +77,14 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         method: Literal["spearman", "kendall"] = "spearman",
         estimator: Literal["centred", "srcs", "ipcw"] | None = None,
         adjust: Any = None,
+        adjustment: Adjustment = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.keep = keep
         self.method = method
         self.estimator = estimator
         self.adjust = adjust
+        self.adjustment = adjustment
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any) -> ScreenSelector:
@@ -94,8 +98,9 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
             raise DataError("ScreenSelector requires y to be passed, but the target y is None.")
         features = _features(self, X)
         names = features.columns
-        table, covariates = FrameTable(features), self._covariates()
-        adjusted = table.positions(covariates)
+        table = FrameTable(features)
+        covariates = self._covariates(names)
+        adjusted = table.positions(list(covariates))
         self.result_ = screen(
             features,
             _add_outcome(features, y),
@@ -104,6 +109,7 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
             estimator=self.estimator,
             keep=self.keep,
             adjust=covariates or None,
+            adjustment=self.adjustment,
             n_jobs=self.n_jobs,
         )
         frame = self.result_.to_frame().reindex(names)
@@ -113,9 +119,9 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
         self._kept: Ints = np.union1d(adjusted, table.positions(self.result_.selected))
         return self
 
-    def _covariates(self) -> list[Any]:
-        if self.adjust is None:
-            return []
+    def _covariates(self, names: pd.Index) -> Any:
+        if self.adjust is None or isinstance(self.adjust, str):
+            return read_adjust(self.adjust, names)
         return list(self.adjust) if pd.api.types.is_list_like(self.adjust) else [self.adjust]
 
     def _get_support_mask(self) -> Bools:
@@ -138,7 +144,7 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
     Parameters
     ----------
-    n_components, method, adjust
+    n_components, method, adjust, adjustment
         As in `survcca.sparse_cca`. Covariates are columns of X.
     penalty : number, "bic" or "cv"
         For the features. The endpoints have none.
@@ -170,6 +176,7 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         method: Method = "kendall",
         endpoints: Any = None,
         adjust: Any = None,
+        adjustment: Adjustment = "auto",
         random_state: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -177,6 +184,7 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.method = method
         self.endpoints = endpoints
         self.adjust = adjust
+        self.adjustment = adjustment
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> SparseScores:
@@ -184,8 +192,8 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         if y is None:
             raise DataError("SparseScores requires y to be passed, but the target y is None.")
         frame = _features(self, X)
-        covariates, table = as_specs(self.adjust, frame.columns), FrameTable(frame)
-        names = frame.columns[table.others(table.positions(covariates))]
+        covariates, table = read_adjust(self.adjust, frame.columns), FrameTable(frame)
+        names = frame.columns[table.others(table.positions(list(covariates)))]
         endpoints = [_add_outcome(frame, y)] if self.endpoints is None else self.endpoints
         if self.endpoints is not None:
             _require_same_rows(frame, outcomes := require_frame(y))
@@ -201,6 +209,7 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             n_components=self.n_components,
             rng=self.random_state,
             adjust=covariates or None,
+            adjustment=self.adjustment,
         )
         first = fit.loadings["y"].reindex(fit.y_weights.index[:1]).to_numpy()[0]
         self._signs, self._n_features_out = np.where(first < 0, -1.0, 1.0), self.n_components

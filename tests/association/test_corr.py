@@ -101,7 +101,14 @@ def test_covariates_that_leave_nothing_are_refused():
 @pytest.mark.parametrize("adjust", [None, "b"])
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_standard_errors_equal_finite_differences(method, adjust):
-    fit = sc.corr(cohort(n=30), ["a", "c", S, T], method=method, latent=True, adjust=adjust)
+    fit = sc.corr(
+        cohort(n=30),
+        ["a", "c", S, T],
+        method=method,
+        latent=True,
+        adjust=adjust,
+        adjustment="linear",
+    )
     scaled = fit.model
     expected = numerical_std_errors(lambda w: scaled.reweighted(w).values, np.ones(30))
     np.testing.assert_allclose(fit.std_errors, expected, atol=1e-7)

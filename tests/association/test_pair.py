@@ -65,7 +65,7 @@ def test_a_count_is_that_many_repeated_rows(function, estimator):
 @pytest.mark.parametrize("adjust", [None, ["a", "b"]])
 @pytest.mark.parametrize("function", [sc.spearman, sc.kendall])
 def test_standard_error_is_the_infinitesimal_jackknife(function, adjust):
-    fit = function(cohort(4, 30, decimals=1), S, T, horizon=3, adjust=adjust)
+    fit = function(cohort(4, 30, decimals=1), S, T, horizon=3, adjust=adjust, adjustment="linear")
     scaled = fit.model
     expected = numerical_std_errors(lambda w: scaled.reweighted(w).values[0, 1], np.ones(30))
     assert fit.std_error == pytest.approx(expected, rel=1e-6)

@@ -33,7 +33,7 @@ def fits(data, **rows):
     x, y = ["x0", "x1"], [TIME, OTHER]
     return [
         sc.spearman(data, "x0", "x1", **rows),
-        sc.kendall(data, "x0", TIME, adjust="x2", **rows),
+        sc.kendall(data, "x0", TIME, adjust="x2", adjustment="linear", **rows),
         sc.kendall(data, TIME, OTHER, estimator="ipcw", **rows),
         sc.corr(data, [*x, TIME], method="pearson", **rows),
         sc.cca(data, x, y, method="probit", **rows),
@@ -41,7 +41,7 @@ def fits(data, **rows):
         sc.multiset_cca(data, {"x": x, "y": y, "z": ["x2"]}, method="spearman", **rows),
         sc.survival_pca(data, y, time=0.8, **rows),
         sc.bivariate_survival(data, *y, **rows),
-        sc.screen(data, TIME, x, adjust="x2", **rows),
+        sc.screen(data, TIME, x, adjust="x2", adjustment="linear", **rows),
         sc.screen(data, TIME, x, method="kendall", **rows),
     ]
 

@@ -104,10 +104,11 @@ def test_a_count_is_that_many_repeated_rows():
     np.testing.assert_allclose(a.pvalues, b.pvalues)
 
 
-def test_under_covariates_both_the_score_test_and_walds_must_reject():
+@expects("under the flexible design")
+def test_under_straight_lines_both_the_score_test_and_walds_must_reject():
     larger = set()
     for seed in range(6):
-        fit = sc.spearman(cohort(seed), "b", T, adjust="a")
+        fit = sc.spearman(cohort(seed), "b", T, adjust="a", adjustment="linear")
         wald = fit.test("wald").pvalue
         assert fit.pvalue >= wald
         larger.add(fit.pvalue > wald)

@@ -87,10 +87,13 @@ def test_a_value_that_the_margins_cannot_exceed_is_clipped_with_a_warning():
         (["a", "sex", "stage", T], {"latent": True, "horizon": 1}),
         (["a", "sex", T], {"latent": True, "method": "spearman", "missing": "pairwise"}),
         (["sex", T], {"latent": True, "estimator": "ipcw"}),
-        (["sex", T], {"adjust": ["b"], "horizon": 1}),
+        (["sex", T], {"adjust": ["b"], "adjustment": "linear", "horizon": 1}),
         (["a", S], {"adjust": ["centre"], "missing": "pairwise"}),
-        (["stage", T], {"adjust": ["sex", "b"], "latent": True, "horizon": 1.5}),
-        (["a", T], {"adjust": ["sex", "b"], "horizon": 1}),
+        (
+            ["stage", T],
+            {"adjust": ["sex", "b"], "adjustment": "linear", "latent": True, "horizon": 1.5},
+        ),
+        (["a", T], {"adjust": ["sex", "b"], "adjustment": "linear", "horizon": 1}),
         (["b", S], {"adjust": ["sex"], "method": "spearman", "latent": True}),
     ],
 )
@@ -150,8 +153,6 @@ def test_indicators_that_exclude_each_other_are_refused(method):
     assert by_ranks == pytest.approx(sc.cca(data, ["centre"], [T]).correlations[1], abs=0.04)
 
 
-def test_a_discrete_covariate_has_no_latent_scale():
-    with pytest.raises(sc.DataError, match=r"'sex\[m\]' cannot be partialled.*transformation"):
-        sc.corr(clinic(), ["a", T], adjust="sex", method="copula")
+def test_the_sine_warns_of_a_discrete_covariate():
     with pytest.warns(sc.EstimationWarning, match='latent="sine" can be far off'):
         sc.corr(clinic(), ["a", T], adjust="sex", latent="sine")

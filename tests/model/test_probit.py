@@ -84,10 +84,13 @@ def test_two_censored_times_equal_the_definition():
     [
         (["a", "sex", "stage", S, T], PROBIT),
         ([S, T], PROBIT),
-        (["a", S, T], PROBIT | {"adjust": ["centre", "b"], "horizon": 2}),
+        (["a", S, T], PROBIT | {"adjust": ["centre", "b"], "adjustment": "linear", "horizon": 2}),
         (["a", S], PROBIT | {"adjust": [T]}),
         (["stage", "a", T], {"estimator": "probit"}),
-        (["sex", T], {"method": "spearman", "estimator": "probit", "adjust": ["a"]}),
+        (
+            ["sex", T],
+            {"method": "spearman", "estimator": "probit", "adjust": ["a"], "adjustment": "linear"},
+        ),
     ],
 )
 def test_influence_values_equal_finite_differences(variables, options, decimals):

@@ -50,7 +50,7 @@ def test_normal_tests_warn_outside_their_model():
     ("x", "y", "options"),
     [
         (["a", "b", "c"], [S, T], {}),
-        ([S], ["a", T, "b"], {"adjust": "c", "method": "spearman"}),
+        ([S], ["a", T, "b"], {"adjust": "c", "method": "spearman", "adjustment": "linear"}),
         (X, ["c", S, T], {"method": "pearson", "n_components": 1}),
         (X, [S, T], {"adjust": "c", "latent": False, "estimator": "ipcw"}),
     ],

@@ -136,7 +136,7 @@ def test_z_has_unit_variance_over_all_permutations(method):
 
 def test_adjusted_spearman_is_the_correlation_of_residuals():
     data = cohort(1, 40).assign(group=np.arange(40) % 2)
-    frame = table(data, adjust=["z", "group"])
+    frame = table(data, adjust=["z", "group"], adjustment="linear")
     for name in FEATURES:
         rows = data.dropna(subset=name)
         design = np.column_stack([np.ones(len(rows)), rows[["z", "group"]].rank()])
@@ -149,7 +149,7 @@ def test_adjusted_spearman_is_the_correlation_of_residuals():
 
 def test_adjusted_kendall_is_partialled_on_the_latent_scale():
     data = cohort(2)
-    frame = table(data, method="kendall", adjust="z")
+    frame = table(data, method="kendall", adjust="z", adjustment="linear")
     for name in FEATURES:
         rows = data.dropna(subset=name)
         x, z = oracles.times(rows[name]), oracles.times(rows["z"])

@@ -191,7 +191,7 @@ def test_a_copy_of_a_covariate_is_not_scored(data, method):
 def test_a_covariate_that_is_constant_on_a_features_rows_is_no_obstacle(data):
     men = data.index % 2 == 0
     frame = data.assign(sex=men, psa=data["age"].where(men))
-    adjusted = sc.screen(frame, TIME, "psa", adjust="sex").to_frame()
+    adjusted = sc.screen(frame, TIME, "psa", adjust="sex", adjustment="linear").to_frame()
     pd.testing.assert_frame_equal(adjusted, sc.screen(frame[men], TIME, "psa").to_frame())
 
 

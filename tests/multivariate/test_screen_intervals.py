@@ -38,8 +38,16 @@ def table(data, features=FEATURES, **options):
     return sc.screen(data, TIME, features, keep=len(features), **options).to_frame().loc[features]
 
 
+@expects("under the flexible design")
 @pytest.mark.parametrize(
-    "options", [{}, {"estimator": "srcs"}, {"method": "kendall"}, {"adjust": ["z", "arm"]}], ids=str
+    "options",
+    [
+        {},
+        {"estimator": "srcs"},
+        {"method": "kendall"},
+        {"adjust": ["z", "arm"], "adjustment": "linear"},
+    ],
+    ids=str,
 )
 def test_standard_errors_are_those_of_finite_differences(options):
     data, copies = cohort(24), 10**6

@@ -132,7 +132,7 @@ def test_a_known_tau_is_recovered_and_the_table_picks_its_family(name, step):
     [
         (None, [S, T], {}),
         (1, ["a", S], {"method": "spearman", "horizon": 1.5}),
-        (None, [S, T], {"adjust": "a"}),
+        (None, [S, T], {"adjust": "a", "adjustment": "linear"}),
     ],
 )
 def test_influence_values_equal_finite_differences(name, decimals, variables, options):

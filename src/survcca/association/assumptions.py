@@ -153,7 +153,7 @@ def check_assumptions(matrix: Matrix, call: str) -> Assumptions:
             values /= np.abs(values).max()
             rows.append(Check(check, variable.label, None, moment(values), *test(values)))
     smooth = [v for v in sample.variables[: len(labels)] if _is_smooth(v, sample)]
-    alone = replace(sample, variables=tuple(smooth), n_covariates=0)
+    alone = replace(sample, variables=tuple(smooth), n_covariates=0, design=None)
     settings = Settings(find_procedure("kendall", "dabrowska"))
     pairs = Pairs(PairLayout(alone, settings, tuple(map(Axis, smooth))), matrix.weights)
     for (i, x), (j, y) in combinations(enumerate(smooth), 2):

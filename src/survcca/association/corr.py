@@ -13,10 +13,11 @@ from survcca._support import Floats
 from survcca.association.pairwise import Pairwise
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
+from survcca.data.formula import read_adjust
 from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions
-from survcca.data.surv import Specs, as_specs, columns_of
+from survcca.data.sample import Adjustment, Missing, RowOptions
+from survcca.data.surv import Specs, columns_of
 from survcca.engine.settings import Latent
 from survcca.errors import DataError
 from survcca.findings import issue
@@ -44,6 +45,7 @@ def corr(
     horizon: Horizon = None,
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -71,7 +73,7 @@ def corr(
         or 2 sin(πρ/6), which hold only without ties.
     horizon : number or dict, optional
         One horizon for every `Surv`, or a dict by label. Or "auto", as in `spearman`.
-    censoring, adjust, weights, sampling_weights, cluster
+    censoring, adjust, adjustment, weights, sampling_weights, cluster
         As in `kendall`.
     missing : {"drop", "raise", "pairwise"}
         "pairwise" estimates each entry on the rows that hold both variables.
@@ -100,7 +102,7 @@ def corr(
     >>> sc.corr(heart, ["age", "wait", ("survival", "death")]).matrix.shape
     (3, 3)
     """
-    options = RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    options = RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment)
     chosen = _other_columns(data, options) if variables is None else variables
     sample = check_frame(data, {"variables": chosen}, options, pairwise=True)
     if len(sample.labels) < 2:
@@ -126,7 +128,7 @@ def corr(
 
 def _other_columns(data: pd.DataFrame, options: RowOptions) -> list[Hashable]:
     columns = require_frame(data).columns
-    taken = {name for spec in as_specs(options.adjust, columns) for name in columns_of(spec)}
+    taken = {name for spec in read_adjust(options.adjust, columns) for name in columns_of(spec)}
     taken |= set(options.columns)
     return [name for name in columns if name not in taken]
 

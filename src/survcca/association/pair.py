@@ -9,13 +9,13 @@ from survcca.association.pair_result import Correlation
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Spec, Specs
 from survcca.engine.settings import Settings
 from survcca.errors import check_switch
 from survcca.findings import issue
 from survcca.matrix.checks import matrix_findings
-from survcca.matrix.choice import choose_procedure
+from survcca.matrix.choice import choose_procedure, fit_matrix
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import Estimator
 from survcca.result import call_text
@@ -32,6 +32,7 @@ def spearman(
     estimator: Estimator = "auto",
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -65,8 +66,12 @@ def spearman(
         "transformation" is "auto" for intervals and delayed entry.
     censoring : {"auto", "independent", "shared"}
         For "lin-ying": whether two times share one censoring time.
-    adjust : list of variables, optional
-        Covariates to partial out.
+    adjust : list of variables, or a formula, optional
+        Covariates to partial out. A formula, such as ``"~ bs(age, df=4) + sex * stage"``, is taken
+        exactly as written.
+    adjustment : {"auto", "flexible", "linear"}
+        For a list. "flexible" takes out splines, levels and products, and "linear" one straight
+        line for each covariate. "auto" is flexible under censoring.
     weights : column name, optional
         How many subjects each row stands for.
     sampling_weights : column name, optional
@@ -102,11 +107,13 @@ def spearman(
     -0.314
     """
     sample = check_frame(
-        data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+        data,
+        {"x": [x], "y": [y]},
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
     )
     within = check_switch("restricted", restricted)
     procedure = choose_procedure("spearman", estimator, sample, restricted=within)
-    return _correlate(sample, Settings(procedure, False, horizon, censoring))
+    return _correlate(Matrix.fit(sample, Settings(procedure, False, horizon, censoring)))
 
 
 def kendall(
@@ -118,6 +125,7 @@ def kendall(
     estimator: Estimator = "auto",
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -143,8 +151,10 @@ def kendall(
     censoring : {"auto", "independent", "shared"}
         For "ipcw" and "lin-ying": whether two times share one censoring time. "auto" takes
         "shared" if no row contradicts it, and the summary says which was taken.
-    adjust : list of variables, optional
-        Discrete covariates are strata. Others are partialled out on the latent scale.
+    adjust, adjustment
+        As in `spearman`. Discrete covariates alone are strata. With any other under censoring, the
+        default is the tau that the transformation model implies; or, with short follow-up or few
+        events, the tau of each variable's residual.
 
     Returns
     -------
@@ -158,14 +168,15 @@ def kendall(
     -0.249
     """
     sample = check_frame(
-        data, {"x": [x], "y": [y]}, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+        data,
+        {"x": [x], "y": [y]},
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
     )
-    procedure = choose_procedure("kendall", estimator, sample)
-    return _correlate(sample, Settings(procedure, False, horizon, censoring))
+    return _correlate(fit_matrix(sample, "kendall", estimator, False, horizon, censoring))
 
 
-def _correlate(sample: Sample, settings: Settings) -> Correlation:
-    matrix = Matrix.fit(sample, settings)
+def _correlate(matrix: Matrix) -> Correlation:
+    sample = matrix.sample
     matrix.values  # noqa: B018  (a fault in adjust= is raised now)
     shown: dict[str, Any] = matrix.options | {
         "latent": None,

@@ -31,7 +31,11 @@ def column(names: Names, typed: str) -> Any:
     return names.column(typed)
 
 
-READS_NAMES = (one, many, some, column)
+def covariates(names: Names, typed: list[str]) -> Any:
+    return names.covariates(typed)
+
+
+READS_NAMES = (one, many, some, column, covariates)
 
 
 def _as_typed(names: Names, value: Any) -> Any:
@@ -107,7 +111,15 @@ def _read_sets(names: Names, groups: list[list[str]]) -> dict[str, Any]:
 
 _PAIR = _variable("--x", "the first variable"), _variable("--y", "the second variable")
 _SETS = _variables("--x", "the first set"), _variables("--y", "the second set")
-_ADJUST = _variables("--adjust", "covariates to partial out", required=False)
+_ADJUST = (
+    Option(
+        "--adjust",
+        "covariates to partial out, or one formula such as '~ bs(age, df=4) + sex * stage'",
+        {"nargs": "+", "action": "extend", "metavar": "VAR"},
+        covariates,
+    ),
+    Option("--adjustment", "auto, flexible or linear"),
+)
 _ROWS = (
     Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, column),
     Option(
@@ -135,7 +147,7 @@ _CENSORING = (
 _MEASURE = (
     *_CENSORING,
     _numbers("--horizon", "use event times below this, or auto"),
-    _ADJUST,
+    *_ADJUST,
     *_ROWS,
 )
 _MATRIX = (
@@ -273,7 +285,7 @@ COMMANDS = {
             _count("--keep", "how many features to select"),
             _switch("--interactions", "also screen the product of every two features"),
             _switch("--intervals", "intervals for every kept feature, even in a large job"),
-            _ADJUST,
+            *_ADJUST,
             *_ROWS,
         ),
         bootstraps=False,
@@ -289,7 +301,7 @@ COMMANDS = {
             _count("--orderings", "how many random orderings to average", "n_orderings"),
             Option("--search", "greedy or exhaustive"),
             Option("--variance", "fitted or held-out"),
-            _ADJUST,
+            *_ADJUST,
             *_ROWS,
         ),
         bootstraps=False,

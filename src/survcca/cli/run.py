@@ -18,6 +18,7 @@ from survcca.cli.messages import say
 from survcca.cli.output import PICTURES, Analysis, as_page, form_of, render, save_plot
 from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
+from survcca.data.formula import Formula
 from survcca.data.surv import Censored, Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha
 from survcca.result import Result, subset_text
@@ -131,7 +132,7 @@ def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[
         if option.name == "sets":
             specs += [spec for members in options["sets"].values() for spec in members]
         elif value is not None and option.read in commands.READS_NAMES:
-            specs += value if isinstance(value, list) else [value]
+            specs += value if isinstance(value, list | Formula) else [value]
     return specs
 
 

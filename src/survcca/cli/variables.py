@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from survcca.data.formula import Formula, read_adjust
 from survcca.data.surv import Censored, Interval, Spec, Surv
 from survcca.data.wide import WideTable
 from survcca.errors import DataError
@@ -44,6 +45,12 @@ class Names:
             else:
                 found += [self.endpoints.get(str(c), c) for c in match_columns(text, names)]
         return found
+
+    def covariates(self, typed: list[str]) -> Formula | list[Spec]:
+        """A list of variables; or a formula, which the shell may have split at its spaces."""
+        if typed[0].startswith("~") and not self._is_name(typed[0]):
+            return read_adjust(" ".join(typed), self.table.columns)
+        return self.many(typed)
 
     def _is_name(self, text: str) -> bool:
         return text in self.endpoints or text in map(str, self.table.columns)

@@ -17,10 +17,11 @@ from survcca.data.columns import (
     refuse_rows,
 )
 from survcca.data.doubts import doubts
-from survcca.data.factors import indicators, redundant_levels
+from survcca.data.factors import as_covariates, indicators, redundant_levels
+from survcca.data.formula import Formula, read_adjust
 from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
-from survcca.data.sample import Dropped, Missing, RowOptions, Sample
+from survcca.data.sample import Adjustment, Dropped, Missing, RowOptions, Sample
 from survcca.data.surv import Censored, Spec, Specs, Surv, as_specs, columns_of, label_of
 from survcca.data.variable import (
     Kind,
@@ -68,7 +69,9 @@ def check_like(data: pd.DataFrame, fitted: Sample) -> tuple[Sample, Ints]:
     adjust = [v.spec for v in fitted.covariates] or None
     options = replace(fitted.options, adjust=adjust, cluster=None)
     sample = read_sample(frame, named, options, pairwise=True, variables=variables)
+    sample = _with_design_of(fitted, sample)
     redundant = redundant_levels(sample.variables, sample.n_covariates)
+    redundant = [k for k in redundant if k not in sample.in_design]
     kept = np.delete(np.arange(len(variables)), redundant)
     sets: dict[Hashable, Ints] = {
         name: np.flatnonzero(np.isin(kept, at)) for name, at in sample.sets.items()
@@ -78,8 +81,23 @@ def check_like(data: pd.DataFrame, fitted: Sample) -> tuple[Sample, Ints]:
     n_covariates = len(kept) - sum(map(len, sets.values()))
     variables = [sample.variables[k] for k in kept]
     sample = replace(sample, variables=tuple(variables), sets=sets, n_covariates=n_covariates)
-    require_information(frame, sample, variables)
+    ranked = [v for k, v in enumerate(variables) if k not in sample.in_design]
+    require_information(frame, sample, ranked)
     return sample, kept
+
+
+def _with_design_of(fitted: Sample, sample: Sample) -> Sample:
+    """New rows, adjusted as a fit's were: with its knots and levels."""
+    design = None if fitted.design is None else fitted.design.basis.on(sample.covariates)
+    if design is not None and not design.defined.all():
+        row = sample.rows.index[int(design.defined.argmin())]
+        raise DataError(
+            f"The formula {fitted.options.adjust!r} has no value in row {quoted(row)}, where a "
+            "covariate has a level that the fit never saw, or is out of a function's range. Leave "
+            "such rows out."
+        )
+    options = replace(sample.options, adjust=fitted.options.adjust)
+    return replace(sample, options=options, design=design, settled=fitted.settled)
 
 
 def name_variables(
@@ -87,8 +105,18 @@ def name_variables(
 ) -> tuple[Named, RowOptions]:
     """Each set and the covariates as lists, in which every variable has one role."""
     named = {name: as_specs(members, columns) for name, members in sets.items()}
-    covariates = as_specs(options.adjust, columns)
-    _check_roles([*named.items(), ("adjust", covariates)])
+    covariates = read_adjust(options.adjust, columns)
+    _check_roles([*named.items(), ("adjust", list(covariates))])
+    adjustment = check_choice("adjustment", options.adjustment, get_args(Adjustment))
+    if isinstance(covariates, Formula):
+        if adjustment == "flexible":
+            raise DataError(
+                Message(
+                    "A formula is taken exactly as written, so {option.adjustment:flexible} cannot "
+                    "add to it. Leave that out, or list the covariates."
+                )
+            )
+        return named, replace(options, adjust=covariates, adjustment="auto")
     return named, replace(options, adjust=covariates or None)
 
 
@@ -115,6 +143,7 @@ def read_sample(
         f"Reading {len(specs):,} variables of {len(frame):,} rows",
         "Analyse fewer columns at a time.",
     )
+    as_fitted = variables is not None
     variables = variables or read_variables(frame, specs)
     found = doubts(frame, variables)
     counts = np.ones(len(frame)) if options.weights is None else read_counts(frame, options.weights)
@@ -173,7 +202,9 @@ def read_sample(
         start = len(kept)
         kept += [v for _ in members for v in indicators(frame, next(read), rows.nobs, factors)]
         sets[name] = np.arange(start, len(kept))
-    held = [v for variable in read for v in indicators(frame, variable, rows.nobs, True)]
+    held = list(read)
+    if not as_fitted:  # new rows keep the levels of the fit
+        held = [v for variable in held for v in as_covariates(variable, rows.nobs)]
     if any(v.kind is Kind.FACTOR for v in variables):
         _check_roles([("the variables", [v.spec for v in kept + held])])
     options = replace(options, cluster=as_shown(options.cluster))

@@ -11,13 +11,15 @@ import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
 from survcca.data.clusters import Cluster
+from survcca.data.design import Design, column_of
 from survcca.data.rows import Rows
-from survcca.data.surv import Level, Spec, Specs
-from survcca.data.variable import Variable
+from survcca.data.surv import Spec, Specs
+from survcca.data.variable import Kind, Variable
 from survcca.findings import Finding
 from survcca.limits import require_memory
 
 Missing = Literal["drop", "raise", "pairwise"]
+Adjustment = Literal["auto", "flexible", "linear"]
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,19 @@ class RowOptions:
     missing: Missing = "drop"
     sampling_weights: Hashable | None = None
     cluster: Cluster | None = None
+    adjustment: Adjustment = "auto"
 
     @property
     def columns(self) -> list[Hashable]:
         """The names that the weights and the clusters read."""
         given = self.weights, self.sampling_weights, self.cluster
         return [name for name in given if name is not None and pd.api.types.is_hashable(name)]
+
+    @property
+    def adjusting(self) -> dict[str, Any]:
+        """The keywords that say what is adjusted for and how, for the text of a call."""
+        settled = self.adjust is not None and self.adjustment != "auto"
+        return {"adjust": self.adjust, "adjustment": self.adjustment if settled else None}
 
     @property
     def design(self) -> dict[str, Any]:
@@ -59,9 +68,12 @@ class Sample:
     variables : The variables of each set in turn, then the covariates.
     sets : For each set, the positions of its variables.
     n_covariates : How many of the last variables are to be partialled out.
-    options : How the rows were read, with `adjust` as a list.
+    options : How the rows were read, with `adjust` as a list or a `Formula`.
     dropped, unfollowed : The rows with missing values, and those that leave as they enter.
     findings : The signs that the data were meant otherwise, which every result passes on.
+    design : The matrix that some of the covariates were made into. Any others enter as variables
+        do.
+    settled : Whether it has been decided which those are; see `adjustment/settle.py`.
     """
 
     variables: tuple[Variable, ...]
@@ -72,6 +84,8 @@ class Sample:
     dropped: Dropped
     findings: tuple[Finding, ...] = ()
     unfollowed: Dropped | None = None
+    design: Design | None = None
+    settled: bool = False
 
     @property
     def nobs(self) -> int:
@@ -90,11 +104,38 @@ class Sample:
     def covariates(self) -> tuple[Variable, ...]:
         return self.variables[len(self.variables) - self.n_covariates :]
 
+    @lazy
+    def in_design(self) -> tuple[int, ...]:
+        """The positions of the covariates that the `design` takes in."""
+        if self.design is None:
+            return ()
+        names = self.design.basis.names
+        first = len(self.variables) - self.n_covariates
+        return tuple(k for k, v in enumerate(self.covariates, first) if column_of(v) in names)
+
+    @property
+    def linear_df(self) -> int:
+        """One for each covariate, or for each level of a factor but the first."""
+        factors = [v.categories for v in self.covariates if v.kind is Kind.FACTOR]
+        return self.n_covariates + sum(len(levels) - 2 for levels in factors if levels is not None)
+
+    @property
+    def covariate_df(self) -> int:
+        """The degrees of freedom that adjustment takes."""
+        if self.design is None:
+            return self.linear_df
+        return self.design.basis.df + self.n_covariates - len(self.in_design)
+
+    @property
+    def is_flexible(self) -> bool:
+        """Whether the design is the flexible one or a formula's, and not merely some factors."""
+        return self.design is not None and self.options.adjustment != "linear"
+
     @property
     def specs(self) -> dict[Hashable, list[Spec]]:
         """Each set's variables, as the caller named them."""
         return {
-            name: list(dict.fromkeys(_as_named(self.variables[k].spec) for k in at))
+            name: list(dict.fromkeys(column_of(self.variables[k]) for k in at))
             for name, at in self.sets.items()
         }
 
@@ -109,7 +150,8 @@ class Sample:
     def take(self, rows: Ints) -> Sample:
         """The same variables on some of the rows."""
         variables = tuple(variable.take(rows) for variable in self.variables)
-        return replace(self, variables=variables, rows=self.rows.take(rows))
+        design = None if self.design is None else self.design.take(rows)
+        return replace(self, variables=variables, rows=self.rows.take(rows), design=design)
 
     def expanded(self) -> Sample:
         """The same sample with one row per subject."""
@@ -126,7 +168,3 @@ class Sample:
         """The rows' folds, along their sorted values so that the frame's order has no say."""
         order = np.lexsort([part for v in self.variables for part in (v.observed, v.high, v.low)])
         return self.rows.folds(order, n_folds, rng)
-
-
-def _as_named(spec: Spec) -> Spec:
-    return spec.column if isinstance(spec, Level) else spec

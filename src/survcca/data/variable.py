@@ -46,11 +46,11 @@ class Kind(Enum):
     LEFT_CENSORED = "left-censored"
     DELAYED = "a time with delayed entry"
     INTERVAL = "an interval-censored time"
-    FACTOR = "a category with no order"  # only until the check makes indicators of it
+    FACTOR = "a category with no order"  # in a sample, only a covariate of many levels
 
 
 _PLAIN, _FACTOR = Kind.PLAIN, Kind.FACTOR
-RIGHT = frozenset({Kind.PLAIN, Kind.RIGHT_CENSORED})
+RIGHT = frozenset({Kind.PLAIN, Kind.FACTOR, Kind.RIGHT_CENSORED})
 ONE_SIDED = RIGHT | {Kind.LEFT_CENSORED}
 EVERY_KIND = ONE_SIDED | {Kind.DELAYED, Kind.INTERVAL}
 
@@ -235,6 +235,8 @@ def require_kinds(
 def read_as_fitted(data: pd.DataFrame, fitted: Variable) -> Variable:
     """A fit's variable from new data: categories are coded as they were, and units must agree."""
     new = read_variable(data, fitted.spec, fitted.categories)
+    if fitted.kind is Kind.FACTOR:
+        return replace(fitted, low=new.low, high=new.high)
     held, was = ("ordered" if new.kind is Kind.FACTOR else new.content), fitted.content
     if held == was or not new.present.any():
         return new

@@ -93,7 +93,7 @@ class Regression(Protocol):
 
     @property
     def coefficients(self) -> Floats:
-        """One for each plain column, in the order of the axes."""
+        """One for each plain column, in the order of the axes, and then those of any design."""
 
     @property
     def shape(self) -> float:
@@ -115,8 +115,9 @@ class Regression(Protocol):
 class Engine(ABC):
     """The estimates of a layout's axes under case weights. Nothing is found until it is asked for.
 
-    `original` marks the fit itself, as opposed to a resample or a fold. Variables that are held
-    negated stay so here, and covariates have rows like any variable; `Matrix` sees to both.
+    `original` marks the fit itself, as opposed to a resample or a fold. The estimates are given
+    any design or strata. Any other covariate has a row like a variable, and variables that are held
+    negated stay so here; `Matrix` sees to both.
     """
 
     layout: Layout
@@ -256,7 +257,7 @@ class Engine(ABC):
             moved[k] = found.pop()
         self.scale.remove_tie_influence(entries, self.latent, moved)
         for row, entry in zip(moved, entries, strict=True):
-            row *= self._latent_slopes[entry]
+            row *= self._latent_slopes[entry] * self.layout.inflation
         return moved
 
     @lazy

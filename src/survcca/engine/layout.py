@@ -9,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from survcca._support import Floats, Ints, lazy
+from survcca.adjustment.projection import design_inflation
+from survcca.data.design import Design
 from survcca.data.horizons import Horizon, read_horizons
 from survcca.data.sample import Sample
 from survcca.engine.settings import Settings
@@ -54,7 +56,22 @@ class Layout:
     @lazy
     def axes(self) -> tuple[Axis, ...]:
         """The variables, then the covariates that have a row in the engine's matrix."""
-        return tuple(axis for k, axis in enumerate(self.every_axis) if k not in self.by)
+        return tuple(axis for k, axis in enumerate(self.every_axis) if k not in self.apart)
+
+    @lazy
+    def apart(self) -> frozenset[int]:
+        """The positions of the covariates that have no row: those of the strata or the design."""
+        return frozenset((*self.by, *self.sample.in_design))
+
+    @property
+    def design(self) -> Design | None:
+        """The sample's, if the engine is to take it out. Strata leave it to the tests alone."""
+        return None if self.by else self.sample.design
+
+    @property
+    def inflation(self) -> float:
+        """What influence values are multiplied by; see `design_inflation`."""
+        return 1.0 if self.design is None else design_inflation(self.sample)
 
     @lazy
     def size(self) -> int:

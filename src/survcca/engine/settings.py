@@ -28,6 +28,17 @@ class Danger(Enum):
     THIN = "thin tail"
 
 
+class Route(Enum):
+    """How a procedure takes a design of covariates out. The values end a summary's definition."""
+
+    MODEL = ""
+    STRATA = ", within strata"
+    RANKS = ", of the rank scores' residuals"
+    VALUES = ", of the residuals"
+    RESIDUALS = ", of each variable's residual in its own regression on the covariates"
+    INTERVALS = ", of each variable's error in its own probit regression on the covariates"
+
+
 @dataclass(frozen=True)
 class Procedure:
     """A `method`, which is what is measured, with an `estimator`, which handles censoring.
@@ -41,6 +52,7 @@ class Procedure:
     supports : The kinds of variable that it takes.
     withstands : The dangers that do not mislead it, and so are not warned of.
     sine : For a rank correlation, its map to the latent scale.
+    route : How it takes a design out; None if it can adjust only by straight lines.
     restricted : Whether it uses only the subjects with both events inside the region.
     short_follow_up : What short follow-up means for the estimate, as the end of a sentence.
     """
@@ -54,6 +66,7 @@ class Procedure:
     supports: frozenset[Kind] = ONE_SIDED
     withstands: frozenset[Danger] = frozenset()
     sine: Sine | None = None
+    route: Route | None = None
     restricted: bool = False
     short_follow_up: str | None = (
         "this is a different quantity from the correlation under complete follow-up, and may be "

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import Method, is_auto
 from survcca.multivariate.cca import cca
 from survcca.multivariate.cca.result import CCAResult
+from survcca.pairwise.table import default_estimator
 from survcca.result import call_text
 from survcca.survival.margin import Axis
 from survcca.survival.tails import follow_up_end, safe_horizons
@@ -120,6 +122,8 @@ def compare(
         if named == "auto" and (fallback := _group_fallback(matrix, whole, members)) is not None:
             options["method"] = "kendall"
             found.append(fallback)
+    if whole.n_covariates:
+        _share_adjustment(whole, members, function, options)
     clusters = np.full(len(frame), -1)
     if (cluster := options.get("cluster")) is not None:
         clusters[whole.rows.positions] = whole.rows.labels.clusters(cluster, whole.rows.positions)
@@ -158,6 +162,42 @@ def compare(
     )
 
 
+def _share_adjustment(
+    whole: Sample,
+    members: dict[Hashable, Ints],
+    function: Callable[..., Any],
+    options: dict[str, Any],
+) -> None:
+    """Put in `options` the adjustment that the whole sample gets, and the estimator of an adjusted
+    Kendall's tau. That is the model's only if it is so in every group."""
+    method = options.get("method", function.__name__)
+    latent = options.get("latent", function is cca)
+    settings = (
+        options.get("estimator"),
+        latent,
+        options.get("horizon"),
+        options.get("censoring", "auto"),
+    )
+    if options.get("restricted"):  # which is always linear
+        return
+    matrix = fit_matrix(whole, method, *settings)
+    options["adjustment"] = matrix.sample.options.adjustment
+    if (
+        method != "kendall"
+        or not is_auto(settings[0])
+        or needs_model(whole)
+        or not matrix.sample.is_flexible
+    ):
+        return
+    by_pairs = default_estimator(whole)
+    for rows in members.values():
+        part = whole.take(np.flatnonzero(np.isin(whole.rows.positions, rows)))
+        with suppress(DataError):  # which the group's own fit reports
+            if fit_matrix(part, method, *settings).procedure.estimator != "transformation":
+                options["estimator"] = by_pairs
+                return
+
+
 def _group_fallback(matrix: Matrix, whole: Sample, members: dict[Hashable, Ints]) -> Finding | None:
     """Why Kendall's tau must stand in for the model that "auto" chose, if some group needs it
     to."""
@@ -166,7 +206,7 @@ def _group_fallback(matrix: Matrix, whole: Sample, members: dict[Hashable, Ints]
     for rows in members.values():
         inside = np.flatnonzero(np.isin(whole.rows.positions, rows))
         try:
-            matrix.on(whole.take(inside)).checked().engine.require_sound()
+            Matrix.of(whole.take(inside), matrix.settings).checked().engine.require_sound()
         except UndefinedError as error:
             return fallback_finding(error, whole)
         except DataError:  # which any method would meet

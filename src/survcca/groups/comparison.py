@@ -16,7 +16,7 @@ from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
 from survcca.report.labels import label_index
-from survcca.report.sample import reading_facts
+from survcca.report.sample import adjustment_facts, reading_facts
 from survcca.result import Result
 from survcca.words import listed, quoted
 
@@ -106,6 +106,17 @@ class GroupComparison(Result):
 
     differences = property(to_frame)
 
+    def _adjustment_facts(self) -> list[tuple[str, str]]:
+        """Each group has a design of its own, which may be smaller if it has fewer events."""
+        own = {name: dict(adjustment_facts(matrix_of(f).sample)) for name, f in self._fits.items()}
+        facts = []
+        for key in dict.fromkeys(key for found in own.values() for key in found):
+            texts = {name: found[key] for name, found in own.items() if key in found}
+            lines = [f"in {quoted(name)}, {text}" for name, text in texts.items()]
+            distinct = list(set(texts.values()))
+            facts.append((key, distinct[0] if len(distinct) == 1 else ". And ".join(lines)))
+        return facts
+
     def report(self, alpha: float = 0.05) -> Report:
         first, level = next(iter(self._fits.values())), level_text(alpha)
         test = f"p-value {pvalue_text(self.pvalue)} "
@@ -121,6 +132,7 @@ class GroupComparison(Result):
             ("Shared horizon", "; ".join(cuts) or "none"),
             ("Rows used", f"{self.nobs:,}"),
             *[("Rows dropped", f"{self.n_dropped:,}")] * bool(self.n_dropped),
+            *self._adjustment_facts(),
             *reading_facts(matrix_of(first).sample),
             *(first.draws.facts if first.draws else ()),
         ]

@@ -11,6 +11,7 @@ from survcca.inference.resampling import Draws
 from survcca.matrix.diagnostics import DEPENDENT, Check
 from survcca.matrix.extrapolation import drift_checks, family_checks
 from survcca.matrix.failed_checks import check_findings
+from survcca.matrix.linearity import linearity_checks
 from survcca.matrix.matrix import Matrix
 from survcca.words import Message, Text, joined, listed
 
@@ -30,8 +31,13 @@ def matrix_findings(matrix: Matrix) -> list[Finding]:
 
 
 def all_checks(matrix: Matrix) -> list[Check]:
-    """Of how the data were observed, and of any extrapolation beyond follow-up."""
-    return [*matrix.checks, *drift_checks(matrix), *family_checks(matrix)]
+    """Of how the data were observed, of any extrapolation, and of the adjustment."""
+    return [
+        *matrix.checks,
+        *drift_checks(matrix),
+        *family_checks(matrix),
+        *linearity_checks(matrix),
+    ]
 
 
 def data_findings(matrix: Matrix) -> list[Finding]:

@@ -1,18 +1,23 @@
 """From the keywords of an analysis, some of them "auto", to its procedure and its matrix."""
 
+from dataclasses import replace
 from typing import Literal
 
+from survcca.adjustment.settle import count_events
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED, require_kinds
-from survcca.engine.settings import MOST_BEYOND, Latent, Procedure, Settings
+from survcca.engine.settings import MOST_BEYOND, Latent, Procedure, Route, Settings
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
+from survcca.matrix.adjustment import horizons_of
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto
 from survcca.model.engine import UnfitError
+from survcca.model.remarks import events_wanted
 from survcca.pairwise import table as pair_table
 from survcca.pairwise.discrete import exclusive_indicators
+from survcca.pairwise.routes import route_of
 from survcca.survival.censoring import Censoring
 from survcca.words import option
 
@@ -60,7 +65,38 @@ def fit_matrix(
                 fallback = fallback_finding(error, sample)
         method = "kendall"
     procedure = choose_procedure(method, estimator, sample)
-    return Matrix.fit(sample, Settings(procedure, latent, horizon, censoring, fallback))
+    matrix = Matrix.of(sample, Settings(procedure, latent, horizon, censoring, fallback)).checked()
+    if method == "kendall" and is_auto(estimator) and fallback is None:
+        matrix = _kendall_by_model(matrix) or matrix
+    return matrix.announced()
+
+
+def _kendall_by_model(by_pairs: Matrix) -> Matrix | None:
+    """The tau that the model implies, in place of the tau of residuals; None where it does worse.
+
+    That is with too few events for all the columns, and where much of a time was not seen. The
+    model's tau would then be an extrapolation, and so another quantity than the unadjusted one. A
+    discrete column needs the model even so, since residuals break its ties.
+    """
+    sample = by_pairs.sample
+    settings = by_pairs.settings
+    if route_of(sample, settings) is not Route.RESIDUALS or settings.latent == "sine":
+        return None
+    short = by_pairs.layout.shares_beyond.max() > MOST_BEYOND
+    discrete = any(k < by_pairs.size for k in sample.discrete)
+    if short and not (discrete or settings.latent):
+        return None
+    columns = sum(not v.is_time for v in sample.variables[: by_pairs.size]) + sample.linear_df
+    if count_events(sample, horizons_of(sample, settings)) < events_wanted(sample, columns):
+        return None
+    implied = replace(settings, procedure=find_procedure("kendall", "transformation"))
+    try:
+        model = Matrix.of(sample, implied).checked()
+        model.engine.require_sound()
+        model.values  # noqa: B018  (it implies no tau between two columns with many ties)
+    except DataError:
+        return None
+    return model
 
 
 def _model_if_needed(sample: Sample, settings: Settings) -> Matrix | None:

@@ -6,12 +6,14 @@ from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import fdtrc, ndtr, ndtri
 
 from survcca._support import Floats
+from survcca.adjustment.projection import Projection
+from survcca.data.rows import Rows
 from survcca.data.sample import Sample
 from survcca.data.surv import Level
-from survcca.data.variable import Variable, indicator, label_array
+from survcca.data.variable import Kind, Variable, indicator, label_array
 from survcca.engine.engine import Engine
 from survcca.engine.layout import Layout
 from survcca.engine.settings import Danger
@@ -90,30 +92,56 @@ def _column_scores(layout: Layout, positions: list[int], weights: Floats) -> Flo
 
 
 def _dependent_censoring(engine: Engine) -> Iterator[Check]:
-    """The score test of each censoring time on each plain column's ranks, within any strata."""
+    """The score test of each censoring time on each plain column's ranks, within any strata.
+
+    The covariates of a design are among those columns.
+    """
     axes = engine.axes
     times = [k for k, axis in enumerate(axes) if axis.censored and _is_one_sided(axis)]
     plain = [k for k, axis in enumerate(axes) if not axis.variable.is_time]
-    if not times or not plain:
+    layout = engine.layout
+    sample = layout.sample
+    in_design = [layout.every_axis[k] for k in sample.in_design if k not in layout.by]
+    factors = [axis for axis in in_design if axis.variable.kind is Kind.FACTOR]
+    covariates = [axis for axis in in_design if axis.variable.kind is not Kind.FACTOR]
+    columns = [*(axes[k] for k in plain), *covariates]
+    if not times or not (columns or factors):
         return
-    of_columns = np.zeros((len(plain), 2, len(engine.weights)))
+    of_columns = np.zeros((len(columns), 2, len(engine.weights)))
     of_censoring = np.zeros((len(times), 2, len(engine.weights)))
     for rows, stratum in engine.strata:
         weights = engine.weights[rows]
-        of_columns[:, :, rows] = _column_scores(stratum, plain, weights)
+        if plain:
+            of_columns[: len(plain), :, rows] = _column_scores(stratum, plain, weights)
         of_censoring[:, :, rows] = [
             martingale_scores(axis.censoring_steps, weights * axis.variable.present)
             for axis in (stratum.axes[k] for k in times)
         ]
-    sample = engine.layout.sample
-    scores = score_statistics(of_columns, of_censoring, engine.weights, sample.rows).ravel()
+    for k, axis in enumerate(covariates, len(plain)):
+        of_columns[k] = martingale_scores(axis.steps, engine.weights)
+    scores = score_statistics(of_columns, of_censoring, engine.weights, sample.rows)
+    by_level = [_between_levels(of_censoring[:, 0], axis, sample.rows) for axis in factors]
+    scores = np.vstack([scores, *by_level]).ravel()
     limit = np.inf if Danger.DEPENDENT in engine.procedure.withstands else _critical_z(len(scores))
-    tests = zip(product(plain, times), scores.tolist(), z_pvalues(scores).tolist(), strict=True)
-    for (column, time), z, pvalue in tests:
-        labels = engine.labels(time, column)
-        yield Check(
-            DEPENDENT, labels[0], labels[1], z / sample.nobs**0.5, z, pvalue, abs(z) > limit
-        )
+    pairs = product([*columns, *factors], times)
+    for (column, time), z, pvalue in zip(
+        pairs, scores.tolist(), z_pvalues(scores).tolist(), strict=True
+    ):
+        labels = axes[time].variable.label, column.variable.label
+        yield Check(DEPENDENT, *labels, z / sample.nobs**0.5, z, pvalue, abs(z) > limit)
+
+
+def _between_levels(scores: Floats, factor: Axis, rows: Rows) -> Floats:
+    """The analysis of variance of each row of `scores` among a factor's levels, as a z-score."""
+    no_columns = np.zeros((0, len(rows)))
+    by_level = Projection(no_columns, rows.counts, factor.level)
+    within = by_level.residuals(scores) ** 2 @ rows.counts
+    between = Projection(no_columns, rows.counts).residuals(scores) ** 2 @ rows.counts - within
+    free = rows.nobs - 1 - by_level.df
+    pvalues = fdtrc(
+        by_level.df, free, np.maximum(between, 0) / by_level.df / np.maximum(within / free, 1e-300)
+    )
+    return -ndtri(np.maximum(pvalues / 2, np.finfo(float).tiny))
 
 
 def _censored_near_event(engine: Engine) -> Iterator[Check]:
@@ -222,6 +250,8 @@ def dropped_row_checks(sample: Sample) -> list[Check]:
     by_spec = {variable.spec: variable for variable in lost}
     found = []
     for kept in sample.variables:
+        if kept.kind is Kind.FACTOR:  # its many levels have no order
+            continue
         spec = kept.spec
         dropped = by_spec[spec.column if isinstance(spec, Level) else spec]
         if isinstance(spec, Level) and dropped.categories is not None:

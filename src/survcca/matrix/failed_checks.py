@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from survcca.adjustment import linearity
 from survcca.findings import Finding, first_of
 from survcca.matrix.diagnostics import (
     COARSE,
@@ -167,6 +168,11 @@ def _family(failed: Sequence[Check]) -> Finding:
     )[0]
 
 
+def _not_linear(failed: Sequence[Check]) -> Finding:
+    worst = max(failed, key=lambda check: abs(check.estimate))
+    return linearity.changed([worst.variable, worst.other], **worst.figures)
+
+
 _FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
     DEPENDENT: _dependent,
     NEAR: _near,
@@ -177,4 +183,5 @@ _FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
     DROPPED: _dropped,
     DRIFT: _drift,
     FAMILY: _family,
+    linearity.CODE: _not_linear,
 }

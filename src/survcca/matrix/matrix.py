@@ -17,15 +17,16 @@ from survcca.engine.engine import Engine
 from survcca.engine.layout import Layout
 from survcca.engine.link import Sine
 from survcca.engine.scale import Entry
-from survcca.engine.scorer import Scorer
+from survcca.engine.scorer import Scorer, Trend, table_scores
 from survcca.engine.settings import SHORT_FOLLOW_UP, Procedure, Settings
 from survcca.inference.workers import run_tasks
 from survcca.limits import announce_if_large, require_matrix
-from survcca.matrix.adjustment import regress
+from survcca.matrix.adjustment import regress, settle
 from survcca.matrix.diagnostics import Check, run_checks
 from survcca.matrix.families import FamilyComparison, compare_families, linkable
 from survcca.matrix.procedures import engine_of, require_supported
 from survcca.matrix.repair import Repair, correlation_differential, repair
+from survcca.model.residuals import tested_axis
 from survcca.survival.margin import Axis, Margin
 from survcca.words import Message
 
@@ -49,7 +50,8 @@ class Matrix:
     def of(cls, sample: Sample, settings: Settings) -> Matrix:
         """Under the sample's own weights, with no check that the whole of it can be estimated."""
         require_supported(settings.procedure, sample.variables)
-        kind = engine_of(settings.procedure)
+        sample = settle(sample, settings)
+        kind = engine_of(sample, settings)
         return cls(kind(kind.lay_out(sample, settings), sample.rows.weights, original=True))
 
     @classmethod
@@ -59,7 +61,7 @@ class Matrix:
 
     def checked(self) -> Matrix:
         """Itself, unless it is too large or the engine refuses it."""
-        require_matrix(len(self.sample.variables))
+        require_matrix(len(self.axes))
         self.engine.require_fit()
         return self
 
@@ -208,13 +210,17 @@ class Matrix:
     def options(self) -> dict[str, Any]:
         """The keywords that give this matrix again, with None for a default."""
         settings = self.settings
-        return {
-            "method": self.procedure.method,
-            "estimator": self.procedure.estimator,
-            "latent": settings.latent,
-            "horizon": settings.horizon,
-            "censoring": None if settings.censoring == "auto" else settings.censoring,
-        } | vars(self.sample.options)
+        return (
+            {
+                "method": self.procedure.method,
+                "estimator": self.procedure.estimator,
+                "latent": settings.latent,
+                "horizon": settings.horizon,
+                "censoring": None if settings.censoring == "auto" else settings.censoring,
+            }
+            | vars(self.sample.options)
+            | self.sample.options.adjusting
+        )
 
     # The values
 
@@ -285,8 +291,11 @@ class Matrix:
         if not (self.adjusted and self.engine.has_units):
             return spreads
         n = self.weights.sum()
-        free = max(n - 1 - self.sample.n_covariates, 1)
-        return spreads * np.sqrt(np.diag(self.regression[1]) * (n - 1) / free)
+        free = max(n - 1 - self.sample.covariate_df, 1)
+        if self.scorer.trend is not None:
+            spreads = spreads * self.scorer.trend.left[: self.size]
+        left = np.diag(self.regression[1]) if self.regressed else 1.0
+        return spreads * np.sqrt(left * (n - 1) / free)
 
     @lazy
     def scorer(self) -> Scorer:
@@ -299,7 +308,18 @@ class Matrix:
         no_rows = np.zeros(0, np.int64)
         variables = tuple(variable.take(no_rows) for variable in self.sample.variables)
         tables = self.engine.score_tables()
-        return Scorer(variables, self.sample.sets, self.layout.by, tables, slopes, scales)
+        layout = self.layout
+        trend = None
+        if layout.design is not None:
+            scores = table_scores(tables, self.sample.variables, layout.by, layout.apart)
+            trend = Trend.fit(scores.T, layout.design, self.weights)
+        sets = self.sample.sets
+        return Scorer(variables, sets, layout.by, layout.apart, tables, trend, slopes, scales)
+
+    @lazy
+    def tested_axes(self) -> tuple[Axis, ...]:
+        """The `axes` that a score test takes. Under a flexible design, a time is its residual."""
+        return tuple(tested_axis(axis, self.sample, self.weights) for axis in self.axes)
 
     @lazy
     def checks(self) -> list[Check]:

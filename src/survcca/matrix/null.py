@@ -12,23 +12,24 @@ import numpy as np
 from scipy.special import chdtrc
 
 from survcca._support import EMPTY, Floats, Ints, ratio
+from survcca.adjustment.projection import Projection
 from survcca.data.rows import Rows
 from survcca.data.variable import ONE_SIDED
 from survcca.engine.algebra import whitening
 from survcca.inference.estimates import z_pvalues
 from survcca.limits import require_memory
-from survcca.matrix.adjustment import covariate_basis, residuals
 from survcca.matrix.matrix import Matrix
 from survcca.survival.efficient import Periods
 from survcca.survival.margin import Axis, on_common_rows
-from survcca.survival.score_test import martingale_scores, score_statistics
+from survcca.survival.score_test import martingale_scores, residual_variances, score_statistics
 from survcca.words import Message
 
 _LEAST_SHARE = 0.75  # of the variance of a simple sample
 _MOST_PRODUCTS = 400  # for which the rows' own covariance is found
 
 
-def _scores(axis: Axis, weights: Floats, by_value: bool) -> Floats:
+def plain_scores(axis: Axis, weights: Floats, by_value: bool) -> Floats:
+    """The `martingale_scores` of an axis; or, `by_value`, its standard scores and their squares."""
     if not by_value:
         return martingale_scores(axis.steps, weights)
     values = axis.values / np.abs(axis.values).max()
@@ -39,7 +40,7 @@ def _scores(axis: Axis, weights: Floats, by_value: bool) -> Floats:
 
 def _periods(matrix: Matrix, positions: Iterable[int]) -> Iterator[tuple[int, Periods]]:
     """Of the times with intervals or delayed entry, each with its number among the `positions`."""
-    for number, axis in enumerate(matrix.axes[k] for k in positions):
+    for number, axis in enumerate(matrix.tested_axes[k] for k in positions):
         if axis.variable.kind not in ONE_SIDED and not axis.steps.is_simple:
             yield number, Periods(axis.steps, matrix.weights)
 
@@ -50,23 +51,40 @@ def rank_scores_of(matrix: Matrix, positions: Sequence[int], weights: Floats) ->
     For Pearson's correlation without censoring, the values are their own scores.
     """
     every = [*positions, *range(matrix.size, len(matrix.axes))]
-    axes = [matrix.axes[k] for k in every]
-    scores = np.array([_scores(a, weights * a.variable.present, matrix.is_pearson) for a in axes])
-    lost = -1
-    for rows, _ in matrix.engine.strata:
-        if (inside := weights[rows]).any():
-            lost += 1
-            scores[:, 0, rows] -= (scores[:, 0, rows] @ inside / inside.sum())[:, None]
+    axes = [matrix.tested_axes[k] for k in every]
+    scores = np.array(
+        [plain_scores(a, weights * a.variable.present, matrix.is_pearson) for a in axes]
+    )
     own = scores[: len(positions)]
-    if matrix.adjusted:
-        basis = covariate_basis(scores[len(positions) :, 0], weights)
-        own[:, 0], lost = residuals(own[:, 0], basis, weights), lost + len(basis)
+    if not matrix.adjusted:
+        own[:, 0] -= ratio(own[:, 0] @ weights, weights.sum())[:, None]
+        return own, 0
+    projection = _covariate_projection(matrix, scores[len(positions) :, 0], weights)
+    residuals = projection.residuals(own[:, 0])
+    if matrix.sample.is_flexible:
+        for k, axis in enumerate(axes[: len(positions)]):
+            own[k, 1] = residual_variances(residuals[k], own[k, 1], weights, axis.is_followed)
+        own[:, 1] *= np.sqrt(weights.sum() / max(weights.sum() - 1 - projection.df, 1))
+    else:
         own[:, 1] = 0.0  # a residual has no such variance; the Wald test stands in for it
-    return own, max(lost, 0)
+    own[:, 0] = residuals
+    return own, projection.df
+
+
+def _covariate_projection(matrix: Matrix, ranked: Floats, weights: Floats) -> Projection:
+    """On the scores of the covariates that are `ranked`, and on the design or the strata."""
+    if not matrix.layout.by:
+        return Projection.on(matrix.layout.design, weights, ranked)
+    strata = np.zeros(len(weights), np.int64)
+    for number, (rows, _) in enumerate(matrix.engine.strata):
+        strata[rows] = number
+    return Projection(ranked, weights, strata)
 
 
 def _needs_wald(matrix: Matrix) -> bool:
-    """Whether the ranks do not test just what was estimated."""
+    """Whether the ranks do not test just what was estimated, or straight lines may mislead them."""
+    if matrix.sample.is_flexible:
+        return matrix.engine.has_units and not matrix.is_pearson
     return matrix.adjusted or not (matrix.engine.tested_by_ranks or matrix.is_pearson)
 
 

@@ -3,15 +3,18 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from survcca.data.sample import Sample
 from survcca.data.variable import Variable, require_kinds
 from survcca.engine.engine import Engine
-from survcca.engine.settings import Procedure
+from survcca.engine.settings import Procedure, Route, Settings
 from survcca.errors import DataError, check_choice
 from survcca.model import table as model_table
 from survcca.model.engine import ModelEngine
+from survcca.model.residual_engines import CopulaEngine, ResidualEngine
 from survcca.pairwise import table as pair_table
 from survcca.pairwise.engine import PairEngine
 from survcca.pairwise.measure import Measure
+from survcca.pairwise.routes import route_of
 from survcca.words import Message, option, separated
 
 ModelName = Literal["transformation", "probit", "cox"]
@@ -26,14 +29,17 @@ Estimator = (
     | None
 )
 
-_ENGINES: dict[type[Procedure], type[Engine]] = {
-    Measure: PairEngine,
-    model_table.Model: ModelEngine,
+_ENGINES: dict[Route | None, type[Engine]] = {
+    Route.RESIDUALS: ResidualEngine,
+    Route.INTERVALS: CopulaEngine,
 }
 
 
-def engine_of(procedure: Procedure) -> type[Engine]:
-    return _ENGINES[type(procedure)]
+def engine_of(sample: Sample, settings: Settings) -> type[Engine]:
+    """For a sample whose adjustment is settled."""
+    if not isinstance(settings.procedure, Measure):
+        return ModelEngine
+    return _ENGINES.get(route_of(sample, settings), PairEngine)
 
 
 def procedures() -> dict[str, dict[str, Procedure]]:

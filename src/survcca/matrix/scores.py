@@ -39,7 +39,7 @@ def variates(
     if incomplete := int(np.isnan(np.delete(scores, absent, axis=1)).any(axis=1).sum()):
         gappy = [v.label for k, v in enumerate(variables) if not (v.complete or k in absent)]
         causes = [f"missing values in {listed(gappy)}"] if gappy else []
-        if scorer.by:
+        if scorer.by or (scorer.trend is not None and not gappy):
             causes.append("covariates in a combination that the fit never saw")
         template = "{count:,} rows have {causes}, and get NaN for that set."
         warn(Finding("no score", template, gappy, count=incomplete, causes=" or ".join(causes)))

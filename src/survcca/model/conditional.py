@@ -9,6 +9,9 @@ correlations R. The matrix is that of
 
 rescaled to a unit diagonal. Only the times are modelled, so censoring may depend on any column.
 
+A design of covariates adds its columns to z. It has no rows in the matrix: Σ is then the covariance
+of the plain columns' residuals on it, which makes the matrix the Schur complement.
+
 Delayed entry selects on every time at once. Each two times are then fitted together, and a time's
 coefficients are the mean of those in its fits with an entry.
 """
@@ -20,13 +23,16 @@ from typing import Any, cast
 import numpy as np
 
 from survcca._support import Floats, T, lazy, thread_map
+from survcca.adjustment.determined import determined_error
+from survcca.adjustment.projection import Projection
+from survcca.data.design import Design
 from survcca.engine.algebra import to_correlation
 from survcca.engine.engine import Linked, no_spread
 from survcca.engine.scale import Entry
 from survcca.engine.scorer import ScoreTable
 from survcca.errors import UndefinedError
 from survcca.model.columns import Column
-from survcca.model.fits import Adjoint, Design, Fit, Gradient, SingleFit, Time
+from survcca.model.fits import Adjoint, Fit, Gradient, Predictors, SingleFit, Time
 from survcca.model.law import ErrorLaw
 from survcca.model.regression import TimeInFit, TimeRegression
 from survcca.model.sieve import Sieve
@@ -39,14 +45,14 @@ from survcca.words import Message, listed, quoted
 # The precision of the prior on a coefficient that has no finite estimate. For a variable it is
 # cautious; for a covariate it only keeps the arithmetic finite.
 _CAUTIOUS = 1.0
-_VAGUE = 0.01
+VAGUE = 0.01
 _WORTH_THREADS = 3000  # rows
 
 
 class ConditionalModel:
     """The model of some margins, of which the first `size` are not covariates.
 
-    `laws` holds the law of each time's error, by its position.
+    `laws` holds the law of each time's error, by its position. All is given any `design`.
 
     Attributes
     ----------
@@ -56,7 +62,13 @@ class ConditionalModel:
     unbounded : By time, the variables whose coefficient has no finite estimate.
     """
 
-    def __init__(self, margins: Sequence[Margin], size: int, laws: Mapping[int, ErrorLaw]) -> None:
+    def __init__(
+        self,
+        margins: Sequence[Margin],
+        size: int,
+        laws: Mapping[int, ErrorLaw],
+        design: Design | None = None,
+    ) -> None:
         self.margins = margins
         self.labels = [margin.axis.variable.label for margin in margins]
         self.plain = [k for k in range(len(margins)) if k not in laws]
@@ -67,13 +79,17 @@ class ConditionalModel:
         self._delayed = {k for k in laws if margins[k].axis.delayed}
 
         self._columns = [Column(margins[k]) for k in self.plain]
-        shares = self._weights / self._weights.sum()
-        z = np.reshape([column.values for column in self._columns], (-1, len(shares))).T
-        self._centres = shares @ z
-        z = np.ascontiguousarray(z - self._centres)
-        self._design = Design(z, (z.T * shares) @ z)
+        columns = np.reshape([column.values for column in self._columns], (-1, len(self._weights)))
+        by_knots = any(self._needs_knots(k) for k in laws)
+        self._predictors = Predictors.of(columns, self._weights, design, as_columns=by_knots)
+        self._centres = columns @ self._predictors.shares
+        self._z = self._predictors.z
+        self._sigma = self._predictors.covariance
+        if design is not None:
+            self._z = Projection.on(design, self._weights).residuals(columns).T
+            self._sigma = (self._z.T * self._predictors.shares) @ self._z
         if laws:
-            self._design.whitened  # noqa: B018  (once, before any threads)
+            self._predictors.whitened  # noqa: B018  (once, before any threads)
 
         self._singles, faults = self._each(self._fit_alone, list(laws))
         pairs = list(combinations(self._singles, 2))
@@ -110,16 +126,22 @@ class ConditionalModel:
                 fits[item] = found
         return fits, faults
 
+    def _needs_knots(self, k: int) -> bool:
+        return bool(self._delayed) or not self.margins[k].axis.steps.is_simple
+
     def _single_fit(self, k: int, precision: Floats, law: ErrorLaw | None = None) -> SingleFit:
         time = Time(self.margins[k], law or self._laws[k], precision)
-        if self._delayed or not time.margin.axis.steps.is_simple:
-            return Sieve([time], self._design)
-        return Transformation(time, self._design)
+        if self._needs_knots(k):
+            return Sieve([time], self._predictors)
+        return Transformation(time, self._predictors)
 
     def _fit_alone(self, k: int) -> SingleFit:
         """One time, with a prior on any coefficient that has no finite estimate."""
-        is_variable = np.array(self.plain, np.int64) < self._size
-        fit = self._single_fit(k, np.zeros(len(self.plain)))
+        width = self._predictors.z.shape[1]
+        is_variable = np.arange(width) < sum(j < self._size for j in self.plain)
+        in_design = np.arange(width) >= len(self.plain)
+        precision: Floats = np.zeros(width)
+        fit = self._single_fit(k, precision)
         if confounded := np.flatnonzero(fit.confounded & is_variable).tolist():
             names = listed(self.labels[self.plain[j]] for j in confounded)
             raise UndefinedError(
@@ -128,15 +150,21 @@ class ConditionalModel:
                 Message("Move it to {option.adjust}, or leave it out."),
                 [self.labels[k]],
             )
-        if (unbounded := fit.unbounded).any():
-            precision = np.where(is_variable, _CAUTIOUS, _VAGUE)
-            fit = self._single_fit(k, np.where(unbounded, precision, 0.0))
+        unbounded = fit.unbounded
+        if (unbounded | fit.confounded)[in_design].any():
+            # A curve in the time of a single visit can stand in for h, and needs a firmer hold.
+            precision = (_CAUTIOUS if fit.confounded[in_design].any() else VAGUE) * in_design
+            fit = self._single_fit(k, precision)
+            unbounded = fit.unbounded
+        if (unbounded & ~in_design).any():
+            held_back = np.where(is_variable, _CAUTIOUS, VAGUE)
+            fit = self._single_fit(k, np.where(unbounded, held_back, precision))
         fit.require_settled()
         return fit
 
     def _fit_together(self, pair: Entry) -> Sieve:
         starts = [cast(Sieve, self._singles[k]) for k in pair]
-        both = Sieve([start.times[0] for start in starts], self._design, starts)
+        both = Sieve([start.times[0] for start in starts], self._predictors, starts)
         both.require_settled()
         return both
 
@@ -154,11 +182,11 @@ class ConditionalModel:
 
     def _regression(self, k: int) -> TimeRegression:
         parts = [
-            TimeInFit(fit, pair.index(k), self._design)
+            TimeInFit(fit, pair.index(k), self._predictors)
             for pair, fit in self._together.items()
             if k in pair and self._delayed.intersection(pair)
         ]
-        return TimeRegression(parts or [TimeInFit(self._singles[k], 0, self._design)])
+        return TimeRegression(parts or [TimeInFit(self._singles[k], 0, self._predictors)])
 
     def _assemble(self, faults: Mapping[int, UndefinedError]) -> None:
         """The matrix. A time that has a fault, like a constant column, gets no variance."""
@@ -167,14 +195,19 @@ class ConditionalModel:
         self._slopes[self.plain, np.arange(len(self.plain))] = 1.0
         residual = np.zeros((count, count))
         for k, regression in self.regressions.items():
-            self._slopes[k] = regression.slopes
+            self._slopes[k] = regression.slopes[: len(self.plain)]
             residual[k, k] = 1.0
         for i, j in combinations(self.regressions, 2):
             residual[i, j] = residual[j, i] = self.error_correlation((i, j))
-        self._covariance = self._slopes @ self._design.covariance @ self._slopes.T + residual
+        self._covariance = self._slopes @ self._sigma @ self._slopes.T + residual
         for k in np.flatnonzero(self._covariance.diagonal() <= 1e-14).tolist():
             self._covariance[k, k] = np.nan
             error = faults.get(k) or no_spread(self.margins[k])
+            if (
+                k in self.plain
+                and self._predictors.covariance.diagonal()[self.plain.index(k)] > 1e-14
+            ):
+                error = determined_error(self.labels[k])
             self.failures |= {(min(k, j), max(k, j)): error for j in range(count) if j != k}
         self.matrix = to_correlation(self._covariance)
 
@@ -211,8 +244,8 @@ class ConditionalModel:
         law = ErrorLaw.given(own.fitted[0].shape + change)
         moved = np.zeros(len(self.margins))
         for fit, sign in ((self._single_fit(k, own.times[0].precision, law), 1), (own, -1)):
-            slopes = TimeInFit(fit, 0, self._design).slopes
-            covariances = self._design.covariance @ slopes
+            slopes = TimeInFit(fit, 0, self._predictors).slopes[: len(self.plain)]
+            covariances = self._sigma @ slopes
             variances = self._covariance.diagonal()[self.plain] * (1 + slopes @ covariances)
             moved[self.plain] += sign * covariances / np.sqrt(variances)
         return moved
@@ -221,7 +254,7 @@ class ConditionalModel:
     def unbounded(self) -> dict[int, list[int]]:
         found = {}
         for k, regression in self.regressions.items():
-            held = [self.plain[j] for j in np.flatnonzero(regression.held_back)]
+            held = [self.plain[j] for j in np.flatnonzero(regression.held_back[: len(self.plain)])]
             if variables := [j for j in held if j < self._size]:
                 found[k] = variables
         return found
@@ -231,13 +264,17 @@ class ConditionalModel:
         return any(self._delayed.intersection(pair) for pair in self._together)
 
     def score_tables(self) -> list[ScoreTable]:
-        """Standardised z, and each time's mean latent value."""
-        spreads = np.sqrt(self._covariance.diagonal())
+        """Standardised z, and each time's mean latent value. Neither is adjusted."""
+        spreads = np.sqrt(self._predictors.covariance.diagonal())
+        spreads = np.where(spreads > 1e-7, spreads, np.nan)
         tables: dict[int, ScoreTable] = {}
-        for k, column, centre in zip(self.plain, self._columns, self._centres, strict=True):
-            tables[k] = column.table(centre, spreads[k])
+        for number, (k, column) in enumerate(zip(self.plain, self._columns, strict=True)):
+            tables[k] = column.table(self._centres[number], spreads[number])
         for k, regression in self.regressions.items():
-            tables[k] = regression.table(spreads[k])
+            slopes = regression.slopes
+            tables[k] = regression.table(
+                float(1 + slopes @ self._predictors.covariances(slopes)) ** 0.5
+            )
         return [tables[k] for k in range(len(self.margins))]
 
     # Derivatives
@@ -249,7 +286,7 @@ class ConditionalModel:
 
     @lazy
     def _means(self) -> Floats:
-        return self._slopes @ self._design.z.T
+        return self._slopes @ self._z.T
 
     def gradient(self, i: int, j: int) -> Floats:
         """The derivative of one correlation in each row's weight, found backwards from it. After
@@ -271,7 +308,8 @@ class ConditionalModel:
 
         # Through the slopes and R, to the fits that found them.
         adjoints: dict[Fit, list[Adjoint]] = {}
-        by_slopes = by_covariance @ slopes @ self._design.covariance
+        by_slopes = np.zeros((2, self._predictors.width))
+        by_slopes[:, : len(self.plain)] = by_covariance @ slopes @ self._sigma
         for k, own in zip(both, by_slopes, strict=True):
             parts = self.regressions[k].parts if k in self.regressions else []
             for part in parts:
@@ -297,7 +335,9 @@ class ConditionalModel:
 
     def _adjoints(self, adjoints: dict[Fit, list[Adjoint]], fit: Fit) -> list[Adjoint]:
         """Those of one fit, which start at zero."""
-        return adjoints.setdefault(fit, [Adjoint(np.zeros(len(self.plain))) for _ in fit.times])
+        return adjoints.setdefault(
+            fit, [Adjoint(np.zeros(self._predictors.width)) for _ in fit.times]
+        )
 
     def _through_link(
         self, pair: Entry, by_rho: float, adjoints: dict[Fit, list[Adjoint]]
@@ -328,7 +368,9 @@ class ConditionalModel:
             total += gradient.weights
             priors[: len(gradient.priors)] += gradient.priors
         by_rows = np.array([rows for gradient in gradients for rows, _ in gradient.z])
-        by_columns = np.array([columns for gradient in gradients for _, columns in gradient.z])
+        by_columns = np.array(
+            [columns[: len(self.plain)] for gradient in gradients for _, columns in gradient.z]
+        )
         for k in np.flatnonzero(by_columns.any(axis=0)).tolist():
             self._columns[k].add_gradient(by_rows, by_columns[:, k].copy(), total)
         return np.r_[total, priors]

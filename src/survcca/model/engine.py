@@ -59,12 +59,18 @@ class ModelLayout(Layout):
         return [k for k, axis in enumerate(self.axes) if axis.variable.is_time]
 
     @lazy
+    def n_columns(self) -> int:
+        """The plain columns, with one for each covariate or level as in a linear adjustment."""
+        sample = self.sample
+        return self.size + sample.linear_df - len(self.times)
+
+    @lazy
     def shape(self) -> float | None:
         """That of every time's errors, or None if each is estimated.
 
         With no plain column, h takes up any law of the errors, and the shape has no effect.
         """
-        if len(self.times) == len(self.axes):
+        if self.n_columns == 0:
             return 0.0
         return cast(Model, self.settings.procedure).shape
 
@@ -103,7 +109,7 @@ class ModelEngine(Engine):
             )
             remedy = "Pass {option.missing:drop}, or impute several times and {call.pool} the fits."
             raise UnfitError(cause, Message(remedy), gaps, by_pairs)
-        p = sum(not variable.is_time for variable in variables)
+        p = self.layout.n_columns
         for axis in self.axes:
             if not axis.variable.is_time:
                 continue
@@ -130,7 +136,7 @@ class ModelEngine(Engine):
     @lazy
     def _model(self) -> ConditionalModel:
         laws = {k: self._law(k) for k in self.layout.times}
-        return ConditionalModel(self.margins, self.layout.size, laws)
+        return ConditionalModel(self.margins, self.layout.size, laws, self.layout.design)
 
     @property
     def raw(self) -> Floats:
@@ -271,13 +277,16 @@ class ModelEngine(Engine):
             if self.layout.settings.latent:
                 definition += " on the latent scale"
         censoring = procedure.handling if self.layout.follows_up else NO_CENSORING
-        if self.layout.follows_up and len(self.layout.times) == len(self.axes):
+        if self.layout.follows_up and self.layout.n_columns == 0:
             censoring = "the likelihood of a normal copula; with no plain column, all models agree"
         return Description(definition, censoring, "", procedure.short_follow_up)
 
     def estimate_findings(self) -> list[Finding]:
-        found = first_of(remarks.doubts(self._model, self.procedure.estimator))
-        return found + remarks.extreme_shapes(self._model)
+        layout = self.layout
+        found = remarks.doubts(
+            self._model, layout.sample, self.procedure.estimator, layout.n_columns
+        )
+        return first_of(found) + remarks.extreme_shapes(self._model)
 
     def notes(self) -> list[Finding]:
         shapes = [(self.axes[k].variable, shape) for k, shape in self.shapes.items()]

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, lazy
+from survcca.data.design import Design
 from survcca.engine.algebra import whitening
 from survcca.model.law import ErrorLaw
 from survcca.survival.margin import Margin
@@ -22,12 +23,60 @@ _NO_INFORMATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """What every time is regressed on: centred columns `z` (rows × columns), and their
-    covariance."""
+class Predictors:
+    """What every time is regressed on.
+
+    A vector of coefficients has one for each column of `z`, and then the intercept of each group.
+
+    Attributes
+    ----------
+    z, covariance : Centred columns (rows × columns), and their covariance.
+    shares : Each row's share of the weight.
+    groups : Each row's level of a factor that has too many for a column each; empty if none does.
+    """
 
     z: Floats
     covariance: Floats
+    shares: Floats
+    groups: Ints
+    n_groups: int
+
+    @classmethod
+    def of(
+        cls, columns: Floats, weights: Floats, design: Design | None, as_columns: bool = False
+    ) -> Predictors:
+        """Some `columns` (columns × rows), and then any design, with its groups `as_columns` for a
+        fit that cannot take them otherwise."""
+        groups: Ints = np.zeros(0, np.int64)
+        n_groups = 0
+        if design is not None:
+            columns = np.vstack([columns, design.written_out() if as_columns else design.columns])
+            if design.groups is not None and not as_columns:
+                groups = design.groups
+                n_groups = design.basis.n_groups
+        shares = weights / weights.sum()
+        z = np.ascontiguousarray(columns.T - shares @ columns.T)
+        return cls(z, (z.T * shares) @ z, shares, groups, n_groups)
+
+    @property
+    def width(self) -> int:
+        """The number of coefficients."""
+        return self.z.shape[1] + self.n_groups
+
+    def means(self, beta: Floats) -> Floats:
+        """Each row's β′z, with its group's intercept less the mean of those."""
+        p = self.z.shape[1]
+        if not self.n_groups:
+            return self.z @ beta
+        intercepts = beta[p:][self.groups]
+        return self.z @ beta[:p] + intercepts - self.shares @ intercepts
+
+    def covariances(self, beta: Floats) -> Floats:
+        """Σβ: the covariance of those means with each column, and with each group's indicator."""
+        if not self.n_groups:
+            return self.covariance @ beta
+        weighted = self.shares * self.means(beta)
+        return np.r_[weighted @ self.z, np.bincount(self.groups, weighted, self.n_groups)]
 
     @lazy
     def white(self) -> Floats:
@@ -67,7 +116,7 @@ class FittedTime(NamedTuple):
 
     Attributes
     ----------
-    beta : The coefficients of z.
+    beta : The coefficients of the `Predictors`.
     shape : That of the error's law.
     edges : h at the ends of the fit's steps, from −∞ to ∞.
     position : For a time that outlasts none of the margin's steps, the first, and so on: its place

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from survcca._support import Bools, Floats, Ints, lazy
 from survcca.data.variable import Variable
 from survcca.engine.engine import RiskGroup
-from survcca.model.fits import Adjoint, Design, Fit, FittedTime, Gradient, Time
+from survcca.model.fits import Adjoint, Fit, FittedTime, Gradient, Predictors, Time
 from survcca.model.normal_scale import Rescaling, marginal_scores, rescaling, scale_factor
 from survcca.model.scores import TimeTable
 from survcca.model.transformation import Transformation
@@ -27,7 +27,7 @@ class TimeInFit:
 
     fit: Fit
     side: int
-    design: Design
+    predictors: Predictors
 
     @property
     def time(self) -> Time:
@@ -40,7 +40,7 @@ class TimeInFit:
     @lazy
     def variance(self) -> float:
         """Of β′z."""
-        return max(float(self.fitted.beta @ self.design.covariance @ self.fitted.beta), 0.0)
+        return max(float(self.fitted.beta @ self.predictors.covariances(self.fitted.beta)), 0.0)
 
     @lazy
     def slopes(self) -> Floats:
@@ -52,7 +52,7 @@ class TimeInFit:
         """h on the scale of those `slopes` plus a standard normal error."""
         fitted = self.fitted
         scores = marginal_scores(self.time.law, fitted.shape, self.variance, fitted.edges)
-        return scores * np.sqrt(1 + self.slopes @ self.design.covariance @ self.slopes)
+        return scores * np.sqrt(1 + self.slopes @ self.predictors.covariances(self.slopes))
 
     @lazy
     def _rescaling(self) -> Rescaling:
@@ -67,12 +67,12 @@ class TimeInFit:
         factor, factor_by_variance, factor_by_shape = self._rescaling
         by_factor = float(by_slopes @ beta)
         by_variance = by_factor * factor_by_variance
-        adjoint.beta += factor * by_slopes + 2 * by_variance * (self.design.covariance @ beta)
+        adjoint.beta += factor * by_slopes + 2 * by_variance * self.predictors.covariances(beta)
         adjoint.shape += by_factor * factor_by_shape
         if by_variance == 0:
             return None
         weights = self.time.margin.weights
-        means = self.design.z @ beta
+        means = self.predictors.means(beta)
         per_weight = by_variance / weights.sum()
         return Gradient(per_weight * means**2, [(2 * per_weight * weights * means, beta)])
 
@@ -117,14 +117,14 @@ class TimeRegression:
         margin, law, precision = self.time
         grouped = Axis(Variable.plain("group", groups.astype(np.float64)))
         time = Time(Margin(grouped, margin.weights, margin.counts), law.without_prior(), precision)
-        (fitted,) = Transformation(time, self.parts[0].design).fitted
+        (fitted,) = Transformation(time, self.parts[0].predictors).fitted
         return fitted.shape, fitted.beta
 
     def risk_groups(self, count: int) -> list[RiskGroup]:
         """For groups of rising β′z and about equal weight. Rows with one β′z stay together."""
         margin, law, _ = self.time
         steps = margin.axis.steps
-        means = self.parts[0].design.z @ self.coefficients
+        means = self.parts[0].predictors.means(self.coefficients)
         values, level = np.unique(means.round(9), return_inverse=True)
         sizes = np.bincount(level, margin.weights)
         group_of = (count * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(np.int64)

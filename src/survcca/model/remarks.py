@@ -13,6 +13,7 @@ from survcca.model.law import EXTREME_SHAPE
 from survcca.model.log_gamma import LARGEST_SHAPE
 
 ENOUGH_EVENTS = 10  # for each plain column
+ENOUGH_A_GROUP = 4  # for each level of an absorbed factor, whose intercepts are never reported
 
 _MOST_SHAPES_TOLD = 3
 _WELL_FIXED = 0.15  # a shape's standard error
@@ -22,9 +23,17 @@ _LOOSELY_FIXED = 0.5  # the share of its variance that is the prior's
 _LARGE_TIE = 0.06
 
 
-def doubts(model: ConditionalModel, name: str) -> list[Finding]:
-    """The reasons to doubt the model, which is called `name`."""
-    return held_by_prior(model) + _scarce_events(model, name) + _fitted_in_pairs(model)
+def events_wanted(sample: Sample, p: int) -> int:
+    """For a regression on `p` plain columns, which count the levels of any absorbed factor."""
+    levels = 0 if sample.design is None else max(sample.design.basis.n_groups - 1, 0)
+    levels = min(levels, p)
+    return ENOUGH_EVENTS * (p - levels) + ENOUGH_A_GROUP * levels
+
+
+def doubts(model: ConditionalModel, sample: Sample, name: str, p: int) -> list[Finding]:
+    """The reasons to doubt the model, which is called `name` and has `p` plain columns."""
+    scarce = _scarce_events(model, name, p, events_wanted(sample, p))
+    return held_by_prior(model) + scarce + _fitted_in_pairs(model)
 
 
 def held_by_prior(model: ConditionalModel) -> list[Finding]:
@@ -42,12 +51,11 @@ def held_by_prior(model: ConditionalModel) -> list[Finding]:
     return found
 
 
-def _scarce_events(model: ConditionalModel, name: str) -> list[Finding]:
-    p = len(model.plain)
+def _scarce_events(model: ConditionalModel, name: str, p: int, wanted: int) -> list[Finding]:
     scarce = [
         model.labels[k]
         for k in model.regressions
-        if model.margins[k].counts @ model.margins[k].axis.steps.event < ENOUGH_EVENTS * p
+        if model.margins[k].counts @ model.margins[k].axis.steps.event < wanted
     ]
     if p < 2 or not scarce:
         return []

@@ -23,7 +23,7 @@ import numpy as np
 from survcca._support import Bools, Floats, Ints, lazy
 from survcca.engine.algebra import whitening
 from survcca.errors import UndefinedError
-from survcca.model.fits import Adjoint, Design, FittedTime, Gradient, Time
+from survcca.model.fits import Adjoint, FittedTime, Gradient, Predictors, Time
 from survcca.model.knots import Knots, along
 from survcca.model.law import shape_prior
 from survcca.model.log_gamma import LARGEST_SHAPE, section_at
@@ -58,14 +58,16 @@ class _Parts(NamedTuple):
 class Sieve:
     """The `Fit` of one or two times; of one, a `SingleFit`. `starts` are fits of each alone."""
 
-    def __init__(self, times: Sequence[Time], design: Design, starts: Sequence[Sieve] = ()) -> None:
+    def __init__(
+        self, times: Sequence[Time], predictors: Predictors, starts: Sequence[Sieve] = ()
+    ) -> None:
         self.times = times
-        self._design = design
+        self._predictors = predictors
         self._knots: list[Knots] = [start._knots[0] for start in starts]
         if not starts:
             self._knots = [Knots(time.margin) for time in times]
         self._offsets: Ints = np.cumsum([0, *map(len, self._knots)])
-        self._priors = [design.whitened_prior(time.precision) for time in times]
+        self._priors = [predictors.whitened_prior(time.precision) for time in times]
         self._shaped = [side for side, time in enumerate(times) if time.law.estimated]
         self._shared = np.array([RHO, *(SHAPE + side for side in self._shaped)])
         self._size = int(self._offsets[-1]) + len(self._shared)  # the parameters before the βs
@@ -79,7 +81,7 @@ class Sieve:
         self._subject = np.r_[np.arange(len(weights)), late]
         self._signs = np.r_[np.ones(len(weights)), -np.ones(len(late))]
         self._weights = weights[self._subject] * self._signs
-        self._z = self._design.whitened[self._subject]
+        self._z = self._predictors.whitened[self._subject]
         ends = []
         self._points = []
         self._segments = []
@@ -240,7 +242,9 @@ class Sieve:
         for side, shape in enumerate(self._shapes(parts)):
             edges = along(_values(parts.knots[side]), self._knots[side].places)
             position = np.arange(len(self.times[side].margin.axis.steps.times) + 1)
-            found.append(FittedTime(self._design.white @ parts.betas[side], shape, edges, position))
+            found.append(
+                FittedTime(self._predictors.white @ parts.betas[side], shape, edges, position)
+            )
         return found
 
     @property
@@ -252,16 +256,16 @@ class Sieve:
     def unbounded(self) -> Bools:
         """The columns along which the likelihood has no maximum, or would have none without the
         priors on h."""
-        design = self._design
+        predictors = self._predictors
         own = self._split(self._at).knots[0]
         prior_score = np.zeros(len(self._at))
         prior_score[0] = -_LEVEL_PRIOR * own[0]
         prior_score[1 : len(own)] = _RISE_PRIOR * (1 - np.exp(own[1:]) / self._knots[0].gaps)
-        moves = design.white @ self._split(_solve(self._information, prior_score)).betas[0]
-        held = np.abs(moves) * np.ptp(design.z, axis=0) > _HELD_BY_PRIOR
+        moves = predictors.white @ self._split(_solve(self._information, prior_score)).betas[0]
+        held = np.abs(moves) * np.ptp(predictors.z, axis=0) > _HELD_BY_PRIOR
         margin, _, precision = self.times[0]
-        held |= _parting(margin, design.z) & (precision == 0)
-        return held | design.unbounded_columns(self._beta_information[1], self._settled)
+        held |= _parting(margin, predictors.z) & (precision == 0)
+        return held | predictors.unbounded_columns(self._beta_information[1], self._settled)
 
     @lazy
     def _beta_information(self) -> tuple[Floats, Floats]:
@@ -277,8 +281,8 @@ class Sieve:
         known, left = (np.nan_to_num(part) + np.eye(len(part)) for part in self._beta_information)
         white = whitening(known)[0]
         shares_left, vectors = np.linalg.eigh(white.T @ left @ white)
-        directions = self._design.white @ white @ vectors[:, shares_left < _LEAST_LEFT]
-        reach = np.linalg.norm(directions, axis=1) * self._design.z.std(axis=0)
+        directions = self._predictors.white @ white @ vectors[:, shares_left < _LEAST_LEFT]
+        reach = np.linalg.norm(directions, axis=1) * self._predictors.z.std(axis=0)
         return reach > reach.max(initial=0) / 3
 
     def require_settled(self) -> None:
@@ -292,7 +296,7 @@ class Sieve:
 
     def errors(self, side: int) -> tuple[Intervals, Floats]:
         """Where one time's ε lies for each subject, and what it had to exceed to be seen at all."""
-        n = len(self._design.z)
+        n = len(self._predictors.z)
         low, high, point = self._errors(self._split(self._at), side)
         entry = np.full(n, -np.inf)
         entry[self._subject[n:]] = low[n:]
@@ -305,7 +309,7 @@ class Sieve:
     def _in_parameters(self, adjoints: Sequence[Adjoint], by_rho: float) -> Floats:
         """A value's derivative in the parameters."""
         by_values: Floats = np.zeros(self._size)
-        by_betas = np.array([adjoint.beta @ self._design.white for adjoint in adjoints])
+        by_betas = np.array([adjoint.beta @ self._predictors.white for adjoint in adjoints])
         if (ends := adjoints[0].ends) is not None:  # which only a single time has
             scores = np.zeros_like(self._terms.scores)
             scores[:, :2] = ends.T
@@ -344,14 +348,17 @@ class Sieve:
             if (by_ends := adjoints[side].ends) is not None:
                 by_mean -= by_ends.sum(axis=0)
             mean_scores = self._by_subject(-self._weights * scores[:, ends].sum(axis=1))
-            by_z += [(by_mean, fitted.beta), (mean_scores, self._design.white @ moves.betas[side])]
+            by_z += [
+                (by_mean, fitted.beta),
+                (mean_scores, self._predictors.white @ moves.betas[side]),
+            ]
             shape_move = moves.shapes[self._shaped.index(side)] if side in self._shaped else 0.0
             by_priors.append(shape_move * shape_prior(self.times[side].law, fitted.shape)[3])
         return Gradient(by_weight, by_z, by_priors)
 
     def _by_subject(self, values: Floats) -> Floats:
         """The sum over each subject's one or two rows."""
-        return np.bincount(self._subject, values, len(self._design.z)).astype(np.float64)
+        return np.bincount(self._subject, values, len(self._predictors.z)).astype(np.float64)
 
 
 def _parting(margin: Margin, z: Floats) -> Bools:

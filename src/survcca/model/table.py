@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from survcca.data.variable import EVERY_KIND
-from survcca.engine.settings import Danger, Procedure
+from survcca.engine.settings import Danger, Procedure, Route
 from survcca.pairwise.surface_ranks import KENDALLS, SPEARMANS
 
 
@@ -26,6 +26,7 @@ def _model(name: str, title: str, handling: str, shape: float | None) -> Model:
         handling,
         shape=shape,
         supports=EVERY_KIND,
+        route=Route.MODEL,
         withstands=frozenset({Danger.DEPENDENT, Danger.THIN}),
         short_follow_up="the estimate extrapolates, by the model, from the events that were seen",
     )

@@ -9,6 +9,9 @@ last event time that it outlasts. So row i adds its weight times
 where F = Φ(g) is the distribution function of ε, with g from log_gamma.py. For a given shape the
 log likelihood is concave, and its information in h is tridiagonal, so a Newton step takes O(n p²)
 time. An estimated shape is one more parameter of the same steps, and costs one more solve in each.
+
+A factor of many levels gives each group an intercept, and no column. Those are found by conjugate
+gradients (Hestenes and Stiefel 1952), at O(n p) a round however many groups there are.
 """
 
 from collections.abc import Sequence
@@ -18,7 +21,7 @@ import numpy as np
 
 from survcca._support import Bools, Floats, Ints, kernel, lazy
 from survcca.engine.engine import no_spread
-from survcca.model.fits import Adjoint, Design, FittedTime, Gradient, Time
+from survcca.model.fits import Adjoint, FittedTime, Gradient, Predictors, Time
 from survcca.model.law import ErrorLaw, shape_prior
 from survcca.model.log_gamma import normal_score, section_at
 from survcca.survival.curve import Curve
@@ -28,6 +31,10 @@ from survcca.survival.normal_scores import Intervals, cut_scores
 _MOST_STEPS = 100
 _SETTLED = 1e-11  # twice the rise in the log likelihood that a further step promises
 _LONGEST_SHAPE_STEP = 0.75
+# The precision of the normal prior on a group's intercept. It keeps that finite without events.
+_GROUP_PRIOR = 0.01
+_MOST_ROUNDS = 200
+_SOLVED = 1e-12  # the squared residual of the conjugate gradients, as a share of the first
 
 # The columns of a row's terms. The first two are ∂ℓ/∂a and ∂ℓ/∂b. The next two are the information
 # between each end and a shift of both, as −∂²ℓ/∂a² − ∂²ℓ/∂a∂b; those sums do not cancel in a narrow
@@ -40,7 +47,8 @@ _SHAPE_SCORE, _LOWER_SHAPE, _UPPER_SHAPE, _SHAPE_SHAPE = range(4, 8)
 class _Data(NamedTuple):
     """Row i lies between ``edges[lower[i]]`` and ``edges[upper[i]]``.
 
-    `z` holds the whitened columns (rows × p), and `prior` the precision of β's prior (p × p).
+    `z` holds the whitened columns (rows × p), and `prior` the precision of β's prior (p × p). If
+    there are `groups`, a vector β holds their intercepts after its p coefficients.
     """
 
     lower: Ints
@@ -49,6 +57,8 @@ class _Data(NamedTuple):
     weights: Floats
     prior: Floats
     law: ErrorLaw
+    groups: Ints
+    n_groups: int
 
 
 class _Vector(NamedTuple):
@@ -67,22 +77,55 @@ class _Information(NamedTuple):
     pivots, ratios : The tridiagonal block of the edges, as L D L′.
     through : That block's inverse times the information between the edges and β: edges × p.
     left : What estimating the edges leaves of the information in β: p × p.
+    lower_shifts, upper_shifts : Each row's weighted terms of those names.
     """
 
     pivots: Floats
     ratios: Floats
     through: Floats
     left: Floats
+    lower_shifts: Floats
+    upper_shifts: Floats
+
+
+@kernel
+def _means(data: _Data, beta: Floats) -> Floats:
+    """Each row's β′z, with the intercept of its group."""
+    p = data.z.shape[1]
+    means = data.z @ beta[:p]
+    for i in range(len(data.groups)):
+        means[i] += beta[p + data.groups[i]]
+    return means
+
+
+@kernel
+def _in_beta(data: _Data, by_mean: Floats) -> Floats:
+    """From a value's derivative in each of the `_means`, its derivative in β."""
+    p = data.z.shape[1]
+    by_beta = np.zeros(p + data.n_groups)
+    by_beta[:p] = by_mean @ data.z
+    for i in range(len(data.groups)):
+        by_beta[p + data.groups[i]] += by_mean[i]
+    return by_beta
+
+
+@kernel
+def _times_prior(data: _Data, beta: Floats) -> Floats:
+    """The precision of the priors times β."""
+    p = data.z.shape[1]
+    product = _GROUP_PRIOR * beta
+    product[:p] = data.prior @ beta[:p]
+    return product
 
 
 @kernel
 def _log_likelihood(data: _Data, at: _Vector, terms: Floats) -> float:
     """With the priors; −∞ if the edges are out of order. It fills in `terms` (rows × 4 or 8)."""
-    total = shape_prior(data.law, at.shape)[0] - (at.beta * (data.prior @ at.beta)).sum() / 2
+    total = shape_prior(data.law, at.shape)[0] - (at.beta * _times_prior(data, at.beta)).sum() / 2
     if total == -np.inf:
         return total
     section = section_at(data.law.table, at.shape)
-    means = data.z @ at.beta
+    means = _means(data, at.beta)
     for i in range(len(means)):
         if data.weights[i] <= 0:
             continue
@@ -126,7 +169,7 @@ def _total(data: _Data, size: int, by_lower: Floats, by_upper: Floats) -> tuple[
         by_edge[data.lower[i]] += data.weights[i] * by_lower[i]
         by_edge[data.upper[i]] += data.weights[i] * by_upper[i]
         by_mean[i] = -data.weights[i] * (by_lower[i] + by_upper[i])
-    return by_edge, by_mean @ data.z
+    return by_edge, _in_beta(data, by_mean)
 
 
 @kernel
@@ -152,11 +195,13 @@ def _information(data: _Data, size: int, terms: Floats) -> _Information:
     ratios = np.zeros(size)
     border = np.zeros((size, p))
     weighted_z = np.empty((n, p))
+    lower_shifts = data.weights * terms[:, _LOWER_SHIFT]
+    upper_shifts = data.weights * terms[:, _UPPER_SHIFT]
     for i in range(n):
         weight = data.weights[i]
         lower, upper = data.lower[i], data.upper[i]
-        lower_shift = weight * terms[i, _LOWER_SHIFT]
-        upper_shift = weight * terms[i, _UPPER_SHIFT]
+        lower_shift = lower_shifts[i]
+        upper_shift = upper_shifts[i]
         between_ends = weight * terms[i, _LOWER_SCORE] * terms[i, _UPPER_SCORE]
         pivots[lower] += lower_shift - between_ends
         pivots[upper] += upper_shift - between_ends
@@ -174,12 +219,15 @@ def _information(data: _Data, size: int, terms: Floats) -> _Information:
     left = data.z.T @ weighted_z - border.T @ through + data.prior
     for k in range(p):
         left[k, k] += 1e-12
-    return _Information(pivots, ratios, through, left)
+    return _Information(pivots, ratios, through, left, lower_shifts, upper_shifts)
 
 
 @kernel
-def _solve_at_shape(info: _Information, by_edge: Floats, by_beta: Floats) -> tuple[Floats, Floats]:
-    """That information's inverse times a vector, by elimination: `left` is positive definite."""
+def _solve_columns(info: _Information, by_edge: Floats, by_beta: Floats) -> tuple[Floats, Floats]:
+    """That information's inverse times a vector, with any groups' intercepts held fixed.
+
+    It is by elimination, since `left` is positive definite.
+    """
     p = len(by_beta)
     left = info.left.copy()
     beta = by_beta - by_edge @ info.through
@@ -198,6 +246,67 @@ def _solve_at_shape(info: _Information, by_edge: Floats, by_beta: Floats) -> tup
 
 
 @kernel
+def _beside_groups(
+    data: _Data, info: _Information, by_edge: Floats, by_beta: Floats, intercepts: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Solve for the edges and the coefficients, given a move in the groups' `intercepts`.
+
+    Returns both, and the groups' rows of the information times the whole move.
+    """
+    by_edge = by_edge.copy()
+    by_mean = np.empty(len(data.groups))
+    for i in range(len(by_mean)):
+        move = intercepts[data.groups[i]]
+        by_edge[data.lower[i]] += info.lower_shifts[i] * move
+        by_edge[data.upper[i]] += info.upper_shifts[i] * move
+        by_mean[i] = (info.lower_shifts[i] + info.upper_shifts[i]) * move
+    edges, beta = _solve_columns(info, by_edge, by_beta - by_mean @ data.z)
+    means = data.z @ beta
+    product = _GROUP_PRIOR * intercepts
+    for i in range(len(means)):
+        move = means[i] + intercepts[data.groups[i]]
+        product[data.groups[i]] += info.lower_shifts[i] * (move - edges[data.lower[i]])
+        product[data.groups[i]] += info.upper_shifts[i] * (move - edges[data.upper[i]])
+    return edges, beta, product
+
+
+@kernel
+def _solve_at_shape(
+    data: _Data, info: _Information, by_edge: Floats, by_beta: Floats
+) -> tuple[Floats, Floats]:
+    """The inverse of the information at a given shape, times a vector.
+
+    What the other parameters leave of the groups' information is close to its own diagonal, so
+    conjugate gradients that are scaled by that diagonal settle in a few rounds.
+    """
+    p = data.z.shape[1]
+    if data.n_groups == 0:
+        return _solve_columns(info, by_edge, by_beta)
+    diagonal = _in_beta(data, info.lower_shifts + info.upper_shifts)[p:] + _GROUP_PRIOR
+    intercepts = np.zeros(data.n_groups)
+    edges, beta, product = _beside_groups(data, info, by_edge, by_beta[:p], intercepts)
+    residual = by_beta[p:] - product
+    direction = residual / diagonal
+    size = first_size = (residual * direction).sum()
+    no_edges = np.zeros(len(by_edge))
+    for _ in range(_MOST_ROUNDS):
+        if not size > _SOLVED * first_size:
+            break
+        edge_moves, beta_moves, product = _beside_groups(
+            data, info, no_edges, np.zeros(p), direction
+        )
+        step = size / (direction * product).sum()
+        edges += step * edge_moves
+        beta += step * beta_moves
+        intercepts += step * direction
+        residual -= step * product
+        last_size = size
+        size = (residual * residual / diagonal).sum()
+        direction = residual / diagonal + size / last_size * direction
+    return edges, np.concatenate((beta, intercepts))
+
+
+@kernel
 def _solve(
     data: _Data, shape: float, terms: Floats, info: _Information, vector: _Vector, longest: float
 ) -> _Vector:
@@ -206,11 +315,11 @@ def _solve(
     The profile likelihood of the shape need not be concave far from its maximum. Its information
     is kept positive, so that a step leads uphill from anywhere.
     """
-    edges, beta = _solve_at_shape(info, vector.edges, vector.beta)
+    edges, beta = _solve_at_shape(data, info, vector.edges, vector.beta)
     if not data.law.estimated:
         return _Vector(edges, beta, 0.0)
     with_edges, with_beta = _total(data, len(edges), terms[:, _LOWER_SHAPE], terms[:, _UPPER_SHAPE])
-    edges_follow, beta_follows = _solve_at_shape(info, with_edges, with_beta)
+    edges_follow, beta_follows = _solve_at_shape(data, info, with_edges, with_beta)
     _, _, prior_information, _ = shape_prior(data.law, shape)
     profile = (data.weights * terms[:, _SHAPE_SHAPE]).sum() + prior_information
     profile -= (with_edges * edges_follow).sum() + (with_beta * beta_follows).sum()
@@ -225,7 +334,7 @@ def _score(data: _Data, at: _Vector, terms: Floats) -> _Vector:
     by_shape = shape_prior(data.law, at.shape)[1]
     if data.law.estimated:
         by_shape += (data.weights * terms[:, _SHAPE_SCORE]).sum()
-    return _Vector(by_edge, by_beta - data.prior @ at.beta, by_shape)
+    return _Vector(by_edge, by_beta - _times_prior(data, at.beta), by_shape)
 
 
 @kernel
@@ -267,10 +376,10 @@ def _newton(data: _Data, at: _Vector, terms: Floats) -> tuple[_Vector, _Informat
 class Transformation:
     """The `SingleFit` of a time that is at most right-censored."""
 
-    def __init__(self, time: Time, design: Design) -> None:
+    def __init__(self, time: Time, predictors: Predictors) -> None:
         margin, law, precision = time
         self.times = [time]
-        self._design = design
+        self._predictors = predictors
         curve = Curve(margin.axis.steps, margin.weights)
         has_events = curve.failing > 0
         position: Ints = np.cumsum(has_events, dtype=np.int64)
@@ -284,23 +393,40 @@ class Transformation:
         steps = curve.steps
         lower = np.clip(position[steps.code] - steps.event, 0, top - 1)
         upper = np.where(steps.event, lower + 1, top)
-        prior = design.whitened_prior(precision)
-        self._data = _Data(lower, upper, design.whitened, margin.weights, prior, law)
+        prior = predictors.whitened_prior(precision)
+        self._data = _Data(
+            lower,
+            upper,
+            predictors.whitened,
+            margin.weights,
+            prior,
+            law,
+            predictors.groups,
+            predictors.n_groups,
+        )
         self._terms = np.zeros((len(lower), _SHAPE_SHAPE + 1 if law.estimated else _SHAPE_SCORE))
         edges = law.rough_errors(scores, law.first_shape)
-        start = _Vector(edges, np.zeros(len(prior)), law.first_shape)
+        start = _Vector(edges, np.zeros(len(prior) + predictors.n_groups), law.first_shape)
         self._at, self._information, self._settled = _newton(self._data, start, self._terms)
-        beta = design.white @ self._at.beta
-        self.fitted = [FittedTime(beta, self._at.shape, self._at.edges, position)]
+        beta = self._unwhitened(self._at.beta)
+        # The intercepts have a mean, which h has too.
+        intercepts = beta[predictors.z.shape[1] :][predictors.groups]
+        level = predictors.shares @ intercepts if predictors.n_groups else 0.0
+        self.fitted = [FittedTime(beta, self._at.shape, self._at.edges - level, position)]
+
+    def _unwhitened(self, beta: Floats) -> Floats:
+        """The coefficients of the columns themselves, and then the intercepts."""
+        p = self._data.z.shape[1]
+        return np.r_[self._predictors.white @ beta[:p], beta[p:]]
 
     @property
     def unbounded(self) -> Bools:
-        return self._design.unbounded_columns(self._information.left, self._settled)
+        return self._predictors.unbounded_columns(self._information.left, self._settled)
 
     @property
     def confounded(self) -> Bools:
         """None is, since every subject is seen from the start."""
-        return np.zeros(self._design.z.shape[1], bool)
+        return np.zeros(self._predictors.z.shape[1], bool)
 
     def require_settled(self) -> None:
         """Steps that did not settle have shown up as `unbounded` columns."""
@@ -308,7 +434,7 @@ class Transformation:
     @lazy
     def residuals(self) -> Intervals:
         """An untied event is the point in the middle of its step."""
-        means = self._data.z @ self._at.beta
+        means = _means(self._data, self._at.beta)
         low = self._at.edges[self._data.lower] - means
         high = self._at.edges[self._data.upper] - means
         point = self.times[0].margin.untied & np.isfinite(low) & np.isfinite(high)
@@ -328,12 +454,13 @@ class Transformation:
             by_edge += np.bincount(data.lower, by_low - half, size)
             by_edge += np.bincount(data.upper, by_high + half, size)
             by_mean -= by_low + by_high
-        by_beta = adjoint.beta @ self._design.white + by_mean @ data.z
+        by_columns, by_groups = np.split(adjoint.beta, [len(self._predictors.white)])
+        by_beta = np.r_[by_columns @ self._predictors.white, by_groups] + _in_beta(data, by_mean)
         wanted = _Vector(by_edge, by_beta, adjoint.shape)
         move = _solve(data, self._at.shape, self._terms, self._information, wanted, np.inf)
 
         # Each row's score along that move, and how that score changes with the row's own β′z.
-        mean_moves = data.z @ move.beta
+        mean_moves = _means(data, move.beta)
         lower_moves = move.edges[data.lower] - mean_moves
         upper_moves = move.edges[data.upper] - mean_moves
         by_weight = terms[_LOWER_SCORE] * lower_moves + terms[_UPPER_SCORE] * upper_moves
@@ -344,7 +471,7 @@ class Transformation:
         mean_scores = -data.weights * (terms[_LOWER_SCORE] + terms[_UPPER_SCORE])
         by_z = [
             (by_mean + data.weights * by_own_mean, self.fitted[0].beta),
-            (mean_scores, self._design.white @ move.beta),
+            (mean_scores, self._unwhitened(move.beta)),
         ]
         by_prior = move.shape * shape_prior(data.law, self._at.shape)[3]
         return Gradient(by_weight, by_z, [by_prior])

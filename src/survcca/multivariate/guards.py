@@ -23,13 +23,13 @@ WAYS_OUT = Message(
 
 def free_rows(sample: Sample, enough: int) -> int:
     """The distinct rows less the covariates, or any number above `enough` if there are more."""
-    enough += sample.n_covariates
+    enough += sample.linear_df
     for stop in (4 * enough + 4, None):
         head = [part[:stop] for v in sample.variables for part in (v.low, v.high)]
         distinct = len({row.tobytes() for row in np.array(head, np.float64).T + 0.0})
         if distinct > enough:
             break
-    return distinct - sample.n_covariates
+    return distinct - sample.linear_df
 
 
 def require_narrow(widths: Sequence[int], ridge: Sequence[float], rows: int) -> None:

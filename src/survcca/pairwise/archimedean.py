@@ -11,7 +11,7 @@ import numpy as np
 
 from survcca._support import Floats
 from survcca.data.variable import RIGHT
-from survcca.engine.settings import Danger
+from survcca.engine.settings import Danger, Route
 from survcca.pairwise import surface_ranks
 from survcca.pairwise.copula import margin_scores, through_margins
 from survcca.pairwise.families import ARCHIMEDEAN, STRONGEST, Archimedean
@@ -49,6 +49,7 @@ def _measure(family: Archimedean, rank: Callable[[float], float], like: Measure)
         supports=RIGHT,
         withstands=frozenset({Danger.THIN}),  # a likelihood gives a late subject no special weight
         sine=like.sine,
+        route=Route.RESIDUALS,
         short_follow_up=f"the estimate leans on the {family.name} copula to describe the rest",
         scaling=Scaling(adjusts_on_latent="sine", corrects_ties=False),
         speed=Speed(row_cost=300),

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from survcca._support import Floats
 from survcca.engine.engine import no_spread
-from survcca.engine.settings import Danger
+from survcca.engine.settings import Danger, Route
 from survcca.pairwise.bivariate_normal import NormalCorrelation
 from survcca.pairwise.families import NORMAL
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
@@ -50,6 +50,7 @@ COPULA = Measure(
     copula,
     withstands=frozenset({Danger.THIN}),  # a likelihood gives a late subject no special weight
     short_follow_up="the estimate leans on the normal copula to describe the rest",
+    route=Route.INTERVALS,
     scaling=Scaling(is_latent=True),
     speed=Speed(row_cost=150),
     by_ranks=True,

@@ -57,10 +57,9 @@ def without_latent_scale(sample: Sample, covariates: bool) -> tuple[str, list[Ha
 
 def require_latent_scale(sample: Sample, measure: Measure, latent: bool | str) -> None:
     """Refuse what the copula, and Kendall's tau on the latent scale, would get wrong."""
-    scaling = measure.scaling
-    by_kendall = latent is True and scaling.adjusts_on_latent is not None
+    by_kendall = latent is True and measure.scaling.adjusts_on_latent is not None
     if not (measure.family is not None or by_kendall):
         return
-    if (found := without_latent_scale(sample, covariates=scaling.is_latent)) is not None:
+    if (found := without_latent_scale(sample, covariates=False)) is not None:
         template = "{why}. Use {option.method:transformation}, which takes them as they are."
         raise DataError(Message(template, why=found[0]))

@@ -13,7 +13,7 @@ from survcca.engine.engine import Description, Engine, Linked
 from survcca.engine.layout import Layout
 from survcca.engine.scale import Entry, LatentScale
 from survcca.engine.scorer import Tables
-from survcca.engine.settings import MOST_BEYOND, Settings
+from survcca.engine.settings import MOST_BEYOND, Route, Settings
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding, first_of
 from survcca.limits import job_steps
@@ -173,8 +173,8 @@ class PairEngine(Engine):
 
     def classical_pvalue(self, i: int, j: int, value: float) -> float:
         pair = self.pairs.pair(i, j)
-        if n_covariates := self.layout.sample.n_covariates:
-            return student_pvalue(pair, value, n_covariates)
+        if lost := self.layout.sample.covariate_df:
+            return student_pvalue(pair, value, lost)
         classical = self._measure.speed.classical
         assert classical is not None
         return classical.pvalue(pair, self.clipped[i, j])
@@ -242,7 +242,7 @@ class PairEngine(Engine):
         return float(sine.inverse(np.array(rho))) if sine and stays_a_rank else rho
 
     def describe(self) -> Description:
-        return remarks.describe(self.pairs, self.scale)
+        return remarks.describe(self.layout, self.margins, self.scale)
 
     def estimate_findings(self) -> list[Finding]:
         beyond_ties = remarks.out_of_reach(self.layout, self.scale, self.clipped, self.latent)
@@ -259,6 +259,7 @@ class PairEngine(Engine):
 
     def negative_mass(self) -> float:
         surface = self._measure.surface
-        if surface is None or not any(axis.censored for axis in self.axes[:2]):
+        needed = 2 if self.layout.route is Route.RANKS else 1
+        if surface is None or sum(axis.censored for axis in self.axes[:2]) < needed:
             return 0.0
         return surface(self.pairs.pair(0, 1)).negative_mass()

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
-from survcca._support import Bools, Ints, lazy
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.adjustment.projection import Projection
 from survcca.data.sample import Sample
 from survcca.engine.layout import Layout, cut_axes
 from survcca.engine.scale import Entry
-from survcca.engine.settings import Settings
+from survcca.engine.settings import Route, Settings
 from survcca.limits import job_steps
 from survcca.pairwise.measure import Measure
+from survcca.pairwise.routes import discrete_covariates, route_of
 from survcca.survival.censoring import SharedCensoring, looks_shared
 from survcca.survival.margin import Columns
+
+Self = TypeVar("Self", bound="PairLayout")
 
 
 @dataclass
@@ -33,26 +37,21 @@ class Settled:
     tied_pairs: tuple[Ints, Ints] | None = None
 
 
-def _stratifies(settings: Settings) -> bool:
-    """Whether discrete covariates are strata. They have no latent scale to be partialled on."""
-    measure = cast(Measure, settings.procedure)
-    if measure.sine is None or settings.latent == "sine":
-        return False
-    return bool(settings.latent or measure.scaling.adjusts_on_latent)
-
-
 @dataclass(frozen=True, eq=False)
 class PairLayout(Layout):
-    """A layout whose procedure is a `Measure`."""
+    """A layout whose procedure is a `Measure`, and whose covariates come out by some `route`."""
+
+    route: Route | None = None
 
     @classmethod
-    def of(cls, sample: Sample, settings: Settings) -> PairLayout:
+    def of(cls: type[Self], sample: Sample, settings: Settings) -> Self:
+        route = route_of(sample, settings)
         coarse = cast(Measure, settings.procedure).speed.coarse
+        if route is Route.RANKS:  # for which only two times need a surface
+            coarse &= sum(variable.is_time for variable in sample.variables) > 1
         axes = cut_axes(sample, settings.horizon, sample.rows.counts if coarse else None)
-        if not (sample.n_covariates and _stratifies(settings)):
-            return cls(sample, settings, axes)
-        size = len(sample.labels)
-        return cls(sample, settings, axes, tuple(k for k in sample.discrete if k >= size))
+        by = discrete_covariates(sample) if route is Route.STRATA else ()
+        return cls(sample, settings, axes, by, route)
 
     @property
     def measure(self) -> Measure:
@@ -69,8 +68,9 @@ class PairLayout(Layout):
         values = np.transpose([sample.variables[k].values for k in self.by])
         keys, numbers = np.unique(values, axis=0, return_inverse=True)
         found: dict[tuple[float, ...], tuple[Ints, PairLayout]] = {}
-        for number, key in enumerate(keys.tolist()):
-            rows = np.flatnonzero(numbers.ravel() == number)
+        order = np.argsort(numbers.ravel(), kind="stable")
+        members = np.split(order, np.cumsum(np.bincount(numbers.ravel()))[:-1])
+        for key, rows in zip(keys.tolist(), members, strict=True):
             counts = sample.rows.counts[rows]
             axes = tuple(axis.on(axis.variable.take(rows), counts) for axis in self.axes)
             inside = replace(
@@ -78,9 +78,17 @@ class PairLayout(Layout):
                 variables=tuple(axis.variable for axis in axes),
                 n_covariates=sample.n_covariates - len(self.by),
                 rows=sample.rows.take(rows),
+                design=None,
             )
             found[tuple(key)] = rows, PairLayout(inside, self.settings, axes)
         return found
+
+    @lazy
+    def leverages(self) -> Floats:
+        """Of each row's subjects in the design. They belong to the sample, and a resample keeps
+        them."""
+        rows = self.sample.rows
+        return rows.weigh(Projection.on(self.design, rows.weights).leverages)
 
     @lazy
     def plain(self) -> Ints:
@@ -97,7 +105,7 @@ class PairLayout(Layout):
     @lazy
     def blocks(self) -> tuple[list[int], list[int]]:
         """The censored times and the plain columns that `Speed.against` takes."""
-        if self.measure.speed.against is None or self.by or not self.censored:
+        if self.measure.speed.against is None or self.route is not None or not self.censored:
             return [], []
         columns = [k for k in self.plain.tolist() if self.axes[k].is_plain]
         times = [k for k, axis in enumerate(self.axes) if axis.censored and axis.variable.complete]

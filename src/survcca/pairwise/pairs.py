@@ -19,7 +19,7 @@ from survcca.inference.resampling import jackknife
 from survcca.inference.workers import on_cluster, spread
 from survcca.limits import worth_threads
 from survcca.pairwise.layout import PairLayout
-from survcca.pairwise.measure import PairValue
+from survcca.pairwise.measure import Classical, PairValue
 from survcca.pairwise.ties import Ties
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin, on_common_rows
@@ -121,9 +121,9 @@ class Pairs:
         raw: Floats = np.zeros((size, size))
         failures: dict[Entry, UndefinedError] = {}
         if len(plain) > 1 and classical is not None:
-            block = classical.matrix(layout.columns, self.weights, self.original)
+            block = self._classical_matrix(classical)
             for k in plain[np.isnan(block.diagonal())].tolist():
-                error = no_spread(self.margins[k])
+                error = self._no_spread(k)
                 failures |= {(min(k, j), max(k, j)): error for j in plain.tolist() if j != k}
             if len(plain) == size:
                 raw = block
@@ -131,6 +131,13 @@ class Pairs:
                 raw[np.ix_(plain, plain)] = block
         np.fill_diagonal(raw, 1.0)
         return raw, failures
+
+    def _classical_matrix(self, classical: Classical) -> Floats:
+        return classical.matrix(self.layout.columns, self.weights, self.original)
+
+    def _no_spread(self, k: int) -> UndefinedError:
+        """Why a variable has NaN throughout that matrix."""
+        return no_spread(self.margins[k])
 
     def _fill_blocks(self, raw: Floats) -> list[Entry]:
         """Each time against all the columns. Returns the pairs that got no answer."""

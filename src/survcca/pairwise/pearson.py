@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survcca._support import Bools, Floats
+from survcca._support import SINGULAR, Bools, Floats
+from survcca.adjustment.determined import determined_error
+from survcca.adjustment.projection import Projection
+from survcca.data.design import Design
 from survcca.data.times import SAME_TIME
 from survcca.engine.engine import no_spread
+from survcca.engine.settings import Route
 from survcca.errors import UndefinedError
 from survcca.pairwise.complete import gram, normalise, student_pvalue
 from survcca.pairwise.measure import Assumes, Classical, Measure, PairValue, Speed
@@ -54,14 +58,23 @@ def pearson_matrix(columns: Columns, weights: Floats, parallel: bool) -> Floats:
     return normalise(products, is_rounding(np.sqrt(np.diag(products) / weights.sum()), means))
 
 
-def ipcw_pearson(pair: Pair) -> PairValue:
-    """The weighted correlation of the rows where both values are seen."""
+def ipcw_pearson(pair: Pair, design: Design | None = None) -> PairValue:
+    """The weighted correlation of the rows where both values are seen.
+
+    With a `design`, it is that of their residuals under the same weights.
+    """
     for_both = pair.inverse_weights()[2]
     weights = pair.weights * for_both.values
     total = weights.sum()
     if total <= 0:
         raise UndefinedError("no subject has both events", "Use a rank method.")
     x, y = _standardise(pair.x, weights)[0], _standardise(pair.y, weights)[0]
+    if design is not None:
+        residuals = Projection.on(design, weights).residuals(np.array([x, y]))
+        variances = residuals**2 @ weights / total
+        if variances.min() <= SINGULAR:
+            raise determined_error((pair.x, pair.y)[variances.argmin()].axis.variable.label)
+        x, y = residuals / np.sqrt(variances)[:, None]
     r = float(weights @ (x * y) / total)
 
     def gradient() -> Floats:
@@ -147,6 +160,7 @@ PEARSON = Measure(
     ipcw_pearson,
     assumes=Assumes(censoring="modelled"),
     speed=Speed(Classical(ipcw_pearson, pearson_matrix, student_pvalue)),
+    route=Route.VALUES,
     moments=ipcw_moments,
     region=_region,
 )

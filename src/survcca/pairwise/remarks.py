@@ -1,6 +1,6 @@
 """What the pairwise engine has to say of a fit: its description, its findings and its notes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -8,22 +8,25 @@ import numpy as np
 from survcca._support import PERFECT, Floats
 from survcca.engine.engine import NO_CENSORING, Description
 from survcca.engine.scale import LatentScale
+from survcca.engine.settings import Route
 from survcca.findings import Finding, note
 from survcca.pairwise.discrete import exclusive_indicators, without_latent_scale
 from survcca.pairwise.latent import allows_for_ties, tie_curves
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.pairs import Pairs
 from survcca.survival.censoring import MOST_TIMES_COMPARED, against_shared_censoring
+from survcca.survival.margin import Margin
 from survcca.words import listed
 
 
-def describe(pairs: Pairs, scale: LatentScale) -> Description:
-    layout = pairs.layout
+def describe(layout: PairLayout, margins: Sequence[Margin], scale: LatentScale) -> Description:
     measure = layout.measure
     definition = ""
     short_follow_up = measure.short_follow_up
+    if layout.design is not None and layout.route is not None:
+        definition += layout.route.value
     if measure.region is not None:
-        definition += measure.region([m for m in pairs.margins if m.axis.is_timed])
+        definition += measure.region([m for m in margins if m.axis.is_timed])
     if scale.link is not None:
         definition += f", on the latent correlation scale {scale.link.formula}"
     if scale.link is not None and scale.curves is not None:
@@ -32,6 +35,10 @@ def describe(pairs: Pairs, scale: LatentScale) -> Description:
             short_follow_up = "the latent scale leans on the normal copula to describe the rest"
     model = _censoring_model(layout)
     censoring = measure.handling + model
+    if layout.route is Route.RANKS:
+        two_times = sum(axis.censored for axis in layout.axes) > 1
+        of_two = f"; for two times, {censoring}" if two_times else ""
+        censoring = f"the pseudo-values of a time's rank score{of_two}"
     if not layout.follows_up and measure.assumes.censoring != "independent":
         censoring = NO_CENSORING
     return Description(definition, censoring, model, short_follow_up)
@@ -92,7 +99,7 @@ def sine_misleads(layout: PairLayout) -> list[Finding]:
     """Where the sine was asked for, of discrete columns that have no latent scale."""
     if layout.settings.latent != "sine" or layout.measure.scaling.adjusts_on_latent is None:
         return []
-    if (found := without_latent_scale(layout.sample, covariates=True)) is None:
+    if (found := without_latent_scale(layout.sample, layout.design is None)) is None:
         return []
     why, labels = found
     template = "{why}, and {option.latent:sine} can be far off. Use {option.method:transformation}."

@@ -12,9 +12,11 @@ import numpy as np
 
 from survcca._support import EMPTY, Floats, Ints, lazy
 from survcca.engine.engine import no_spread
+from survcca.engine.settings import Route
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import PairValue
 from survcca.pairwise.pairs import Pairs
+from survcca.pairwise.projected import PartialPearson, PartialSpearman
 from survcca.pairwise.ties import Ties
 
 
@@ -89,9 +91,16 @@ class StratifiedPairs(Pairs):
         return False
 
 
+_KINDS: dict[Route | None, type[Pairs]] = {
+    Route.STRATA: StratifiedPairs,
+    Route.RANKS: PartialSpearman,
+    Route.VALUES: PartialPearson,
+}
+
+
 def pairs_of(
     layout: PairLayout, weights: Floats, original: bool = False, known: Floats | None = None
 ) -> Pairs:
-    """The estimates of a layout, within its strata if it has any."""
-    kind = StratifiedPairs if layout.by else Pairs
+    """The estimates of a layout, given its strata or its design if it has either."""
+    kind = _KINDS.get(layout.route, Pairs)
     return kind(layout, weights, original, known)

@@ -10,6 +10,7 @@ import numpy as np
 from survcca._support import Floats, Ints, suffix_sums
 from survcca.engine.engine import no_spread
 from survcca.engine.link import KENDALL_SINE, Sine
+from survcca.engine.settings import Route
 from survcca.errors import UndefinedError
 from survcca.pairwise import complete
 from survcca.pairwise.measure import Assumes, Classical, Measure, PairValue, Scaling, Speed
@@ -249,6 +250,7 @@ def restricted(measure: Measure) -> Measure:
         measure,
         estimate=estimate,
         speed=measure.speed._replace(classical=None, against=None),
+        route=None,
         restricted=True,
         by_ranks=False,
         region=_inside_region,
@@ -263,6 +265,7 @@ KENDALLS = _on_surfaces(
     complete.KENDALL,
     variant="-b",
     sine=KENDALL_SINE,
+    route=Route.RESIDUALS,
     scaling=Scaling(adjusts_on_latent="sine"),
 )
 SPEARMANS = _on_surfaces(
@@ -272,4 +275,5 @@ SPEARMANS = _on_surfaces(
     _spearman_against,
     complete.SPEARMAN,
     sine=Sine(2.0, np.pi / 6, "2 sin(πρ/6)", 3),
+    route=Route.RANKS,
 )

@@ -18,7 +18,10 @@ Except for Pearson, a CCA is checked in two steps: R estimates the matrix, and R
 - Censored Spearman: `survSpearman`. If R clipped one direction of a mirrored estimate to ±1, the
   result is not checked.
 - Censored Kendall: tau-b of the mass of `survDabrowska`'s surface, by a few lines of our own R.
-- `adjust`: R partials its own matrix. Strata are estimated one by one, and pooled.
+- `adjust`: R partials its own matrix. Strata are estimated one by one, and pooled. A flexible
+design
+  or a formula's goes to R as columns, for Pearson, for the models, and for Spearman with at most
+  one censored time, whose pseudo-values come from `survfit`.
 - ``latent=True`` where ties matter: R's rank correlations go through our curve. `latentcor` checks
   the curve itself, for an uncensored, unadjusted Kendall matrix of up to 20 continuous, binary,
   ternary or truncated columns. Its tolerance of 0.021, plus the effect of n / (n − 1), is too
@@ -42,9 +45,10 @@ Except for Pearson, a CCA is checked in two steps: R estimates the matrix, and R
   later values get 1e-5. For MAXVAR and the norm constraints only the first component is compared.
 
 Tolerances are relative for test statistics and for weights above 1. These have no counterpart:
-Pearson with censoring, the other censored estimators and surfaces, the copula of other columns or
-at ±1, a model's coefficient with no finite estimate, delayed entry, intervals, `screen`,
-`max_pillai`, resampling, and multiset fits with `ranks`, `ridge`, MINVAR or GENVAR.
+Pearson with censoring, any other use of a design, the other censored estimators and surfaces, the
+copula of other columns or at ±1, a model's coefficient with no finite estimate, delayed entry,
+intervals, `screen`, `max_pillai`, resampling, and multiset fits with `ranks`, `ridge`, MINVAR or
+GENVAR.
 """
 
 from survcca.errors import RUnavailableError

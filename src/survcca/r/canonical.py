@@ -155,7 +155,7 @@ def ccp(r: R, test: HypothesisTest) -> Iterator[Quantity | str]:
     x, y, found = _rows(r, fit)
     yield from found
     rho, source = r.call("stats::cancor", x, y, keep=["cor"])["cor"], fit.model.source
-    lost = 0 if isinstance(source, GivenMatrix) else source.sample.n_covariates
+    lost = 0 if isinstance(source, GivenMatrix) else source.sample.covariate_df
     sizes = [x.shape[1], y.shape[1]]
     if test.method == "roy" and sizes[0] > sizes[1]:
         sizes.reverse()

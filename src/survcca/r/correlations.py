@@ -23,6 +23,7 @@ _ESTIMATORS: tuple[tuple[str, Callable[[Matrix], bool], Callable[[R, Matrix], Es
     ("pcaPP", pairs.cor_is_slow, pairs.cor_fk),
     ("stats", pairs.is_classical, pairs.cor),
     ("survSpearman", pairs.is_on_dabrowska, pairs.dabrowska),
+    ("survival", pairs.is_on_design, pairs.on_design),
     ("stats", models.has_no_time, models.cor),
     ("MASS", models.suits_polr, models.polr),
     ("polycor", latent.suits_polychor, latent.polychor),
@@ -89,7 +90,7 @@ def rows_for(r: R, source: Matrix) -> tuple[Floats, list[Quantity | str]]:
         rows = inputs.without_covariates(r, source)
         # R's covariances divide by n − 1; those of residuals lose a row to each covariate too.
         free = len(rows) - 1
-        return rows * np.sqrt(free / max(free - source.sample.n_covariates, 1)), [*_notes(source)]
+        return rows * np.sqrt(free / max(free - source.sample.covariate_df, 1)), [*_notes(source)]
     estimate, labels = _estimate(r, source), source.sample.labels
     function, matrix, found, tolerance = estimate._replace(matrix=_on_scale(r, source, estimate))
     own = Quantity.of(

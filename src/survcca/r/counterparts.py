@@ -9,6 +9,7 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.data.sample import Sample
 from survcca.data.variable import RIGHT
+from survcca.engine.settings import Route
 from survcca.errors import DataError, RUnavailableError, check_choice
 from survcca.findings import Finding
 from survcca.inference.hypothesis import HypothesisTest
@@ -16,6 +17,7 @@ from survcca.matrix.matrix import Matrix
 from survcca.multivariate.cca.result import CCAResult
 from survcca.multivariate.multiset.result import MultisetResult
 from survcca.multivariate.pca.result import SurvivalPCA
+from survcca.pairwise.routes import route_of
 from survcca.r import (
     canonical,
     correlations,
@@ -86,12 +88,13 @@ COUNTERPARTS = (
     Counterpart(_PAIRWISE, "pcaPP", correlations.suits_cor_fk, correlations.cor_fk),
     Counterpart(_PAIRWISE, "survSpearman", correlations.suits("survSpearman"), correlations.main),
     Counterpart(_PAIRWISE, "survSpearman", correlations.suits_spearman, correlations.spearman),
+    Counterpart(_PAIRWISE, "survival", correlations.suits("survival"), correlations.main),
     Counterpart(_PAIRWISE, "MASS", correlations.suits("MASS"), correlations.main),
     Counterpart(_PAIRWISE, "polycor", correlations.suits("polycor"), correlations.main),
     Counterpart(BivariateSurvival, "survSpearman", surfaces.suits, surfaces.dabrowska),
     Counterpart(BivariateSurvival, "survival", surfaces.suits, surfaces.survfit),
     Counterpart(CCAResult, "stats", canonical.suits_cancor, canonical.cancor),
-    *map(_cancor_after, ("survSpearman", "MASS", "polycor")),
+    *map(_cancor_after, ("survSpearman", "survival", "MASS", "polycor")),
     Counterpart(CCAResult, "CCA", canonical.suits_cc, canonical.cc),
     Counterpart(CCAResult, "CCA", ridge.suits, ridge.estim_regul),
     Counterpart(CCAResult, "transCCA", transcca.suits, transcca.transcca),
@@ -134,6 +137,12 @@ def _beyond_r(result: Result) -> str:
         return "sampling weights"
     if any(v.kind not in RIGHT for v in sample.variables):
         return "left-censoring, intervals or delayed entry"
+    fit = result.fit if isinstance(result, HypothesisTest) else result
+    if isinstance(fit, _OF_A_MATRIX) and isinstance(source := _matrix(fit), Matrix):
+        route = route_of(sample, source.settings)
+        of_times = route is Route.RANKS and sum(axis.censored for axis in source.axes) > 1
+        if of_times or route in (Route.RESIDUALS, Route.INTERVALS):
+            return 'this estimator on a design of covariates; see adjustment="linear"'
     gaps = sample.options.missing == "pairwise" and not isinstance(result, _PAIRWISE)
     if gaps and not all(v.complete for v in sample.variables):
         return "pairwise deletion in an analysis of sets"

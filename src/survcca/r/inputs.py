@@ -18,6 +18,12 @@ def columns(source: Matrix) -> Floats:
     return np.column_stack([np.where(a.variable.present, a.values, np.nan) for a in axes])
 
 
+def design(source: Matrix) -> Floats:
+    """One row per subject of any design that the engine took out. R does not build it again."""
+    own = source.expanded().layout.design
+    return np.zeros((source.sample.nobs, 0)) if own is None else own.written_out().T
+
+
 def is_whole(source: Matrix) -> bool:
     return all(variable.complete for variable in source.sample.variables)
 
@@ -28,7 +34,7 @@ def without_covariates(r: R, source: Matrix) -> Floats:
     if not source.sample.n_covariates:
         return values
     values = values - values.mean(axis=0)  # or lm.fit takes a shifted covariate for a constant
-    covariates = np.column_stack([np.ones(len(values)), values[:, size:]])
+    covariates = np.column_stack([np.ones(len(values)), values[:, size:], design(source)])
     return r.call("stats::lm.fit", covariates, values[:, :size], keep=["residuals"])["residuals"]
 
 

@@ -29,6 +29,7 @@ _INTEGRATED = 1e-6
 _SHAPES = {model.estimator: model.shape for model in (PROBIT, COX)}
 
 # z is 0/1 for a two-valued column, and otherwise a standard normal's mean over each value's step.
+# The last `fixed` columns are a design, and enter as they are.
 _SCORES = """
       z <- apply(plain, 2, function(x) {
         low <- (rank(x, ties.method = "min") - 1) / length(x)
@@ -36,7 +37,14 @@ _SCORES = """
         if (length(unique(x)) == 2) return(as.numeric(x == max(x)))
         (stats::dnorm(stats::qnorm(low)) - stats::dnorm(stats::qnorm(high))) / (high - low)
       })
+      design <- ncol(z) - fixed + seq_len(fixed)
+      z[, design] <- plain[, design]
       sigma <- stats::cov.wt(z, method = "ML")$cov
+      given <- function(whole) {
+        if (fixed == 0) return(stats::cov2cor(whole))
+        cross <- whole[design, -design, drop = FALSE]
+        stats::cov2cor(whole[-design, -design] - t(cross) %*% solve(whole[design, design], cross))
+      }
 """
 # The matrix that `beta` implies, for log-gamma errors of some `shape`. The correlation of a normal
 # m = beta'z with the normal score of m + error is summed over a grid of both.
@@ -57,12 +65,12 @@ _IMPLIED = """
       }
       cross <- sigma %*% slopes
       whole <- rbind(cbind(sigma, cross), c(cross, 1 + sum(slopes * cross)))
-      list(beta = beta, matrix = stats::cov2cor(whole))
+      list(beta = beta, matrix = given(whole))
 """
-_COR = Routine("stats::cov.wt", "function(plain) {" + _SCORES + "stats::cov2cor(sigma) }")
+_COR = Routine("stats::cov.wt", "function(plain, fixed) {" + _SCORES + "given(sigma) }")
 _POLR = Routine(
     "MASS::polr",
-    "function(plain, level, shape) {"
+    "function(plain, fixed, level, shape) {"
     + _SCORES
     + """
       y <- factor(level)
@@ -87,7 +95,7 @@ _POLR = Routine(
 )
 _SURVREG = Routine(
     "survival::survreg",
-    "function(plain, low, high) {"
+    "function(plain, fixed, low, high) {"
     + _SCORES
     + """
       y <- survival::Surv(low, high, type = "interval2")
@@ -99,7 +107,7 @@ _SURVREG = Routine(
 )
 _COXPH = Routine(
     "survival::coxph",
-    "function(plain, time, event) {"
+    "function(plain, fixed, time, event) {"
     + _SCORES
     + """
       shape <- 1
@@ -109,7 +117,7 @@ _COXPH = Routine(
 )
 _CLM = Routine(
     "ordinal::clm",
-    "function(plain, group) {"
+    "function(plain, fixed, group) {"
     + _SCORES
     + """
       x <- scale(z)
@@ -119,7 +127,9 @@ _CLM = Routine(
       list(shape = fit$lambda, beta = fit$beta / attr(x, "scaled:scale"))
     }""",
 )
-_OF_OURS = Routine("stats::pgamma", "function(plain, beta, shape) {" + _SCORES + _IMPLIED + "}")
+_OF_OURS = Routine(
+    "stats::pgamma", "function(plain, fixed, beta, shape) {" + _SCORES + _IMPLIED + "}"
+)
 _HOW = "R took normal scores of the plain columns, and 0/1 for the two-valued ones."
 
 
@@ -127,6 +137,12 @@ def _split(source: Matrix) -> tuple[list[int], list[int]]:
     """The positions of the plain columns, and of the times."""
     is_time = np.array([axis.variable.is_time for axis in source.axes])
     return np.flatnonzero(~is_time).tolist(), np.flatnonzero(is_time).tolist()
+
+
+def _columns(source: Matrix) -> tuple[Floats, int]:
+    """The plain columns and then any design, with the number of the design's columns."""
+    design = inputs.design(source)
+    return np.column_stack([inputs.columns(source)[:, _split(source)[0]], design]), design.shape[1]
 
 
 def _events(axis: Axis) -> Bools:
@@ -148,7 +164,9 @@ def _is_regression(source: Matrix) -> bool:
     """Whether every time has maximum-likelihood coefficients, which no prior holds back."""
     engine = source.engine
     plain = _split(source)[0]
-    if not (plain and engine.regressions) or engine.failures:
+    design = source.layout.design
+    in_groups = design is not None and design.groups is not None  # whose intercepts have a prior
+    if not (plain and engine.regressions) or engine.failures or in_groups:
         return False
     collinear = whitening(engine.raw[np.ix_(plain, plain)])[1]
     return not collinear.size and not any(
@@ -201,13 +219,15 @@ def suits_clm(source: Matrix) -> bool:
 
 
 def cor(r: R, source: Matrix) -> Estimate:
-    return Estimate(_COR.name, _COR(r, inputs.columns(source)), [_HOW])
+    return Estimate(_COR.name, _COR(r, *_columns(source)), [_HOW])
 
 
 def _coefficients(source: Matrix, k: int, function: str, beta: Floats, within: float) -> Quantity:
     labels = [axis.variable.label for axis in source.axes]
     name, plain = f"coefficients of {labels[k]}", [labels[j] for j in _split(source)[0]]
-    ours, tolerance = source.engine.regressions[k].coefficients, within * np.fmax(np.abs(beta), 1)
+    beta = beta[: len(plain)]
+    ours = source.engine.regressions[k].coefficients[: len(plain)]
+    tolerance = within * np.fmax(np.abs(beta), 1)
     return Quantity.of(name, function, ours, beta, plain, tolerance=tolerance)
 
 
@@ -219,7 +239,7 @@ def polr(r: R, source: Matrix) -> Estimate:
     inputs.allow_surfaces(cells, cells, "MASS")
     shape = _SHAPES[source.procedure.estimator]
     link = "complementary log-log" if shape else "probit"
-    answer = _POLR(r, inputs.columns(source)[:, plain], level, shape, keep=["beta", "matrix"])
+    answer = _POLR(r, *_columns(source), level, shape, keep=["beta", "matrix"])
     order, function = np.argsort([*plain, k]), _POLR.name if len(distinct) > 2 else "stats::glm"
     found: list[Quantity | str] = [
         _coefficients(source, k, function, answer["beta"], _CLIMBED),
@@ -233,7 +253,7 @@ def polr(r: R, source: Matrix) -> Estimate:
 def _correlations(source: Matrix, k: int, function: str, matrix: Floats, within: float) -> Quantity:
     """Of a time with the plain columns, beside the last row of R's `matrix`."""
     plain = _split(source)[0]
-    name = f"{'unadjusted ' * source.adjusted}correlations of {source.axes[k].variable.label}"
+    name = f"{'unadjusted ' * source.regressed}correlations of {source.axes[k].variable.label}"
     ours, labels = source.engine.raw[k, plain], source.engine.labels(*plain)
     return Quantity.of(name, function, ours, matrix[-1, :-1], labels, tolerance=within)
 
@@ -249,15 +269,15 @@ def _shown(
 
 def survreg(r: R, source: Matrix) -> Iterator[Quantity | str]:
     """The same regressions with h(T) = log T and normal errors."""
-    plain, times = _split(source)
+    times = _split(source)[1]
     axes = source.expanded().axes
-    columns = inputs.columns(source)[:, plain]
+    columns = _columns(source)
     for k in times:
         values, events = axes[k].values, _events(axes[k])
         # A log-normal time is never zero: such an event came before the first positive time.
         high = np.where(events, np.maximum(values, values[values > 0].min()), np.nan)
         low = np.where(values > 0, values, np.nan)
-        answer = _SURVREG(r, columns, low, high, keep=["beta", "matrix"])
+        answer = _SURVREG(r, *columns, low, high, keep=["beta", "matrix"])
         yield from _shown(source, k, _SURVREG.name, answer)
     yield (
         "survreg fits the special case of log-normal times, so its numbers are shown and not "
@@ -268,11 +288,11 @@ def survreg(r: R, source: Matrix) -> Iterator[Quantity | str]:
 
 def coxph(r: R, source: Matrix) -> Iterator[Quantity | str]:
     """The same regressions under proportional hazards, by the partial likelihood."""
-    plain, times = _split(source)
+    times = _split(source)[1]
     axes = source.expanded().axes
-    columns = inputs.columns(source)[:, plain]
+    columns = _columns(source)
     for k in times:
-        answer = _COXPH(r, columns, axes[k].values, _events(axes[k]), keep=["beta", "matrix"])
+        answer = _COXPH(r, *columns, axes[k].values, _events(axes[k]), keep=["beta", "matrix"])
         yield from _shown(source, k, _COXPH.name, answer)
     yield (
         f"{_HOW} coxph maximises the partial likelihood, where we maximise the full one, so its "
@@ -294,30 +314,31 @@ def _groups(source: Matrix, k: int) -> Ints:
 def clm(r: R, source: Matrix) -> Iterator[Quantity | str]:
     """The shape of each time that is not censored before its last event."""
     plain = _split(source)[0]
-    columns = inputs.columns(source)[:, plain]
+    columns = _columns(source)
     labels = source.engine.labels(*plain)
     for k in _ordinal_times(source):
         name = source.axes[k].variable.label
         regression = source.engine.regressions[k]
         groups = _groups(source, k)
-        answer = _CLM(r, columns, groups[source.sample.rows.subjects], keep=["shape", "beta"])
+        answer = _CLM(r, *columns, groups[source.sample.rows.subjects], keep=["shape", "beta"])
         shape, coefficients = regression.fit_to_groups(groups)
-        within = _CLM_CLIMBED * np.fmax(np.abs(answer["beta"]), 1)
+        beta = answer["beta"][: len(plain)]
+        within = _CLM_CLIMBED * np.fmax(np.abs(beta), 1)
         yield Quantity.of(
             f"shape of {name}, grouped", _CLM.name, shape, answer["shape"], tolerance=_CLM_CLIMBED
         )
         yield Quantity.of(
             f"coefficients of {name}, grouped",
             _CLM.name,
-            coefficients,
-            answer["beta"],
+            coefficients[: len(plain)],
+            beta,
             labels,
             tolerance=within,
         )
         yield Quantity.of(
             f"shape of {name}", _CLM.name, regression.shape, answer["shape"], tolerance=NOT_JUDGED
         )
-        ours = _OF_OURS(r, columns, regression.coefficients, regression.shape, keep=["matrix"])
+        ours = _OF_OURS(r, *columns, regression.coefficients, regression.shape, keep=["matrix"])
         yield _correlations(source, k, _OF_OURS.name, ours["matrix"], _INTEGRATED)
     yield (
         f"{_HOW} clm's log-gamma link takes few categories and no prior. So both sides were fitted "

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survcca._support import EMPTY, Bools, Floats
-from survcca.engine.settings import Procedure
+from survcca.engine.settings import Procedure, Route
 from survcca.matrix.matrix import Matrix
+from survcca.pairwise.routes import route_of
 from survcca.r import inputs
 from survcca.r.bridge import R, RCallError, Routine
 from survcca.r.comparison import TOLERANCE, Quantity
@@ -38,6 +39,29 @@ _UNTIED = Routine(
       1 - sum((-diff(c(1, curve, 0)))^subjects)
     }""",
 )
+_ON_DESIGN = Routine(
+    "survival::survfit",
+    """function(level, event, censored, design) {
+      n <- nrow(level)
+      scores <- (2 * apply(level, 2, rank) - 1) / n - 1
+      for (k in which(censored > 0)) {
+        y <- survival::Surv(level[, k], event[, k])
+        fit <- survival::survfit(y ~ 1, id = seq_len(n), influence = TRUE)
+        steps <- fit$n.event > 0
+        curve <- c(1, fit$surv[steps], 0)
+        score <- 1 - curve[-1] - curve[-length(curve)]
+        scores[, k] <- n * fit$influence.surv[, steps, drop = FALSE] %*% diff(score)
+        variance <- sum(-diff(curve) * score^2)
+      }
+      regression <- stats::lm(scores ~ design)
+      products <- crossprod(stats::residuals(regression)) / n
+      free <- 1 - rowSums(qr.Q(regression$qr)[, seq_len(regression$rank)]^2)
+      for (k in which(censored > 0)) {
+        products[k, k] <- products[k, k] - mean(free * (scores[, k]^2 - variance))
+      }
+      stats::cov2cor(products)
+    }""",
+)
 
 
 class Estimate(NamedTuple):
@@ -60,6 +84,8 @@ def is_classical(source: Matrix) -> bool:
     """Whether `stats::cor` computes each pair: after `lm.fit` for Pearson, or in each stratum."""
     if source.layout.censored or not _reduces_to_cor(source.procedure):
         return False
+    if source.layout.design is not None and source.procedure.method != "pearson":
+        return False
     return source.procedure.method != "pearson" or not source.adjusted or inputs.is_whole(source)
 
 
@@ -69,7 +95,29 @@ def is_plain_pearson(source: Matrix) -> bool:
 
 
 def is_on_dabrowska(source: Matrix) -> bool:
-    return source.procedure.estimator in ("dabrowska", "mirrored")
+    return source.procedure.estimator in ("dabrowska", "mirrored") and source.layout.design is None
+
+
+def is_on_design(source: Matrix) -> bool:
+    """Whether it is Spearman's correlation on a design, and needs no surface."""
+    ranks = route_of(source.sample, source.settings) is Route.RANKS
+    return ranks and inputs.is_whole(source) and sum(axis.censored for axis in source.axes) <= 1
+
+
+def on_design(r: R, source: Matrix) -> Estimate:
+    axes = source.expanded().axes
+    events = np.transpose([axis.steps.event for axis in axes])
+    censored = [axis.censored for axis in axes]
+    cells = len(events) * len(events) * any(censored)
+    inputs.allow_surfaces(cells / 100, cells / 10, "survival")
+    levels = np.transpose([axis.level for axis in axes])
+    matrix = _ON_DESIGN(r, levels, events, censored, inputs.design(source))
+    notes = [
+        "R was given our design. It regressed each variable's rank score on that by stats::lm."
+    ]
+    if any(censored):
+        notes.append("A censored time's pseudo-values came from survfit's influence values.")
+    return Estimate(_ON_DESIGN.name, np.reshape(matrix, (len(axes), len(axes))), notes)
 
 
 def suits_cor_fk(source: Matrix) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
+from survcca.data.design import column_of
 from survcca.data.doubts import coding_doubts
 from survcca.data.sample import Sample
 from survcca.data.status import Coding
@@ -35,9 +36,19 @@ def sample_facts(
     elif not brief:
         facts.append(("Rows dropped", "0"))
     facts += _design_facts(sample)
-    if covariates and sample.covariates:
-        facts.append(("Adjusted for", listed((v.label for v in sample.covariates), 20)))
+    if covariates:
+        facts += adjustment_facts(sample)
     return facts + reading_facts(sample)
+
+
+def adjustment_facts(sample: Sample) -> list[tuple[str, str]]:
+    """The covariates, and any design that was built of them."""
+    if not sample.covariates:
+        return []
+    if sample.design is None or not sample.is_flexible:
+        return [("Adjusted for", listed((v.label for v in sample.covariates), 20))]
+    names = dict.fromkeys(v.label if v.is_time else column_of(v) for v in sample.covariates)
+    return [("Adjusted for", listed(names, 20)), ("Adjustment", sample.design.basis.text)]
 
 
 def reading_facts(sample: Sample) -> list[tuple[str, str]]:
@@ -46,6 +57,8 @@ def reading_facts(sample: Sample) -> list[tuple[str, str]]:
     for v in sample.variables:
         if isinstance(v.spec, Level):
             levels[v.spec.column] = label_array(v.spec.levels)
+        elif v.kind is Kind.FACTOR and v.categories is not None:
+            levels[v.label] = v.categories
         elif v.categories is not None:
             levels[v.label] = pd.CategoricalIndex(v.categories, v.categories, ordered=True)
     days = [v.label for v in sample.variables if v.content in ("duration", "date")]

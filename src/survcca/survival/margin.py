@@ -146,6 +146,11 @@ class Axis:
         """Whether any row enters after an event could have happened."""
         return self.variable.entry is not None and self.steps.start is not None
 
+    @property
+    def is_followed(self) -> bool:
+        """Whether censoring or delayed entry hides anything of it."""
+        return self.censored or self.delayed
+
     @lazy
     def lost(self) -> Bools:
         """The rows whose follow-up ends, short of the horizon, without the event."""

@@ -36,6 +36,12 @@ def step_means(cumulative: Floats) -> Floats:
     return ratio(-np.diff(normal_density(ndtri(cumulative))), np.diff(cumulative))
 
 
+def level_scores(level: Ints, weights: Floats) -> Floats:
+    """The `step_means` of the distinct values of a column, from its dense ranks."""
+    below = np.cumsum(np.bincount(level, weights))
+    return step_means(np.append(0.0, below / below[-1]))
+
+
 def tail_means(above: Floats) -> Floats:
     """The mean of a standard normal over its upper tail of size `above`."""
     return normal_density(cut_scores(above)) / above

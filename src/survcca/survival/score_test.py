@@ -32,6 +32,18 @@ def martingale_scores(steps: Steps, weights: Floats) -> Floats:
     return np.array([scores, variances * (weights > 0)])
 
 
+def residual_variances(
+    residuals: Floats, variances: Floats, weights: Floats, followed: bool
+) -> Floats:
+    """The variance of each row's residual score, with the same total as their squares.
+
+    For a time that is `followed`, it goes with the `variances` that follow-up gave its own scores.
+    """
+    if not followed:
+        return residuals**2
+    return variances * ratio(weights @ residuals**2, weights @ variances)
+
+
 def product_variances(a: Floats, b: Floats, rows: Rows) -> Floats:
     """Of the weighted sum of each row of `a` times each of `b`, if its mean is zero.
 

@@ -10,7 +10,7 @@ from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
 from survcca.data.given import read_matrix
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions
+from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.engine.algebra import to_correlation
 from survcca.engine.settings import Latent
@@ -42,6 +42,7 @@ def cca(
     horizon: Horizon = None,
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -67,7 +68,7 @@ def cca(
         delayed entry, covariates under censoring, or a time of which over a quarter lies beyond
         follow-up or the horizon. Otherwise, or if `estimator`, `latent` or `censoring` is given, it
         is "kendall".
-    estimator, latent, censoring, adjust, weights, sampling_weights, cluster
+    estimator, latent, censoring, adjust, adjustment, weights, sampling_weights, cluster
         As in `corr`.
     ridge : number, pair or "cv"
         Added to the diagonal of each set's block: of the covariance for Pearson, and of the
@@ -110,7 +111,7 @@ def cca(
     sample = check_frame(
         data,
         {"x": x, "y": y},
-        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
         pairwise=True,
         factors=True,
     )

@@ -102,7 +102,7 @@ def run_test(
 def _normal(model: CCAModel, method: str, nobs: int) -> Outcome:
     if isinstance(model.source, Matrix):
         model.source.sample.rows.require_simple(f'The "{method}" test', '"score" or "wald"')
-        nobs -= model.source.sample.n_covariates
+        nobs -= model.source.sample.covariate_df
     r = model.decomposition.all_correlations
     columns = normal_test(method, r, nobs, len(model.x), len(model.y))
     if columns["df_den"][0] <= 0:
@@ -136,14 +136,15 @@ def component_pvalues(model: CCAModel, nobs: int) -> Floats:
 
 def _score(model: CCAModel) -> Outcome:
     """Pillai's trace of the rank scores. Their matrix has the fit's own rank only under
-    independence, so for later rows, under covariates, and for a censored Pearson correlation, the
-    Wald test must reject too."""
+    independence. So for later rows, under a linear adjustment, and for a censored Pearson
+    correlation, the Wald test must reject too."""
     source = subjects(model, "The score test")
     x, y = source.sample.sets.values()
     statistic, df, pvalues = set_tests(source, x, y, model.decomposition.penalties, model.count)
     what = "values" if source.is_pearson else "rank scores"
     notes = [f"The statistic is a chi-squared of the sets' {what}. {_STEP_DOWN}"]
-    other = source.adjusted or (source.engine.has_units and not source.is_pearson)
+    by_lines = source.adjusted and not source.sample.is_flexible
+    other = by_lines or (source.engine.has_units and not source.is_pearson)
     first, products = int(not other), len(x) * len(y)
     needed = first < model.count and not any(model.ridge)
     if needed and is_quick(job_steps(products**2 / 100, len(source.weights))):
@@ -211,7 +212,7 @@ def _wald(model: CCAModel, first: int = 0) -> Outcome:
     source, fit = subjects(model, "The Wald test"), model.decomposition
     p, q, a, b = len(model.x), len(model.y), fit.x_basis, fit.y_basis
     units = source.sample.rows
-    n = units.n_units - source.sample.n_covariates
+    n = units.n_units - source.sample.covariate_df
     way_out = 'Use "bootstrap".' if source.adjusted else 'Use "permutation".'
     if (source.adjusted and any(model.ridge)) or not units.is_simple:
         way_out = 'Use "score".'

@@ -126,7 +126,7 @@ def tune(source: Matrix, p: int, grid: Grids | None, rows: int) -> RidgeTuning:
     x, y = ((v - (v @ own / own.sum())[..., None]) * np.sqrt(own) for v in (x, y))
     spread = np.sqrt((x * x).sum(axis=-1) * (y * y).sum(axis=-1))
     unpenalised = p * (grids[0] == 0)[:, None] + (source.size - p) * (grids[1] == 0)
-    training_rows = min(rows, sample.nobs - sample.n_covariates - np.bincount(folds).max())
+    training_rows = min(rows, sample.nobs - sample.linear_df - np.bincount(folds).max())
     possible = (spread > 0) & (unpenalised < training_rows) & weights[..., :p].any(axis=-1)
     possible &= weights[..., p:].any(axis=-1)
     if not possible.any():

@@ -11,7 +11,7 @@ from survcca._support import SINGULAR
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions
+from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.engine.settings import Latent, Settings
 from survcca.errors import DataError, check_count, is_cv
@@ -56,6 +56,7 @@ def multiset_cca(
     horizon: Horizon = None,
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -88,7 +89,7 @@ def multiset_cca(
         delayed entry, covariates under censoring, or a time of which over a quarter lies beyond
         follow-up or the horizon. Otherwise, or if `estimator`, `latent` or `censoring` is given, it
         is "kendall".
-    estimator, latent, censoring, adjust, weights, sampling_weights, cluster
+    estimator, latent, censoring, adjust, adjustment, weights, sampling_weights, cluster
         As in `corr`.
     ranks : int, dict by set name, or "cv", optional
         Reduce each set to at most this many principal components of its correlation matrix. "cv"
@@ -163,7 +164,7 @@ def multiset_cca(
                 )
             )
         sample = read_sets(
-            data, sets, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+            data, sets, RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment)
         )
         procedure = choose_procedure("kendall" if method == "auto" else method, estimator, sample)
         settings = Settings(
@@ -192,7 +193,7 @@ def multiset_cca(
     sample = check_frame(
         data,
         sets,
-        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
         pairwise=True,
         factors=True,
     )

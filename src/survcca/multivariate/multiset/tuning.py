@@ -69,7 +69,7 @@ def _given_ranks(given: Any, name: Hashable, usable: int) -> list[int]:
 def _rank_points(model: MultisetModel, rank_grid: Any, n_folds: int) -> Ints:
     """Every combination of ranks that the training rows can fit."""
     sample, d = model.sample, len(model.names)
-    training = sample.nobs - sample.n_covariates - -(-sample.nobs // n_folds)
+    training = sample.nobs - sample.linear_df - -(-sample.nobs // n_folds)
     rows = min(guards.free_rows(sample, len(sample.labels)), training)
     given = by_name("rank_grid", rank_grid, model.names)
     given = dict.fromkeys(model.names, rank_grid) if given is None else given

@@ -70,7 +70,7 @@ def score_folds(
     n_splits, n_folds = check_count("n_splits", n_splits), check_count("n_folds", n_folds, 2)
     whole = model.expanded()
     sample = whole.sample
-    fewest = _FEWEST_IN_A_FOLD + sample.n_covariates
+    fewest = _FEWEST_IN_A_FOLD + sample.linear_df
     if sample.nobs < fewest * n_folds:
         raise DataError(
             Message(

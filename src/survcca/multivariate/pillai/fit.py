@@ -7,7 +7,7 @@ import pandas as pd
 
 from survcca._support import one_blas_thread
 from survcca.data.clusters import Cluster
-from survcca.data.sample import Missing, RowOptions
+from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Specs
 from survcca.errors import check_choice, check_count
 from survcca.findings import issue
@@ -19,8 +19,8 @@ from survcca.matrix.failed_checks import check_findings
 from survcca.multivariate.pillai import checks
 from survcca.multivariate.pillai.model import VARIANCES, Orderings, default_step, is_wide
 from survcca.multivariate.pillai.result import MaxPillaiResult
-from survcca.multivariate.pillai.search import SEARCHES, whole
-from survcca.multivariate.pillai.sets import read_sets
+from survcca.multivariate.pillai.search import SEARCHES, X, Y, columns, whole
+from survcca.multivariate.pillai.sets import linearity_findings, read_sets
 from survcca.multivariate.pillai.sparsity import Room, by_tolerance, check_tolerance, sparsity_of
 from survcca.result import call_text
 
@@ -39,6 +39,7 @@ def max_pillai(
     step: int | None = None,
     variance: Literal["fitted", "held-out"] = "fitted",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -81,8 +82,8 @@ def max_pillai(
     variance : {"fitted", "held-out"}
         "fitted" is the paper's standard error, from the rows that made each selection; it is too
         small in small samples. "held-out" raises it to the spread of the rows that were scored.
-    adjust : list of variables, optional
-        Covariates to regress out of every variable (for "spearman", scores out of scores).
+    adjust, adjustment
+        Covariates to regress out of every variable, or out of its scores, as in `spearman`.
     weights : column name, optional
         How many subjects each row stands for.
     sampling_weights, cluster
@@ -134,10 +135,14 @@ def max_pillai(
     tol = None if tol is None else check_tolerance(tol, sparsity)
     x, y, adjust = (list(v) if isinstance(v, Iterator) else v for v in (x, y, adjust))
     sets = read_sets(
-        data, x, y, method, RowOptions(adjust, weights, missing, sampling_weights, cluster)
+        data,
+        x,
+        y,
+        method,
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
     )
     nobs = sets.sample.nobs
-    room = Room(nobs, sets.sizes, search, sets.sample.n_covariates)
+    room = Room(nobs, sets.sizes, search, sets.sample.covariate_df)
     wanted = None if tol else room.check(room.default if sparsity is None else sparsity)
 
     reasons = [*sets.sample.findings, *checks.set_aside(sets)]
@@ -161,10 +166,13 @@ def max_pillai(
 
     reasons += few_clusters(sets.subjects.n_clusters, 2)
     reasons += checks.shortfall(wanted, sparsity_of(path))
+    selected = [[sets.labels[side][k] for k in columns(path, side)] for side in (X, Y)]
+    reasons += linearity_findings(data, sets, selected[X], selected[Y], method == "pearson")
     reasons += checks.about_estimates(estimates, nobs, method, variance)
     options: dict[str, Any] = {"sparsity": sparsity, "tol": tol, "method": method}
     options |= {"n_orderings": n_orderings, "variance": None if variance == "fitted" else variance}
-    options |= {"search": None if search == "greedy" else search, "step": step, "adjust": adjust}
+    options |= {"search": None if search == "greedy" else search, "step": step}
+    options |= sets.sample.options.adjusting
     options |= {**sets.sample.options.design, "missing": None if missing == "drop" else missing}
     return MaxPillaiResult(
         nobs=nobs,

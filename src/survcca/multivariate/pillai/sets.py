@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints, lazy
+from survcca.adjustment import linearity
+from survcca.adjustment.basis import standardised
+from survcca.adjustment.determined import ExactFit
+from survcca.adjustment.projection import Projection
+from survcca.adjustment.settle import for_scores
 from survcca.data.check import name_variables, require_information
 from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
@@ -16,9 +21,11 @@ from survcca.data.times import SAME_TIME
 from survcca.data.variable import ONE_SIDED, Variable, require_kinds, why_uninformative
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError
+from survcca.findings import Finding
 from survcca.limits import require_memory
-from survcca.matrix.adjustment import covariate_basis, residuals
+from survcca.model.residuals import tested_axis
 from survcca.multivariate.pillai.search import COLLINEAR, Sparsity, X, Y
+from survcca.survival.margin import Axis
 from survcca.survival.scores import rank_scores
 from survcca.words import Message, quoted
 
@@ -59,39 +66,46 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     """The rows that hold every variable, and the variables that vary in them."""
     table = FrameTable(require_frame(data))
     named, options = name_variables(table.columns, {"x": x, "y": y}, options)
-    first, covariates = len(named["x"]), as_specs(options.adjust, table.columns)
-    specs = [*named["x"], *named["y"], *covariates]
-    size = len(specs) - len(covariates)
-    singles = [k for k, spec in enumerate(specs) if k >= size or isinstance(spec, Censored)]
-    plain = np.delete(np.arange(len(specs)), singles)
+    first = len(named["x"])
+    specs = [*named["x"], *named["y"]]
+    size = len(specs)
+    width = size + len(as_specs(options.adjust, table.columns))
+    singles = [k for k, spec in enumerate(specs) if isinstance(spec, Censored)]
+    plain = np.delete(np.arange(size), singles)
     positions = table.positions([specs[k] for k in plain])
-    _require_room(size, len(specs), table.n_rows)
-    values = np.zeros((len(specs), table.n_rows))
+    _require_room(size, width, table.n_rows)
+    values = np.zeros((size, table.n_rows))
     for block in table.blocks(len(plain)):
         values[plain[block]] = table.read(positions[block])
-    times, gaps = [specs[k] for k in singles if k < size], np.isnan(values.max(axis=1))[plain]
-    sample, frame = table.sample({"times": times}, options, positions[gaps])
-    _require_room(size, len(specs), sample.nobs)
+    gaps = np.isnan(values.max(axis=1))[plain]
+    sample, frame = table.sample({"times": [specs[k] for k in singles]}, options, positions[gaps])
+    _require_room(size, width, sample.nobs)
     way_out = "Use cca, or screen against one such outcome."
     require_kinds(sample.variables, ONE_SIDED, "max_pillai", way_out)
     require_information(frame, sample, sample.covariates)
-    singles = [*singles[: len(times)], *range(size, size + sample.n_covariates)]
-    variables = dict(zip(singles, sample.variables, strict=True))
-    specs[size:] = [covariate.spec for covariate in sample.covariates]
-    if len(specs) > len(values):  # for the indicators of factors
-        values = np.vstack([values, np.empty((len(specs) - len(values), table.n_rows))])
+    sample = for_scores(sample, pearson=method == "pearson")
+    ranked = [
+        v for k, v in enumerate(sample.variables) if k >= len(singles) and k not in sample.in_design
+    ]
+    variables = dict(zip(singles, sample.variables, strict=False)) | dict(enumerate(ranked, size))
+    specs += [covariate.spec for covariate in ranked]
     if len(sample.rows) < table.n_rows:
         values = values[:, sample.rows.positions]
+    if ranked:
+        values = np.vstack([values, np.empty((len(ranked), len(sample.rows)))])
     for k, variable in variables.items():
         values[k] = variable.sign * variable.values
-    faults = _score(values, specs, variables, sample.rows.weights, method)
+    determined = _determined(values[:size], singles, sample)
+    faults = _score(values, specs, variables, sample, method)
     if sample.nobs > len(sample.rows):
         values = values[:, sample.rows.subjects]
-    rows = _sorted_rows(values, np.delete(np.arange(len(specs)), list(faults)))
-    weights = sample.rows.expanded().weights
+    subjects = sample.expanded()
+    rows = _sorted_rows(values, np.delete(np.arange(len(specs)), list(faults)), subjects)
+    weights = subjects.rows.weights
     _standardise(values, weights)
-    if covariates:
-        faults = _partial_out(values[:size], values[size:], weights) | faults
+    if sample.n_covariates:
+        projection = Projection.on(subjects.design, weights, values[size:])
+        faults = _partial_out(values[:size], projection, determined) | faults
 
     labels = [label_of(spec) for spec in specs]
     kept = []
@@ -115,6 +129,46 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     )
 
 
+def _determined(values: Floats, times: list[int], sample: Sample) -> Bools:
+    """The plain variables that the covariates determine."""
+    if not sample.n_covariates:
+        return np.zeros(len(values), bool)
+    found = ExactFit(sample, sample.rows.weights)(values)
+    found[times] = False
+    return found
+
+
+def linearity_findings(
+    data: pd.DataFrame, sets: Sets, x: Sequence[Hashable], y: Sequence[Hashable], pearson: bool
+) -> list[Finding]:
+    """Whether the flexible design would change a correlation between some selected variables."""
+    sample = sets.sample
+    if not linearity.is_checked(sample):
+        return []
+    table = FrameTable(require_frame(data))
+    times = {variable.label: variable for variable in sample.variables[: len(sample.labels)]}
+    labels = [*x, *y]
+    selected = [
+        times.get(label)
+        or Variable.plain(label, table.read(table.positions([label]), sample.rows.positions)[0])
+        for label in labels
+    ]
+    ranked = [v for k, v in enumerate(sample.covariates, len(times)) if k not in sample.in_design]
+    weights = sample.rows.weights
+    scores = np.array(
+        [v.sign * v.values if pearson else rank_scores(v, weights) for v in (*selected, *ranked)]
+    )
+    scores = standardised(scores, weights)[0]
+    wanted = np.zeros((len(labels), len(labels)), bool)
+    wanted[: len(x), len(x) :] = True
+    found = linearity.changes(sample, scores[: len(labels)], scores[len(labels) :], wanted, pearson)
+    way_out = linearity.remedy(sample)
+    return [
+        linearity.changed([labels[c.i], labels[c.j]], c.value, c.flexible, way_out)
+        for c in found[:1]
+    ]
+
+
 def _require_room(size: int, width: int, subjects: int) -> None:
     require_memory(
         _COPIES * subjects * width,
@@ -127,7 +181,7 @@ def _score(
     values: Floats,
     specs: Sequence[Spec],
     variables: dict[int, Variable],
-    counts: Floats,
+    sample: Sample,
     method: str,
 ) -> dict[int, str]:
     """Put what `method` correlates in place of the values; return why some cannot be scored."""
@@ -139,7 +193,8 @@ def _score(
         if k in doubtful and (fault := why_uninformative(variable)):
             faults[k], values[k] = fault, 0.0
         elif method == "spearman":
-            values[k] = rank_scores(variable, counts)
+            tested = tested_axis(Axis(variable), sample, sample.rows.weights).variable
+            values[k] = rank_scores(tested, sample.rows.weights)
         elif not variable.observed.all():
             raise DataError(
                 Message(
@@ -151,12 +206,13 @@ def _score(
     return faults
 
 
-def _sorted_rows(values: Floats, keys: Ints) -> Ints:
+def _sorted_rows(values: Floats, keys: Ints, subjects: Sample) -> Ints:
     """The subjects sorted by as many of the variables as it takes to tell them apart."""
+    in_design = [subjects.variables[k].values for k in subjects.in_design]
     count = 1
     while len(keys):
         leading = values[keys[:count]]
-        order = np.lexsort(leading[::-1])
+        order = np.lexsort([*in_design, *leading[::-1]])
         if count >= len(keys) or np.diff(leading[:, order]).any(axis=0).all():
             return order
         count *= 8
@@ -171,11 +227,11 @@ def _standardise(values: Floats, weights: Floats) -> None:
     values /= np.where(spread > 0, spread, 1)[:, None]
 
 
-def _partial_out(values: Floats, covariates: Floats, weights: Floats) -> dict[int, str]:
+def _partial_out(values: Floats, projection: Projection, determined: Bools) -> dict[int, str]:
     """Replace the values by their standardised residuals; return those that have none."""
-    values[:] = residuals(values, covariate_basis(covariates, weights), weights)
-    gone = np.einsum("ij,ij->i", values, values) <= COLLINEAR * values.shape[1]
-    _standardise(values, weights)
+    values[:] = projection.residuals(values)
+    gone = determined | (np.einsum("ij,ij->i", values, values) <= COLLINEAR * values.shape[1])
+    _standardise(values, projection.weights)
     return dict.fromkeys(np.flatnonzero(gone).tolist(), "is explained wholly by the covariates")
 
 

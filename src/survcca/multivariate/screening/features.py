@@ -56,9 +56,9 @@ def find_features(
     positions, unordered, indicators = _positions(table, names, table.columns_read(named, options))
     sample, frame = table.sample(named, options, positions, pairwise=True)
     require_information(frame, sample, sample.variables)
-    if sample.nobs < 3 + sample.n_covariates:
+    if sample.nobs < 3 + sample.linear_df:
         raise DataError(
-            f"Screening needs {3 + sample.n_covariates} complete rows, and there are "
+            f"Screening needs {3 + sample.linear_df} complete rows, and there are "
             f"{sample.nobs}. Add subjects{', or adjust for less' if sample.covariates else ''}."
         )
     return Features(table, sample, positions, unordered, indicators)

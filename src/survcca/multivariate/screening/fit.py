@@ -9,27 +9,18 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.clusters import Cluster
-from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Spec, Specs
-from survcca.data.variable import ONE_SIDED, require_kinds
 from survcca.errors import DataError, check_choice, check_count, check_switch
 from survcca.findings import issue
 from survcca.io.parquet import open_wide
-from survcca.matrix.matrix import Matrix
 from survcca.multivariate.screening import blocks
+from survcca.multivariate.screening.choice import SCREENERS, linearity_findings, screener_for
 from survcca.multivariate.screening.features import find_features
-from survcca.multivariate.screening.kendall import PARTIAL_TAU, AdjustedKendall, Kendall
-from survcca.multivariate.screening.model import REASONS, Fault, Screener
+from survcca.multivariate.screening.model import REASONS, Fault
 from survcca.multivariate.screening.result import ScreenResult, feature_labels, screen_findings
-from survcca.multivariate.screening.spearman import OriginalSpearman, Spearman
 from survcca.result import call_text
-from survcca.words import Message, listed, quoted
-
-# The first estimator of a method is its default.
-SCREENERS: dict[str, dict[str, type[Screener]]] = {
-    "spearman": {"centred": Spearman, "srcs": OriginalSpearman},
-    "kendall": {"ipcw": Kendall},
-}
+from survcca.words import listed
 
 
 def screen(
@@ -41,6 +32,7 @@ def screen(
     estimator: Literal["centred", "srcs", "ipcw"] | None = None,
     keep: int | None = None,
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     interactions: bool = False,
     intervals: bool | None = None,
     weights: Hashable | None = None,
@@ -72,8 +64,8 @@ def screen(
         under ties, and favours binary features. "ipcw" is Kendall's one estimator.
     keep : int, optional
         How many features to select. By default ⌈n / log n⌉.
-    adjust : list of variables, optional
-        Covariates to partial out.
+    adjust, adjustment
+        Covariates to partial out, as in `spearman`.
     interactions : bool
         Also screen the product of every two features, labelled "a*b".
     intervals : bool, optional
@@ -136,10 +128,11 @@ def screen(
         open_wide(data),
         outcome,
         features,
-        RowOptions(adjust, weights, missing, sampling_weights, cluster),
+        RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment),
     )
-    sample, columns = found.sample, found.table.columns
-    screener = _screener(sample, method, chosen)
+    screener = screener_for(found.sample, method, chosen)
+    sample = screener.sample
+    columns = found.table.columns
     size = wanted or math.ceil(sample.nobs / math.log(sample.nobs))
 
     field = "statistic" if chosen == "srcs" else "z"
@@ -159,9 +152,8 @@ def screen(
     scores = blocks.best_first(scores, field)
     size = min(size, n_scored + n_products)
 
-    findings = issue(
-        screen_findings(sample, columns, scores, size, wanted, original=chosen == "srcs")
-    )
+    reasons = screen_findings(sample, columns, scores, size, wanted, original=chosen == "srcs")
+    findings = issue(reasons + linearity_findings(found, screener, method, scores[:size]))
     named = [] if features is None else [columns[found.positions].tolist()]
     return ScreenResult(
         nobs=sample.nobs,
@@ -174,7 +166,7 @@ def screen(
             method=method,
             estimator=estimator,
             keep=keep,
-            adjust=adjust,
+            **sample.options.adjusting,
             interactions=interactions or None,
             intervals=intervals,
             **sample.options.design,
@@ -192,36 +184,3 @@ def screen(
         _errors=blocks.kept_errors(found, screener, scores[:size], intervals, n_jobs),
         _indicators=found.indicators,
     )
-
-
-def _screener(sample: Sample, method: str, estimator: str) -> Screener:
-    if (method, estimator) != ("spearman", "centred"):
-        who = f"the {method} screen ({estimator})"
-        require_kinds(sample.variables, ONE_SIDED, who, "Use the default method and estimator.")
-    if not sample.covariates and (method != "kendall" or sample.rows.is_simple):
-        return SCREENERS[method][estimator](sample)
-    if estimator == "srcs":
-        raise DataError(
-            Message(
-                "{option.estimator:srcs} is the published formula, which has no {option.adjust}. "
-                "Use the default."
-            )
-        )
-    if method == "kendall":
-        matrix = Matrix.of(sample, PARTIAL_TAU).checked()
-        matrix.reweighted(matrix.weights).values  # noqa: B018  (faults are raised now)
-        return AdjustedKendall(sample, tuple(k + 1 for k in matrix.layout.by))
-    screener = Spearman(sample)
-    covariates, outcome = screener.basis(sample.rows.weights)
-    names = listed(variable.label for variable in sample.covariates)
-    if len(covariates) < sample.n_covariates:
-        raise DataError(
-            f"The ranks of the covariates {names} are collinear. "
-            + Message("Drop one from {option.adjust}.")
-        )
-    if outcome is None:
-        raise DataError(
-            f"The outcome {quoted(sample.labels[0])} is determined by the covariates {names}. "
-            "Adjust for fewer."
-        )
-    return screener

@@ -7,17 +7,20 @@ import numpy as np
 from scipy.special import ndtri
 
 from survcca._support import EMPTY, Floats, Ints, kernel, lazy, ratio
+from survcca.adjustment.projection import Projection, design_inflation
 from survcca.association.pairwise import entry_estimates
 from survcca.data.variable import Variable
-from survcca.engine.settings import Settings
+from survcca.engine.settings import Route, Settings
 from survcca.errors import UndefinedError
 from survcca.inference.estimates import Estimates
 from survcca.limits import job_steps
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import find_procedure
-from survcca.multivariate.screening.levels import MISSING
+from survcca.model.residuals import residual_axis, score_residuals
+from survcca.multivariate.screening.levels import MISSING, dense_levels
 from survcca.multivariate.screening.model import Fault, Scores, Screener, level_sizes
 from survcca.multivariate.screening.products import inflation, rank_products
+from survcca.multivariate.screening.spearman import Spearman
 from survcca.pairwise.complete import permutation_variance
 from survcca.pairwise.dominance import sums_above, sums_below
 from survcca.pairwise.engine import PairEngine
@@ -87,7 +90,13 @@ class _ByMatrix(Screener):
     def _estimates(self, level: Ints, counts: Floats) -> Estimates:
         feature = Variable.plain(_FEATURE, np.where(level == MISSING, 0.0, level))
         sample = replace(self.sample, variables=(feature, *self.sample.variables))
-        layout = PairLayout(sample, PARTIAL_TAU, (Axis(feature), *self.axes), self.by)
+        layout = PairLayout(
+            sample,
+            PARTIAL_TAU,
+            (Axis(feature), *self.axes),
+            self.by,
+            Route.STRATA if self.by else None,
+        )
         return entry_estimates(Matrix(PairEngine(layout, counts)))
 
     def uncertainty(self, levels: Ints, counts: Floats) -> Iterator[Estimates]:
@@ -156,3 +165,63 @@ class AdjustedKendall(_ByMatrix):
             else:
                 size = -ndtri(max(pvalue / 2, np.finfo(float).tiny))
                 scores["statistic"][k], scores["z"][k] = tau, np.copysign(size, tau)
+
+
+@dataclass(frozen=True, eq=False)
+class FlexibleKendall(Screener):
+    """Kendall's tau within strata, or else of the residuals on a flexible design.
+
+    Its test is the rank score test on that design, as for Spearman's.
+    """
+
+    by: tuple[int, ...] = ()  # the strata, counted from the feature
+
+    @lazy
+    def tests(self) -> Spearman:
+        return Spearman(self.sample)
+
+    @lazy
+    def taus(self) -> Screener:
+        """What finds the statistics, from the features' `_levels`."""
+        sample = self.sample
+        if self.by:
+            options = replace(sample.options, adjustment="linear")
+            return AdjustedKendall(replace(sample, options=options), self.by)
+        projection = Projection.on(sample.design, sample.rows.weights)
+        outcome = self.tests.tested[0]
+        if not outcome.is_followed:
+            outcome = residual_axis(outcome, sample, projection)
+        return Kendall(replace(sample, variables=(outcome.variable,), n_covariates=0, design=None))
+
+    def _levels(self, levels: Ints, counts: Floats) -> Ints:
+        if self.by:
+            return levels
+        residuals = score_residuals(levels.clip(0), Projection.on(self.sample.design, counts))
+        return dense_levels(np.where(levels == MISSING, np.nan, residuals))
+
+    @property
+    def steps(self) -> float:
+        return self.tests.steps + self.taus.steps
+
+    @property
+    def error_steps(self) -> float:
+        return self.taus.error_steps
+
+    def fill(self, levels: Ints, counts: Floats, scores: Scores) -> None:
+        self.tests.fill(levels, counts, scores)
+        if not len(scored := np.flatnonzero(scores["fault"] == Fault.NONE)):
+            return
+        found = scores[scored]
+        self.taus.fill(self._levels(levels[scored], counts), counts, found)
+        defined = found["fault"] == Fault.NONE
+        found["statistic"] = np.where(
+            defined, found["statistic"] * self.taus.sign * self.sign, np.nan
+        )
+        found["z"] = np.where(defined, scores["z"][scored], np.nan)
+        scores[scored] = found
+
+    def uncertainty(self, levels: Ints, counts: Floats) -> Iterator[Estimates]:
+        return self.taus.uncertainty(self._levels(levels, counts), counts)
+
+    def errors(self, values: Floats) -> Floats:
+        return super().errors(values) * [1.0 if self.by else design_inflation(self.sample), 1.0]

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from survcca._support import Bools, Floats, Ints, kernel, lazy
+from survcca.adjustment.determined import ExactFit
 from survcca.data.sample import Sample
 from survcca.inference.estimates import Estimates
 from survcca.multivariate.screening.levels import MISSING, dense_levels
@@ -71,6 +72,16 @@ class Screener(ABC):
         """The outcome, then the covariates."""
         return [Axis(variable) for variable in self.sample.variables]
 
+    @lazy
+    def _exact_fit(self) -> ExactFit:
+        return ExactFit(self.sample, self.sample.rows.weights)
+
+    def _determined(self, values: Floats, counts: Floats) -> Bools:
+        """The features that the covariates determine, on the rows with `counts`."""
+        if not self.sample.n_covariates:
+            return np.zeros(len(values), bool)
+        return (self._exact_fit if counts.all() else ExactFit(self.sample, counts))(values)
+
     @property
     def steps(self) -> float:
         """The size of the job for one feature, which shares its overhead with a block."""
@@ -119,13 +130,16 @@ class Screener(ABC):
         scores = blank_scores(len(levels))
         _count(levels, rows.counts, scores["nobs"], scores["minority"])
         fault = scores["fault"]
-        fault[scores["nobs"] < 3 + self.sample.n_covariates] = Fault.FEW_ROWS
+        fault[scores["nobs"] < 3 + self.sample.covariate_df] = Fault.FEW_ROWS
         fault[(scores["minority"] == 0) & (scores["nobs"] > 1)] = Fault.CONSTANT
         fault[scores["nobs"] == 0] = Fault.EMPTY
 
         for group, some, counts in self._by_gaps(levels, fault == Fault.NONE):
             part = scores[group]
             self.fill(some, counts, part)
+            determined = self._determined(values if some is levels else values[group], counts)
+            part["fault"][determined] = Fault.DETERMINED
+            part["statistic"][determined] = part["z"][determined] = np.nan
             scores[group] = part
         scores["statistic"] *= self.sign
         scores["z"] *= self.sign

@@ -13,7 +13,7 @@ from survcca.data.clusters import Cluster
 from survcca.data.columns import by_name
 from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon
-from survcca.data.sample import Missing, RowOptions, Sample
+from survcca.data.sample import Adjustment, Missing, RowOptions, Sample
 from survcca.data.surv import Specs
 from survcca.engine.layout import cut_axes
 from survcca.engine.settings import Latent, Settings
@@ -51,6 +51,7 @@ def sparse_cca(
     horizon: Horizon = None,
     censoring: Censoring = "auto",
     adjust: Specs | None = None,
+    adjustment: Adjustment = "auto",
     weights: Hashable | None = None,
     sampling_weights: Hashable | None = None,
     cluster: Cluster | None = None,
@@ -72,7 +73,8 @@ def sparse_cca(
     n_components : int
     rng : int or Generator, optional
         Cuts the folds for "cv". Nothing else in a fit is random.
-    method, estimator, latent, horizon, censoring, adjust, weights, sampling_weights, cluster
+    method, estimator, latent, horizon, censoring, adjust, adjustment, weights, sampling_weights,
+    cluster
         As in `cca`, and so is `missing`.
 
     Returns
@@ -105,7 +107,7 @@ def sparse_cca(
     >>> sc.sparse_cca(data, data.columns[:40], [("time", "died")]).x_selected[:2]
     ['g3', 'g7']
     """
-    options = RowOptions(adjust, weights, missing, sampling_weights, cluster)
+    options = RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment)
     sample = read_sets(data, {"x": x, "y": y}, options)
     settings = Settings(choose_procedure(method, estimator, sample), latent, horizon, censoring)
     return fit_sparse(sample, settings, penalty, n_components, rng, "sparse_cca", sample.specs)
@@ -166,7 +168,7 @@ def fit_sparse(
     )
     count = guards.component_count(n_components, min(sizes))
     free = sum(size for size, own in zip(sizes, penalties, strict=True) if own == 0)
-    if free >= (rows := sample.nobs - sample.n_covariates) or (
+    if free >= (rows := sample.nobs - sample.linear_df) or (
         free and max(sizes) > MOST_WHOLE and penalties[np.argmax(sizes)] == 0
     ):
         raise DataError(

@@ -113,7 +113,7 @@ class SparseModel:
             positions = np.union1d(positions, best)
         rows = source.sample.rows
         units = rows.n_units * source.weights.sum() / rows.nobs
-        n = max((units - source.sample.n_covariates) * self.worth, 2)
+        n = max((units - source.sample.covariate_df) * self.worth, 2)
         return Working(source, positions, self.shrinkage, n)
 
     @lazy

@@ -1,0 +1,1 @@
+"""Covariates: the designs that they become, and least squares on those."""
