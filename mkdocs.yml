@@ -11,6 +11,7 @@ nav:
   - Questions:
       - pfs-and-os.md
       - cca.md
+      - competing.md
       - groups.md
       - screening.md
       - sparse.md
@@ -40,6 +41,7 @@ nav:
       - Clinical designs: studies/clinical.md
       - Short follow-up: studies/short_follow_up.md
       - Adjustment: studies/adjustment.md
+      - Competing risks: studies/competing.md
       - The checks of an extrapolation: studies/extrapolation.md
       - When the model is wrong: studies/wrong_model.md
       - Entry, intervals, weights and clusters: studies/cohorts.md

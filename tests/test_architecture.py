@@ -18,7 +18,7 @@ from survcca.pairwise.measure import Measure, PairValue
 
 ROOT = Path(sc.__file__).parent
 ORDER = """_version _support words errors findings limits data io report survival result inference
-adjustment engine pairwise model matrix association multivariate groups datasets r sklearn
+adjustment competing engine pairwise model matrix association multivariate groups datasets r sklearn
 __init__ cli __main__""".split()  # noqa: SIM905
 TREES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pytest
 
-from survcca import datasets
+from survcca import Surv, datasets
 from survcca.data.check import check_frame
 
 # Rows, and the events of each censored time.
@@ -16,6 +16,10 @@ STUDIES = {
         {("treated_time", "treated_loss"): 54, ("control_time", "control_loss"): 101},
     ),
     "udca": (170, {("varices_time", "varices"): 25, ("death_time", "death"): 16}),
+    "pbc": (
+        418,
+        {Surv("time", "status", event_value=k, name=k): n for k, n in ((1, 25), (2, 161))},
+    ),
 }
 
 

@@ -45,3 +45,8 @@ for (name in names(endpoints)) {
   wide[[name]] <- rows$status
 }
 save_csv(wide, "udca")
+
+save_csv(with(pbc, data.frame(
+  id, treatment = c("penicillamine", "placebo")[trt], age, sex, bili, albumin, protime, platelet,
+  copper, edema, stage, time, status
+)), "pbc")

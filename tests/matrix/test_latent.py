@@ -153,6 +153,7 @@ def test_indicators_that_exclude_each_other_are_refused(method):
     assert by_ranks == pytest.approx(sc.cca(data, ["centre"], [T]).correlations[1], abs=0.04)
 
 
+@expects("under the flexible design")
 def test_the_sine_warns_of_a_discrete_covariate():
     with pytest.warns(sc.EstimationWarning, match='latent="sine" can be far off'):
-        sc.corr(clinic(), ["a", T], adjust="sex", latent="sine")
+        sc.corr(clinic(), ["a", T], adjust="sex", latent="sine", adjustment="linear")

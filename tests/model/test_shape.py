@@ -129,7 +129,7 @@ def test_influence_values_equal_finite_differences(data, variables, method):
         return np.r_[moved.raw[upper], [moved.regressions[k].shape for k in model.shaped]]
 
     gradients = [model.gradient(i, j) for i, j in np.transpose(upper).tolist()]
-    gradients = np.array(gradients + [model.shape_gradient(k) for k in model.shaped])
+    gradients = np.array(gradients + [model.time_gradient(k, by_shape=1.0) for k in model.shaped])
     assert gradients.shape[1] == 60 + (2 if method == "transformation" else 0)
     for row in range(0, 58, 7):  # weight moves from one row to the next
         nudge = step * (np.eye(60)[row] - np.eye(60)[row + 1])

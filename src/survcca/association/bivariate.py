@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, Ints, lazy
+from survcca.competing.causes import competing_notes
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
 from survcca.data.columns import in_order_of
@@ -17,7 +18,7 @@ from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Missing, RowOptions
 from survcca.data.surv import Spec
 from survcca.data.times import just_after
-from survcca.data.variable import RIGHT, require_kinds
+from survcca.data.variable import RIGHT, Kind, require_kinds
 from survcca.engine.settings import Settings
 from survcca.errors import DataError, check_choice
 from survcca.findings import issue
@@ -25,8 +26,6 @@ from survcca.matrix import wording
 from survcca.matrix.checks import data_findings
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.procedures import SurfaceName, find_procedure
-from survcca.pairwise.layout import PairLayout
-from survcca.pairwise.pairs import Pairs
 from survcca.report.content import Report, Table
 from survcca.report.sample import sample_facts
 from survcca.result import Result, call_text
@@ -63,6 +62,8 @@ def bivariate_survival(
     Returns
     -------
     BivariateSurvival
+        With a competing event, a time that is ruled out exceeds every value. `incidence` is then
+        the chance that both events have happened.
 
     Examples
     --------
@@ -80,10 +81,11 @@ def bivariate_survival(
         'Use corr(method="transformation"), whose `marginals` have its curve.',
         command_line="Use survcca corr --method transformation.",
     )
-    require_kinds(sample.variables, RIGHT, "a joint survival surface", way_out)
+    require_kinds(sample.variables, RIGHT | {Kind.COMPETING}, "a joint survival surface", way_out)
     settings = Settings(find_procedure("spearman", estimator), censoring=censoring)
     matrix = Matrix.of(sample, settings).checked()
-    pair = Pairs(PairLayout.of(sample, settings), matrix.weights, original=True).pair(0, 1)
+    sample = matrix.sample
+    pair = matrix.engine.pair(0, 1)
     if estimator == "dabrowska":  # which would otherwise ask only after fitting its margins
         require_room(pair)
     values = SURFACES[estimator](pair).values()
@@ -105,7 +107,7 @@ class BivariateSurvival(Result):
 
     Attributes
     ----------
-    marginals : two `lifelines.KaplanMeierFitter`
+    marginals : two `lifelines.KaplanMeierFitter`, or curves of Aalen and Johansen
     negative_mass : float
         The size of all negative cells of `mass()` together.
     """
@@ -137,6 +139,13 @@ class BivariateSurvival(Result):
                 "s[:, None] for a grid."
             ) from None
         return float(values) if np.ndim(values) == 0 else values
+
+    def incidence(self, s: Any, t: Any) -> Any:
+        """The chance that x is at most s and y is at most t; for arguments as in `survival`."""
+        neither = self.survival(s, t)
+        rows, columns = self._positions(0, s), self._positions(1, in_order_of(s, t, "s", "t"))
+        both = 1 - self._values[rows, 0] - self._values[0, columns] + neither
+        return float(both) if np.ndim(both) == 0 else both
 
     def _grid(self, values: Floats, before: list[float], after: list[float]) -> pd.DataFrame:
         index, columns = (
@@ -184,5 +193,8 @@ class BivariateSurvival(Result):
         index = pd.Index([f"{value:.6g}" for value in s], name="s")
         grid = pd.DataFrame(self.survival(s[:, None], t), index, [f"t = {v:.6g}" for v in t])
         tables = [Table("S(s, t) at the quartiles of the event times", grid)]
+        if notes := competing_notes(matrix.sample):
+            both = pd.DataFrame(self.incidence(s[:, None], t), grid.index, grid.columns)
+            tables.append(Table(f"The chance of {x} by s and of {y} by t", both))
         tables += wording.matrix_tables(matrix)
-        return Report(f"Joint survival of {x} and {y}", facts, tables, (), self.findings)
+        return Report(f"Joint survival of {x} and {y}", facts, tables, notes, self.findings)

@@ -74,15 +74,17 @@ class Pairwise(Bootstrappable):
 
     @property
     def events(self) -> pd.DataFrame:
-        """The events of each `Surv` inside its horizon, and the other subjects."""
-        return events_table(self.model)[["events", "censored"]]
+        """The events of each `Surv` inside its horizon, any competing ones, and the rest."""
+        return events_table(self.model).loc[:, :"censored"]
 
     @property
     def marginals(self) -> dict[Hashable, Any]:
         """Each censored variable's own curve: a `lifelines.KaplanMeierFitter`, or Turnbull's.
 
-        Turnbull's has `survival_function_` and `survival_function_at_times`. A curve allows for its
-        own time's entry alone, and has no confidence band under sampling weights or clusters.
+        Turnbull's has `survival_function_` and `survival_function_at_times`. A time with a
+        competing event has the curve of Aalen and Johansen, which adds `cumulative_density_` and
+        `cumulative_density_at_times`. A curve allows for its own time's entry alone, and has no
+        confidence band under sampling weights or clusters.
         """
         return marginals(self.model.sample)
 

@@ -25,6 +25,7 @@ def subjects(ax: Axes, matrix: Matrix, title: str, *notes_first: str) -> None:
     x, y = matrix.sample.variables[:2]
     rows, names = matrix.sample.rows, style.short_names([x.label, y.label], 18)
     a, b = (v.sign * np.where(v.observed, 0, np.where(v.ended, -1, 1)) for v in (x, y))
+    a, b = (np.where(v.ruled_out, marks.RULED_OUT, side) for v, side in ((x, a), (y, b)))
     marks.censored_points(ax, x.sign * x.leaves, y.sign * y.leaves, (a, b), rows.counts, names)
     notes = [*notes_first, *["the points are not adjusted"] * bool(matrix.sample.covariates)]
     notes += ["the points are not weighted"] * (rows.sampling is not None)

@@ -108,15 +108,21 @@ def mass(fit: BivariateSurvival, ax: Axes, *, bins: int = 15) -> None:
 
 
 def marginals(fit: BivariateSurvival, ax: Axes) -> None:
-    """The Kaplan–Meier curve of each time."""
+    """The Kaplan–Meier curve of each time; or, with a competing event, each one's incidence."""
     names = style.short_names(fit.model.sample.labels)
+    competes = any(axis.variable.competes for axis in fit.model.axes)
     entries: list[tuple[Artist, str]] = []
     for k, margin in enumerate(fit.model.margins):
         (low, high), heights = _span(margin.axis), margin.curve.survival
+        heights = 1 - heights if competes else heights
         times, look = np.r_[low, margin.axis.steps.times, high], ("-", "--")[k]
         lines = ax.step(times, np.r_[heights, heights[-1]], look, where="post")
         lines[0].set_color(style.COLOURS[k])
         entries.append((lines[0], names[k]))
-    ax.set_ylim(0, 1.02)
     style.legend(ax, entries, beside=False)
-    style.describe(ax, "Kaplan–Meier curves", "Time", "Chance of no event yet")
+    if competes:
+        ax.set_ylim(bottom=0)
+        style.describe(ax, "Aalen–Johansen curves", "Time", "Chance of the event so far")
+    else:
+        ax.set_ylim(0, 1.02)
+        style.describe(ax, "Kaplan–Meier curves", "Time", "Chance of no event yet")

@@ -15,6 +15,7 @@ from survcca.data.surv import Censored, Surv
 from survcca.datasets import EXAMPLES
 from survcca.errors import DataError
 from survcca.io.parquet import open_wide
+from survcca.io.widen import COMPETING_CODE
 from survcca.words import listed, quoted
 
 
@@ -28,7 +29,10 @@ def load(arguments: Namespace) -> tuple[Any, Names]:
             events = [Surv(f"{name}_time", f"{name}_event", allow_negative=names.allow_negative)]
         endpoints = {**names.endpoints, name: replace(events[0], name=name)}
         names = Names(open_wide(data), names.allow_negative, endpoints)
-    return data, names
+    typed = arguments.rivals
+    if arguments.long is not None:  # whose codes were read in widening
+        typed = [text for text in typed if names.is_time(text) or arguments.subjects]
+    return data, names.with_rivals(typed)
 
 
 def _events(name: str, typed: list[str], names: Names, arguments: Namespace) -> list[Censored]:
@@ -105,6 +109,10 @@ def _widened(
     if subjects is None:
         time = names.time(arguments.long[2])
         options = {name: getattr(time, name) for name in ("time", "event", "censor", "event_value")}
+        known = set(map(str, frame[endpoint].unique()))
+        known |= {name for name, *_ in arguments.named_endpoints}
+        codes = [text for text in arguments.rivals if text not in known and not names.is_time(text)]
+        options["competing"] = [code for text in codes for code in names.codes(time.status, text)]
     else:
         typed = {key: getattr(arguments, key) for key in ("entry", "origin")}
         typed["follow_up"] = arguments.subjects[1]
@@ -113,7 +121,11 @@ def _widened(
         options |= {"time": names.column(arguments.long[2]), "subjects": subjects}
         options["prevalent"] = arguments.prevalent or "raise"
     wide = survcca.widen(frame, id=subject, endpoint=endpoint, allow_negative=negative, **options)
-    shared = {"allow_negative": negative, "entry": "entry_time" if arguments.entry else None}
+    shared: dict[str, Any] = {
+        "allow_negative": negative,
+        "entry": "entry_time" if arguments.entry else None,
+    }
+    shared["competing"] = COMPETING_CODE if options.get("competing") else None
     endpoints = {
         str(name): Surv(f"{name}_time", f"{name}_event", name=str(name), **shared)
         for name in frame[endpoint].dropna().unique()

@@ -18,7 +18,7 @@ variables:
   clear..found      a time between two columns, which also takes @entry
   PFS               an endpoint, from --endpoint or --long
 """
-EXAMPLES = ("heart", "colon", "retinopathy", "udca")
+EXAMPLES = ("heart", "colon", "retinopathy", "udca", "pbc")
 READ_OPTIONS = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "dayfirst")
 
 
@@ -85,6 +85,16 @@ def _add_data(parser: argparse.ArgumentParser, command: Command) -> None:
         metavar=("NAME", "TIME:EVENT"),
         help="name a time; or the first of several events, as PFS; repeat for each endpoint",
     )
+    parser.set_defaults(rivals=[])
+    if all(option.name != "competing" for option in command.options):
+        add(
+            "--competing",
+            nargs="+",
+            action="extend",
+            dest="rivals",
+            metavar="CODE",
+            help="what rules out the event of each time: a code of its status, or another time",
+        )
     add(
         "--max-gap",
         type=float,

@@ -4,6 +4,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
         if (value := getattr(arguments, option.name)) is not None
     }
     _check_by(arguments, names, options)
+    _check_rivals(arguments, names, options)
     analyses, faults = [], []
     for group, subset, rows in _groups(data, names, options, arguments):
         try:
@@ -148,6 +150,20 @@ def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> No
         )
 
 
+def _check_rivals(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
+    """Whatever follows --competing must rule out some time of the analysis."""
+    for rival in names.rivals:
+        alone = replace(names, rivals=(rival,))
+        times = [spec for spec in _specs(arguments, names, options) if isinstance(spec, Surv)]
+        bare = [replace(time, competing=None) for time in times]
+        if all(alone.competing(time) is time for time in bare):
+            shown = rival if isinstance(rival, str) else rival.label
+            raise DataError(
+                f"After --competing, {quoted(shown)} rules out no time of this analysis. Give a "
+                "code that a status column holds, or another time as TIME:EVENT."
+            )
+
+
 def _groups(
     data: Any, names: Names, options: dict[str, Any], arguments: Namespace
 ) -> Iterator[tuple[tuple[str, str] | None, str, Any]]:
@@ -157,7 +173,7 @@ def _groups(
     column = names.column(arguments.by)
     times = [spec for spec in _specs(arguments, names, options) if isinstance(spec, Surv)]
     # Event codes were given the type of the whole column, so every group must keep it.
-    coded = [time.status for time in times if time.event_value is not None]
+    coded = [time.status for time in times if time.event_value is not None or time.rivals]
     spoilt = mostly_numbers(data.drop(columns=[column, *coded]))
     for value, rows in data.groupby(column, dropna=False, observed=True):
         own = reread(rows.drop(columns=column), spoilt, arguments.decimal)

@@ -1,7 +1,9 @@
 """Turn what is typed on the command line into variables."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -18,11 +20,44 @@ _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 
 @dataclass(frozen=True)
 class Names:
-    """A table's columns, and the endpoints that --endpoint or --long named."""
+    """A table's columns, the endpoints that --endpoint or --long named, and the times and the
+    codes that follow --competing."""
 
     table: WideTable
     allow_negative: bool = False
     endpoints: Mapping[str, Censored] = field(default_factory=dict)
+    rivals: tuple[Surv | str, ...] = ()
+
+    def is_time(self, typed: str) -> bool:
+        return typed in self.endpoints or (":" in typed and not self._is_name(typed))
+
+    def with_rivals(self, typed: Iterable[str]) -> Names:
+        rivals: list[Surv | str] = []
+        for text in typed:
+            rival = self.one(text) if self.is_time(text) else text
+            if not isinstance(rival, Surv | str):
+                raise DataError(f"After --competing, give {quoted(text)} as TIME:EVENT, or a code.")
+            rivals.append(rival)
+        return replace(self, rivals=tuple(rivals))
+
+    def competing(self, spec: Spec) -> Spec:
+        """A time with each rival but itself, and with the codes that its status holds."""
+        if not isinstance(spec, Surv) or spec.left:
+            return spec
+        found: list[Any] = []
+        for rival in self.rivals:
+            if isinstance(rival, str):
+                found += self._held_codes(spec.status, rival)
+            elif (rival.columns, rival.event_value) != (spec.columns, spec.event_value):
+                found.append(rival)
+        return replace(spec, competing=[*spec.rivals, *found]) if found else spec
+
+    def _held_codes(self, name: Hashable, typed: str) -> list[Any]:
+        column = self.table.frame(self.table.positions([name])).iloc[:, 0].astype(object)
+        try:
+            return [code for code in self.codes(name, typed) if column.isin([code]).any()]
+        except DataError:  # so it is a code of some other column
+            return []
 
     def column(self, typed: str) -> Hashable:
         found = match_columns(typed, self.table.columns)
@@ -44,7 +79,7 @@ class Names:
                 found.append(self.censored(text))
             else:
                 found += [self.endpoints.get(str(c), c) for c in match_columns(text, names)]
-        return found
+        return list(map(self.competing, found))
 
     def covariates(self, typed: list[str]) -> Formula | list[Spec]:
         """A list of variables; or a formula, which the shell may have split at its spaces."""
@@ -97,10 +132,10 @@ class Names:
         else:
             name, _, codes = status.rpartition("=")
             event = self.column(name)
-            options = {"event": event, "event_value": self._codes(event, codes)}
+            options = {"event": event, "event_value": self.codes(event, codes)}
         return Surv(self.column(time), **options, **more, allow_negative=self.allow_negative)
 
-    def _codes(self, name: Hashable, typed: str) -> list[Any]:
+    def codes(self, name: Hashable, typed: str) -> list[Any]:
         column = self.table.frame(self.table.positions([name])).iloc[:, 0]
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.dropna().astype(column.cat.categories.dtype).infer_objects()

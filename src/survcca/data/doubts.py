@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survcca.data.columns import distinct_values, read_values
+from survcca.data.competing import ended_just_before
 from survcca.data.status import Coding, read_events, read_times
 from survcca.data.surv import Surv
 from survcca.data.variable import Variable
@@ -42,6 +43,7 @@ def doubts(frame: pd.DataFrame, variables: Sequence[Variable]) -> tuple[Finding,
     kinds = [
         (found for v, surv in times if v.coding for found in coding_doubts(surv, v.coding)),
         (found for v, surv in times if not v.complete for found in _lost_censored(frame, v, surv)),
+        (found for _, surv in times for found in ended_just_before(frame, surv)),
         (found for v in variables if v.categories is None for found in _missing_code(v)),
         _several_rows(frame, [surv for _, surv in times]) if times else (),
     ]
@@ -60,6 +62,15 @@ def coding_doubts(surv: Surv, coding: Coding) -> Iterator[Finding]:
             status=surv.status,
             absent=coding.absent,
             censored=listed(coding.censored) or "(none)",
+        )
+    if coding.absent_competing and len(coding.censored) > 1:
+        yield Finding(
+            "absent competing code",
+            "Column {variables[0]!r} never holds {absent:list}, which {option.competing} lists. "
+            "Its values {censored:list} were taken as censored. Correct the code, or drop it.",
+            [surv.status],
+            absent=coding.absent_competing,
+            censored=coding.censored,
         )
     if surv.censor is None and surv.event_value is None and "censored" in roles:
         advice = Message(

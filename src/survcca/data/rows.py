@@ -36,7 +36,7 @@ class Influence(NamedTuple):
 def centred(gradient: Floats, weights: Floats) -> Floats:
     """A derivative in the case weights as influence values: of mean zero, and zero without
     weight."""
-    used = weights > 0
+    used = weights != 0
     gradient = np.where(used, gradient, 0.0)
     return (gradient - weights @ gradient / weights.sum()) * used
 
@@ -79,12 +79,17 @@ class Rows:
 
     @lazy
     def nobs(self) -> int:
-        return int(self.counts.sum())
+        return round(self.counts.sum())
 
     @property
     def is_simple(self) -> bool:
         """Whether the subjects are independent, and all had the same chance of being sampled."""
         return self.clusters is None and self.sampling is None
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the `weights` are whole numbers of subjects."""
+        return self.sampling is None
 
     @property
     def least_weight(self) -> float:

@@ -1,12 +1,13 @@
 """Read a censored time's two columns, and how its status is coded."""
 
 from collections.abc import Hashable, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats
+from survcca._support import Bools, Floats
 from survcca.data.columns import (
     as_numbers,
     content,
@@ -18,15 +19,17 @@ from survcca.data.columns import (
 )
 from survcca.data.surv import Censored, Surv
 from survcca.errors import DataError
-from survcca.words import Message, Text, listed, quoted
+from survcca.words import Message, Text, listed, option, quoted
 
 
 class Coding(NamedTuple):
-    """The codes taken as events and as censored, and those of `event_value` that never occur."""
+    """The codes taken as events, as censored and as competing, and those named that never occur."""
 
     events: Sequence[Any]
     censored: Sequence[Any]
     absent: Sequence[Any] = ()
+    competing: Sequence[Any] = ()
+    absent_competing: Sequence[Any] = ()
 
 
 def read_times(
@@ -61,20 +64,13 @@ def read_times(
 
 
 def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
-    """1 for an event, 0 for a censored time, NaN where the status is missing; and the codes."""
-    column, declared = get_column(data, surv.status), list[Any]()
-    wanted = surv.event_value if isinstance(surv.event_value, tuple) else (surv.event_value,)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        # R's factor(status) has the levels "0" and "1", which name those codes.
-        numbers = as_numbers(column.cat.categories)
-        if not np.isnan(numbers).any() and len(set(numbers)) == len(numbers):
-            column, codes = column.cat.rename_categories(list(numbers)), as_numbers(wanted)
-            wanted = tuple(v if np.isnan(x) else x for v, x in zip(wanted, codes, strict=True))
-        column, declared = column.astype(object), list(column.cat.categories)
-    flags = read_values(column) if content(column) == "number" else None
+    """1 for an event, 0 for any other status, NaN where that is missing; and the codes."""
+    column, wanted, declared = _codes_of(get_column(data, surv.status), surv.event_value)
     if surv.event_value is not None:
-        column = column if flags is None else pd.Series(flags, column.index, name=column.name)
         return _match_events(column, wanted, declared)
+    flags = column.to_numpy() if content(column) == "number" else None
+    if flags is not None and surv.censor is None:
+        flags = np.where(read_competing_codes(data, surv)[0] & (flags != 1), 0.0, flags)
     if surv.censor is not None:
         if flags is None or (flags < 0).any():
             raise DataError(
@@ -99,39 +95,68 @@ def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
     return flags, Coding([1], [0])
 
 
+def _codes_of(column: pd.Series, named: Any) -> tuple[pd.Series, tuple[Any, ...], list[Any]]:
+    """A status column and some `named` codes in one type, and any levels that it declares."""
+    wanted = named if isinstance(named, tuple) else (named,)
+    declared = []
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # R's factor(status) has the levels "0" and "1", which name those codes.
+        numbers = as_numbers(column.cat.categories)
+        if not np.isnan(numbers).any() and len(set(numbers)) == len(numbers):
+            column, codes = column.cat.rename_categories(list(numbers)), as_numbers(wanted)
+            wanted = tuple(v if np.isnan(x) else x for v, x in zip(wanted, codes, strict=True))
+        column, declared = column.astype(object), list(column.cat.categories)
+    if content(column) == "number":
+        column = pd.Series(read_values(column), column.index, name=column.name)
+    return column, wanted, declared
+
+
+def read_competing_codes(data: pd.DataFrame, surv: Surv) -> tuple[Bools, Coding]:
+    """The rows that hold a `competing` code, and the coding with those codes as events."""
+    codes = tuple(rival for rival in surv.rivals if not isinstance(rival, Surv))
+    if not codes:
+        return np.zeros(len(data), bool), Coding([], [])
+    rows, coding = _match_events(*_codes_of(get_column(data, surv.status), codes), "competing")
+    return rows == 1, coding
+
+
 def _match_events(
-    column: pd.Series, wanted: tuple[Any, ...], declared: list[Any]
+    column: pd.Series, wanted: tuple[Any, ...], declared: list[Any], name: str = "event_value"
 ) -> tuple[Floats, Coding]:
+    """`name` is the option that gave the `wanted` codes."""
     missing = column.isna().to_numpy()
-    events = column.astype(object).isin(wanted).to_numpy()
+    if column.dtype.kind == "f" and all(isinstance(code, Real) for code in wanted):
+        events = np.isin(column.to_numpy(), np.array(wanted, np.float64))
+    else:
+        events = column.astype(object).isin(wanted).to_numpy()
     held = distinct_values(column)
     # New data may rightly hold no event, but never in a coding of another type.
     alike = any(isinstance(v, str) == isinstance(held[0], str) for v in wanted) if held else True
     if not events.any() and not alike:
         raise DataError(
-            f"Event column {quoted(column.name)} holds {listed(held)}, and no event_value "
+            f"Event column {quoted(column.name)} holds {listed(held)}, and no {name} "
             f"({listed(wanted)}) is of that type. "
-            + Message("Pass one of its values as {option.event_value}.")
+            + Message("Pass one of its values as {given}.", given=option(name))
         )
     coding = Coding(
         events=[value for value in held if value in wanted],
         censored=[value for value in held if value not in wanted],
         absent=[value for value in wanted if value not in held and value not in declared],
     )
-    _refuse_doubtful_codes(column, coding.censored, wanted)
+    _refuse_doubtful_codes(column, coding.censored, wanted, name)
     return np.where(missing, np.nan, events), coding
 
 
 def _refuse_doubtful_codes(
-    column: pd.Series, censored: Sequence[Any], wanted: tuple[Any, ...]
+    column: pd.Series, censored: Sequence[Any], wanted: tuple[Any, ...], name: str
 ) -> None:
     """Neither a blank nor another spelling of an event's code may pass as a censored time."""
     spellings = {str(value).strip().casefold() for value in wanted}
     for code in (code for code in censored if isinstance(code, str)):
         if code.strip().casefold() in spellings:
-            fault = "a near miss of event_value"
+            fault = f"a near miss of {name}"
             way_out: Text = Message(
-                "List it in {option.event_value} if it is the event, or recode it."
+                "List it in {given} if it is the event, or recode it.", given=option(name)
             )
         elif not code.strip():
             fault, way_out = "a blank status", "Make it missing, or give it a code."

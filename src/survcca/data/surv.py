@@ -27,6 +27,11 @@ class Surv:
     censor : column name, optional
         Instead of `event`, a censoring flag as in CDISC data: 0 is the event, and any
         positive value is censored.
+    competing : value, Surv, or list of either, optional
+        What rules the event out for good: codes of the status column, or another `Surv`, such as
+        death in columns of its own. Such a subject never has the event, and ties with all who are
+        still free of it at the horizon. Causes that one analysis reads from the same two columns
+        compete without this; an empty list makes them censor each other instead.
     entry : column name, optional
         Delayed entry: the subject is in the data only because the time outlasted this one, which
         is on the same scale. A row that leaves as it enters is dropped and counted.
@@ -62,6 +67,7 @@ class Surv:
     entry: Hashable | None = None
     start: float | None = None
     left: bool = False
+    competing: Any = None
 
     def __init__(
         self,
@@ -75,6 +81,7 @@ class Surv:
         entry: Hashable | None = None,
         start: float | None = None,
         left: bool = False,
+        competing: Any = None,
     ) -> None:
         if more:
             raise _start_stop(time, event, more[0])
@@ -99,6 +106,7 @@ class Surv:
                 f"Surv({quoted(self.time)}) names one column as both the time and its status; "
                 "give two columns."
             )
+        self._check_competing()
         if self.event_value is None:
             return
         if self.censor is not None:
@@ -106,8 +114,30 @@ class Surv:
                 f"Surv({quoted(self.time)}): event_value= describes an event column. Drop it, or "
                 f"pass {quoted(self.censor)} as the event column instead of censor=."
             )
-        if isinstance(self.event_value, Iterable) and not isinstance(self.event_value, str | bytes):
+        if _is_list(self.event_value):
             object.__setattr__(self, "event_value", tuple(self.event_value))
+
+    def _check_competing(self) -> None:
+        if _is_list(self.competing):
+            object.__setattr__(self, "competing", tuple(self.competing))
+        for rival in self.rivals:
+            _require_name(rival, "Each of Surv's competing")
+            if isinstance(rival, Interval) or (isinstance(rival, Surv) and rival.left):
+                raise DataError(
+                    f"Surv({quoted(self.time)}): a competing event needs an exact time, so "
+                    f"{rival!r} cannot be one. Give a code, or a right-censored Surv."
+                )
+        if self.rivals and self.left:
+            raise DataError(
+                f"Surv({quoted(self.time)}) cannot have both left=True and competing=. Drop one."
+            )
+
+    @property
+    def rivals(self) -> tuple[Any, ...]:
+        """The codes and the times of `competing`."""
+        if self.competing is None:
+            return ()
+        return self.competing if isinstance(self.competing, tuple) else (self.competing,)
 
     @property
     def label(self) -> Hashable:
@@ -174,6 +204,10 @@ class Interval:
 
 
 Censored = Surv | Interval
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
 def _check_names(spec: Censored, *arguments: str) -> None:
@@ -273,6 +307,10 @@ def columns_of(spec: Spec) -> tuple[Hashable, ...]:
     """The columns that a variable reads."""
     if isinstance(spec, Level):
         return (spec.column,)
-    if isinstance(spec, Censored):
-        return spec.columns if spec.entry is None else (*spec.columns, spec.entry)
-    return (spec,)
+    if not isinstance(spec, Censored):
+        return (spec,)
+    names = [*spec.columns] if spec.entry is None else [*spec.columns, spec.entry]
+    for rival in spec.rivals if isinstance(spec, Surv) else ():
+        if isinstance(rival, Surv):
+            names += [name for name in rival.columns if name not in names]
+    return tuple(names)

@@ -8,7 +8,7 @@ import pandas as pd
 from survcca._support import Floats
 from survcca.data.columns import content, refuse_rows
 from survcca.data.status import read_times
-from survcca.data.surv import Censored, Interval
+from survcca.data.surv import Censored, Interval, Surv
 from survcca.errors import DataError
 from survcca.words import listed, quoted
 
@@ -29,6 +29,8 @@ def time_content(data: pd.DataFrame, spec: Censored) -> str:
         *spec.columns[: 1 + isinstance(spec, Interval)],
         *[spec.entry] * (spec.entry is not None),
     ]
+    if isinstance(spec, Surv):
+        names += [rival.time for rival in spec.rivals if isinstance(rival, Surv)]
     held = {name: content(data[name]) for name in names if data[name].notna().any()}
     if len(set(held.values())) > 1:
         raise mixed_units(held)

@@ -20,6 +20,7 @@ from survcca.data.columns import (
     read_values,
     refuse_rows,
 )
+from survcca.data.competing import read_competing
 from survcca.data.status import Coding, read_events, read_times
 from survcca.data.surv import Censored, Level, Spec, Surv, label_of
 from survcca.data.times import (
@@ -45,6 +46,8 @@ class Kind(Enum):
     RIGHT_CENSORED = "a right-censored time"
     LEFT_CENSORED = "left-censored"
     DELAYED = "a time with delayed entry"
+    COMPETING = "a time with a competing event"
+    DELAYED_COMPETING = "a time with delayed entry and a competing event"
     INTERVAL = "an interval-censored time"
     FACTOR = "a category with no order"  # in a sample, only a covariate of many levels
 
@@ -52,7 +55,11 @@ class Kind(Enum):
 _PLAIN, _FACTOR = Kind.PLAIN, Kind.FACTOR
 RIGHT = frozenset({Kind.PLAIN, Kind.FACTOR, Kind.RIGHT_CENSORED})
 ONE_SIDED = RIGHT | {Kind.LEFT_CENSORED}
-EVERY_KIND = ONE_SIDED | {Kind.DELAYED, Kind.INTERVAL}
+FROM_THE_START = ONE_SIDED | {Kind.COMPETING}
+EVERY_KIND = frozenset(Kind)
+# The kind of a time, once it has a competing event; and the other way.
+WITH_RIVAL = {Kind.RIGHT_CENSORED: Kind.COMPETING, Kind.DELAYED: Kind.DELAYED_COMPETING}
+WITHOUT_RIVAL = {competing: plain for plain, competing in WITH_RIVAL.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,8 @@ class Variable:
     missing. `entry` is the time that a row had to outlast to be seen, for a kind that has one.
     A left-censored variable is held negated, which makes it right-censored; see `sign`.
     `content` says whether the column held numbers, durations or dates, and `coding` how the
-    status of a time was read.
+    status of a time was read. `ruled_out_at` is the time of a competing event, and ∞ in the rows
+    that had none. Follow-up ends there, so `low` is that time too, until the rows are unfolded.
     """
 
     spec: Spec
@@ -74,6 +82,7 @@ class Variable:
     categories: pd.Index | None = None
     content: str = "number"
     coding: Coding | None = None
+    ruled_out_at: Floats | None = None
 
     @classmethod
     def plain(cls, spec: Spec, values: Floats, categories: pd.Index | None = None) -> Variable:
@@ -99,6 +108,37 @@ class Variable:
     def ended(self) -> Bools:
         """The rows that have had the event, at a known time or within an interval."""
         return self.high < np.inf if self.kind is Kind.INTERVAL else self.observed
+
+    @lazy
+    def ruled_out(self) -> Bools:
+        """The rows that will never have the event, because a competing one came first."""
+        if self.ruled_out_at is None:
+            return np.zeros(len(self.low), bool)
+        return np.isfinite(self.ruled_out_at) & self.present
+
+    @lazy
+    def is_improper(self) -> bool:
+        """Whether some subjects are known never to have the event."""
+        return self.ruled_out_at is not None and bool(self.ruled_out.any())
+
+    @property
+    def competes(self) -> bool:
+        """Whether it was declared with a competing event, at which its rows' follow-up ends."""
+        return self.kind in WITHOUT_RIVAL
+
+    @property
+    def first_event(self) -> Variable:
+        """The time to the event or to a competing one."""
+        high = np.where(self.ruled_out, self.low, self.high)
+        kind = WITHOUT_RIVAL.get(self.kind, self.kind)
+        return replace(self, kind=kind, high=high, ruled_out_at=None)
+
+    def followed_until(self, ends: Floats | float) -> Variable:
+        """As an ordinary time, in which the rows that are ruled out are censored at `ends`."""
+        if not self.competes:
+            return self
+        low = np.where(self.ruled_out, ends, self.low)
+        return replace(self, kind=WITHOUT_RIVAL[self.kind], low=low)
 
     @property
     def leaves(self) -> Floats:
@@ -152,11 +192,12 @@ class Variable:
         return len(np.unique(self.low[self.present])) <= min(MOST_LEVELS, nobs / 2)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Variable:
-        """With `function` applied to both ends, and to any entry times."""
+        """With `function` applied to both ends, and to any times of entry or of a rival."""
         low = function(self.low)
         high = low if self.high is self.low else function(self.high)
         entry = None if self.entry is None else function(self.entry)
-        return replace(self, low=low, high=high, entry=entry)
+        rival = None if self.ruled_out_at is None else function(self.ruled_out_at)
+        return replace(self, low=low, high=high, entry=entry, ruled_out_at=rival)
 
     def take(self, rows: Ints | Bools | slice) -> Variable:
         return self.mapped(lambda values: values[rows])
@@ -212,8 +253,13 @@ def _read_time(data: pd.DataFrame, spec: Censored) -> Variable:
         times, (events, coding) = read_times(data, spec), read_events(data, spec)
         times = np.where(np.isnan(events), np.nan, 0.0 - times if spec.left else times)
         kind = Kind.RIGHT_CENSORED if spec.entry is None else Kind.DELAYED
+        kind = Kind.LEFT_CENSORED if spec.left else kind
+        rival = None
+        if spec.rivals:
+            times, rival, coding = read_competing(data, spec, times, events, coding)
+            kind = WITH_RIVAL[kind]
         time = Variable.time(spec, times, events == 1)
-        time = replace(time, kind=Kind.LEFT_CENSORED if spec.left else kind, coding=coding)
+        time = replace(time, kind=kind, coding=coding, ruled_out_at=rival)
     else:
         time = Variable(spec, Kind.INTERVAL, *read_ends(data, spec))
     if spec.entry is not None:
@@ -338,6 +384,7 @@ def why_uninformative(variable: Variable) -> str | None:
     if not observed.any():
         return "has no events"
     first, exact = np.nanmin(variable.high), variable.observed[variable.present]
-    if not ((values > first) | ((values == first) & ~exact)).any():
+    outlasts = (values > first) | ((values == first) & ~exact)
+    if not (outlasts.any() or variable.is_improper):
         return "is constant: no subject outlasts its one event time"
     return None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survcca.io.cells import EXACT_FLOATS
 
-__all__ = ["EXAMPLES", "load_colon", "load_heart", "load_retinopathy", "load_udca"]
+__all__ = ["EXAMPLES", "load_colon", "load_heart", "load_pbc", "load_retinopathy", "load_udca"]
 
 
 def _load(name: str) -> pd.DataFrame:
@@ -131,10 +131,41 @@ def load_udca() -> pd.DataFrame:
     return _load("udca")
 
 
+def load_pbc() -> pd.DataFrame:
+    """Death or liver transplant in 418 Mayo Clinic patients with primary biliary cirrhosis.
+
+    The first 312 took part in a trial of D-penicillamine. The others have fewer measurements.
+
+    Returns
+    -------
+    DataFrame
+        - ``id``; ``treatment``: "penicillamine" or "placebo", and missing outside the trial.
+        - ``age``: years. ``sex``: "f" or "m".
+        - ``bili`` (bilirubin, mg/dl), ``albumin`` (g/dl), ``protime`` (prothrombin time in
+          seconds; missing for 2), ``platelet`` (count; missing for 11), and ``copper`` (in urine,
+          µg a day; missing for 108).
+        - ``edema``: 0 none, 0.5 untreated or relieved by diuretics, 1 despite them.
+        - ``stage``: histologic, 1 to 4; missing for 6.
+        - ``time``, ``status``: days, and 0 censored, 1 transplant, 2 death.
+
+    References
+    ----------
+    Therneau and Grambsch (2000), Modeling Survival Data, Springer.
+    From ``pbc`` in Therneau's R package survival (LGPL).
+
+    Examples
+    --------
+    >>> load_pbc()["status"].value_counts().sort_index().tolist()
+    [232, 25, 161]
+    """
+    return _load("pbc")
+
+
 EXAMPLES: dict[str, Callable[[], pd.DataFrame]] = {
     "heart": load_heart,
     "colon": load_colon,
     "retinopathy": load_retinopathy,
     "udca": load_udca,
+    "pbc": load_pbc,
 }
 """The loaders, by the names that the command line's ``--example`` takes."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from survcca._support import Bools, Floats, Ints, lazy
+from survcca.competing.unfolding import Unfolding
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
 from survcca.engine.layout import Layout, cut_axes
@@ -20,7 +21,8 @@ from survcca.engine.settings import Procedure, Settings
 from survcca.errors import UndefinedError
 from survcca.findings import Finding
 from survcca.limits import require_memory
-from survcca.survival.margin import Axis, Margin
+from survcca.survival.censoring import Pair
+from survcca.survival.margin import Axis, Margin, on_common_rows
 from survcca.survival.normal_scores import Intervals
 from survcca.words import Message, joined, quoted
 
@@ -86,6 +88,16 @@ class Linked(NamedTuple):
     y: Intervals
     weights: Floats
     entries: tuple[Floats, Floats] | None = None
+
+
+class Shrinkage(NamedTuple):
+    """The `factor` that takes a time's latent correlations to those of its normal scores as they
+    are seen, and the `incidence` that it rests on. Gradients are in the weights and the priors."""
+
+    factor: float
+    log_gradient: Callable[[], Floats]
+    incidence: float
+    incidence_gradient: Callable[[], Floats]
 
 
 class Regression(Protocol):
@@ -166,8 +178,22 @@ class Engine(ABC):
     def margins(self) -> list[Margin]:
         return self.layout.margins(self.weights, self.original)
 
+    def pair(self, i: int, j: int) -> Pair:
+        """The two margins from which an entry is estimated."""
+        return Pair(*on_common_rows(self.margins[i], self.margins[j]))
+
     def labels(self, *positions: int) -> tuple[Hashable, ...]:
         return tuple(self.axes[k].variable.label for k in positions)
+
+    @property
+    def unfolding(self) -> Unfolding | None:
+        """How the subjects with a competing event are followed on, if there can be any."""
+        return None
+
+    @property
+    def bins(self) -> int:
+        """The most bins that any axis is coarsened to; zero if none is."""
+        return max((len(axis.steps.times) for axis in self.axes if axis.is_coarse), default=0)
 
     @property
     def strata(self) -> Sequence[tuple[Ints | slice, Layout]]:
@@ -209,6 +235,11 @@ class Engine(ABC):
     def latent(self) -> Floats:
         """The estimates on the scale where covariates are partialled out."""
         return self.scale.to_latent(self.clipped)
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether what is reported are the correlations of normal variables behind the data."""
+        return not self.scale.reports_ranks
 
     @property
     def is_proper(self) -> bool:
@@ -343,6 +374,10 @@ class Engine(ABC):
     @property
     def copula(self) -> str | None:
         """The family of copulas by which it extrapolates beyond follow-up; None if it does not."""
+        return None
+
+    def shrinkage(self, k: int) -> Shrinkage | None:
+        """For a time that a competing event can rule out; None if the normal copula gives it."""
         return None
 
     @abstractmethod

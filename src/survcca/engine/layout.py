@@ -10,6 +10,7 @@ import numpy as np
 
 from survcca._support import Floats, Ints, lazy
 from survcca.adjustment.projection import design_inflation
+from survcca.competing.causes import exclusive_pairs
 from survcca.data.design import Design
 from survcca.data.horizons import Horizon, read_horizons
 from survcca.data.sample import Sample
@@ -83,6 +84,11 @@ class Layout:
         return any(axis.censored for axis in self.axes)
 
     @lazy
+    def exclusive(self) -> list[tuple[int, int]]:
+        """The pairs of `axes` whose events rule each other out."""
+        return exclusive_pairs([axis.variable for axis in self.axes])
+
+    @lazy
     def mirrors(self) -> bool:
         """Whether any variable is held negated."""
         return any(axis.variable.sign < 0 for axis in self.axes)
@@ -103,7 +109,7 @@ class Layout:
         rows = self.sample.rows
         margins = []
         for axis in self.axes:
-            margin = Margin(axis, weights, rows.counts, original and rows.sampling is None)
+            margin = Margin(axis, weights, rows.counts, original and rows.are_counts)
             if not axis.variable.complete:
                 margin = margin.within(axis.variable.present)
             margins.append(margin)

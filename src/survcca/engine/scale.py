@@ -23,7 +23,10 @@ class TieCurves(Protocol):
         """The rank correlation of each pair, and its slope in `latent`: 2 × pairs."""
 
     def gradient(self, n: int, rho: float) -> Floats:
-        """The derivative of pair n's rank correlation in each row's weight, at a fixed `rho`."""
+        """The derivative of pair n's rank correlation in each row's weight, at a fixed `rho`.
+
+        Those in the engine's priors may follow.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ from survcca.adjustment.projection import Projection
 from survcca.data.design import Basis, Design
 from survcca.data.variable import Variable
 
+_NEVER = 1e300  # the time of an event that is ruled out; arithmetic on ∞ would give NaN
+
 
 class ScoreTable(Protocol):
     """What a fit knows of one variable's distribution."""
@@ -108,7 +110,7 @@ def table_scores(
     tables: Tables, variables: Sequence[Variable], by: Sequence[int], apart: Collection[int]
 ) -> Floats:
     """Each subject's score in each table of its stratum: rows × tables."""
-    scored = [variable for k, variable in enumerate(variables) if k not in apart]
+    scored = [v.followed_until(_NEVER) for k, v in enumerate(variables) if k not in apart]
     scores = np.full((len(scored[0].values), len(scored)), np.nan)
     for key, own_tables in tables.items():
         rows = np.ones(len(scores), bool)

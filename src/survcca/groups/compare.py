@@ -21,7 +21,7 @@ from survcca.data.frames import require_frame
 from survcca.data.horizons import read_horizons
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import Specs, as_specs, columns_of
-from survcca.data.variable import Kind
+from survcca.data.variable import WITH_RIVAL, WITHOUT_RIVAL
 from survcca.engine.algebra import to_correlation
 from survcca.errors import DataError, EstimationWarning, UndefinedError
 from survcca.findings import Finding, issue
@@ -309,7 +309,7 @@ def _share_horizon(
     whole: Sample, members: dict[Hashable, Ints], options: dict[str, Any]
 ) -> list[Finding]:
     """Put the default in `options`; or warn if a group's follow-up ends before a given one."""
-    kinds = Kind.RIGHT_CENSORED, Kind.DELAYED
+    kinds = *WITH_RIVAL, *WITHOUT_RIVAL
     times, ends, safe = [v for v in whole.variables if v.kind in kinds], {}, []
     for name, rows in members.items():
         inside = np.isin(whole.rows.positions, rows)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from survcca.association.pairwise import Pairwise
+from survcca.competing.causes import competing_notes
 from survcca.errors import check_alpha
 from survcca.groups.differences import Differences
 from survcca.inference.estimates import Estimates, adjust_pvalues
@@ -16,9 +17,9 @@ from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.result import CCAResult
 from survcca.report.content import Report, Table, level_text, number, pvalue_text
 from survcca.report.labels import label_index
-from survcca.report.sample import adjustment_facts, reading_facts
+from survcca.report.sample import adjustment_facts, event_counts, reading_facts
 from survcca.result import Result
-from survcca.words import listed, quoted
+from survcca.words import Text, listed, quoted
 
 Fit = Pairwise | CCAResult
 
@@ -144,6 +145,10 @@ class GroupComparison(Result):
                 differences,
             ),
         ]
-        notes = ["The tests allow for what chance adds to a canonical correlation."]
-        notes = notes if self._differences.chance.any() else []
+        notes: list[Text] = list(competing_notes(matrix_of(first).sample))
+        if notes:
+            events = {name: event_counts(matrix_of(fit).sample) for name, fit in self._fits.items()}
+            tables.append(Table("Events", pd.concat(events, names=["group"])))
+        if self._differences.chance.any():
+            notes.append("The tests allow for what chance adds to a canonical correlation.")
         return Report(f"Comparison by {self.by}", facts, tables, notes, self.findings)

@@ -67,10 +67,15 @@ class Window:
         return times - origin[owner], start, end - origin
 
 
-def add_endpoint(wide: dict[Hashable, Any], code: Any, times: pd.Series, events: pd.Series) -> None:
+def endpoint_columns(code: Any) -> tuple[str, str]:
+    """The names of an endpoint's time and status in a wide frame."""
     stem = int(code) if isinstance(code, float) and code.is_integer() else code
+    return f"{stem}_time", f"{stem}_event"
+
+
+def add_endpoint(wide: dict[Hashable, Any], code: Any, times: pd.Series, events: pd.Series) -> None:
     flags = events.astype("Int64" if events.isna().any() else np.int64)
-    for name, column in ((f"{stem}_time", times), (f"{stem}_event", flags)):
+    for name, column in zip(endpoint_columns(code), (times, flags), strict=True):
         _add(wide, name, column)
 
 

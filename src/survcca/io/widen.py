@@ -1,9 +1,11 @@
 """From one row per subject and endpoint to one row per subject."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survcca.data.columns import (
@@ -11,14 +13,18 @@ from survcca.data.columns import (
     get_column,
     refuse_rows,
 )
+from survcca.data.competing import read_competing
 from survcca.data.doubts import coding_doubts
 from survcca.data.frames import require_frame
 from survcca.data.status import read_events, read_times
 from survcca.data.surv import Surv
+from survcca.data.variable import read_variable
 from survcca.errors import DataError
 from survcca.findings import issue
-from survcca.io.registry import Prevalent, Window, add_endpoint, widen_registry
-from survcca.words import listed, option, quoted
+from survcca.io.registry import Prevalent, Window, add_endpoint, endpoint_columns, widen_registry
+from survcca.words import Message, listed, option, quoted
+
+COMPETING_CODE = 2
 
 
 def widen(
@@ -30,6 +36,7 @@ def widen(
     event: Hashable | None = None,
     censor: Hashable | None = None,
     event_value: Any = None,
+    competing: Any = None,
     allow_negative: bool = False,
     subjects: pd.DataFrame | None = None,
     follow_up: Hashable | None = None,
@@ -46,6 +53,10 @@ def widen(
         The subject, and the endpoint that a row describes.
     time, event, censor, event_value, allow_negative
         The time and its status, as in `Surv`.
+    competing : value or list of values, optional
+        What rules an event out: codes of the status, or else endpoints, such as "Death", that rule
+        out all the others. Such a subject has the status 2, so read the result with
+        ``Surv(..., competing=2)``.
     subjects : DataFrame, optional
         For a registry, whose `long` lists events only and needs no status: one row for each `id`.
         The first of repeated events counts, and an absent one is censored at `follow_up`.
@@ -63,9 +74,10 @@ def widen(
     -------
     DataFrame
         Subjects in order of first appearance: `id`, every other column that is constant within
-        each subject, then ``<endpoint>_time`` and ``<endpoint>_event`` (1 for an event, whatever
-        the input's coding). An endpoint that a subject lacks is missing. With `subjects`, it is
-        that frame, with those two columns for each endpoint and, given `entry`, ``entry_time``.
+        each subject, then ``<endpoint>_time`` and ``<endpoint>_event`` (1 for an event and 2 for a
+        competing one, whatever the input's coding). An endpoint that a subject lacks is missing.
+        With `subjects`, it is that frame, with those two columns for each endpoint and, given
+        `entry`, ``entry_time``.
 
     Examples
     --------
@@ -84,15 +96,24 @@ def widen(
                 "With subjects=, every row is an event. Keep those, and give no status."
             )
         window = Window(require_frame(subjects), id, follow_up, entry, origin)
-        return widen_registry(long, endpoint, time, window, prevalent)
+        rivals = Surv("time", "event", competing=competing).rivals
+        registry = widen_registry(long, endpoint, time, window, prevalent)
+        return _with_rivals(registry, long[endpoint], rivals)
     if not (follow_up is None and entry is None and origin is None and prevalent == "raise"):
         raise DataError("follow_up=, entry=, origin= and prevalent= need the frame of subjects=.")
     surv = Surv(time, event, censor=censor, event_value=event_value, allow_negative=allow_negative)
+    rivals = replace(surv, competing=competing).rivals
+    codes = get_column(long, surv.status).astype(object)
+    endpoints = [v for v in rivals if long[endpoint].isin([v]).any() and not codes.isin([v]).any()]
+    surv = replace(surv, competing=[rival for rival in rivals if rival not in endpoints])
     used = [id, endpoint, time, surv.status]
     if len(set(used)) < 4:
         raise DataError(f"id, endpoint, time and status must be four columns; got {listed(used)}.")
-    read_times(long, surv)
+    times = read_times(long, surv)
     events, coding = read_events(long, surv)
+    if surv.rivals:
+        _, ruled_out_at, coding = read_competing(long, surv, times, events, coding)
+        events = np.where(ruled_out_at < np.inf, COMPETING_CODE, events)
     if event_value is not None and not (events == 1).any():
         raise DataError(
             f"Column {quoted(event)} never holds {quoted(event_value)}; correct "
@@ -124,4 +145,26 @@ def widen(
             pd.Series(events[rows], subject[rows]),
         )
         add_endpoint(wide, code, *(part.reindex(range(len(ids))) for part in own))
-    return pd.DataFrame(wide)
+    return _with_rivals(pd.DataFrame(wide), long[endpoint], endpoints)
+
+
+def _with_rivals(wide: pd.DataFrame, endpoints: pd.Series, rivals: Sequence[Any]) -> pd.DataFrame:
+    """With every other endpoint ended by the first of the `rivals`, which are endpoints."""
+    known = list(pd.unique(endpoints))
+    for rival in rivals:
+        if rival not in known:
+            raise DataError(
+                f"Column {quoted(endpoints.name)} holds {listed(known)}, and not {quoted(rival)}. "
+                + Message("Name one of those in {option.competing}.")
+            )
+    times = [Surv(*endpoint_columns(rival), event_value=1, allow_negative=True) for rival in rivals]
+    for code in (code for code in known if rivals and code not in rivals):
+        time, status = endpoint_columns(code)
+        own = Surv(time, status, event_value=1, allow_negative=True, competing=times)
+        variable = read_variable(wide, own)
+        for rival in times:  # the rival's own column keeps the type of the times
+            comes_first = variable.ruled_out & wide[rival.status].isin([1]).to_numpy(bool)
+            comes_first &= (wide[rival.time] < wide[time]).to_numpy(bool, na_value=False)
+            wide[time] = wide[time].mask(comes_first, wide[rival.time])
+        wide[status] = wide[status].mask(variable.ruled_out, COMPETING_CODE)
+    return wide

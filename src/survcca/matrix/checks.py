@@ -132,8 +132,14 @@ def _shortage(matrix: Matrix) -> tuple[str, Sequence[Hashable]] | None:
         return f"{FEW_EVENTS} events in {listed(scarce)}", scarce
     restricted = matrix.procedure.restricted
     least = FEW_EVENTS if restricted else FEW_JOINT_EVENTS
-    cut = [k for k, axis in enumerate(matrix.axes) if axis.censored or restricted]
+    cut = [
+        k
+        for k, axis in enumerate(matrix.axes)
+        if axis.censored or restricted or axis.variable.is_improper
+    ]
     joint = (events[cut] * counts) @ events[cut].T
+    for i, j in matrix.layout.exclusive:  # which no subject can have together
+        joint[cut.index(i), cut.index(j)] = joint[cut.index(j), cut.index(i)] = np.inf
     if not cut or joint.min() >= least:
         return None
     pair = sorted(cut[k] for k in np.unravel_index(joint.argmin(), joint.shape))

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from survcca.adjustment.settle import count_events
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
-from survcca.data.variable import ONE_SIDED, require_kinds
+from survcca.data.variable import FROM_THE_START, require_kinds
 from survcca.engine.settings import MOST_BEYOND, Latent, Procedure, Route, Settings
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
@@ -19,12 +21,13 @@ from survcca.pairwise import table as pair_table
 from survcca.pairwise.discrete import exclusive_indicators
 from survcca.pairwise.routes import route_of
 from survcca.survival.censoring import Censoring
+from survcca.survival.tails import share_beyond
 from survcca.words import option
 
 
 def needs_model(sample: Sample) -> bool:
     """Whether a variable has intervals or delayed entry."""
-    return any(variable.kind not in ONE_SIDED for variable in sample.variables)
+    return any(variable.kind not in FROM_THE_START for variable in sample.variables)
 
 
 def choose_procedure(
@@ -35,7 +38,7 @@ def choose_procedure(
     if is_auto(estimator) and procedure.sine is not None:
         if restricted:
             who = option("restricted", "True")
-            require_kinds(sample.variables, ONE_SIDED, who, "Leave that option out.")
+            require_kinds(sample.variables, FROM_THE_START, who, "Leave that option out.")
         chosen = "transformation" if needs_model(sample) else pair_table.default_estimator(sample)
         procedure = find_procedure(method, chosen)
     return pair_table.restricted(procedure) if restricted else procedure
@@ -76,13 +79,15 @@ def _kendall_by_model(by_pairs: Matrix) -> Matrix | None:
 
     That is with too few events for all the columns, and where much of a time was not seen. The
     model's tau would then be an extrapolation, and so another quantity than the unadjusted one. A
-    discrete column needs the model even so, since residuals break its ties.
+    discrete column needs the model even so, since residuals break its ties. A time with a competing
+    event keeps its tie at the top in the model's tau, which so extrapolates nothing.
     """
     sample = by_pairs.sample
     settings = by_pairs.settings
     if route_of(sample, settings) is not Route.RESIDUALS or settings.latent == "sine":
         return None
-    short = by_pairs.layout.shares_beyond.max() > MOST_BEYOND
+    proper = np.array([not axis.variable.is_improper for axis in by_pairs.axes])
+    short = (by_pairs.layout.shares_beyond * proper).max() > MOST_BEYOND
     discrete = any(k < by_pairs.size for k in sample.discrete)
     if short and not (discrete or settings.latent):
         return None
@@ -108,7 +113,9 @@ def _model_if_needed(sample: Sample, settings: Settings) -> Matrix | None:
         return None
     model = Matrix.of(sample, settings)
     model.layout.require_events()
-    short = model.layout.shares_beyond.max() > MOST_BEYOND
+    # Those who have had a competing event are not beyond follow-up: their record is complete.
+    times = (axis.first_event for axis in model.axes if axis.variable.is_time)
+    short = max(share_beyond(axis, sample.rows) for axis in times) > MOST_BEYOND
     if not (short or (model.adjusted and model.layout.censored)):
         return None
     # Kendall's tau could take these data, so the model must give all that it would.

@@ -12,8 +12,8 @@ from survcca._support import Floats
 from survcca.adjustment.projection import Projection
 from survcca.data.rows import Rows
 from survcca.data.sample import Sample
-from survcca.data.surv import Level
-from survcca.data.variable import Kind, Variable, indicator, label_array
+from survcca.data.surv import Level, Surv
+from survcca.data.variable import WITHOUT_RIVAL, Kind, Variable, indicator, label_array
 from survcca.engine.engine import Engine
 from survcca.engine.layout import Layout
 from survcca.engine.settings import Danger
@@ -72,13 +72,17 @@ def run_checks(engine: Engine) -> list[Check]:
     ]
 
 
-def _critical_z(count: int) -> float:
+def critical_z(count: int) -> float:
     """The |z| that fails one of `count` two-sided tests."""
     return float(-ndtri(min(_LEVEL, _LEVEL_IN_ALL / max(count, 1)) / 2))
 
 
 def _is_one_sided(axis: Axis) -> bool:
-    return not axis.delayed and bool((axis.known | axis.lost).all())
+    return not axis.delayed and _has_no_intervals(axis)
+
+
+def _has_no_intervals(axis: Axis) -> bool:
+    return bool((axis.known | axis.lost | axis.ruled_out).all())
 
 
 def _column_scores(layout: Layout, positions: list[int], weights: Floats) -> Floats:
@@ -122,7 +126,7 @@ def _dependent_censoring(engine: Engine) -> Iterator[Check]:
     scores = score_statistics(of_columns, of_censoring, engine.weights, sample.rows)
     by_level = [_between_levels(of_censoring[:, 0], axis, sample.rows) for axis in factors]
     scores = np.vstack([scores, *by_level]).ravel()
-    limit = np.inf if Danger.DEPENDENT in engine.procedure.withstands else _critical_z(len(scores))
+    limit = np.inf if Danger.DEPENDENT in engine.procedure.withstands else critical_z(len(scores))
     pairs = product([*columns, *factors], times)
     for (column, time), z, pvalue in zip(
         pairs, scores.tolist(), z_pvalues(scores).tolist(), strict=True
@@ -149,10 +153,10 @@ def _censored_near_event(engine: Engine) -> Iterator[Check]:
     times = [axis for axis in engine.axes if axis.variable.is_time and axis.variable.sign > 0]
     times = times[:MOST_TIMES_COMPARED]
     counts = engine.layout.sample.rows.counts
-    limit = max(_NEAR_Z, _critical_z(len(times) ** 2) + 0.5)
+    limit = max(_NEAR_Z, critical_z(len(times) ** 2) + 0.5)
     matters = Danger.NEAR not in engine.procedure.withstands
     for x, y in permutations(times, 2):
-        if not x.lost.any() or not (y.known | y.lost).all():
+        if not x.lost.any() or not _has_no_intervals(y):
             continue
         exactly = censored_at_event(x.variable, y.variable, counts, x.horizon) > 0
         seen, expected = events_after_censoring(x, y, counts, ties=exactly)
@@ -160,7 +164,22 @@ def _censored_near_event(engine: Engine) -> Iterator[Check]:
             excess = seen - expected
             z = excess / np.sqrt(max(expected, 1.0))
             flagged = matters and (z > limit or exactly)
-            yield Check(NEAR, x.variable.label, y.variable.label, excess, z, ndtr(-z), flagged)
+            labels = x.variable.label, y.variable.label
+            figures = {"ways": _ways_out(x.variable, y.variable) if flagged else []}
+            yield Check(NEAR, *labels, excess, z, ndtr(-z), flagged, figures)
+
+
+def _ways_out(x: Variable, y: Variable) -> list[str]:
+    """The remedies that can take a time x which is cut short by y."""
+    both_surv = isinstance(x.spec, Surv) and isinstance(y.spec, Surv)
+    can_follow = (x.observed & y.observed & (x.values > y.values)).any()
+    right_censored = x.kind is Kind.RIGHT_CENSORED and y.kind is Kind.RIGHT_CENSORED
+    takes = {
+        "competing": both_surv and not (x.competes or can_follow),
+        "composite": right_censored,
+        "semi-competing": right_censored and not (x.values > y.values).any(),
+    }
+    return [way for way, taken in takes.items() if taken]
 
 
 def _thin_tails(engine: Engine) -> Iterator[Check]:
@@ -185,7 +204,7 @@ def _quasi_independence(sample: Sample) -> Iterator[Check]:
         tau, error = _entry_tau(sample, group)
         z = tau / error
         other = group[1].label if len(group) > 1 else None
-        flagged = len(groups) == 1 and abs(z) > _critical_z(1)
+        flagged = len(groups) == 1 and abs(z) > critical_z(1)
         if not np.isnan(z):
             yield Check(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
 
@@ -200,7 +219,7 @@ def _entry_tau(sample: Sample, group: Sequence[Variable]) -> tuple[float, float]
     entry, exit_, event = entry_and_exit(group)
     strict = conditional_tau(entry, exit_, event, rows, strict=True)
     unfollowed, counts = sample.unfollowed or ((), np.zeros(0))
-    same_times = [v for v in unfollowed if any(v.spec == other.spec for other in group)]
+    same_times = [v for v in unfollowed if any(v.label == other.label for other in group)]
     if not same_times or not rows.is_simple:
         return strict
     more_entry, more_exit, more_event = entry_and_exit(same_times)
@@ -215,7 +234,7 @@ def _entry_tau(sample: Sample, group: Sequence[Variable]) -> tuple[float, float]
         strict=False,
     )
     largest_z = max(abs(loose[0] / loose[1]), abs(strict[0] / strict[1]))
-    return loose if largest_z <= _critical_z(1) else strict
+    return loose if largest_z <= critical_z(1) else strict
 
 
 def _steps_followed(axis: Axis) -> float:
@@ -247,25 +266,28 @@ def dropped_row_checks(sample: Sample) -> list[Check]:
     lost, counts = sample.dropped
     if not lost:
         return []
-    by_spec = {variable.spec: variable for variable in lost}
+    by_label = {variable.label: variable for variable in lost}
     found = []
     for kept in sample.variables:
         if kept.kind is Kind.FACTOR:  # its many levels have no order
             continue
         spec = kept.spec
-        dropped = by_spec[spec.column if isinstance(spec, Level) else spec]
+        dropped = by_label[spec.column if isinstance(spec, Level) else kept.label]
         if isinstance(spec, Level) and dropped.categories is not None:
             code = dropped.categories.astype(object).get_indexer(label_array(spec.levels))
             dropped = indicator(replace(spec, position=int(code[spec.position])), dropped.values)
         if counts @ dropped.present >= _FEWEST_DROPPED:
             found.append(_dropped_row_check(sample, kept, dropped))
-    limit = _critical_z(len(found))
+    limit = critical_z(len(found))
     return [check._replace(flagged=abs(check.statistic) > limit) for check in found]
 
 
 def _dropped_row_check(sample: Sample, kept: Variable, dropped: Variable) -> Check:
+    """A competing event counts as a censoring here, so the test is of the event's own hazard."""
     both = replace(
         kept,
+        kind=WITHOUT_RIVAL.get(kept.kind, kept.kind),
+        ruled_out_at=None,
         low=np.r_[kept.low, dropped.low],
         high=np.r_[kept.high, dropped.high],
         entry=None if kept.entry is None else np.r_[kept.entry, dropped.entry],

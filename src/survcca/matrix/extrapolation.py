@@ -64,7 +64,7 @@ def _early_fit(matrix: Matrix) -> tuple[Matrix, list[int]] | None:
         a.variable.label: a.horizon for a in matrix.layout.every_axis
     }
     cut = []
-    for k in linkable(matrix.layout):
+    for k in linkable(matrix.layout, improper=True):
         axis = matrix.axes[k]
         if (horizon := _early_horizon(axis, counts)) < axis.horizon:
             horizons[axis.variable.label] = horizon

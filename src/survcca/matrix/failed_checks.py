@@ -18,7 +18,7 @@ from survcca.matrix.diagnostics import (
     THIN,
     Check,
 )
-from survcca.words import Message, quoted
+from survcca.words import Message, quoted, separated
 
 
 def worst_first(checks: Sequence[Check]) -> list[Check]:
@@ -56,6 +56,20 @@ def _dependent(failed: Sequence[Check]) -> Finding:
     )
 
 
+_WAYS_OUT = {
+    "competing": Message(
+        " If the second rules the first out, say so with Surv(..., competing=).",
+        command_line=" If the second rules the first out, say so with --competing.",
+    ),
+    "composite": Message(" For the time to either, {call.composite} makes a composite endpoint."),
+    "semi-competing": Message(
+        ' For the link between the two themselves, use kendall(estimator="semi-competing").',
+        command_line=" For the link between the two themselves, use survcca kendall --estimator "
+        "semi-competing.",
+    ),
+}
+
+
 def _near(failed: Sequence[Check]) -> Finding:
     others = [f"{quoted(check.variable)} by {quoted(check.other)}" for check in failed[1:4]]
     if len(failed) > 4:
@@ -64,14 +78,10 @@ def _near(failed: Sequence[Check]) -> Finding:
         NEAR,
         "{variables[0]!r} is censored exactly at, or shortly before, the event of "
         "{variables[1]!r} far more often than by chance{likewise}, so its censoring is not "
-        "independent and the estimate may be biased. Check how both events are coded. Then use a "
-        "composite endpoint, which {call.composite} makes of the first of the two events; {ways}.",
+        "independent and the estimate may be biased. Check how both events are coded.{ways}",
         [failed[0].variable, failed[0].other],
         likewise=f" (likewise {', '.join(others)})" if others else "",
-        ways=Message(
-            'kendall(estimator="semi-competing"); or survival_pca(competing=)',
-            command_line="survcca kendall --estimator semi-competing; or survcca pca --competing",
-        ),
+        ways=separated("", [_WAYS_OUT[way] for way in failed[0].figures["ways"]]),
     )
 
 

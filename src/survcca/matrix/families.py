@@ -73,10 +73,14 @@ class FamilyComparison:
         ]
 
 
-def linkable(layout: Layout) -> list[int]:
-    """The analysed times, less any that is left-censored and so has no survival copula here."""
+def linkable(layout: Layout, improper: bool = False) -> list[int]:
+    """The analysed times, less any that is left-censored and so has no survival copula here.
+
+    Nor has one that a competing event makes `improper`, unless those are asked for.
+    """
     variables = [axis.variable for axis in layout.axes[: layout.size]]
-    return [k for k, variable in enumerate(variables) if variable.is_time and variable.sign > 0]
+    times = [k for k, variable in enumerate(variables) if variable.is_time and variable.sign > 0]
+    return [k for k in times if improper or not variables[k].is_improper]
 
 
 def compare_families(

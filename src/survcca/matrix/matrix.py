@@ -24,9 +24,9 @@ from survcca.limits import announce_if_large, require_matrix
 from survcca.matrix.adjustment import regress, settle
 from survcca.matrix.diagnostics import Check, run_checks
 from survcca.matrix.families import FamilyComparison, compare_families, linkable
-from survcca.matrix.procedures import engine_of, require_supported
+from survcca.matrix.procedures import engine_for, with_causes
 from survcca.matrix.repair import Repair, correlation_differential, repair
-from survcca.model.residuals import tested_axis
+from survcca.model.residuals import scored_axis
 from survcca.survival.margin import Axis, Margin
 from survcca.words import Message
 
@@ -49,10 +49,8 @@ class Matrix:
     @classmethod
     def of(cls, sample: Sample, settings: Settings) -> Matrix:
         """Under the sample's own weights, with no check that the whole of it can be estimated."""
-        require_supported(settings.procedure, sample.variables)
-        sample = settle(sample, settings)
-        kind = engine_of(sample, settings)
-        return cls(kind(kind.lay_out(sample, settings), sample.rows.weights, original=True))
+        sample = settle(with_causes(sample, settings), settings)
+        return cls(engine_for(sample, settings))
 
     @classmethod
     def fit(cls, sample: Sample, settings: Settings) -> Matrix:
@@ -109,8 +107,8 @@ class Matrix:
             order = self.sample.rows.permutation(rng)
             for k in positions:
                 variables[k] = variables[k].take(order)
-        layout = self.layout.on(replace(self.sample, variables=tuple(variables)))
-        layout = replace(layout, settings=replace(self.settings, censoring="independent"))
+        layout = replace(self.layout, settings=replace(self.settings, censoring="independent"))
+        layout = layout.on(replace(self.sample, variables=tuple(variables)))
         return Matrix(self.engine.permuted(layout, group_of))
 
     def select(self, positions: Ints, original: bool = False) -> Matrix:
@@ -319,7 +317,8 @@ class Matrix:
     @lazy
     def tested_axes(self) -> tuple[Axis, ...]:
         """The `axes` that a score test takes. Under a flexible design, a time is its residual."""
-        return tuple(tested_axis(axis, self.sample, self.weights) for axis in self.axes)
+        unfolding = self.engine.unfolding
+        return tuple(scored_axis(axis, self.sample, self.weights, unfolding) for axis in self.axes)
 
     @lazy
     def checks(self) -> list[Check]:
@@ -369,8 +368,8 @@ class Matrix:
         scale = self.engine.scale
         moved = self.engine.latent_influences(list(combinations(range(len(self.axes)), 2)))
         if tied := scale.tied_entries(self.size):
-            by_ties = np.array([scale.tie_gradient(at, self.partial) for at in tied])
-            moved = np.vstack([moved, np.pad(by_ties, [(0, 0), (0, self.engine.n_priors)])])
+            by_ties = (scale.tie_gradient(at, self.partial) for at in tied)
+            moved = np.vstack([moved, *(np.pad(g, (0, moved.shape[1] - len(g))) for g in by_ties)])
         return self.engine.by_unit(moved)
 
     def influence(self) -> Iterator[Influence]:

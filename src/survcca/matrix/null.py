@@ -41,7 +41,7 @@ def plain_scores(axis: Axis, weights: Floats, by_value: bool) -> Floats:
 def _periods(matrix: Matrix, positions: Iterable[int]) -> Iterator[tuple[int, Periods]]:
     """Of the times with intervals or delayed entry, each with its number among the `positions`."""
     for number, axis in enumerate(matrix.tested_axes[k] for k in positions):
-        if axis.variable.kind not in ONE_SIDED and not axis.steps.is_simple:
+        if axis.variable.kind not in ONE_SIDED and Periods.apply_to(axis.steps):
             yield number, Periods(axis.steps, matrix.weights)
 
 

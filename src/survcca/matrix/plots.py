@@ -35,7 +35,8 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
         curves = matrix.engine.regressions[known[time]].risk_groups(check_count("groups", groups))
         axis = matrix.axes[known[time]]
         sign = axis.variable.sign
-        simple = axis.steps.first is None
+        curve = "Kaplan–Meier" if axis.steps.first is None else "Turnbull"
+        curve = "Aalen–Johansen" if axis.ruled_out.any() else curve
         ends = ("highest risk", "lowest risk") if sign > 0 else ("highest values", "lowest values")
         entries: list[tuple[Artist, str]] = []
         for k, (steps, seen, model) in enumerate(curves):
@@ -48,7 +49,7 @@ def model_fit(matrix_of: Callable[[Any], Matrix | GivenMatrix]) -> Plot:
         ax.set_ylim(0, 1.02)
         style.resize(ax, 7.2)
         style.legend(ax, entries)
-        note = f"{'Kaplan–Meier' if simple else 'Turnbull'} (solid) against the model (dashes)"
+        note = f"{curve} (solid) against the model (dashes)"
         chance = "Chance of no event yet" if sign > 0 else "Chance of a lower value"
         style.describe(ax, f"Fit of the {matrix.procedure.estimator} model", time, chance, note)
 

@@ -3,11 +3,16 @@
 from collections.abc import Iterable
 from typing import Literal
 
+import numpy as np
+
+from survcca.competing.causes import with_causes_censored, with_causes_competing
 from survcca.data.sample import Sample
-from survcca.data.variable import Variable, require_kinds
+from survcca.data.variable import Kind, Variable, require_kinds
 from survcca.engine.engine import Engine
+from survcca.engine.layout import cut_axes
 from survcca.engine.settings import Procedure, Route, Settings
 from survcca.errors import DataError, check_choice
+from survcca.matrix.competing import CompetingEngine, CompetingLayout
 from survcca.model import table as model_table
 from survcca.model.engine import ModelEngine
 from survcca.model.residual_engines import CopulaEngine, ResidualEngine
@@ -15,7 +20,7 @@ from survcca.pairwise import table as pair_table
 from survcca.pairwise.engine import PairEngine
 from survcca.pairwise.measure import Measure
 from survcca.pairwise.routes import route_of
-from survcca.words import Message, option, separated
+from survcca.words import Message, option, quoted, separated
 
 ModelName = Literal["transformation", "probit", "cox"]
 FamilyName = Literal["clayton", "gumbel", "frank"]
@@ -35,11 +40,15 @@ _ENGINES: dict[Route | None, type[Engine]] = {
 }
 
 
-def engine_of(sample: Sample, settings: Settings) -> type[Engine]:
-    """For a sample whose adjustment is settled."""
-    if not isinstance(settings.procedure, Measure):
-        return ModelEngine
-    return _ENGINES.get(route_of(sample, settings), PairEngine)
+def engine_for(sample: Sample, settings: Settings) -> Engine:
+    """The fit itself, of a sample whose adjustment is settled."""
+    kind: type[Engine] = ModelEngine
+    if isinstance(settings.procedure, Measure):
+        kind = _ENGINES.get(route_of(sample, settings), PairEngine)
+    if any(variable.competes for variable in sample.variables):
+        layout = CompetingLayout.of(sample, settings, kind)
+        return CompetingEngine(layout, sample.rows.weights, original=True)
+    return kind(kind.lay_out(sample, settings), sample.rows.weights, original=True)
 
 
 def procedures() -> dict[str, dict[str, Procedure]]:
@@ -92,3 +101,35 @@ def require_supported(procedure: Procedure, variables: Iterable[Variable]) -> No
         ]
         who = f"{procedure.name} ({procedure.estimator})"
         require_kinds([variable], procedure.supports, who, "Use " + separated(" or ", ways) + ".")
+
+
+def with_causes(sample: Sample, settings: Settings) -> Sample:
+    """The sample in which causes from one status column compete, if the procedure can take that.
+
+    Raises `DataError` for a variable that it cannot take.
+    """
+    procedure = settings.procedure
+    require_supported(procedure, sample.variables)
+    if (endless := _without_horizon(sample, settings)) is not None:
+        raise DataError(
+            f"Variable {quoted(endless.label)} is infinite after a competing event, so it has no "
+            "Pearson correlation. "
+            + Message("Give it a {option.horizon}, or use {option.method:spearman}.")
+        )
+    competing = with_causes_competing(sample)
+    if competing is sample:
+        return sample
+    if Kind.COMPETING in procedure.supports and _without_horizon(competing, settings) is None:
+        return competing
+    return with_causes_censored(sample)
+
+
+def _without_horizon(sample: Sample, settings: Settings) -> Variable | None:
+    """For a correlation of the values themselves, the first time that is infinite and uncut."""
+    if settings.procedure.route is not Route.VALUES:
+        return None
+    if not any(variable.is_improper for variable in sample.variables):
+        return None
+    limits = [axis.horizon for axis in cut_axes(sample, settings.horizon)]
+    uncut = (v for v, limit in zip(sample.variables, limits, strict=True) if limit == np.inf)
+    return next((variable for variable in uncut if variable.is_improper), None)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from survcca.competing.causes import competing_notes
 from survcca.engine.settings import SHORT_FOLLOW_UP, Danger, Procedure
 from survcca.findings import Finding, note
 from survcca.matrix.extrapolation import range_notes
@@ -31,6 +32,10 @@ def region_text(margin: Margin) -> str:
     text = f"{quoted(axis.variable.label)} {'up' if sign > 0 else 'down'} to {sign * last + 0:.6g}"
     beyond = "last longer" if sign > 0 else "lie lower"
     details = [f"{left:.1%} {beyond}"] if left > 0 else ["its whole range"]
+    if axis.ruled_out.any():
+        competing = int(margin.counts @ axis.ruled_out)
+        lost = int(margin.counts @ axis.lost)
+        details = [f"incidence {1 - left:.1%}", f"{competing:,} competing and {lost:,} censored"]
     if axis.horizon < np.inf:
         reached = "" if axis.beyond.any() else ", past the end of follow-up"
         details.append(f"horizon {axis.horizon:.6g}{reached}")
@@ -93,21 +98,25 @@ def _at_last_event(margin: Margin) -> int:
     axis = margin.axis
     if axis.is_coarse:
         return int(margin.counts @ axis.reaches(axis.steps.times[-1]))
-    return round(Curve(axis.steps, margin.counts).at_risk[-1])
+    return round(Curve(axis.steps.cause_specific, margin.counts).at_risk[-1])
 
 
 def events_table(matrix: Matrix) -> pd.DataFrame:
-    """For each time: the events inside its horizon and the other subjects; the last event used,
-    the subjects at risk there, and the share of the distribution beyond it."""
+    """For each time: the events inside its horizon, any competing ones, and the other subjects;
+    the last event used, the subjects at risk there, and the share of the distribution beyond it."""
     margins = [margin for margin in _own_margins(matrix) if margin.axis.variable.is_time]
     events = np.array([m.counts @ m.axis.steps.event for m in margins], np.int64)
+    competing = np.array([m.counts @ m.axis.ruled_out for m in margins], np.int64)
     columns = {
         "events": events,
-        "censored": np.array([m.counts.sum() for m in margins], np.int64) - events,
+        "competing": competing,
+        "censored": np.array([m.counts.sum() for m in margins], np.int64) - events - competing,
         "last event": [m.axis.variable.sign * m.axis.steps.times[-1] + 0 for m in margins],
         "at risk there": [_at_last_event(m) for m in margins],
         "share beyond": [m.curve.survival[-1] for m in margins],
     }
+    if not any(m.axis.variable.competes for m in margins):
+        del columns["competing"]
     if any(m.axis.horizon < np.inf for m in margins):
         columns["reach the horizon"] = [int(m.counts @ m.axis.beyond) for m in margins]
     return pd.DataFrame(columns, label_index([m.axis.variable.label for m in margins]))
@@ -154,12 +163,19 @@ def _censoring_note(procedure: Procedure) -> Finding:
     return note("censoring assumed", "Censoring is assumed to be {given}.", given=given)
 
 
+def _still_free(margin: Margin) -> float:
+    """The share that has had neither the event nor a competing one when follow-up ends."""
+    curve = margin.curve
+    return float((curve if curve.steps.first_event is None else curve.first_event).survival[-1])
+
+
 def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
     """How to read the sign, what is assumed, and what short follow-up does."""
     margins = _own_margins(matrix)
     notes: list[Text] = []
     if any(m.axis.variable.is_time and m.axis.variable.sign > 0 for m in margins):
         notes.append(LONGER_TIMES)
+    notes += competing_notes(matrix.sample)
     if full and matrix.layout.censored:
         notes.append(_censoring_note(matrix.procedure))
     if late := [m.axis.variable.label for m in margins if m.axis.delayed]:
@@ -169,15 +185,15 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
             "sampled."
         )
         notes.append(note("delayed entry", template, late))
-    if bins := [len(axis.steps.times) for axis in matrix.axes if axis.is_coarse]:
+    if bins := matrix.engine.bins:
         template = (
             "For speed, censored pairs are on a grid of up to {bins:,} bins. That moves an "
             "estimate by under a twentieth of its standard error; {option.estimator:mirrored} is "
             "exact."
         )
-        notes.append(note("grid", template, bins=max(bins)))
+        notes.append(note("grid", template, bins=bins))
     notes += matrix.engine.notes()
-    short = [m.axis.variable.label for m in margins if m.curve.survival[-1] > SHORT_FOLLOW_UP]
+    short = [m.axis.variable.label for m in margins if _still_free(m) > SHORT_FOLLOW_UP]
     if short and (effect := matrix.engine.describe().short_follow_up):
         template = (
             "For {variables:list}, much of the distribution lies beyond follow-up or the horizon, "

@@ -52,7 +52,8 @@ _WORTH_THREADS = 3000  # rows
 class ConditionalModel:
     """The model of some margins, of which the first `size` are not covariates.
 
-    `laws` holds the law of each time's error, by its position. All is given any `design`.
+    `laws` holds the law of each time's error, by its position. All is given any `design`. Two times
+    that are `exclusive` rule each other out. They are not linked, and their correlation is −1.
 
     Attributes
     ----------
@@ -68,12 +69,14 @@ class ConditionalModel:
         size: int,
         laws: Mapping[int, ErrorLaw],
         design: Design | None = None,
+        exclusive: Sequence[Entry] = (),
     ) -> None:
         self.margins = margins
         self.labels = [margin.axis.variable.label for margin in margins]
         self.plain = [k for k in range(len(margins)) if k not in laws]
         self.failures: dict[Entry, UndefinedError] = {}
         self._size = size
+        self._exclusive = exclusive
         self._laws = laws
         self._weights = margins[0].weights
         self._delayed = {k for k in laws if margins[k].axis.delayed}
@@ -92,7 +95,7 @@ class ConditionalModel:
             self._predictors.whitened  # noqa: B018  (once, before any threads)
 
         self._singles, faults = self._each(self._fit_alone, list(laws))
-        pairs = list(combinations(self._singles, 2))
+        pairs = [pair for pair in combinations(self._singles, 2) if pair not in exclusive]
         self._together: dict[Entry, Sieve] = {}
         self._links: dict[Entry, NormalCorrelation] = {}
         if self._delayed:
@@ -210,6 +213,8 @@ class ConditionalModel:
                 error = determined_error(self.labels[k])
             self.failures |= {(min(k, j), max(k, j)): error for j in range(count) if j != k}
         self.matrix = to_correlation(self._covariance)
+        for i, j in self._exclusive:
+            self.matrix[i, j] = self.matrix[j, i] = np.nan if (i, j) in self.failures else -1.0
 
     # What was found
 
@@ -217,6 +222,11 @@ class ConditionalModel:
         """The entry of R for two times; NaN if it does not exist."""
         fit = self._links.get(pair) or self._together.get(pair)
         return np.nan if fit is None else fit.rho
+
+    def column_variance(self, k: int) -> float:
+        """That of the plain columns' part in a time's regression, given any design."""
+        beta = self.regressions[k].coefficients[: len(self.plain)]
+        return max(float(beta @ self._sigma @ beta), 0.0)
 
     def linked(self, pair: Entry) -> Linked:
         """The normal scores of two times' errors."""
@@ -293,6 +303,8 @@ class ConditionalModel:
         those comes its change with the prior of each time that is `shaped`."""
         if i in self.unbounded or j in self.unbounded:
             return np.full(len(self._weights) + len(self.shaped), np.nan)
+        if (i, j) in self._exclusive:
+            return np.zeros(len(self._weights) + len(self.shaped))
         both = [i, j]
         variances = self._covariance.diagonal()[both]
         by_rho = 1 / np.sqrt(variances.prod())
@@ -325,13 +337,27 @@ class ConditionalModel:
             gradients.append(self._pull_back(fit, own_adjoints, by_rho if fit is together else 0.0))
         return self._in_weights(gradients)
 
-    def shape_gradient(self, k: int) -> Floats:
-        """The same for the shape of one time."""
-        adjoints: dict[Fit, list[Adjoint]] = {}
+    def time_gradient(
+        self, k: int, by_shape: float = 0.0, by_incidence: float = 0.0, by_variance: float = 0.0
+    ) -> Floats:
+        """The same for a value that has these derivatives in one time's shape, its incidence and
+        its `column_variance`."""
         parts = self.regressions[k].parts
+        beta = self.regressions[k].coefficients[: len(self.plain)]
+        means = self._z @ beta
+        per_weight = by_variance / self._weights.sum()
+        gradients = [
+            Gradient(per_weight * means**2, [(2 * per_weight * self._weights * means, beta)])
+        ]
+        adjoints: dict[Fit, list[Adjoint]] = {}
         for part in parts:
-            self._adjoints(adjoints, part.fit)[part.side].shape = 1 / len(parts)
-        return self._in_weights([self._pull_back(fit, own, 0.0) for fit, own in adjoints.items()])
+            adjoint = self._adjoints(adjoints, part.fit)[part.side]
+            adjoint.shape = by_shape / len(parts)
+            adjoint.beta[: len(beta)] = 2 * by_variance * self._sigma @ beta / len(parts)
+            if by_incidence:
+                gradients.append(part.pull_back_incidence(by_incidence / len(parts), adjoint))
+        gradients += [self._pull_back(fit, own, 0.0) for fit, own in adjoints.items()]
+        return self._in_weights(gradients)
 
     def _adjoints(self, adjoints: dict[Fit, list[Adjoint]], fit: Fit) -> list[Adjoint]:
         """Those of one fit, which start at zero."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,10 +12,18 @@ import numpy as np
 from survcca._support import Floats, lazy, thread_map
 from survcca.data.rows import Influence, centred
 from survcca.data.sample import Sample
-from survcca.data.variable import ONE_SIDED
-from survcca.engine.engine import NO_CENSORING, Description, Engine, Linked, Regression, Shape
+from survcca.data.variable import FROM_THE_START
+from survcca.engine.engine import (
+    NO_CENSORING,
+    Description,
+    Engine,
+    Linked,
+    Regression,
+    Shape,
+    Shrinkage,
+)
 from survcca.engine.layout import Layout, cut_axes
-from survcca.engine.scale import Entry, LatentScale
+from survcca.engine.scale import Entry, LatentScale, TieCurves
 from survcca.engine.scorer import Tables
 from survcca.engine.settings import Settings
 from survcca.errors import DataError, UndefinedError
@@ -23,6 +32,7 @@ from survcca.limits import job_steps, worth_threads
 from survcca.model import remarks
 from survcca.model.conditional import ConditionalModel
 from survcca.model.implied import ImpliedCurves
+from survcca.model.improper import ImproperCurves, ImproperTime
 from survcca.model.law import ErrorLaw
 from survcca.model.log_gamma import LARGEST_SHAPE
 from survcca.model.shape_variance import secant_step, shapes_apart, steepened, with_priors
@@ -100,7 +110,7 @@ class ModelEngine(Engine):
     def require_fit(self) -> None:
         self.layout.require_events()
         variables = [axis.variable for axis in self.axes]
-        by_pairs = all(variable.kind in ONE_SIDED for variable in variables)
+        by_pairs = all(variable.kind in FROM_THE_START for variable in variables)
         model = f"The {self.procedure.estimator} model"
         if gaps := [variable.label for variable in variables if not variable.complete]:
             cause = (
@@ -136,7 +146,8 @@ class ModelEngine(Engine):
     @lazy
     def _model(self) -> ConditionalModel:
         laws = {k: self._law(k) for k in self.layout.times}
-        return ConditionalModel(self.margins, self.layout.size, laws, self.layout.design)
+        layout = self.layout
+        return ConditionalModel(self.margins, layout.size, laws, layout.design, layout.exclusive)
 
     @property
     def raw(self) -> Floats:
@@ -160,8 +171,24 @@ class ModelEngine(Engine):
             name = self.procedure.estimator
             figures: dict[str, Any] = {"name": name, "method": option("method", name)}
             raise DataError(Message(template, labels=self.labels(*coarse), **figures))
-        curves = ImpliedCurves(self.margins, shares, sine.subjects)
+        curves: TieCurves = ImpliedCurves(self.margins, shares, sine.subjects)
+        if any(axis.variable.is_improper for axis in self.axes):
+            size = self.layout.size
+            curves = ImproperCurves(self.margins, size, self._improper, curves, sine.subjects)
         return LatentScale(sine, curves if len(curves.i) else None, reports_ranks=True)
+
+    @lazy
+    def _improper(self) -> dict[int, ImproperTime]:
+        return {
+            k: ImproperTime(regression, partial(self._model.time_gradient, k))
+            for k, regression in self._model.regressions.items()
+            if self.axes[k].variable.is_improper
+        }
+
+    def shrinkage(self, k: int) -> Shrinkage | None:
+        if k not in self._improper:
+            return None
+        return self._improper[k].shrinkage(self._model.column_variance(k))
 
     @property
     def steps(self) -> float:
@@ -198,7 +225,9 @@ class ModelEngine(Engine):
             change, stands_for = secant_step(self.shapes[k])
             return self._model.change_with_shape(k, change) / stands_for
 
-        times = [] if self.given_shapes else list(self.shapes)
+        # What is reported of some times is what was seen of them, in which the shape has no part.
+        seen = set(self._improper) if not self.is_latent else set(np.ravel(self.layout.exclusive))
+        times = [] if self.given_shapes else [k for k in self.shapes if k not in seen]
         return dict(zip(times, thread_map(secants, times, parallel=self._threaded), strict=True))
 
     def _centred(self, gradient: Floats) -> Floats:
@@ -237,7 +266,7 @@ class ModelEngine(Engine):
     @lazy
     def _shape_influences(self) -> dict[int, Floats]:
         fitted = [k for k in self._model.shaped if k in self._model.regressions]
-        return {k: self._centred(self._model.shape_gradient(k)) for k in fitted}
+        return {k: self._centred(self._model.time_gradient(k, by_shape=1.0)) for k in fitted}
 
     @lazy
     def _shapes_by_unit(self) -> Influence:

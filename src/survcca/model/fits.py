@@ -75,8 +75,13 @@ class Predictors:
         """Σβ: the covariance of those means with each column, and with each group's indicator."""
         if not self.n_groups:
             return self.covariance @ beta
-        weighted = self.shares * self.means(beta)
-        return np.r_[weighted @ self.z, np.bincount(self.groups, weighted, self.n_groups)]
+        return self.in_coefficients(self.shares * self.means(beta))
+
+    def in_coefficients(self, by_mean: Floats) -> Floats:
+        """From a value's derivative in each row's β′z and intercept, that in the coefficients."""
+        if not self.n_groups:
+            return by_mean @ self.z
+        return np.r_[by_mean @ self.z, np.bincount(self.groups, by_mean, self.n_groups)]
 
     @lazy
     def white(self) -> Floats:
@@ -133,12 +138,14 @@ class FittedTime(NamedTuple):
 class Adjoint:
     """The derivatives of some value in what a fit found for one time.
 
-    `ends` are those in the low and the high end of each row's `residuals`: 2 × rows.
+    `ends` are those in the low and the high end of each row's `residuals`: 2 × rows. `top` is that
+    in h at the end of the last step.
     """
 
     beta: Floats
     shape: float = 0.0
     ends: Floats | None = None
+    top: float = 0.0
 
 
 @dataclass

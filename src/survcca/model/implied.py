@@ -18,6 +18,15 @@ _MOST_CUTS = 48
 _STEP = 1e-6
 
 
+def rank_covariance(ends: Floats, expected_signs: Floats, subjects: int) -> float:
+    """A rank correlation before it is normalised for ties, of a column whose steps have these
+    `ends`. Entry (a, b) is the mean sign of the other variable in step a less that in step b."""
+    masses = np.diff(ends)
+    ranks = ends[1:] + ends[:-1] - 1
+    column_terms = np.sign(ranks[:, None] - ranks) if subjects == 2 else 3 * ranks[:, None]
+    return float(masses @ (column_terms * expected_signs) @ masses)
+
+
 class ImpliedCurves:
     """The `TieCurves` of the model, for a rank correlation that compares so many `subjects`.
 
@@ -52,12 +61,7 @@ class ImpliedCurves:
         # The other variable's mean in each step, over the spread of two subjects' difference.
         means = z * rho / np.sqrt(2 * max(1 - rho * rho, 1e-300) * (masses @ z**2))
         expected_signs = 2 * ndtr(means[:, None] - means) - 1
-        ranks = ends[1:] + ends[:-1] - 1
-        if self._subjects == 2:
-            column_terms = np.sign(ranks[:, None] - ranks)
-        else:
-            column_terms = 3 * ranks[:, None]
-        return float(masses @ (column_terms * expected_signs) @ masses / np.sqrt(untied))
+        return rank_covariance(ends, expected_signs, self._subjects) / float(np.sqrt(untied))
 
     def at(self, latent: Floats) -> Floats:
         """Each pair's rank correlation, and its slope by central differences."""

@@ -17,6 +17,7 @@ from survcca.model.scores import TimeTable
 from survcca.model.transformation import Transformation
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Axis, Margin
+from survcca.survival.normal import normal_density
 
 _MOST_POINTS = 200  # of a drawn curve
 
@@ -53,6 +54,29 @@ class TimeInFit:
         fitted = self.fitted
         scores = marginal_scores(self.time.law, fitted.shape, self.variance, fitted.edges)
         return scores * np.sqrt(1 + self.slopes @ self.predictors.covariances(self.slopes))
+
+    @lazy
+    def _top_scores(self) -> Floats:
+        """The normal score of each row's error at the end of the last step, and its derivatives."""
+        fitted = self.fitted
+        errors = fitted.edges[fitted.position[-1]] - self.predictors.means(fitted.beta)
+        return self.time.law.normal_scores(errors, fitted.shape)
+
+    @property
+    def incidence(self) -> float:
+        """The chance of the event by the last step, averaged over the rows' columns."""
+        return float(self.predictors.shares @ ndtr(self._top_scores[0]))
+
+    def pull_back_incidence(self, factor: float, adjoint: Adjoint) -> Gradient:
+        """Add to `adjoint` the derivatives of `factor` times that. Returns the direct ones."""
+        score, by_error, by_shape = self._top_scores
+        by_score = factor * self.predictors.shares * normal_density(score)
+        by_mean = -by_score * by_error
+        adjoint.top -= by_mean.sum()
+        adjoint.beta += self.predictors.in_coefficients(by_mean)
+        adjoint.shape += by_score @ by_shape
+        by_weight = factor * (ndtr(score) - self.incidence) / self.time.margin.weights.sum()
+        return Gradient(by_weight, [(by_mean, self.fitted.beta)])
 
     @lazy
     def _rescaling(self) -> Rescaling:
@@ -105,6 +129,10 @@ class TimeRegression:
     @property
     def slopes(self) -> Floats:
         return np.mean([part.slopes for part in self.parts], axis=0)
+
+    @property
+    def incidence(self) -> float:
+        return float(np.mean([part.incidence for part in self.parts]))
 
     def table(self, spread: float) -> TimeTable:
         """For a latent variable whose standard deviation is `spread`."""

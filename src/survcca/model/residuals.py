@@ -7,11 +7,13 @@ the least-squares residual of its normal scores.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from survcca._support import Floats, Ints
 from survcca.adjustment.projection import Projection
+from survcca.competing.unfolding import Unfolding
 from survcca.data.design import Design
 from survcca.data.sample import Sample
 from survcca.data.variable import Kind
@@ -21,8 +23,10 @@ from survcca.model.fits import Predictors, Time
 from survcca.model.law import ErrorLaw
 from survcca.model.sieve import Sieve
 from survcca.model.transformation import Transformation
+from survcca.survival.curve import Steps
 from survcca.survival.margin import Axis, Margin
 from survcca.survival.normal_scores import interval_means, level_scores
+from survcca.survival.scores import imputed_ranks
 
 _DIGITS = 9  # so that rows which are alike stay tied, whatever rounding they met
 _FAR = 40.0  # a normal score beyond any that is finite
@@ -95,8 +99,29 @@ def residual_axis(axis: Axis, sample: Sample, on_all_rows: Projection) -> Axis:
     return Axis(replace(variable, low=values, high=values, categories=None))
 
 
-def tested_axis(axis: Axis, sample: Sample, weights: Floats) -> Axis:
-    """What a score test takes: under a flexible design, the residual of a time that is followed."""
-    if sample.design is None or not (sample.is_flexible and axis.is_followed):
+def scored_axis(
+    axis: Axis, sample: Sample, weights: Floats, unfolding: Unfolding | None = None
+) -> Axis:
+    """What a score test takes of one of a sample's variables.
+
+    Under a flexible design, that is the residual of a time that is followed. With a competing
+    event it is found on the unfolded rows, as it is where follow-up depends on a column.
+    """
+    design = sample.design if sample.is_flexible and axis.is_followed else None
+    if unfolding is None or not axis.ruled_out.any():
+        return axis if design is None else time_residual(axis, design, weights, sample.rows.counts)
+    if design is None and not unfolding.is_stratified:
         return axis
-    return time_residual(axis, sample.design, weights, sample.rows.counts)
+    unfolded = Axis(unfolding.variable(axis.variable), axis.horizon)
+    if design is not None:
+        shares = unfolding.under(weights)
+        counts = sample.rows.counts[unfolding.subject] * shares.values
+        unfolded = time_residual(unfolded, design.take(unfolding.subject), shares.weights, counts)
+    scores = partial(_folded_ranks, unfolding, unfolded.steps)
+    return axis.with_steps(replace(axis.steps, scores=scores))
+
+
+def _folded_ranks(unfolding: Unfolding, steps: Steps, weights: Floats) -> Floats:
+    """Each subject's part in the sum of the unfolded rows' rank scores."""
+    shares = unfolding.under(weights)
+    return shares.pull_back(imputed_ranks(steps, shares.weights))

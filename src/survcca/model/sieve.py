@@ -316,6 +316,7 @@ class Sieve:
             rows = self._places, self._offsets, self._shared, self._z, np.ones(len(scores))
             by_values = assemble(*rows, Terms(scores, self._terms.hessians))[0]
             by_betas[0] -= ends.sum(axis=0) @ self._z
+        by_values[self._offsets[1:] - 1] += [adjoint.top for adjoint in adjoints]
         by_values[self._offsets[-1] :] = [by_rho, *(adjoints[side].shape for side in self._shaped)]
         return np.r_[self._jacobian(self._at).T @ by_values, by_betas.ravel()]
 

@@ -447,6 +447,7 @@ class Transformation:
         terms = self._terms.T
         size = len(self._at.edges)
         by_edge = np.zeros(size)
+        by_edge[self.fitted[0].position[-1]] = adjoint.top
         by_mean = np.zeros(len(data.weights))
         if adjoint.ends is not None:
             by_low, by_high = adjoint.ends

@@ -86,7 +86,7 @@ def variate_pair(fit: CanonicalResult, ax: Axes, component: int, sets: Sequence[
     sample = subjects(fit.model, "Plotting scores").sample
     x, y = fit._variates(sample)[[f"{variate_prefix(n)}{component}" for n in sets]].to_numpy().T
     x_known, y_known = (
-        np.logical_and.reduce([sample.variables[k].observed for k in sample.sets[name]])
+        np.logical_and.reduce([sample.variables[k].first_event.observed for k in sample.sets[name]])
         for name in sets
     )
     names = [f"a time in {name}" for name in style.short_names(sets, 14)]

@@ -8,6 +8,7 @@ single point at the middle of its step. The correlation maximises their likeliho
 from __future__ import annotations
 
 from survcca._support import Floats
+from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger, Route
 from survcca.pairwise.bivariate_normal import NormalCorrelation
@@ -50,6 +51,7 @@ COPULA = Measure(
     copula,
     withstands=frozenset({Danger.THIN}),  # a likelihood gives a late subject no special weight
     short_follow_up="the estimate leans on the normal copula to describe the rest",
+    supports=FROM_THE_START,
     route=Route.INTERVALS,
     scaling=Scaling(is_latent=True),
     speed=Speed(row_cost=150),

@@ -28,6 +28,7 @@ from survcca.pairwise.pairs import Pairs
 from survcca.pairwise.pearson import centre
 from survcca.pairwise.scores import MomentTable, RankTable
 from survcca.pairwise.strata import pairs_of
+from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin
 from survcca.survival.normal_scores import Intervals
 from survcca.words import Message, option
@@ -97,6 +98,9 @@ class PairEngine(Engine):
     def margins(self) -> list[Margin]:
         return self.pairs.margins
 
+    def pair(self, i: int, j: int) -> Pair:
+        return self.pairs.pair(i, j)
+
     @property
     def strata(self) -> Sequence[tuple[Ints | slice, Layout]]:
         return [(rows, part.layout) for rows, part in self.pairs.parts]
@@ -112,6 +116,10 @@ class PairEngine(Engine):
     @lazy
     def scale(self) -> LatentScale:
         return latent_scale(self.pairs)
+
+    @property
+    def is_latent(self) -> bool:
+        return self._measure.scaling.is_latent or self.scale.link is not None
 
     @property
     def _is_all_plain(self) -> bool:

@@ -164,6 +164,8 @@ class PairLayout(Layout):
             sizes[k] = len(self.axes[k].steps.times)
         has_classical = self.measure.speed.classical is not None
         swept = np.array([axis.censored or not has_classical for axis in self.axes])
+        if self.route is Route.RANKS:  # which needs a surface only for two censored times
+            sizes[~swept] = 0.0
         return (sizes.sum() ** 2 - sizes[~swept].sum() ** 2 - sizes[swept] @ sizes[swept]) / 2
 
     def shared(self, i: int, j: int) -> SharedCensoring | None:

@@ -9,6 +9,7 @@ from survcca.adjustment.determined import determined_error
 from survcca.adjustment.projection import Projection
 from survcca.data.design import Design
 from survcca.data.times import SAME_TIME
+from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Route
 from survcca.errors import UndefinedError
@@ -160,6 +161,7 @@ PEARSON = Measure(
     ipcw_pearson,
     assumes=Assumes(censoring="modelled"),
     speed=Speed(Classical(ipcw_pearson, pearson_matrix, student_pvalue)),
+    supports=FROM_THE_START,
     route=Route.VALUES,
     moments=ipcw_moments,
     region=_region,

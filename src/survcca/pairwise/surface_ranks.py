@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from survcca._support import Floats, Ints, suffix_sums
+from survcca.data.variable import FROM_THE_START, ONE_SIDED
 from survcca.engine.engine import no_spread
 from survcca.engine.link import KENDALL_SINE, Sine
 from survcca.engine.settings import Route
@@ -234,6 +235,7 @@ def _on_surfaces(
             partial(rank, surface=surface),
             assumes=Assumes(censoring="modelled" if surface == "lin-ying" else "any"),
             speed=swept if surface == "dabrowska" else stored,
+            supports=FROM_THE_START if surface == "dabrowska" else ONE_SIDED,
             by_ranks=True,
             surface=SURFACES[surface],
             region=_highest_rank,

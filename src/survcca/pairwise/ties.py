@@ -60,7 +60,7 @@ def _hermite(cuts: Floats, points: Floats) -> tuple[Floats, Floats]:
 def tie_share(margin: Margin) -> float:
     """The chance that two different subjects tie, in a value or beyond the last event."""
     steps = margin.axis.steps
-    shared = np.bincount(steps.code, margin.counts * steps.event, len(steps.times) + 1) > 1
+    shared = np.bincount(steps.code, margin.counts * steps.event, len(steps.times) + 1) > 1.5
     curve = Curve(steps, margin.weights) if margin.axis.censored else margin.curve
     return float(curve.masses**2 @ (np.append(shared[1:], True) * steps.true_ties))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survcca._support import EMPTY, Floats
-from survcca.data.variable import RIGHT
+from survcca.data.variable import ONE_SIDED, RIGHT
 from survcca.engine.settings import SHORT_FOLLOW_UP, Danger
 from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
@@ -217,6 +217,7 @@ IPCW_KENDALL = replace(
     estimator="ipcw",
     handling=WEIGHTED,
     estimate=ipcw_kendall,
+    supports=ONE_SIDED,
     assumes=Assumes(censoring="modelled"),
     speed=Speed(KENDALLS[0].speed.classical),
     surface=None,

@@ -135,6 +135,8 @@ def _beyond_r(result: Result) -> str:
         return ""
     if sample.rows.sampling is not None:
         return "sampling weights"
+    if any(v.competes for v in sample.variables):
+        return "a time with a competing event"
     if any(v.kind not in RIGHT for v in sample.variables):
         return "left-censoring, intervals or delayed entry"
     fit = result.fit if isinstance(result, HypothesisTest) else result

@@ -63,7 +63,7 @@ def reading_facts(sample: Sample) -> list[tuple[str, str]]:
             levels[v.label] = pd.CategoricalIndex(v.categories, v.categories, ordered=True)
     days = [v.label for v in sample.variables if v.content in ("duration", "date")]
     units = [("In days", listed(days))] if days else []
-    return factor_facts(levels) + _coding_facts(sample) + units
+    return factor_facts(levels) + _coding_facts(sample) + _rival_facts(sample) + units
 
 
 def why_dropped(sample: Sample) -> str:
@@ -113,14 +113,26 @@ def _coding_facts(sample: Sample) -> list[tuple[str, str]]:
     parts = [
         f"{quoted(v.spec.status)}: event {listed(v.coding.events) or 'none'}, censored "
         f"{listed(v.coding.censored) or 'none'}"
+        + (f", competing {listed(v.coding.competing, 3)}" if v.coding.competing else "")
         for v in sample.variables
         if isinstance(v.spec, Surv) and v.coding and not _is_plain(v.spec, v.coding)
     ]
     return _fact("Status codes", list(dict.fromkeys(parts)))
 
 
+def _rival_facts(sample: Sample) -> list[tuple[str, str]]:
+    """The times that compete with each, from columns of their own."""
+    parts = []
+    for variable in sample.variables:
+        rivals = variable.spec.rivals if isinstance(variable.spec, Surv) else ()
+        if names := [rival.label for rival in rivals if isinstance(rival, Surv)]:
+            parts.append(f"{quoted(variable.label)} is ruled out by {listed(names)}")
+    return _fact("Competing", parts)
+
+
 def _is_plain(surv: Surv, coding: Coding) -> bool:
-    return surv.censor is None and surv.event_value is None and not any(coding_doubts(surv, coding))
+    has_codes = surv.censor is not None or surv.event_value is not None or coding.competing
+    return not (has_codes or any(coding_doubts(surv, coding)))
 
 
 def _fact(title: str, parts: list[str]) -> list[tuple[str, str]]:
@@ -129,11 +141,17 @@ def _fact(title: str, parts: list[str]) -> list[tuple[str, str]]:
 
 
 def event_counts(sample: Sample) -> pd.DataFrame:
-    """The events and censored times of each `Surv`."""
+    """The events, any competing events, and the censored times of each `Surv`."""
     times = [variable for variable in sample.variables if variable.is_time]
+    states = {
+        "events": [v.ended & v.present for v in times],
+        "competing": [v.ruled_out for v in times],
+        "censored": [~v.ended & v.present & ~v.ruled_out for v in times],
+    }
+    if not any(variable.competes for variable in times):
+        del states["competing"]
     counts = {
-        "events": [int(sample.rows.counts @ (v.ended & v.present)) for v in times],
-        "censored": [int(sample.rows.counts @ (~v.ended & v.present)) for v in times],
+        name: [int(sample.rows.counts @ own) for own in rows] for name, rows in states.items()
     }
     return pd.DataFrame(counts, index=label_index([v.label for v in times]))
 

@@ -31,16 +31,17 @@ def looks_shared(x: Variable, y: Variable) -> bool:
 
 def censored_at_event(x: Variable, y: Variable, counts: Floats, horizon: float) -> float:
     """How many have x censored, before `horizon`, exactly at y's event; zero if chance ties do."""
-    if counts @ (~x.ended & y.observed & (y.values == x.values)) < 3:
+    open_ended = ~x.ended & ~x.ruled_out & x.present
+    if counts @ (open_ended & y.observed & (y.values == x.values)) < 3:
         return 0.0
-    exposed = ~x.ended & x.present & (just_after(x.values) < horizon) & (y.values >= x.values)
+    exposed = open_ended & (just_after(x.values) < horizon) & (y.values >= x.values)
     seen = float(counts @ (exposed & y.observed & (y.values == x.values)))
     # Shared visits also make such ties, but then x is mostly followed past y's event.
     # That is judged on all of the follow-up, since a horizon hides those who were followed on.
-    followed = ~x.ended & x.present & y.observed & (x.values >= y.values)
+    followed = open_ended & y.observed & (x.values >= y.values)
     if seen < 3 or counts @ (followed & (x.values == y.values)) < counts @ followed / 4:
         return 0.0
-    curve = Curve(Axis(y).steps, counts * y.present)
+    curve = Curve(Axis(y).steps.cause_specific, counts * y.present)
     after = np.searchsorted(curve.steps.times, x.values[exposed], side="right")
     before = np.searchsorted(curve.steps.times, x.values[exposed], side="left")
     expected = counts[exposed] @ (curve.hazards[after] * (after > before))
@@ -56,7 +57,7 @@ def events_after_censoring(x: Axis, y: Axis, counts: Floats, ties: bool) -> tupl
     """
     counts = counts * (x.variable.present & y.variable.present)
     exposed = counts * (x.lost & (y.values >= x.values if ties else y.values > x.values))
-    steps = y.steps
+    steps = y.steps.cause_specific
     start = count_up_to(steps.times, x.values)
     free_code = np.minimum(steps.code, start)
     start = np.searchsorted(steps.times, x.values) if ties else start

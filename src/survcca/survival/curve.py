@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +32,9 @@ class Steps:
     Row i is at risk at ``times[:code[i]]``, and fails at the last of those if ``event[i]``.
     With `start`, it enters after ``start[i]`` of the times. With `first`, it is known only to
     have outlasted ``first[i]`` of them, and fails at any of the others. With `tied`, the steps
-    are the bins of a grid, and that is the chance that two events in a bin truly tie.
+    are the bins of a grid, and that is the chance that two events in a bin truly tie. With
+    `first_event`, some rows are ruled out by a competing event, and those are the steps of an event
+    of either kind. `scores` gives the rows' rank scores under case weights, if the steps do not.
     """
 
     times: Floats
@@ -40,6 +43,8 @@ class Steps:
     start: Ints | None = None
     first: Ints | None = None
     tied: Floats | None = None
+    first_event: Steps | None = None
+    scores: Callable[[Floats], Floats] | None = None
 
     @classmethod
     def of(cls, low: Floats, high: Floats, entry: Floats | None = None) -> Steps:
@@ -62,6 +67,17 @@ class Steps:
         """Whether all rows are at risk from the first step, and each event has one step."""
         return self.start is None and self.first is None
 
+    @property
+    def cause_specific(self) -> Steps:
+        """With any competing event taken for a censoring."""
+        return self if self.first_event is None else replace(self, first_event=None, scores=None)
+
+    @lazy
+    def among_first_events(self) -> Ints:
+        """For each of the times, how many times of a `first_event` come before it."""
+        assert self.first_event is not None
+        return np.searchsorted(self.first_event.times, self.times)
+
     @lazy
     def lower(self) -> Ints:
         """How many of the times each row is known to outlast."""
@@ -77,7 +93,7 @@ class Steps:
     def of_censoring(cls, values: Floats, censored: Bools) -> Steps:
         """The steps of a censoring curve. An event at a censoring time has already left."""
         times = np.unique(values[censored])
-        return cls(times, np.searchsorted(times, values, side="left") + censored, censored)
+        return cls(times, count_up_to(times, np.nextafter(values, -np.inf)) + censored, censored)
 
     @lazy
     def true_ties(self) -> Floats | float:
@@ -186,6 +202,9 @@ class Curve:
     `rounds` of iteration: by default enough for a summary if `original`, and else for scores.
 
     `renewed` is `survival`, but starts again from one wherever the whole risk set fails.
+
+    With a competing event, `survival` is one less the incidence of Aalen and Johansen. That is the
+    product-limit in which those ruled out stay `at_risk`, with the weights of Fine and Gray.
     """
 
     def __init__(
@@ -204,8 +223,36 @@ class Curve:
         self.at_risk: Floats = table[0]
         self.failing: Floats = table[1]
         self.survival: Floats = table[2]
-        if original and steps.is_simple and 0 < steps.event.sum() < len(weights):
+        if steps.first_event is not None:
+            self._allow_for_competing(Curve(steps.first_event, weights))
+        elif original and steps.is_simple and 0 < steps.event.sum() < len(weights):
             self.survival = self._from_lifelines()
+
+    def _allow_for_competing(self, first_event: Curve) -> None:
+        """The incidence rises by S(u−) λ(u), with S the chance of being free of either event."""
+        self.first_event = first_event
+        free = np.append(1.0, first_event.survival[self.steps.among_first_events])
+        self.survival = self.renewed = np.maximum(1 - np.cumsum(free * self.hazards), 0.0)
+        self.at_risk = ratio(self.at_risk * np.append(1.0, self.survival[:-1]), free)
+
+    def rise_gradient(self, coefficients: Floats) -> Floats:
+        """With a competing event: the derivative of a weighted sum of the incidence's rises.
+
+        The first of the `coefficients` belongs to no step.
+        """
+        steps = self.steps
+        own = Curve(steps.cause_specific, self.weights)
+        before = np.append(0, steps.among_first_events)
+        by_hazard = coefficients * self.first_event.survival[before]
+        through_hazards = own.martingale(ratio(by_hazard, own.at_risk, EMPTY))
+        return through_hazards + self.first_event.log_gradient_at(before, by_hazard * own.hazards)
+
+    def martingale(self, by_step: Floats) -> Floats:
+        """Σᵤ by_step[u] (dNᵢᵤ − Yᵢᵤ λᵤ) for each row, where Yᵢᵤ says that it is at risk."""
+        steps = self.steps
+        exposure = np.cumsum(by_step * self.hazards)
+        before_entry = 0.0 if steps.start is None else exposure[steps.start]
+        return steps.event * by_step[steps.code] - exposure[steps.code] + before_entry
 
     def _from_lifelines(self) -> Floats:
         """Fit on ranks, with each censoring half a step after the last event that it outlasts."""
@@ -232,6 +279,8 @@ class Curve:
 
     def log_gradient(self, coefficients: Floats) -> Floats:
         """The derivative of ``coefficients @ log(survival)`` in each row's weight."""
+        if self.steps.first_event is not None:
+            return -self.rise_gradient(suffix_sums(ratio(coefficients, self.survival, EMPTY)))
         later = suffix_sums(coefficients)
         later[0] = 0.0
         survivors = self.at_risk - self.failing
@@ -239,7 +288,12 @@ class Curve:
         surviving = np.cumsum(ratio(later, survivors, EMPTY))
         at_risk = np.cumsum(ratio(later * moves, self.at_risk, EMPTY))
         table = np.stack([surviving - at_risk, np.append(0.0, surviving[:-1]) - at_risk], axis=1)
-        return table.ravel()[self.steps.cell]
+        gradient = table.ravel()[self.steps.cell]
+        return gradient if self.steps.start is None else gradient - table[self.steps.start, 0]
+
+    def incidence_gradient(self) -> Floats:
+        """The derivative in each row's weight of the curve's whole fall."""
+        return self.log_gradient_at(np.array([len(self.survival) - 1]), -self.survival[-1:])
 
     def log_gradient_at(self, positions: Ints, coefficients: Floats) -> Floats:
         """The derivative of ``coefficients @ log(survival[positions])``."""

@@ -42,6 +42,12 @@ class Periods:
         self._basis = (vectors[:, used] / np.sqrt(values[used])).T @ parts
         self._scores, self._chance = parts.sum(axis=0), (count - 1) / max(events, 1.0)
 
+    @staticmethod
+    def apply_to(steps: Steps) -> bool:
+        """The scores of a time with a competing event have no such split. Its test goes without,
+        and is cautious for a column that goes with the entry."""
+        return not steps.is_simple and steps.first_event is None
+
     def boosts(self, columns: Floats) -> Floats:
         """For each of `columns`, the factor that gives its product with the scores the variance
         that it would have if the hazard were known."""

@@ -27,9 +27,11 @@ class FirstEvent:
     @classmethod
     def of(cls, event: Variable, competing: Sequence[Variable] = ()) -> FirstEvent:
         """At equal times the event precedes a competing one, and both precede a censoring."""
-        values = np.minimum.reduce([v.values for v in (event, *competing)])
-        first = [v.observed & (v.values == values) for v in (event, *competing)]
-        return cls(Variable.time(event.spec, values, np.logical_or.reduce(first)), first[0])
+        times = [variable.first_event for variable in (event, *competing)]
+        values = np.minimum.reduce([time.values for time in times])
+        ended = np.logical_or.reduce([time.observed & (time.values == values) for time in times])
+        own = event.observed & (event.values == values)
+        return cls(Variable.time(event.spec, values, ended), own)
 
     def until(self, time: float) -> FirstEvent:
         """The same without the events after `time`. One at `time` itself counts."""
@@ -61,6 +63,11 @@ class Incidence:
         self.rates = ratio(np.asarray(self.failing, dtype=np.float64), curve.at_risk)
         self.hazard: Floats = np.cumsum(self.rates)
         self.masses: Floats = self.rates * np.append(1.0, curve.survival[:-1])
+
+    @property
+    def competing_masses(self) -> Floats:
+        """The rise in the competing event's cumulative incidence at each step."""
+        return np.append(0.0, self.curve.masses[:-1]) - self.masses
 
     @property
     def total(self) -> float:

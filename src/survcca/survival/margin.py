@@ -9,7 +9,7 @@ import numpy as np
 
 from survcca._support import Bools, Floats, Ints, kernel, lazy, spans, thread_map
 from survcca.data.times import just_after
-from survcca.data.variable import ONE_SIDED, Variable
+from survcca.data.variable import FROM_THE_START, Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.grid import bin_count, grid_steps
 from survcca.survival.normal_scores import StepIntervals
@@ -51,9 +51,9 @@ class Axis:
     @lazy
     def halved(self) -> Axis:
         """Of a coarse time: on half as many bins."""
-        return self._with(self._grids[-1])
+        return self.with_steps(self._grids[-1])
 
-    def _with(self, steps: Steps) -> Axis:
+    def with_steps(self, steps: Steps) -> Axis:
         axis = replace(self)
         vars(axis).update(steps=steps, censored=self.censored)
         return axis
@@ -112,7 +112,7 @@ class Axis:
             getattr(self.steps, n) for n in ("times", "code", "event", "tied")
         )
         flipped = None if tied is None else tied[::-1].copy()
-        return axis._with(Steps(-times[::-1], len(times) + 1 - code, event, tied=flipped))
+        return axis.with_steps(Steps(-times[::-1], len(times) + 1 - code, event, tied=flipped))
 
     @lazy
     def level(self) -> Ints:
@@ -132,14 +132,32 @@ class Axis:
     @lazy
     def steps(self) -> Steps:
         """The event times below the horizon."""
-        variable = self._filled
         if self.grid is not None:
             return self._grids[0]
-        if variable.kind in ONE_SIDED:
+        steps = self._own_steps()
+        if not self.ruled_out.any():
+            return steps
+        return replace(steps, first_event=self.first_event.steps)
+
+    def _own_steps(self) -> Steps:
+        variable = self._filled
+        if variable.kind in FROM_THE_START:
             return Steps.of_events(self.values, self.known & ~self.beyond)
         high = np.where(self.beyond, np.inf, variable.high)
         entry = None if variable.entry is None else np.minimum(variable.entry, self.values)
         return Steps.of(self.values, high, entry)
+
+    @lazy
+    def ruled_out(self) -> Bools:
+        """The rows whose follow-up a competing event ends, short of the horizon."""
+        if not self.variable.competes:
+            return np.zeros(len(self.variable.low), bool)
+        return self._filled.ruled_out & ~self.beyond
+
+    @lazy
+    def first_event(self) -> Axis:
+        """The time to the event or to a competing one."""
+        return Axis(self.variable.first_event, self.horizon) if self.variable.competes else self
 
     @property
     def delayed(self) -> bool:
@@ -153,13 +171,13 @@ class Axis:
 
     @lazy
     def lost(self) -> Bools:
-        """The rows whose follow-up ends, short of the horizon, without the event."""
-        return ~self.known & ~self.steps.event
+        """The rows whose follow-up ends, short of the horizon, without any event."""
+        return ~self.known & ~self.steps.event & ~self.ruled_out
 
     @lazy
     def censoring_steps(self) -> Steps:
         if self.grid is None:
-            return Steps.of_censoring(self.values, ~self.known)
+            return Steps.of_censoring(self.values, ~self.known & ~self.ruled_out)
         # An event at a censoring time has already left.
         values = np.where(self.known, np.nextafter(self.values, -np.inf), self.values)
         return grid_steps(values, ~self.known, self.grid, bin_count(len(values)))[0]
@@ -253,7 +271,8 @@ class Margin:
         """The events that share their time with no other in the sample. Repeats do not count."""
         steps = self.axis.steps
         exact = steps.event & self.axis.known
-        return exact & (np.bincount(steps.code, self.counts * exact)[steps.code] == 1)
+        together = np.bincount(steps.code, self.counts * exact)[steps.code]
+        return exact & (np.abs(together - 1) < 1e-6)  # an unfolded row counts for a fraction
 
     def within(self, rows: Bools) -> Margin:
         """The margin on some of the rows."""

@@ -30,13 +30,8 @@ class PseudoValues:
         self._hazards = curve.hazards
         before = np.append(0.0, curve.survival[:-1])
         self._g = ratio(curve.weights.sum() * before**2, curve.at_risk, EMPTY)
-        self.values = -self._martingale(self._g)
+        self.values = -curve.martingale(self._g)
         self.variance = float(1 - (curve.masses**3).sum()) / 3
-
-    def _martingale(self, by_step: Floats) -> Floats:
-        """Σᵤ by_step[u] (dNᵢᵤ − Yᵢᵤ λᵤ) for each row."""
-        steps = self._curve.steps
-        return steps.event * by_step[steps.code] - np.cumsum(by_step * self._hazards)[steps.code]
 
     def gradient(self, coefficients: Floats) -> Floats:
         """The derivative of ``coefficients @ values`` in each row's weight."""
@@ -49,7 +44,7 @@ class PseudoValues:
         through_total = terms.sum() / curve.weights.sum()
         through_survival = curve.log_gradient(2 * np.append(terms[1:], 0.0))
         through_risk_sets = -np.cumsum(ratio(terms, curve.at_risk, EMPTY))[steps.code]
-        through_hazards = self._martingale(ratio(self._g * at_risk, curve.at_risk, EMPTY))
+        through_hazards = curve.martingale(ratio(self._g * at_risk, curve.at_risk, EMPTY))
         return through_total + through_survival + through_risk_sets + through_hazards
 
     def variance_gradient(self) -> Floats:

@@ -17,10 +17,12 @@ def martingale_scores(steps: Steps, weights: Floats) -> Floats:
 
     A score has mean zero given any column that the time is independent of, even if the censoring
     depends on that column. Its variance is Σ S(t−)² λ(t) (1 − λ(t)) over the event times at which
-    the row is at risk. Both are zero for a row without weight.
+    the row is at risk. For intervals, and with a competing event, its square stands in. Both are
+    zero for a row without weight.
     """
     scores = imputed_ranks(steps, weights) * (weights > 0)
-    if steps.first is not None or (steps.is_simple and steps.event.all()):
+    has_formula = steps.first is None and steps.first_event is None
+    if not has_formula or (steps.is_simple and steps.event.all()):
         return np.array([scores, scores**2])
     curve = Curve(steps, weights)
     hazards = curve.hazards

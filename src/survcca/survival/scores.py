@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survcca._support import Floats
+from survcca._support import Floats, suffix_sums
 from survcca.data.times import SAME_TIME
 from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
@@ -19,7 +19,11 @@ def imputed_ranks(steps: Steps, counts: Floats, *, original: bool = False) -> Fl
     With `original`, they are the paper's own: F(t) for an event and (1 + F(t)) / 2 for a censored
     time, which are off-centre under ties.
     """
+    if steps.scores is not None:
+        return steps.scores(counts)
     curve = Curve(steps, counts)
+    if steps.first_event is not None:
+        return _competing_ranks(curve)
     if not steps.is_simple:
         return _residual_ranks(curve)
     survival = curve.survival
@@ -32,15 +36,26 @@ def imputed_ranks(steps: Steps, counts: Floats, *, original: bool = False) -> Fl
 def rank_gradient(curve: Curve, coefficients: Floats, *, original: bool = False) -> Floats:
     """The derivative of ``coefficients @ imputed_ranks`` in each row's weight.
 
-    Under delayed entry, and for intervals, the curve is taken as known.
+    Under delayed entry, for intervals and with a competing event, the curve is taken as known.
     """
     steps = curve.steps
-    if not steps.is_simple:
+    if not steps.is_simple or steps.first_event is not None:
         return np.zeros(len(coefficients))
     # A score is 1 less a share of the curve at its time, and for an event one more such share.
     positions = np.r_[steps.code, steps.code - (steps.event & (not original))]
     shares = np.r_[coefficients, coefficients * steps.event] / (2 if original else 1)
     return -curve.log_gradient_at(positions, shares * curve.survival[positions])
+
+
+def _competing_ranks(curve: Curve) -> Floats:
+    """Each row's influence on −Σᵤ S(u−) Rᵤ λᵤ, through the hazards λ of the incidence alone.
+
+    That is the score of Gray's (1988) test with Prentice's weights S(u−), where R is the weight at
+    risk. It is a sum of the two causes' own martingales. So it has mean zero given a column that
+    neither cause depends on, even if the censoring does. With nothing censored it is the rank.
+    """
+    later_events = suffix_sums(curve.failing) - curve.failing
+    return -curve.rise_gradient(curve.at_risk + later_events)
 
 
 def _residual_ranks(curve: Curve) -> Floats:

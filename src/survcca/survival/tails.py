@@ -77,6 +77,7 @@ def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
     or all of it, while most events are still to come; and a later start with enough at risk."""
     if not axis.delayed:
         return None
+    axis = axis.first_event
     curve = _curve(axis, counts)[0]
     at_risk, times = curve.at_risk[1:], axis.steps.times
     to_come = suffix_sums(curve.failing[1:]) - curve.failing[1:]
@@ -93,7 +94,7 @@ def empty_risk_set(axis: Axis, counts: Floats) -> tuple[float, float] | None:
 
 def follow_up_end(axis: Axis, counts: Floats) -> float:
     """The last time at which anyone is followed; infinite if the curve has reached zero by then."""
-    if _curve(axis, counts)[0].survival[-1] == 0:
+    if _curve(axis.first_event, counts)[0].survival[-1] == 0:
         return np.inf
     return float(np.nanmax(axis.variable.values))
 
@@ -104,6 +105,7 @@ def safe_horizons(axes: Sequence[Axis], counts: Floats) -> list[float]:
     All times are cut where the same share of subjects is still followed. A plain column, and a
     time that is followed well enough to its last event, have an infinite horizon.
     """
+    axes = [axis.first_event for axis in axes]
     horizons = [np.inf] * len(axes)
     curves = {
         k: _curve(axis, counts)

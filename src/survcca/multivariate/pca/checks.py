@@ -10,11 +10,12 @@ from survcca._support import Floats
 from survcca.data.columns import by_name
 from survcca.data.horizons import as_time, assumed_days
 from survcca.data.sample import Sample
+from survcca.data.surv import Surv
 from survcca.data.times import just_after
-from survcca.data.variable import RIGHT, Variable, require_kinds
+from survcca.data.variable import RIGHT, Kind, Variable, require_kinds
 from survcca.errors import DataError
 from survcca.findings import Finding
-from survcca.multivariate.pca.covariance import Process
+from survcca.multivariate.pca.covariance import Process, Rivals
 from survcca.multivariate.pca.model import Components, PCAModel
 from survcca.survival.censoring import censored_at_event
 from survcca.survival.incidence import FirstEvent
@@ -40,7 +41,7 @@ def check_events(sample: Sample) -> None:
         )
     require_kinds(
         sample.variables,
-        RIGHT,
+        RIGHT | {Kind.COMPETING},
         "survival PCA",
         Message(
             'Use corr(method="transformation").',
@@ -53,6 +54,16 @@ def check_events(sample: Sample) -> None:
                 f"Column {quoted(variable.label)} holds categories, but survival PCA needs event "
                 "times. Give Surv(time, event), or leave it out."
             )
+
+
+def rivals_of(sample: Sample, times: Floats) -> Rivals:
+    """Rivals are common if every event names the same other times, and is looked at at one time."""
+    events = [sample.variables[k] for k in sample.sets[EVENTS]]
+    if not any(event.is_improper for event in events):
+        return "common" if COMPETING in sample.sets else "none"
+    first, *others = (v.spec.rivals if isinstance(v.spec, Surv) else () for v in events)
+    are_times = all(isinstance(rival, Surv) for rival in first)
+    return "common" if are_times and set(others) == {first} and np.ptp(times) == 0 else "own"
 
 
 def is_many(times: Any) -> bool:
@@ -106,7 +117,7 @@ def fit_findings(
     sample: Sample, model: PCAModel, processes: Sequence[Process], components: Components
 ) -> list[Finding]:
     """The warnings that a fit calls for."""
-    pairs = _against_competing if model.competing else _hidden_competition
+    pairs = _against_competing if COMPETING in sample.sets else _hidden_competition
     repaired = [] if components.repair is None else [components.repair.finding]
     return [*pairs(sample, model), *_thin_or_tied(sample, model, processes), *repaired]
 
@@ -148,7 +159,7 @@ def _thin_or_tied(
 
 def _hidden_competition(sample: Sample, model: PCAModel) -> Iterator[Finding]:
     """An event that often ends the follow-up of others is a competing event."""
-    variables = [event.variable for event in model.events]
+    variables = [sample.variables[k] for k in sample.sets[EVENTS]]
     for stopper in variables:
         stopped = [
             variable.label

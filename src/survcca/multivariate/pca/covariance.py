@@ -6,8 +6,10 @@ are N − H, with H zero for the first, and one formula serves the two.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from survcca.limits import job_steps, worth_threads
 from survcca.survival.censoring import Pair
 from survcca.survival.incidence import Incidence, joint_incidence
 from survcca.survival.surfaces import Dabrowska
+
+Rivals = Literal["none", "common", "own"]
+"""Whether there are competing events, and if so whether they are the same for every time."""
 
 
 class Process:
@@ -51,16 +56,20 @@ def _product_moment(x: Process, y: Process) -> float:
     return float(f @ Dabrowska(Pair(x.incidence.margin, y.incidence.margin)).moments(f, g)[0])
 
 
-def _competing_product_moment(x: Process, y: Process) -> float:
+def _competing_product_moment(x: Process, y: Process, common: bool) -> float:
     """Equations 4.11 and 4.12: both times have ended, or one has in its event, or neither has.
 
-    A competing event ends both, which is why the two must be cut off at one time.
+    A `common` competing event ends both, which is why the two must be cut off at one time. Any
+    other can end one time alone, as its event does.
     """
     masses, neither = joint_incidence(x.incidence, y.incidence)
     moment = masses @ (x.by_row * y.by_row) + neither * x.if_none * y.if_none
     for ended, other in ((x, y), (y, x)):
         in_all = ended.incidence.masses @ ended.if_event
         with_other = masses @ (ended.by_row * ended.incidence.event.own)
+        if not common:
+            in_all -= ended.incidence.competing_masses @ ended.compensator
+            with_other = masses @ ended.by_row
         moment += (in_all - with_other) * other.if_none
     return float(moment)
 
@@ -71,9 +80,11 @@ def covariance_steps(sizes: Sequence[int], rows: int) -> float:
     return job_steps(math.comb(len(times), 2), rows, float(times.sum() ** 2 - times @ times) / 2)
 
 
-def covariance_matrix(processes: Sequence[Process], *, competing: bool, threads: bool) -> Floats:
+def covariance_matrix(processes: Sequence[Process], rivals: Rivals, *, threads: bool) -> Floats:
     """Equation 4.7 or 4.9. With `threads`, a large job uses every core."""
-    moment = _competing_product_moment if competing else _product_moment
+    moment: Callable[[Process, Process], float] = _product_moment
+    if rivals != "none":
+        moment = partial(_competing_product_moment, common=rivals == "common")
     pairs = list(combinations(processes, 2))
     rows = len(processes[0].incidence.event.own)
     steps = covariance_steps([len(p.compensator) for p in processes], rows)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from survcca.competing.causes import with_causes_competing
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
 from survcca.data.frames import require_frame
@@ -58,7 +59,8 @@ def survival_pca(
     process : {"martingale", "counting"}
     competing : Surv or list of Surv, optional
         An event, such as death, after which the others cannot happen; of several, the first.
-        The processes are then cause-specific.
+        The processes are then cause-specific. An event may instead name rivals of its own, with
+        ``Surv(..., competing=)``.
     standardize : bool
         Decompose the correlation matrix; if False, the covariance matrix.
     missing : {"drop", "raise"}
@@ -118,12 +120,15 @@ def survival_pca(
     if competing is not None:
         sets[COMPETING] = competing
     sample = check_frame(data, sets, RowOptions(None, weights, missing, sampling_weights, cluster))
+    if competing is None:
+        sample = with_causes_competing(sample)
     checks.check_events(sample)
+    times = checks.check_times(time, sample)
     model = PCAModel(
         events=checks.first_events(sample, sample.variables),
-        times=checks.check_times(time, sample),
+        times=times,
         martingale=process == "martingale",
-        competing=competing is not None,
+        rivals=checks.rivals_of(sample, times),
         standardize=standardize,
     )
     announce_if_large(model.steps, what, "Round the times to a coarser unit, or use fewer events.")

@@ -13,7 +13,7 @@ from survcca.engine.algebra import to_correlation
 from survcca.errors import UndefinedError
 from survcca.matrix.repair import Repair, repair
 from survcca.multivariate.algebra import leading_signs, match_components
-from survcca.multivariate.pca.covariance import Process, covariance_matrix, covariance_steps
+from survcca.multivariate.pca.covariance import Process, Rivals, covariance_matrix, covariance_steps
 from survcca.survival.incidence import FirstEvent, Incidence
 from survcca.words import Message, quoted
 
@@ -73,7 +73,7 @@ class PCAModel:
     events: tuple[FirstEvent, ...]
     times: Floats
     martingale: bool
-    competing: bool
+    rivals: Rivals
     standardize: bool
 
     def at(self, times: Floats | float) -> PCAModel:
@@ -106,7 +106,7 @@ class PCAModel:
     def components(self, processes: Sequence[Process], threads: bool = False) -> Components:
         for process, event, time in zip(processes, self.events, self.times, strict=True):
             _require_variation(process, event, time)
-        covariance = covariance_matrix(processes, competing=self.competing, threads=threads)
+        covariance = covariance_matrix(processes, self.rivals, threads=threads)
         return Components.of(covariance, np.array([p.mean for p in processes]), self.standardize)
 
     def standing(self, counts: Floats, weights: Floats) -> list[dict[str, float]]:

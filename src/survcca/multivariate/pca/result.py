@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats, lazy
+from survcca.competing.causes import competing_notes
 from survcca.data.frames import require_frame
 from survcca.data.horizons import as_times, assumed_days
 from survcca.data.rows import Rows
@@ -73,7 +74,9 @@ class SurvivalPCA(Bootstrappable):
     @property
     def competing(self) -> list[Hashable]:
         """The labels of the competing events, if any."""
-        return self.sample.set_labels(checks.COMPETING) if self.model.competing else []
+        return (
+            self.sample.set_labels(checks.COMPETING) if checks.COMPETING in self.sample.sets else []
+        )
 
     @property
     def time(self) -> pd.Series:
@@ -116,7 +119,7 @@ class SurvivalPCA(Bootstrappable):
         table = pd.DataFrame(
             self.model.standing(self._rows.counts, self._rows.weights), index=self._variables
         )
-        return table if self.competing else table.drop(columns="competing")
+        return table.drop(columns="competing") if self.model.rivals == "none" else table
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per component and event: `loading`, then `variance` and `variance_ratio`.
@@ -259,8 +262,8 @@ class SurvivalPCA(Bootstrappable):
         return self.model.at(checks.check_times(time, self.sample))
 
     def _notes(self, alpha: float) -> list[Text]:
-        notes = [_MEANING[self.process]]
-        if self.competing and self.process == "counting":
+        notes: list[Text] = [_MEANING[self.process]]
+        if self.model.rivals != "none" and self.process == "counting":
             notes.append(
                 "A competing event makes counting processes correlate even when the events are "
                 "independent; martingales are much less affected."
@@ -270,6 +273,7 @@ class SurvivalPCA(Bootstrappable):
                 f"For {unseen:,} of the subjects with a competing event, the follow-up of another "
                 "event ends before it; they count as censored there."
             )
+        notes += [n for n in competing_notes(self.sample) if n.code == "exclusive causes"]
         if self.draws is None:
             return [
                 *notes,

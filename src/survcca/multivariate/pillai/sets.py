@@ -12,6 +12,7 @@ from survcca.adjustment.basis import standardised
 from survcca.adjustment.determined import ExactFit
 from survcca.adjustment.projection import Projection
 from survcca.adjustment.settle import for_scores
+from survcca.competing.causes import with_causes_censored
 from survcca.data.check import name_variables, require_information
 from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
@@ -23,7 +24,7 @@ from survcca.data.wide import FrameTable
 from survcca.errors import DataError
 from survcca.findings import Finding
 from survcca.limits import require_memory
-from survcca.model.residuals import tested_axis
+from survcca.model.residuals import scored_axis
 from survcca.multivariate.pillai.search import COLLINEAR, Sparsity, X, Y
 from survcca.survival.margin import Axis
 from survcca.survival.scores import rank_scores
@@ -82,6 +83,7 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
     _require_room(size, width, sample.nobs)
     way_out = "Use cca, or screen against one such outcome."
     require_kinds(sample.variables, ONE_SIDED, "max_pillai", way_out)
+    sample = with_causes_censored(sample)
     require_information(frame, sample, sample.covariates)
     sample = for_scores(sample, pearson=method == "pearson")
     ranked = [
@@ -193,7 +195,7 @@ def _score(
         if k in doubtful and (fault := why_uninformative(variable)):
             faults[k], values[k] = fault, 0.0
         elif method == "spearman":
-            tested = tested_axis(Axis(variable), sample, sample.rows.weights).variable
+            tested = scored_axis(Axis(variable), sample, sample.rows.weights).variable
             values[k] = rank_scores(tested, sample.rows.weights)
         elif not variable.observed.all():
             raise DataError(

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from survcca.adjustment import linearity
+from survcca.adjustment.projection import Projection
 from survcca.adjustment.settle import for_scores, unsettled
+from survcca.competing.causes import with_causes_censored, with_causes_competing
+from survcca.competing.clock import Clock
 from survcca.data.sample import Sample
 from survcca.data.variable import ONE_SIDED, Variable, require_kinds
 from survcca.errors import DataError
 from survcca.findings import Finding
+from survcca.matrix.diagnostics import critical_z
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate.screening.features import Features, values_of
 from survcca.multivariate.screening.kendall import (
@@ -21,6 +25,7 @@ from survcca.multivariate.screening.kendall import (
 from survcca.multivariate.screening.model import Scores, Screener
 from survcca.multivariate.screening.result import feature_labels
 from survcca.multivariate.screening.spearman import OriginalSpearman, Spearman
+from survcca.survival.score_test import martingale_scores, score_statistics
 from survcca.survival.scores import imputed_ranks, rank_scores
 from survcca.words import Message, listed, quoted
 
@@ -39,6 +44,9 @@ def screener_for(sample: Sample, method: str, estimator: str) -> Screener:
     if (method, estimator) != ("spearman", "centred"):
         who = f"the {method} screen ({estimator})"
         require_kinds(sample.variables, ONE_SIDED, who, "Use the default method and estimator.")
+        sample = with_causes_censored(sample)
+    else:
+        sample = with_causes_competing(sample)
     if not sample.covariates and (method != "kendall" or sample.rows.is_simple):
         return SCREENERS[method][estimator](sample)
     if estimator == "srcs":
@@ -132,3 +140,31 @@ def linearity_findings(
         for label, value, other in found
         if abs(other - value) > linearity.least_that_matters(sample, other)
     ][:1]
+
+
+def dropout_findings(features: Features, screener: Screener, kept: Scores) -> list[Finding]:
+    """With a competing event: those of the best features on which the censoring depends.
+
+    A subject who is ruled out is given the follow-up of all the others, whatever its features.
+    """
+    sample = screener.sample
+    outcome = screener.axes[0]
+    if not (outcome.ruled_out.any() and outcome.lost.any()):
+        return []
+    kept = kept[:_MOST_CHECKED]
+    weights = sample.rows.weights
+    values = values_of(features.read, kept["first"], kept["second"])
+    ranks = np.nan_to_num([rank_scores(Variable.plain(0, row), weights) for row in values])
+    ranks = Projection.on(sample.design, weights).residuals(ranks)
+    censoring = Clock.of([outcome.variable]).censoring_steps
+    of_censoring = martingale_scores(censoring, weights)[None]
+    z = score_statistics(np.stack([ranks, ranks**2], 1), of_censoring, weights, sample.rows)[:, 0]
+    found = np.abs(z) > critical_z(len(z))
+    if not found.any():
+        return []
+    template = (
+        "Follow-up depends on {variables:list}. With a competing event, such a feature's p-value "
+        "can be too small. Confirm it with {call.corr} and {option.method:transformation}."
+    )
+    labels = feature_labels(features.table.columns, kept[found])
+    return [Finding("follow-up depends on a feature", template, labels)]

@@ -15,7 +15,12 @@ from survcca.errors import DataError, check_choice, check_count, check_switch
 from survcca.findings import issue
 from survcca.io.parquet import open_wide
 from survcca.multivariate.screening import blocks
-from survcca.multivariate.screening.choice import SCREENERS, linearity_findings, screener_for
+from survcca.multivariate.screening.choice import (
+    SCREENERS,
+    dropout_findings,
+    linearity_findings,
+    screener_for,
+)
 from survcca.multivariate.screening.features import find_features
 from survcca.multivariate.screening.model import REASONS, Fault
 from survcca.multivariate.screening.result import ScreenResult, feature_labels, screen_findings
@@ -153,7 +158,8 @@ def screen(
     size = min(size, n_scored + n_products)
 
     reasons = screen_findings(sample, columns, scores, size, wanted, original=chosen == "srcs")
-    findings = issue(reasons + linearity_findings(found, screener, method, scores[:size]))
+    reasons += linearity_findings(found, screener, method, scores[:size])
+    findings = issue(reasons + dropout_findings(found, screener, scores[:size]))
     named = [] if features is None else [columns[found.positions].tolist()]
     return ScreenResult(
         nobs=sample.nobs,

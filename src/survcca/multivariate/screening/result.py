@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import PERFECT, Floats, lazy
+from survcca.competing.causes import competing_notes
 from survcca.data.sample import Sample
 from survcca.errors import check_alpha
 from survcca.findings import Finding
@@ -284,6 +285,7 @@ class ScreenResult(Result):
         notes: list[Text] = [_STATISTICS[self.estimator], _SELECTION]
         if sample.variables[0].is_time and sample.variables[0].sign > 0:
             notes.insert(1, LONGER_TIMES)
+        notes += competing_notes(sample)
         scored = self._scores[: self._n_listed]
         if len(gappy := scored[scored["nobs"] < self.nobs]):
             notes.append(

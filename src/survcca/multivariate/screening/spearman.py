@@ -8,8 +8,9 @@ import numpy as np
 
 from survcca._support import SINGULAR, Floats, Ints, lazy, ratio
 from survcca.adjustment.projection import Projection, design_inflation
+from survcca.competing.unfolding import unfold
 from survcca.inference.estimates import Analytic, Estimates
-from survcca.model.residuals import tested_axis
+from survcca.model.residuals import scored_axis
 from survcca.multivariate.screening.model import Fault, Scores, Screener
 from survcca.multivariate.screening.products import inflation, rank_products
 from survcca.pairwise.dominance import mid_ranks, sums_above, sums_below
@@ -47,8 +48,13 @@ class Spearman(Screener):
     def tested(self) -> list[Axis]:
         """The outcome, then the covariates that are not in the design."""
         sample = self.sample
-        own_rows = (axis for k, axis in enumerate(self.axes) if k not in sample.in_design)
-        return [tested_axis(axis, sample, sample.rows.weights) for axis in own_rows]
+        competes = any(variable.is_improper for variable in sample.variables)
+        unfolding = unfold(sample) if competes and sample.n_covariates else None
+        return [
+            scored_axis(axis, sample, sample.rows.weights, unfolding)
+            for k, axis in enumerate(self.axes)
+            if k not in sample.in_design
+        ]
 
     def basis(self, counts: Floats) -> tuple[Projection, Floats | None]:
         """The regression on the covariates under `counts`, and what it leaves of the outcome's
@@ -85,7 +91,7 @@ class Spearman(Screener):
             by_units = product_variances(ranks, outcome[None], rows)[:, 0]
             variance = null_variance(by_units, sums.left.clip(0) / counts.sum(), rows)
             z = ratio(sums.cross, np.sqrt(variance)) / design_inflation(self.sample)
-        if not steps.is_simple:
+        if Periods.apply_to(steps):
             z *= Periods(steps, counts).boosts(ranks)
         scores["statistic"] = r
         scores["z"] = np.where(determined, np.nan, z)

@@ -147,6 +147,9 @@ def correlation_cells(
         ax.axvline(end - 0.5, color="black", linewidth=1)
 
 
+RULED_OUT = 2
+
+
 def censored_points(
     ax: Axes,
     x: Floats,
@@ -159,8 +162,10 @@ def censored_points(
     """Subjects by what is censored. Area goes with the number of subjects at a point.
 
     A side is 1 where the true value lies above the point, −1 below it, and 0 at it. With `arrows`,
-    a censored point is a triangle that points that way.
+    a censored point is a triangle that points that way. A side that is `RULED_OUT` is a cross.
     """
+    ruled_out = (sides[0] == RULED_OUT) | (sides[1] == RULED_OUT)
+    sides = np.where(ruled_out, RULED_OUT, sides[0]), np.where(ruled_out, RULED_OUT, sides[1])
     points = pd.Series(counts).groupby([x, y, *sides], sort=False).sum()
     x, y, x_side, y_side = (points.index.get_level_values(k).to_numpy() for k in range(4))
     counts = points.to_numpy()
@@ -173,6 +178,7 @@ def censored_points(
     for a, b in product((1, -1), repeat=2):
         corner = [(a * u, b * v) for u, v in _NORTH_EAST]
         classes.append(("both censored", a, b, corner if arrows else "P", style.GREY))
+    classes.append(("competing event", RULED_OUT, RULED_OUT, "X", "black"))
     entries: list[tuple[Artist, str]] = []
     for name, a, b, marker, colour in classes:
         where = (x_side == a) & (y_side == b)

@@ -1,0 +1,1 @@
+"""Times that a competing event can rule out."""
