@@ -15,6 +15,7 @@ nav:
       - groups.md
       - screening.md
       - sparse.md
+      - risk-scores.md
   - Your data:
       - data.md
       - cohorts.md
@@ -50,6 +51,7 @@ nav:
       - The grid's error: studies/grid.md
       - Intervals in screening: studies/screen_intervals.md
       - Sparse CCA: studies/sparse.md
+      - Risk scores: studies/risk_scores.md
       - He, Zhou and Zou: studies/he_zhou_zou.md
       - Eden, Li and Shepherd: studies/eden_li_shepherd.md
       - Langworthy's CCA: studies/langworthy_cca.md

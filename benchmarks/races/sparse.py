@@ -26,7 +26,7 @@ def run(reference):
         ("continuous", "continuous", data, None),  # which mixedCCA need not interpolate
     ):
         peer = r_peer("mixedCCA", "mixedCCA", MIXED_CCA.format(kind=kind), own)
-        work = partial(sc.sparse_cca, own, range(100), range(100, 200))
+        work = partial(sc.sparse_cca, own, range(100), range(100, 200), penalty="bic")
         yield race(f"Sparse CCA, n = p = q = 100, {text}", work, peer._replace(answer=None), target)
     wide, _, times = cohort(design(300, 0.8)[0], 500, rng)
     wide = pd.concat(
@@ -36,4 +36,6 @@ def run(reference):
     screens = warm_time(lambda: [sc.screen(wide, t, genes, method="kendall") for t in times], 2)[0]
     peer = Peer("a Kendall screen for each time", screens)
     title = "Sparse CCA, 500 × (20,000 + 4 times)"
-    yield race(title, lambda: sc.sparse_cca(wide, genes, times), peer, 1 / 20, repeats=1)
+    yield race(
+        title, lambda: sc.sparse_cca(wide, genes, times, penalty="bic"), peer, 1 / 20, repeats=1
+    )

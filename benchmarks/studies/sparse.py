@@ -38,7 +38,7 @@ def cohort(matrix, n, rng):
 
 def selection(rng):
     matrix, true = design(300, 0.8)
-    fit = sc.sparse_cca(*cohort(matrix, 300, rng))
+    fit = sc.sparse_cca(*cohort(matrix, 300, rng), penalty="bic")
     a, b, found = (
         fit.x_weights[1].to_numpy(),
         fit.y_weights[1].to_numpy(),
@@ -49,7 +49,7 @@ def selection(rng):
 
 
 def no_signal(rng):
-    fit = sc.sparse_cca(*cohort(design(30, 0)[0], 100, rng))
+    fit = sc.sparse_cca(*cohort(design(30, 0)[0], 100, rng), penalty="bic")
     rejects = bool(fit.x_selected) and fit.test(n_resamples=19, rng=rng, n_jobs=1).pvalue <= 0.05
     return rejects, fit.cross_validate(rng=rng, n_jobs=1).correlations[1], fit.correlations[1]
 
@@ -67,7 +67,7 @@ def lymphoma():
         kept, varied = sc.screen(train, time, genes), train[genes].std().nlargest(500).index
         z = (test[kept.selected] - train[kept.selected].mean()) / train[kept.selected].std()
         fits = (
-            sc.sparse_cca(train, genes, [time]),
+            sc.sparse_cca(train, genes, [time], penalty="bic"),
             sc.sparse_cca(train, genes, [time], penalty=("cv", 0), rng=0),
             sc.cca(train, varied, [time], ridge="cv", ridge_grid=([0.1, 1, 10, 100], [0])),
         )

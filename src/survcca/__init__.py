@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from survcca._version import __version__
     from survcca.association.assumptions import assumptions
     from survcca.association.bivariate import bivariate_survival
+    from survcca.association.concordance import concordance
     from survcca.association.corr import corr
     from survcca.association.pair import kendall, spearman
     from survcca.data.surv import Interval, Surv
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
     from survcca.multivariate.pillai import max_pillai
     from survcca.multivariate.screening import screen
     from survcca.multivariate.sparse.fit import sparse_cca
+    from survcca.scores.score import RiskScore, load_score
 
 # Each name is imported when first used, so that `survcca --help` needs neither pandas nor numba.
 _HOMES = {
     "__version__": "_version",
     "assumptions": "association.assumptions",
     "bivariate_survival": "association.bivariate",
+    "concordance": "association.concordance",
     "corr": "association.corr",
     "kendall": "association.pair",
     "spearman": "association.pair",
@@ -50,12 +53,15 @@ _HOMES = {
     "max_pillai": "multivariate.pillai",
     "sparse_cca": "multivariate.sparse.fit",
     "screen": "multivariate.screening",
+    "RiskScore": "scores.score",
+    "load_score": "scores.score",
 }
 
 __all__ = [
     "DataError",
     "EstimationWarning",
     "Interval",
+    "RiskScore",
     "SlowJobWarning",
     "Surv",
     "__version__",
@@ -65,9 +71,11 @@ __all__ = [
     "cca_from_matrix",
     "compare",
     "composite",
+    "concordance",
     "corr",
     "datasets",
     "kendall",
+    "load_score",
     "max_pillai",
     "multiset_cca",
     "pool",

@@ -78,6 +78,13 @@ def ratio(numerator: Floats | float, denominator: Floats, floor: float = 0.0) ->
     return np.divide(numerator, denominator, out=out, where=denominator > floor)
 
 
+def weighted_quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
+    """The least of the values at which the weight so far reaches each share."""
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order])
+    return values[order][np.searchsorted(reached, shares * reached[-1]).clip(max=len(values) - 1)]
+
+
 def suffix_sums(values: Floats, axis: int = 0) -> Floats:
     """The sum of each entry and all that follow it."""
     return np.flip(np.cumsum(np.flip(values, axis), axis), axis)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from enum import Enum
 from typing import Any
@@ -115,3 +116,17 @@ def issue(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     for finding in kept:
         warn(finding)
     return kept
+
+
+@contextmanager
+def collected() -> Iterator[list[Finding]]:
+    """Gather, in place of issuing them, the findings that some code warns of."""
+    found: list[Finding] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EstimationWarning)
+        yield found
+    for warning in caught:
+        if isinstance(warning.message, EstimationWarning) and warning.message.finding:
+            found.append(warning.message.finding)
+        else:
+            reissue(warning.message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Literal
 from warnings import catch_warnings, simplefilter
 
@@ -17,7 +18,8 @@ from survcca.data.sample import Adjustment
 from survcca.data.surv import Spec, Surv
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError
-from survcca.matrix.procedures import Method
+from survcca.findings import Finding, warn
+from survcca.matrix.procedures import Method, is_auto
 from survcca.multivariate.screening import screen
 from survcca.multivariate.sparse.fit import sparse_cca
 from survcca.words import listed
@@ -139,14 +141,15 @@ class ScreenSelector(SelectorMixin, BaseEstimator):
 class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Replace the features by their `survcca.sparse_cca` scores, such as for a Cox model.
 
-    A higher score goes with a later event of the first endpoint. Where nothing is selected, all
-    scores are zero.
+    A higher score goes with a later event of the first endpoint. Where a named method or penalty
+    selects nothing, the default fit stands in, with a warning, since a constant score would break
+    the next step.
 
     Parameters
     ----------
     n_components, method, adjust, adjustment
         As in `survcca.sparse_cca`. Covariates are columns of X.
-    penalty : number, "bic" or "cv"
+    penalty : "auto", number, "bic" or "cv"
         For the features. The endpoints have none.
     endpoints : list of variables, optional
         For several: `y` is then a frame that holds their columns. By default `y` is one outcome,
@@ -172,8 +175,8 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self,
         n_components: int = 1,
         *,
-        penalty: Any = "bic",
-        method: Method = "kendall",
+        penalty: Any = "auto",
+        method: Method | Literal["auto"] = "auto",
         endpoints: Any = None,
         adjust: Any = None,
         adjustment: Adjustment = "auto",
@@ -200,17 +203,25 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             if len(outcomes) != len(frame) or len(frame.columns.intersection(outcomes.columns)):
                 raise DataError("y must have the rows of X, and none of its column names.")
             frame = pd.concat([frame, outcomes.set_axis(frame.index)], axis=1)
-        self.result_ = fit = sparse_cca(
+        fit_with = partial(
+            sparse_cca,
             frame,
             names,
             endpoints,
-            method=self.method,
-            penalty=(self.penalty, 0),
             n_components=self.n_components,
-            rng=self.random_state,
             adjust=covariates or None,
             adjustment=self.adjustment,
         )
+        if is_auto(self.method) and is_auto(self.penalty):
+            fit = fit_with()
+        else:
+            penalty: Any = "bic" if is_auto(self.penalty) else self.penalty
+            fit = fit_with(method=self.method, penalty=(penalty, 0), rng=self.random_state)
+        if not fit.x_selected:
+            template = "That penalty selects no feature in these rows, so the default fit is used."
+            warn(Finding("nothing selected", template))
+            fit = fit_with()
+        self.result_ = fit
         first = fit.loadings["y"].reindex(fit.y_weights.index[:1]).to_numpy()[0]
         self._signs, self._n_features_out = np.where(first < 0, -1.0, 1.0), self.n_components
         return self

@@ -191,6 +191,7 @@ def test_a_subject_who_is_ruled_out_scores_at_the_top():
     fit = sc.cca(PBC, ["albumin"], [DEATH])
     scores = fit.transform(PBC).iloc[:, 1]
     assert scores[PBC["status"] == 1].to_numpy() == pytest.approx(scores.max())
+    assert fit.transform(PBC[["albumin"]])["x1"].equals(fit.transform(PBC)["x1"])
     assert fit.score(PBC)[1] == pytest.approx(fit.correlations[1])
     with expecting("Permuting takes"):
         assert fit.test("permutation", n_resamples=19, rng=0, n_jobs=1).pvalue == 0.05

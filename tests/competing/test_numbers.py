@@ -218,7 +218,7 @@ def test_the_rank_scores_are_those_of_the_unfolded_rows(entry, time):
     assert found == pytest.approx(shares.pull_back(unfolded), abs=1e-10)
 
 
-@expects("The censoring of")
+@expects("The censoring of", "does not fit")
 @pytest.mark.parametrize("name", ["spearman", "kendall", "cox", "cca"])
 @pytest.mark.parametrize(
     ("design", "options"),
@@ -267,3 +267,32 @@ def test_survival_pca_with_rivals_of_each_events_own(process):
         columns.append(own - exposure * (process == "martingale"))
     upper = np.triu_indices(3, 1)
     assert fit.covariance.to_numpy()[upper] == pytest.approx(np.cov(columns, ddof=0)[upper])
+
+
+def which_not_when(n=4000):
+    """A marker that decides which cause comes, and has no say in when."""
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, n))
+    causes = np.where(x + 0.5 * rng.normal(size=n) > 0, 1, 2)
+    times, ends = rng.exponential(size=n), rng.uniform(0, 6, n)
+    return rivals.observed(times, causes, ends, False, 0.2 * rng.random(n), x=x, noise=noise)
+
+
+def test_an_irrelevant_covariate_leaves_kendalls_tau_where_the_model_is_wrong():
+    data = which_not_when()
+    plain, adjusted = (sc.kendall(data, "x", CAUSE, horizon=3, adjust=a) for a in (None, "noise"))
+    assert adjusted.statistic == pytest.approx(plain.statistic, abs=0.015)
+
+
+@expects("near the limit")
+def test_under_delayed_entry_a_wrong_model_warns():
+    with pytest.warns(sc.EstimationWarning, match="The model of 'x' and 'first' does not fit"):
+        sc.spearman(which_not_when(), "x", LATE, horizon=3)
+
+
+@expects("The censoring of")
+def test_a_few_gaps_do_not_hide_that_follow_up_depends_on_a_column():
+    data = sample(1500, design=rivals.fine_gray, dropout=1.0)
+    data.loc[:2, "x"] = np.nan
+    fits = [sc.corr(data, ["x", CAUSE], horizon=2, missing=how) for how in ("drop", "pairwise")]
+    assert fits[1].matrix.iloc[0, 1] == pytest.approx(fits[0].matrix.iloc[0, 1], abs=0.005)

@@ -131,7 +131,7 @@ def test_held_out_correlations_and_the_test_are_not_fooled_by_selection():
 
 
 def test_the_bootstrap_says_how_often_each_is_selected():
-    fit = sc.sparse_cca(*study()).bootstrap(15, rng=0)
+    fit = sc.sparse_cca(*study(), penalty="bic").bootstrap(15, rng=0)
     often, true = pickle.loads(pickle.dumps(fit)).selection_frequencies, [0, 7, 14, 21, 29]
     assert often[true].min() > 0.75 > 0.5 > often.iloc[:30].drop(true).mean()
     assert len(fit.plot("frequencies", ax=Figure().subplots(), top=9).get_yticklabels()) == 9
@@ -154,7 +154,7 @@ def test_the_command(capsys):
         (lambda d, g, t: sc.sparse_cca(d[:30], g, t, penalty=0), "too many for 30 subjects"),
         (lambda d, g, t: sc.sparse_cca(d, g, t, n_components=5), "maximum here is 4"),
         (lambda d, g, t: sc.sparse_cca(d.assign(k=1), ["k"], t), "variable of set 'x' varies"),
-        (lambda d, g, t: sc.sparse_cca(d, g[1:], t, adjust=[0]).test(), "cross_validate"),
+        (lambda d, g, t: sc.sparse_cca(d, g[1:], t, adjust=[0]).test("permutation"), "split"),
         (lambda d, g, t: sc.multiset_cca(d, {"a": g, "b": t}, penalty=1, ranks=2), "Leave those"),
     ],
 )

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import survcca as sc
+from survcca.cli.predict import Predictions
 from survcca.r.comparison import Comparison, Quantity
 from survcca.report.plots import style
 from survcca.result import Result
@@ -66,6 +67,9 @@ def results():
         multiset,
         multiset.cross_validate(1, **QUICK),
         sc.sparse_cca(data, NAMES, TIMES, penalty=0.1).bootstrap(3, **QUICK),
+        sc.concordance(data, NAMES, TIMES[0]),
+        sc.cca(data, NAMES, TIMES).risk_score().validate(data),
+        Predictions(nobs=70, n_dropped=0, predictions=pd.DataFrame({"risk_score": data[NAMES[0]]})),
         sc.compare(data.assign(arm=NAMES[:2] * 35), NAMES[0], NAMES[1], by="arm"),
         sc.pool([sc.cca(data.round(digits), NAMES, TIMES) for digits in (2, 3)]),
         sc.cca(data, NAMES, TIMES).test("permutation", n_resamples=20, **QUICK),

@@ -144,7 +144,7 @@ class BivariateSurvival(Result):
         """The chance that x is at most s and y is at most t; for arguments as in `survival`."""
         neither = self.survival(s, t)
         rows, columns = self._positions(0, s), self._positions(1, in_order_of(s, t, "s", "t"))
-        both = 1 - self._values[rows, 0] - self._values[0, columns] + neither
+        both = np.round(1 - self._values[rows, 0] - self._values[0, columns] + neither, 13) + 0.0
         return float(both) if np.ndim(both) == 0 else both
 
     def _grid(self, values: Floats, before: list[float], after: list[float]) -> pd.DataFrame:

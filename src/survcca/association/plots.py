@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from survcca.association import surface_plots
 from survcca.association.assumptions import Assumptions
 from survcca.association.bivariate import BivariateSurvival
+from survcca.association.concordance import Concordance
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.limits import is_quick
@@ -117,6 +118,11 @@ def surface_subjects(fit: BivariateSurvival, ax: Axes) -> None:
     subjects(ax, fit.model, "Subjects")
 
 
+def concordances(fit: Concordance, ax: Axes, *, alpha: float = 0.05) -> None:
+    """Each score's concordance. A score that knows nothing is at the dashed line."""
+    marks.concordances(ax, fit.table(alpha), fit.name, alpha)
+
+
 def _n_times(fit: Correlation | BivariateSurvival) -> int:
     return sum(v.is_time and v.sign > 0 for v in fit.model.sample.variables[:2])
 
@@ -145,5 +151,6 @@ PLOTS = {
         "marginals": Plot(surface_plots.marginals, ("two Survs", lambda fit: _n_times(fit) == 2)),
         "scatter": Plot(surface_subjects),
     },
+    "Concordance": {"concordance": Plot(concordances)},
     "Assumptions": {"checks": Plot(assumptions)},
 }

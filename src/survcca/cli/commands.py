@@ -67,6 +67,7 @@ class Command:
     bootstraps: bool = True
     tests: bool = False
     seeded: bool = False
+    scores: bool = False  # whether it has a risk score to save
     splits: bool = True  # whether --by runs it on each group
 
 
@@ -194,17 +195,20 @@ COMMANDS = {
             *_MATRIX,
         ),
         tests=True,
+        scores=True,
     ),
     "sparse-cca": Command(
         "sparse_cca",
         "a few of very many variables, against a set of endpoints",
         (
             *_SETS,
-            _numbers("--penalty", "a number, bic or cv; or one for each set"),
+            _numbers("--penalty", "auto, which is tuned to predict; or a number, bic or cv"),
+            Option("--ridge", "auto, or a number from 0 to 1", {"type": _number}),
             _COMPONENTS,
             *_MATRIX,
         ),
         tests=True,
+        scores=True,
         seeded=True,
     ),
     "compare": Command(
@@ -234,6 +238,29 @@ COMMANDS = {
         seeded=True,
         splits=False,
     ),
+    "concordance": Command(
+        "concordance",
+        "how well scores put subjects in the order of their events",
+        (
+            Option("--scores", "one or more; higher means earlier", _SETS[0].settings, some),
+            _variable("--outcome", "the outcome"),
+            Option("--estimator", "harrell, uno or wolbers"),
+            _numbers("--horizon", "use event times below this, or auto"),
+            *_ROWS,
+        ),
+    ),
+    "predict": Command(
+        "predict",
+        "apply a risk score that --save-score wrote",
+        (
+            Option("--score", "its file", {"required": True, "metavar": "FILE"}),
+            _numbers("--times", "also give each endpoint's chance at these"),
+            Option("--id", "a column that names the rows", {"metavar": "COLUMN"}, column),
+            _switch("--validate", "judge it against this file's outcomes instead"),
+            *_ROWS,
+        ),
+        bootstraps=False,
+    ),
     "assumptions": Command(
         "assumptions",
         "checks of what an analysis assumes, with a verdict",
@@ -260,6 +287,7 @@ COMMANDS = {
             *_MATRIX,
         ),
         tests=True,
+        scores=True,
         seeded=True,
     ),
     "pca": Command(

@@ -47,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
             group.add_argument(option.flag, help=option.help, dest=option.name, **option.settings)
         _add_data(own, command)
         _add_inference(own, command)
-        _add_output(own)
+        _add_output(own, command)
     return parser
 
 
@@ -86,7 +86,7 @@ def _add_data(parser: argparse.ArgumentParser, command: Command) -> None:
         help="name a time; or the first of several events, as PFS; repeat for each endpoint",
     )
     parser.set_defaults(rivals=[])
-    if all(option.name != "competing" for option in command.options):
+    if all(option.name not in ("competing", "score") for option in command.options):
         add(
             "--competing",
             nargs="+",
@@ -138,7 +138,7 @@ def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:
         add("--jobs", type=int, metavar="N", help="workers for resampling")
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, command: Command) -> None:
     group = parser.add_argument_group("output")
     forms = group.add_mutually_exclusive_group()
     for form, help in (
@@ -152,6 +152,9 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="write to a .json, .csv, .tex or .txt file instead")
     add("--report", metavar="FILE", help="also write one HTML page with the plots")
     add("--plot", metavar="FILE", help="also save a plot, as .png, .pdf or .svg")
+    parser.set_defaults(save_score=None)
+    if command.scores:
+        add("--save-score", metavar="FILE", help="also save the risk score, for survcca predict")
     add("--kind", help="of that plot; by default the main one, and a wrong name lists them")
     add(
         "--check-r", action="store_true", help="compare with R; exit with status 1 unless it agrees"

@@ -17,11 +17,13 @@ from survcca.cli.dialect import COMMAND_LINE
 from survcca.cli.load import load
 from survcca.cli.messages import say
 from survcca.cli.output import PICTURES, Analysis, as_page, form_of, render, save_plot
+from survcca.cli.predict import predict
 from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
 from survcca.data.formula import Formula
 from survcca.data.surv import Censored, Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha
+from survcca.findings import collected
 from survcca.result import Result, subset_text
 from survcca.words import listed, quoted
 
@@ -31,7 +33,12 @@ _MISSING_GROUP = "(missing)"
 def run(arguments: Namespace, typed: Sequence[str]) -> int:
     alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
     _check_flags(arguments)
+    if arguments.command == "predict" and not (
+        arguments.form or arguments.output or arguments.validate
+    ):
+        form = "csv"  # a summary would cut the rows short
     data, names = load(arguments)
+    names = _with_codes(arguments, names)
     warnings.simplefilter("ignore", EstimationWarning)  # from here on, the output carries them
     options = {
         option.name: option.read(names, value)
@@ -52,6 +59,8 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
     for fault in faults:
         say(f"error: {fault}")
     text = render(analyses, form, alpha, arguments.full)
+    if arguments.save_score:
+        _save_score(analyses[0].result, arguments.save_score)
     if arguments.report:
         Path(arguments.report).write_text(as_page(analyses, alpha, typed), encoding="utf-8")
     if arguments.output:
@@ -67,6 +76,13 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
         _say_what_a_table_lacks(analyses, alpha, delayed)
     checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
     return 2 if faults else 0 if all(check.passed for check in checks) else 1
+
+
+def _save_score(fit: Any, path: str) -> None:
+    with collected() as found:
+        fit.risk_score().save(path)
+    for finding in found:
+        say(f"warning: {finding.words(COMMAND_LINE)}")
 
 
 def _say_what_a_table_lacks(analyses: Sequence[Analysis], alpha: float, delayed: bool) -> None:
@@ -95,6 +111,8 @@ def _check_flags(arguments: Namespace) -> None:
         raise DataError("--resamples applies to --test; for intervals, write --bootstrap N.")
     if arguments.max_gap is not None and all(len(e) < 3 for e in arguments.named_endpoints):
         raise DataError("--max-gap applies to an --endpoint of several events.")
+    if arguments.save_score and arguments.by is not None:
+        raise DataError("--save-score saves one score, so it cannot go with --by.")
     _check_plot(arguments)
     _check_targets(arguments)
 
@@ -111,8 +129,8 @@ def _check_plot(arguments: Namespace) -> None:
 
 def _check_targets(arguments: Namespace) -> None:
     taken: dict[Path, str] = {}
-    for flag in ("output", "report", "plot"):
-        if not (target := getattr(arguments, flag)):
+    for flag in ("output", "report", "plot", "save-score"):
+        if not (target := getattr(arguments, flag.replace("-", "_"))):
             continue
         if (other := taken.setdefault(Path(target).resolve(), flag)) != flag:
             raise DataError(f"--{other} and --{flag} name the same file; give each its own.")
@@ -120,6 +138,7 @@ def _check_targets(arguments: Namespace) -> None:
         if not path.parent.is_dir():
             raise DataError(f"Cannot write {quoted(target)}: its folder does not exist.")
         sources = [arguments.file, *(arguments.subjects or ())[:1]]
+        sources.append(getattr(arguments, "score", None))
         if any(source and path.resolve() == Path(source).resolve() for source in sources):
             raise DataError(
                 f"Writing {quoted(target)} would overwrite the data; choose another name."
@@ -148,6 +167,16 @@ def _check_by(arguments: Namespace, names: Names, options: dict[str, Any]) -> No
             f"Column {quoted(column)} is constant within each group of --by, so it cannot also be "
             "used in the analysis. Name it once."
         )
+
+
+def _with_codes(arguments: Namespace, names: Names) -> Names:
+    """For pca, whose --competing takes whole variables: move any codes among those to the times."""
+    typed = getattr(arguments, "competing", None) or []
+    codes = [text for text in typed if not names.is_variable(text)]
+    if not codes:
+        return names
+    arguments.competing = [text for text in typed if text not in codes] or None
+    return names.with_rivals(codes)
 
 
 def _check_rivals(arguments: Namespace, names: Names, options: dict[str, Any]) -> None:
@@ -191,7 +220,8 @@ def _analyse(
 ) -> tuple[Result, dict[str, Result]]:
     command = COMMANDS[arguments.command]
     seed = {"rng": arguments.seed} if command.seeded else {}
-    fit = result = getattr(survcca, command.function)(data, **options, **seed)
+    function: Any = predict if command.function == "predict" else getattr(survcca, command.function)
+    fit = result = function(data, **options, **seed)
     resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
     if arguments.bootstrap is not None:
         result = fit.bootstrap(arguments.bootstrap, **resampling)

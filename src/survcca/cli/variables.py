@@ -31,6 +31,13 @@ class Names:
     def is_time(self, typed: str) -> bool:
         return typed in self.endpoints or (":" in typed and not self._is_name(typed))
 
+    def is_variable(self, typed: str) -> bool:
+        """Whether it names any, as opposed to a code."""
+        try:
+            return self.is_time(typed) or bool(self.many([typed]))
+        except DataError:
+            return False
+
     def with_rivals(self, typed: Iterable[str]) -> Names:
         rivals: list[Surv | str] = []
         for text in typed:

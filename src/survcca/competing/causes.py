@@ -75,9 +75,10 @@ def with_causes_censored(sample: Sample) -> Sample:
     if not (causes := _causes(sample)):
         return sample
     template = (
-        "{variables:list} are causes in one status column, but this estimator cannot take "
-        "competing events, so each was censored by the others. That asks about a world without "
-        "them, which the data cannot show. Use the default method and estimator."
+        "{variables:list} are causes in one status column, but this call cannot take competing "
+        "events, so each was censored by the others. That asks about a world without them, which "
+        "the data cannot show. Use the default method and estimator; or, for Pearson's "
+        "correlation, give a {option.horizon}."
     )
     finding = Finding("causes censored", template, [sample.variables[k].label for k in causes])
     if any(found.code == finding.code for found in sample.findings):

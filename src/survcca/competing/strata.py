@@ -8,7 +8,7 @@ regressed on the columns, and the subjects are grouped by the fitted values.
 import numpy as np
 from scipy.special import chdtrc
 
-from survcca._support import EMPTY, Floats, Ints
+from survcca._support import EMPTY, Floats, Ints, weighted_quantiles
 from survcca.adjustment.projection import Projection
 from survcca.competing.clock import Clock
 from survcca.data.sample import Sample
@@ -24,7 +24,10 @@ _ROUNDS = 20
 
 
 def _ranks(values: Floats, weights: Floats) -> Floats:
-    return imputed_ranks(Steps.of_events(values, np.ones(len(values), bool)), weights)
+    """A missing value has the middle rank."""
+    present = ~np.isnan(values)
+    steps = Steps.of_events(np.nan_to_num(values), np.ones(len(values), bool))
+    return imputed_ranks(steps, weights * present) * present
 
 
 def _regression(sample: Sample, weights: Floats) -> Projection:
@@ -32,7 +35,7 @@ def _regression(sample: Sample, weights: Floats) -> Projection:
     usable = [
         k
         for k, variable in enumerate(sample.variables)
-        if variable.complete and not variable.is_time and k not in sample.in_design
+        if not variable.is_time and k not in sample.in_design
     ]
     covariates = [k for k in usable if k >= len(sample.labels)]
     few = len(usable) <= min(_MOST_COLUMNS, sample.nobs / _SUBJECTS_A_COLUMN)
@@ -67,9 +70,7 @@ def follow_up_strata(clock: Clock, sample: Sample) -> Ints:
 
 def _groups(index: Floats, weights: Floats, count: int) -> Ints:
     """At most `count` ranges of an index, by k-means, so that their ends fall in any gaps."""
-    order = np.argsort(index)
-    reached = np.cumsum(weights[order]) / weights.sum()
-    points = index[order][np.searchsorted(reached, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)]
+    points = weighted_quantiles(index, weights, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     low, high = np.quantile(points, [0.5 / count, 1 - 0.5 / count])
     centres = np.linspace(low, high, count)
     if len(np.unique(points)) <= count:

@@ -235,7 +235,8 @@ def _check_roles(groups: Sequence[tuple[Hashable, list[Spec]]]) -> None:
             if label in labels:
                 raise DataError(
                     f"Two variables would both be labelled {quoted(label)}. Drop one, or tell "
-                    "them apart with Surv(..., name=)."
+                    "them apart with "
+                    + Message("Surv(..., name=).", command_line="--endpoint NAME TIME:EVENT.")
                 )
             sources[source] = name
             labels.add(label)

@@ -213,6 +213,17 @@ class Rows:
         folds[pd.unique(units[order])] = dealt if rng is None else rng.permutation(dealt)
         return folds[units]
 
+    def dealt_shares(self, order: Ints, n_folds: int) -> Floats:
+        """`fold_shares`, with the units dealt in turn along the `order` of the rows."""
+        if self.clusters is not None:
+            return np.equal.outer(np.arange(n_folds), self.folds(order, n_folds, None)).astype(
+                float
+            )
+        dealt = np.append(0.0, np.cumsum(self.counts[order]))
+        shares = np.empty((n_folds, len(self)))
+        shares[:, order] = np.diff(np.ceil((dealt - np.arange(n_folds)[:, None]) / n_folds))
+        return shares / self.counts
+
     def fold_shares(self, n_folds: int, rng: np.random.Generator) -> Floats:
         """The share of each row's subjects that falls in each of some random folds: folds × rows.
 

@@ -20,6 +20,7 @@ from survcca.limits import require_memory
 
 Missing = Literal["drop", "raise", "pairwise"]
 Adjustment = Literal["auto", "flexible", "linear"]
+_TIE_BREAKERS = 20
 
 
 @dataclass(frozen=True)
@@ -168,3 +169,14 @@ class Sample:
         """The rows' folds, along their sorted values so that the frame's order has no say."""
         order = np.lexsort([part for v in self.variables for part in (v.observed, v.high, v.low)])
         return self.rows.folds(order, n_folds, rng)
+
+    def fold_shares(self, n_folds: int) -> Floats:
+        """The share of each row in each of some folds that need no seed: folds × rows.
+
+        They are dealt along the times, so that each fold has its share of the events. Some of the
+        other variables break ties.
+        """
+        times = [variable for variable in self.variables if variable.is_time]
+        others = [v.low for v in (*self.variables[:_TIE_BREAKERS], *self.variables[-1:])]
+        keys = [part for variable in times[::-1] for part in (variable.low, variable.observed)]
+        return self.rows.dealt_shares(np.lexsort([*others, *keys]), n_folds)

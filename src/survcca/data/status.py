@@ -137,6 +137,7 @@ def _match_events(
             f"Event column {quoted(column.name)} holds {listed(held)}, and no {name} "
             f"({listed(wanted)}) is of that type. "
             + Message("Pass one of its values as {given}.", given=option(name))
+            + " An event in columns of its own is given as a Surv." * (name == "competing")
         )
     coding = Coding(
         events=[value for value in held if value in wanted],
@@ -156,7 +157,7 @@ def _refuse_doubtful_codes(
         if code.strip().casefold() in spellings:
             fault = f"a near miss of {name}"
             way_out: Text = Message(
-                "List it in {given} if it is the event, or recode it.", given=option(name)
+                "List it in {given} if it means the same, or recode it.", given=option(name)
             )
         elif not code.strip():
             fault, way_out = "a blank status", "Make it missing, or give it a code."

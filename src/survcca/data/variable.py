@@ -306,8 +306,7 @@ def read_like(
     variables = []
     for k, variable in enumerate(fitted):
         if k in absent:
-            entry = None if variable.entry is None else nothing
-            variables.append(replace(variable, low=nothing, high=nothing, entry=entry))
+            variables.append(variable.mapped(lambda _: nothing))
         else:
             variables.append(read_as_fitted(data, variable))
     return merge_close_times(variables)

@@ -376,6 +376,10 @@ class Engine(ABC):
         """The family of copulas by which it extrapolates beyond follow-up; None if it does not."""
         return None
 
+    def on_latent_scale(self) -> Engine:
+        """The same estimates, with no `shrinkage` of causes that exclude each other."""
+        return self
+
     def shrinkage(self, k: int) -> Shrinkage | None:
         """For a time that a competing event can rule out; None if the normal copula gives it."""
         return None

@@ -13,7 +13,7 @@ from survcca.adjustment.projection import Projection
 from survcca.data.design import Basis, Design
 from survcca.data.variable import Variable
 
-_NEVER = 1e300  # the time of an event that is ruled out; arithmetic on ∞ would give NaN
+NEVER = 1e300  # the time of an event that is ruled out; arithmetic on ∞ would give NaN
 
 
 class ScoreTable(Protocol):
@@ -21,6 +21,17 @@ class ScoreTable(Protocol):
 
     def scores(self, variable: Variable) -> Floats:
         """The standard score of each row of `variable`; NaN where it is missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretched:
+    """A `ScoreTable` whose scores are divided by a `spread`."""
+
+    table: ScoreTable
+    spread: float
+
+    def scores(self, variable: Variable) -> Floats:
+        return self.table.scores(variable) / self.spread
 
 
 Tables = Mapping[tuple[float, ...], Sequence[ScoreTable]]
@@ -110,7 +121,7 @@ def table_scores(
     tables: Tables, variables: Sequence[Variable], by: Sequence[int], apart: Collection[int]
 ) -> Floats:
     """Each subject's score in each table of its stratum: rows × tables."""
-    scored = [v.followed_until(_NEVER) for k, v in enumerate(variables) if k not in apart]
+    scored = [v.followed_until(NEVER) for k, v in enumerate(variables) if k not in apart]
     scores = np.full((len(scored[0].values), len(scored)), np.nan)
     for key, own_tables in tables.items():
         rows = np.ones(len(scores), bool)

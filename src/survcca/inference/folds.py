@@ -14,6 +14,7 @@ from survcca.words import Text
 
 T = TypeVar("T")
 
+N_FOLDS = 5
 _TIED, _SLIGHT = 1e-9, 0.01
 
 

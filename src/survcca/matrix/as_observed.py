@@ -13,17 +13,15 @@ times √v. A model may give a factor of its own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from survcca._support import Floats, lazy
-from survcca.data.variable import Variable
 from survcca.engine.engine import Engine, Shrinkage
 from survcca.engine.scale import Entry
-from survcca.engine.scorer import ScoreTable, Tables
+from survcca.engine.scorer import Stretched, Tables
 from survcca.findings import Finding, note
 from survcca.survival.normal import normal_density
 
@@ -73,17 +71,6 @@ class _Cause:
         return self.shrinkage.log_gradient()
 
 
-@dataclass(frozen=True, eq=False)
-class _Stretched:
-    """A `ScoreTable` whose scores are divided by a `spread`."""
-
-    table: ScoreTable
-    spread: float
-
-    def scores(self, variable: Variable) -> Floats:
-        return self.table.scores(variable) / self.spread
-
-
 class AsObserved:
     """For the pairs of an engine's variables that are `exclusive`."""
 
@@ -114,7 +101,7 @@ class AsObserved:
             moved[: len(in_logs)] += value * in_logs
 
     def tables(self, tables: Tables) -> Tables:
-        return {key: list(map(_Stretched, own, self._spreads)) for key, own in tables.items()}
+        return {key: list(map(Stretched, own, self._spreads)) for key, own in tables.items()}
 
     def note(self) -> Finding:
         template = (

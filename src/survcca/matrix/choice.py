@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from survcca.adjustment.settle import count_events
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
@@ -79,15 +77,15 @@ def _kendall_by_model(by_pairs: Matrix) -> Matrix | None:
 
     That is with too few events for all the columns, and where much of a time was not seen. The
     model's tau would then be an extrapolation, and so another quantity than the unadjusted one. A
-    discrete column needs the model even so, since residuals break its ties. A time with a competing
-    event keeps its tie at the top in the model's tau, which so extrapolates nothing.
+    discrete column needs the model even so, since residuals break its ties. A competing event
+    counts as short follow-up: a marker that decides which cause comes fits the model badly.
     """
     sample = by_pairs.sample
     settings = by_pairs.settings
     if route_of(sample, settings) is not Route.RESIDUALS or settings.latent == "sine":
         return None
-    proper = np.array([not axis.variable.is_improper for axis in by_pairs.axes])
-    short = (by_pairs.layout.shares_beyond * proper).max() > MOST_BEYOND
+    improper = any(axis.variable.is_improper for axis in by_pairs.axes)
+    short = improper or by_pairs.layout.shares_beyond.max() > MOST_BEYOND
     discrete = any(k < by_pairs.size for k in sample.discrete)
     if short and not (discrete or settings.latent):
         return None

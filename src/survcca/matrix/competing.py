@@ -82,11 +82,13 @@ class CompetingEngine(Engine):
     """Its margins and strata are the subjects'. Its estimates are those of the `inner` engine, and
     so are the rows of its influence values, until `by_unit` pulls them back.
 
-    `given` is an inner engine that differs from the usual one, as by its priors.
+    `given` is an inner engine that differs from the usual one, as by its priors. Unless it
+    `shrinks`, causes that exclude each other stay on the latent scale.
     """
 
     layout: CompetingLayout
     given: Engine | None = None
+    shrinks: bool = True
 
     @lazy
     def inner(self) -> Engine:
@@ -112,6 +114,9 @@ class CompetingEngine(Engine):
         inner = self.inner.for_tests()
         return self if inner is self.inner else replace(self, given=inner)
 
+    def on_latent_scale(self) -> Engine:
+        return replace(self, given=self.inner, shrinks=False)
+
     def inputs_of(self, positions: Ints) -> Ints:
         return self.inner.inputs_of(positions)
 
@@ -132,7 +137,7 @@ class CompetingEngine(Engine):
 
     @lazy
     def _as_observed(self) -> AsObserved | None:
-        if not (self.layout.exclusive and self.inner.is_latent):
+        if not (self.shrinks and self.layout.exclusive and self.inner.is_latent):
             return None
         return AsObserved(self.inner, self.layout.exclusive)
 
@@ -183,10 +188,8 @@ class CompetingEngine(Engine):
 
     @property
     def copula(self) -> str | None:
-        """Only a latent correlation extrapolates into the tie of those who are never to have it."""
-        extrapolates = self.inner.is_latent and self._as_observed is None
-        improper = any(axis.variable.is_improper for axis in self.axes)
-        return self.inner.copula if extrapolates or not improper else None
+        """Causes that are taken as observed lean on one only if a model was fitted to them."""
+        return self.inner.copula if self._as_observed is None or self.regressions else None
 
     def describe(self) -> Description:
         description = self.inner.describe()

@@ -6,6 +6,7 @@ Neither can see what was not observed. They ask whether the model holds where it
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,8 @@ def drift_checks(matrix: Matrix) -> list[Check]:
         return []
     early, cut = found
     entries = [entry for entry in entries if entry[0] in cut or entry[1] in cut]
+    entries = [entry for entry in entries if entry not in matrix.layout.exclusive]
+    matrix, early = matrix.on_latent_scale(), early.on_latent_scale()
     level = _DRIFT_LEVEL / max(len(entries), 1)
     checks = (_drift(matrix, early, entry, level) for entry in entries)
     return [check for check in checks if not np.isnan(check.estimate)]
@@ -105,7 +108,14 @@ def drift_checks(matrix: Matrix) -> list[Check]:
 
 def _drift(whole: Matrix, early: Matrix, entry: Entry, level: float) -> Check:
     x, y = whole.engine.labels(*entry)
-    figures = {"value": float(whole.values[entry]), "early": float(early.values[entry])}
+    figures: dict[str, Any] = {
+        "value": float(whole.values[entry]),
+        "early": float(early.values[entry]),
+    }
+    figures["improper"] = any(whole.axes[k].variable.is_improper for k in entry)
+    if figures["improper"]:  # what is reported has the ties of its own horizon
+        signs = whole.signs[list(entry)].prod()
+        figures |= {"value": signs * whole.partial[entry], "early": signs * early.partial[entry]}
     change = figures["early"] - figures["value"]
     ends = np.array([whole.partial[entry], early.partial[entry]])
     if not (abs(change) >= MATERIAL and (np.abs(ends) < PERFECT).all()):

@@ -160,9 +160,21 @@ def _drift(failed: Sequence[Check]) -> Finding:
         "follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). So it cannot be "
         "trusted to describe what lies beyond follow-up. "
     )
+    of_incidence = (
+        "The model of {variables:and} does not fit: their latent correlation is {value:.2f} on all "
+        "the follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). That happens "
+        "when a marker decides which cause comes, more than when. The estimate may then be off by "
+        "a tenth. Without delayed entry, the default of {call.spearman} needs no such model."
+    )
     return first_of(
-        Finding(DRIFT, template + _NO_MODEL, [c.variable, c.other], z=abs(c.statistic), **c.figures)
-        for c in failed
+        Finding(
+            DRIFT,
+            of_incidence if check.figures["improper"] else template + _NO_MODEL,
+            [check.variable, check.other],
+            z=abs(check.statistic),
+            **check.figures,
+        )
+        for check in failed
     )[0]
 
 

@@ -87,6 +87,11 @@ class Matrix:
         layout = self.layout.on(sample, kept)
         return Matrix(self.engine.on(layout, sample.rows.weights, original=True))
 
+    def on_latent_scale(self) -> Matrix:
+        """The same fit, before any causes are taken as observed."""
+        engine = self.engine.on_latent_scale()
+        return self if engine is self.engine else Matrix(engine)
+
     def expanded(self) -> Matrix:
         """The same fit with one row per subject."""
         layout = self.layout.on(self.sample.expanded())

@@ -13,6 +13,7 @@ from survcca.engine.layout import cut_axes
 from survcca.engine.settings import Procedure, Route, Settings
 from survcca.errors import DataError, check_choice
 from survcca.matrix.competing import CompetingEngine, CompetingLayout
+from survcca.matrix.observed import OBSERVED, ObservedEngine
 from survcca.model import table as model_table
 from survcca.model.engine import ModelEngine
 from survcca.model.residual_engines import CopulaEngine, ResidualEngine
@@ -42,6 +43,8 @@ _ENGINES: dict[Route | None, type[Engine]] = {
 
 def engine_for(sample: Sample, settings: Settings) -> Engine:
     """The fit itself, of a sample whose adjustment is settled."""
+    if settings.procedure == OBSERVED:  # which takes competing events itself
+        return ObservedEngine(ObservedEngine.lay_out(sample, settings), sample.rows.weights, True)
     kind: type[Engine] = ModelEngine
     if isinstance(settings.procedure, Measure):
         kind = _ENGINES.get(route_of(sample, settings), PairEngine)
@@ -114,7 +117,10 @@ def with_causes(sample: Sample, settings: Settings) -> Sample:
         raise DataError(
             f"Variable {quoted(endless.label)} is infinite after a competing event, so it has no "
             "Pearson correlation. "
-            + Message("Give it a {option.horizon}, or use {option.method:spearman}.")
+            + Message(
+                "Give it a {option.horizon}, by name if it is a covariate, or use "
+                "{option.method:spearman}."
+            )
         )
     competing = with_causes_competing(sample)
     if competing is sample:

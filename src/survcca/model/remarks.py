@@ -83,8 +83,8 @@ def extreme_shapes(model: ConditionalModel) -> list[Finding]:
     shapes = {k: model.regressions[k].shape for k in model.shaped if k in model.regressions}
     template = (
         "The errors of {variables[0]!r} have the shape {shape:.2f}, near the limit of ±{limit:g}. "
-        "They may be more skewed than the model allows, so the intervals are widened. The default "
-        "of {call.kendall} needs no model."
+        "They may be more skewed than the model allows, so the intervals are widened. Without "
+        "covariates or delayed entry, the default of {call.kendall} needs no model."
     )
     return first_of(
         Finding("extreme shape", template, [model.labels[k]], shape=shape, limit=LARGEST_SHAPE)

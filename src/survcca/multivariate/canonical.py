@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,7 +24,9 @@ from survcca.matrix.scores import variates
 from survcca.matrix.wording import matrix_facts, pair_counts, shapes_table
 from survcca.report.content import Table, level_text
 from survcca.report.formats import plain
-from survcca.report.labels import component_index, label_index, square_frame
+from survcca.report.labels import check_component, component_index, label_index, square_frame
+from survcca.scores.build import refitted_weights, risk_score_of
+from survcca.scores.score import RiskScore
 from survcca.survival.marginals import marginals
 from survcca.words import listed
 
@@ -49,6 +52,10 @@ def subjects(model: SetsModel, purpose: str) -> Matrix:
     if not isinstance(model.source, Matrix):
         raise DataError(f"{purpose} needs the subjects' data, not a matrix. Fit with cca().")
     return model.source
+
+
+def _weights_on(model: Any, position: int, source: Matrix) -> Floats:
+    return replace(model, source=source).weights[:, position]
 
 
 def variate_prefix(name: Hashable) -> str:
@@ -169,6 +176,17 @@ class CanonicalResult(Bootstrappable):
         matrix, weights = subjects(self.model, "transform"), self.model.weights
         sets = [(variate_prefix(n), at, weights[at]) for n, at in matrix.sample.sets.items()]
         return variates(matrix.scorer, data, sets)
+
+    def risk_score(self, component: int = 1) -> RiskScore:
+        """The markers' variate as a score that can be validated, saved and shared.
+
+        The last set that holds a time is the outcome. The score sums the variates of the sets that
+        hold none. See `survcca.scores.score.RiskScore`.
+        """
+        position = check_component(component, self.model.count) - 1
+        matrix = subjects(self.model, "A risk score")
+        refit = partial(refitted_weights, partial(_weights_on, self.model, position))
+        return risk_score_of(matrix, self.model.weights[:, position], refit)
 
     def assumptions(self) -> Assumptions:
         """The checks of this fit's assumptions; see `survcca.assumptions`."""

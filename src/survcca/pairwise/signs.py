@@ -193,10 +193,17 @@ def products_by_tree(levels: Ints, orders: Ints, weights: Floats, products: Floa
         products[a, b] = products[b, a] = dot(ordered, out)
 
 
+def signs_before(a: Ints, order: Ints, b: Ints, weights: Floats) -> Floats:
+    """For each row i, Σ wⱼ sign(bᵢ − bⱼ) over the rows j that come before its tie in a.
+
+    `order` sorts the rows by a, upwards or downwards.
+    """
+    found, out = np.empty((2, len(weights)))
+    _sweep(a[order], order, b, weights[order], out)
+    found[order] = out
+    return found
+
+
 def agreement(a: Ints, order: Ints, b: Ints, weights: Floats) -> Floats:
     """For each row i, Σ wⱼ sign(aᵢ − aⱼ) sign(bᵢ − bⱼ) over all rows j."""
-    found, out = np.zeros(len(weights)), np.empty(len(weights))
-    for sign, rows in ((1, order), (-1, order[::-1].copy())):
-        _sweep(a[rows], rows, b, weights[rows], out)
-        found[rows] += sign * out
-    return found
+    return signs_before(a, order, b, weights) - signs_before(a, order[::-1].copy(), b, weights)

@@ -14,6 +14,8 @@ from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio
 from survcca.survival.curve import Curve
 from survcca.survival.normal import density_over, log_between, normal_density
 
+_LEAST_TAIL = 1e-12
+
 
 class Intervals(NamedTuple):
     """Each row's value lies between `low` and `high`, or is `low` itself if it is a `point`."""
@@ -40,6 +42,28 @@ def level_scores(level: Ints, weights: Floats) -> Floats:
     """The `step_means` of the distinct values of a column, from its dense ranks."""
     below = np.cumsum(np.bincount(level, weights))
     return step_means(np.append(0.0, below / below[-1]))
+
+
+def column_scores(levels: Ints, weights: Floats) -> Floats:
+    """Each row's `level_scores`, for many columns of dense ranks at once: columns × rows."""
+    count, width = len(levels), int(levels.max()) + 1
+    cells = levels + width * np.arange(count)[:, None]
+    sizes = np.bincount(cells.ravel(), np.tile(weights, count), count * width).reshape(count, -1)
+    below = np.pad(np.cumsum(sizes, axis=1), [(0, 0), (1, 0)])
+    return step_means(below / below[:, -1:]).ravel()[cells]
+
+
+def expected_scores(curve: Curve) -> Floats:
+    """Each row's mean normal score given its record, less the mean of all who outlast its entry.
+
+    That is a weighted martingale residual, so its mean is zero however long a row is followed.
+    """
+    steps = curve.steps
+    survival = np.clip(curve.renewed, _LEAST_TAIL, 1.0)
+    low = cut_scores(survival[steps.lower])
+    at_end = np.where(survival[steps.code] < survival[steps.lower], survival[steps.code], 0.0)
+    scores = interval_means(low, cut_scores(np.where(steps.event, at_end, 0.0)))
+    return scores if steps.start is None else scores - tail_means(survival[steps.start])
 
 
 def tail_means(above: Floats) -> Floats:

@@ -23,18 +23,22 @@ from survcca.inference.resampling import Seed, seed_of
 from survcca.matrix.checks import matrix_findings
 from survcca.matrix.choice import choose_procedure
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.procedures import Estimator, Method
+from survcca.matrix.observed import OBSERVED
+from survcca.matrix.procedures import Estimator, Method, is_auto
 from survcca.multivariate import guards
 from survcca.multivariate.sparse.model import CV, MOST_WHOLE, SparseModel
+from survcca.multivariate.sparse.predictive import PredictiveModel
 from survcca.multivariate.sparse.result import SparseResult
 from survcca.multivariate.sparse.solver import BIC
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
+from survcca.survival.margin import Axis
 from survcca.words import Message, listed, quoted
 
 One = float | Literal["bic", "cv"]
 Penalty = One | Sequence[One] | Mapping[Any, One]
 SHRINKAGE = 0.01
+_RARE_COUNT, _RARE_SHARE = 10, 0.1
 
 
 def sparse_cca(
@@ -42,8 +46,9 @@ def sparse_cca(
     x: Specs,
     y: Specs,
     *,
-    method: Method = "kendall",
-    penalty: Penalty = "bic",
+    method: Method | Literal["auto"] = "auto",
+    penalty: Penalty | Literal["auto"] = "auto",
+    ridge: float | Literal["auto"] = "auto",
     n_components: int = 1,
     rng: Seed = None,
     estimator: Estimator = None,
@@ -59,17 +64,22 @@ def sparse_cca(
 ) -> SparseResult:
     """Find a few variables of each set whose weighted sums are correlated.
 
-    It alternates two lassos on the latent correlation matrix (Yoon, Carroll and Gaynanova 2020),
-    so any variable may be censored. The fitted correlation is inflated by the selection: use
-    `cross_validate`, `score` and `test`. No variable at all may be selected.
+    By default it is tuned to predict, and always selects something. Naming a `method`, `penalty`,
+    `estimator`, `latent` or `censoring` gives the fit of Yoon, Carroll and Gaynanova (2020) on the
+    latent scale instead. That suits a few strong variables, and may select none. Either way the
+    fitted correlation is inflated by the selection: use `held_out`, `score` and `test`.
 
     Parameters
     ----------
     data : DataFrame
     x, y : lists of variables
         One set may have tens of thousands. Constant columns are never selected.
-    penalty : number, "bic" or "cv"; or a pair, or a dict with "x" and "y"
-        On the scale of a correlation. Zero leaves a set unpenalised.
+    penalty : "auto", number, "bic" or "cv"; or a pair of the last three, or a dict with "x" and "y"
+        On the scale of a correlation. Zero leaves a set unpenalised. Beside a `method`, "auto" is
+        "bic"; beside a penalty, the method "auto" is Kendall's.
+    ridge : "auto", or a number from 0 to 1
+        The ν of each lasso's matrix, (1 − ν) R + ν I. A larger one spreads the weight over related
+        variables. The default fit chooses it; any other has none unless it is given.
     n_components : int
     rng : int or Generator, optional
         Cuts the folds for "cv". Nothing else in a fit is random.
@@ -83,17 +93,23 @@ def sparse_cca(
 
     Notes
     -----
+    The default takes each column's normal scores as they are observed, and a censored time's
+    expected one. It tries ν of 0.1, 0.5, 0.9 and 1, with eight penalties from 0.9 to 0.1 of the
+    largest useful one, by the held-out correlation in five folds that need no seed. The candidates
+    are the 300 of each set that correlate most with the other. The narrower set has no penalty if
+    it has at most ten variables. Under 15 subjects, nothing is tuned.
+
     Each set's weights minimise ½ w′Rw − w′c + λ‖w‖₁, where c holds its correlations with the other
     sets' variates, and are rescaled to unit variance. The sets take turns from the ridge solution.
     Later components use what the earlier variates leave of the correlations between sets. Under any
-    penalty the matrix is repaired, and then becomes 0.99 R + 0.01 I, so that each lasso has one
-    solution.
+    named penalty the matrix is repaired, and then becomes 0.99 R + 0.01 I, so that each lasso has
+    one solution.
 
     "bic" minimises n log(n f / (n − k)) + k log n at each step, where k variables leave a share f
     unexplained. In a bootstrap resample it counts half of the subjects, because repeated ones
     favour false variables. "cv" tries 0.06 to 0.6, by the held-out first correlation in five folds.
 
-    For a set of over 1,000 variables the whole matrix is never made. The 300 that correlate most
+    There too, the whole matrix of over 1,000 variables is never made. The 300 that correlate most
     with the other sets are candidates, and only their matrix is repaired and solved. Any other
     variable that breaks the lasso's conditions joins them, for up to five rounds; a fit that needs
     more warns.
@@ -109,8 +125,34 @@ def sparse_cca(
     """
     options = RowOptions(adjust, weights, missing, sampling_weights, cluster, adjustment)
     sample = read_sets(data, {"x": x, "y": y}, options)
-    settings = Settings(choose_procedure(method, estimator, sample), latent, horizon, censoring)
-    return fit_sparse(sample, settings, penalty, n_components, rng, "sparse_cca", sample.specs)
+    if not (is_auto(ridge) or (is_penalty(ridge) and 0 <= float(ridge) <= 1)):
+        raise DataError(f'ridge must be "auto", or a number from 0 to 1; got {quoted(ridge)}.')
+    given = None if is_auto(ridge) else float(ridge)
+    if all(map(is_auto, (method, penalty, estimator, censoring))) and latent is True:
+        return _fit_to_predict(sample, horizon, given, n_components)
+    procedure = choose_procedure("kendall" if method == "auto" else method, estimator, sample)
+    settings = Settings(procedure, latent, horizon, censoring)
+    rule: Any = "bic" if isinstance(penalty, str) and penalty == "auto" else penalty
+    return fit_sparse(sample, settings, rule, n_components, rng, "sparse_cca", sample.specs, given)
+
+
+def _fit_to_predict(
+    sample: Sample, horizon: Horizon, ridge: float | None, n_components: int
+) -> SparseResult:
+    count = guards.component_count(n_components, min(map(len, sample.sets.values())))
+    source = Matrix.of(sample, Settings(OBSERVED, True, _exact_horizon(sample, horizon)))
+    source.engine.require_fit()
+    model = PredictiveModel(source, np.full(2, CV), 0.0, count, ridge=ridge)
+    with one_blas_thread():
+        found = _fit_findings(model)
+    shown = vars(source.sample.options) | source.sample.options.adjusting
+    x, y = sample.specs.values()
+    call = call_text(
+        "sparse_cca", x=x, y=y, ridge=ridge, horizon=horizon, **shown, n_components=count
+    )
+    return SparseResult(
+        nobs=sample.nobs, n_dropped=sample.n_dropped, findings=issue(found), call=call, model=model
+    )
 
 
 def read_sets(data: pd.DataFrame, sets: Mapping[Hashable, Specs], options: RowOptions) -> Sample:
@@ -160,6 +202,7 @@ def fit_sparse(
     rng: Seed,
     function: str,
     sets: Mapping[Any, Any],
+    ridge: float | None = None,
 ) -> SparseResult:
     """`sets` are the first keywords of the call to `function`."""
     penalties, sizes = (
@@ -177,10 +220,10 @@ def fit_sparse(
         )
     source = Matrix.of(sample, replace(settings, horizon=_exact_horizon(sample, settings.horizon)))
     seed = seed_of(rng) if (penalties == CV).any() else None
-    model = SparseModel(source, penalties, SHRINKAGE * penalties.any(), count, seed)
+    model = SparseModel(source, penalties, SHRINKAGE * penalties.any(), count, seed, ridge=ridge)
     with one_blas_thread():
         found = _fit_findings(model)
-    shown = model.solution[0].estimate.options | {"horizon": settings.horizon}
+    shown = model.solution[0].estimate.options | {"horizon": settings.horizon, "ridge": ridge}
     return SparseResult(
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
@@ -206,4 +249,41 @@ def _fit_findings(model: SparseModel) -> list[Finding]:
             "a larger one."
         )
         found.append(Finding("too many candidates", template))
-    return found
+    return found + _rare_columns(model)
+
+
+def _rare_columns(model: SparseModel) -> list[Finding]:
+    """If the weight of a set rests on columns in which few subjects differ from the rest.
+
+    The latent scale sends the correlations of such a column towards ±1, so there it takes less.
+    """
+    source = model.source
+    counts = source.sample.rows.counts
+    engine = model.solution[0].estimate.engine
+    stretched = engine.is_latent and not engine.regressions
+    fewest = max(_RARE_COUNT, _RARE_SHARE * counts.sum() * stretched)
+    rare: list[Hashable] = []
+    for at in source.sample.sets.values():
+        sizes = np.abs(model.weights[at]).max(axis=1)
+        found = [k for k in at[sizes > 0] if _differing(source.axes[k], counts) < fewest]
+        held = sizes[np.isin(at, found)]
+        if found and held.sum() > (0.25 if stretched else 0.5) * sizes.sum():
+            rare += source.engine.labels(*np.array(found)[np.argsort(-held, kind="stable")])
+    if not rare or counts.sum() < 4 * _RARE_COUNT:
+        return []
+    template = (
+        "Much of the weight is on {variables:list}, in which few subjects differ from the rest. "
+        "Such columns can fit noise{how}. Judge the fit by {call.cross_validate}; and merge them, "
+        "or leave them out{default}."
+    )
+    how = ", and the latent scale inflates their correlations" * stretched
+    default = ", or use the default method and penalty" * stretched
+    return [Finding("rare columns", template, rare, how=how, default=default)]
+
+
+def _differing(axis: Axis, counts: Floats) -> float:
+    """The subjects who do not have a plain column's commonest value."""
+    if axis.variable.is_time:
+        return np.inf
+    sizes = np.bincount(axis.level, counts * axis.variable.present)
+    return float(sizes.sum() - sizes.max())

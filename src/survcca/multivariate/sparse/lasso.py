@@ -7,7 +7,7 @@ import numpy as np
 from survcca._support import Floats, bare_kernel, kernel
 
 _MOST_SWEEPS, _STEPS, _SMALLEST_SHARE = 20_000, 30, 0.01
-_ROUGH, EXACT = 1e-5, 1e-11
+ROUGH, EXACT = 1e-5, 1e-11
 _HOPELESS = 8  # variables' worth of BIC above the best, at which a path is left
 
 
@@ -37,7 +37,7 @@ def path(block: Floats, target: Floats, most: int) -> tuple[Floats, Floats]:
     penalties = np.abs(target).max() * _SMALLEST_SHARE ** (np.arange(_STEPS) / (_STEPS - 1))
     weights, slopes, w = np.zeros((_STEPS, len(target))), target.copy(), np.zeros(len(target))
     for step in range(1, _STEPS):
-        descend(block, slopes, w, penalties[step], _ROUGH)
+        descend(block, slopes, w, penalties[step], ROUGH)
         weights[step] = w
         if np.count_nonzero(w) >= most:
             return penalties[: step + 1], weights[: step + 1]
@@ -52,7 +52,7 @@ def by_bic(block: Floats, target: Floats, variance: float, n: float) -> float:
     best, chosen = n * math.log(variance), largest
     for step in range(1, _STEPS):
         penalty = largest * _SMALLEST_SHARE ** (step / (_STEPS - 1))
-        descend(block, slopes, w, penalty, _ROUGH)
+        descend(block, slopes, w, penalty, ROUGH)
         k, left = np.count_nonzero(w), variance - (w * (target + slopes)).sum()
         if k > n / 2 or left <= 0:
             break

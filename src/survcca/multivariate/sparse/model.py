@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import EMPTY, Floats, Ints, lazy
 from survcca.errors import UndefinedError
-from survcca.inference.folds import best_setting
+from survcca.inference.folds import N_FOLDS, best_setting
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.repair import repair
 from survcca.multivariate.multiset.algebra import edges_of, mean_between, variate_correlations
@@ -25,20 +25,22 @@ MOST_WHOLE = 1000  # variables in a set whose own matrix is estimated
 _CANDIDATES = 300
 _MOST_ADDED = 100
 _MOST_PASSES = 5
-_N_FOLDS = 5
+_FEWEST_IN_A_FOLD = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Working:
     """The matrix of some `positions`, repaired, and then shrunk towards the identity.
 
-    `n` is the number of subjects that BIC counts.
+    `n` is the number of subjects that BIC counts. A `ridge` shrinks each set's own block further,
+    for the lasso alone.
     """
 
     source: Matrix
     positions: Ints
     shrinkage: float
     n: float
+    ridge: float = 0.0
 
     @lazy
     def estimate(self) -> Matrix:
@@ -59,12 +61,21 @@ class Working:
         values = self.estimate.repaired[0]
         return (1 - self.shrinkage) * values + self.shrinkage * np.eye(len(values))
 
+    @lazy
+    def ridged(self) -> Floats:
+        """The matrix that the lassos see."""
+        matrix = self.matrix.copy() if self.ridge else self.matrix
+        for at in self.estimate.sample.sets.values() if self.ridge else ():
+            block = np.ix_(at, at)
+            matrix[block] = (1 - self.ridge) * matrix[block] + self.ridge * np.eye(len(at))
+        return matrix
+
     def solve(self, penalties: Floats, count: int) -> list[Component]:
         found: list[Component] = []
         for _ in range(count):
-            solver = Solver(self.matrix, self.edges, self.n, [c.weights for c in found])
+            solver = Solver(self.ridged, self.edges, self.n, [c.weights for c in found])
             found.append(solver.solve(penalties))
-        return found
+        return [standardised(component, self) for component in found] if self.ridge else found
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +88,7 @@ class SparseModel:
     seed : Cuts the folds for `CV`.
     worth : The share of the subjects that BIC counts. It is a half in a bootstrap resample, whose
         correlations vary twice as much about the truth as the data's do.
+    ridge : The ν of each lasso's matrix (1 − ν) R + ν I, if one was given.
     """
 
     source: Matrix
@@ -85,6 +97,7 @@ class SparseModel:
     count: int
     seed: int | None = None
     worth: float = 1.0
+    ridge: float | None = None
 
     def on(self, source: Matrix) -> SparseModel:
         """The same analysis, tuning and all, of other rows or weights."""
@@ -114,7 +127,7 @@ class SparseModel:
         rows = source.sample.rows
         units = rows.n_units * source.weights.sum() / rows.nobs
         n = max((units - source.sample.covariate_df) * self.worth, 2)
-        return Working(source, positions, self.shrinkage, n)
+        return Working(source, positions, self.shrinkage, n, self.ridge or 0.0)
 
     @lazy
     def tuning(self) -> tuple[Floats, Floats]:
@@ -128,7 +141,7 @@ class SparseModel:
         grid = np.tile(self.penalties, (len(points), 1))
         grid[:, tuned] = points
         rng = np.random.default_rng(self.seed)
-        shares = self.source.sample.rows.fold_shares(_N_FOLDS, rng)
+        shares = self.source.sample.rows.fold_shares(N_FOLDS, rng)
         return grid, np.mean([self._score_fold(grid, held) for held in shares], axis=0)
 
     def _score_fold(self, grid: Floats, held: Floats) -> Floats:
@@ -187,6 +200,40 @@ class SparseModel:
         """Of the variates: components × sets × sets."""
         working = self.solution[0]
         return between(working.matrix, self.weights[working.positions], working.edges)
+
+    @property
+    def evidence(self) -> float:
+        """What a permutation test compares: the first fitted correlation."""
+        return float(mean_between(self.correlations)[0])
+
+    @property
+    def can_split(self) -> bool:
+        return self.source.sample.rows.n_units >= N_FOLDS * _FEWEST_IN_A_FOLD
+
+    @lazy
+    def folds(self) -> Floats:
+        """The share of each row in each of the folds that need no seed."""
+        return self.source.sample.fold_shares(N_FOLDS)
+
+    @lazy
+    def fold_weights(self) -> Floats:
+        """For each of those, the first weights when it has no part in tuning or selection."""
+        first = replace(self, count=1)
+        sources = (self.source.reweighted(self.source.weights * (1 - held)) for held in self.folds)
+        return np.array([first.on(source).weights[:, 0] for source in sources])
+
+
+def standardised(component: Component, working: Working) -> Component:
+    """With variates of unit variance, and the first set's largest loading positive."""
+    weights = component.weights.copy()
+    sets = list(working.estimate.sample.sets.values())
+    for at in sets:
+        variance = weights[at] @ working.matrix[np.ix_(at, at)] @ weights[at]
+        weights[at] /= max(variance, EMPTY) ** 0.5
+    chosen = sets[0][weights[sets[0]] != 0]
+    loadings = working.matrix[np.ix_(chosen, sets[0])] @ weights[sets[0]]
+    sign = np.sign(loadings[np.abs(loadings).argmax()]) if len(chosen) else 1.0
+    return component._replace(weights=sign * weights + 0.0, targets=sign * component.targets)
 
 
 def varying(source: Matrix) -> Ints:

@@ -40,9 +40,9 @@ def path(
     )
     at, entries = sample.sets[names[number]], list[tuple[Artist, str]]()
     most = 3 * int(np.count_nonzero(found.weights[at])) + 10
-    target = working.matrix[at] @ found.targets[number]
+    target = working.ridged[at] @ found.targets[number]
     if target.any():
-        penalties, values = lasso.path(working.matrix[np.ix_(at, at)], target, most)
+        penalties, values = lasso.path(working.ridged[np.ix_(at, at)], target, most)
         order = marks.largest(np.abs(values).sum(axis=0), int(values.any(axis=0).sum()))
         named = order[: min(check_count("top", top), np.count_nonzero(found.weights[at]))]
         ax.plot(penalties, values[:, order[len(named) :]], color=style.PALE, linewidth=0.8)

@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints, lazy, one_blas_thread
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.clusters import Cluster, as_shown
 from survcca.errors import DataError, check_choice, check_count
@@ -17,6 +17,8 @@ from survcca.inference.folds import cross_validate
 from survcca.inference.hypothesis import HypothesisTest, Outcome
 from survcca.inference.resampled import Resampled
 from survcca.inference.resampling import (
+    N_RESAMPLES,
+    Draws,
     Seed,
     bootstrap,
     permutation_pvalues,
@@ -25,7 +27,7 @@ from survcca.inference.resampling import (
     stream,
 )
 from survcca.matrix import wording
-from survcca.matrix.checks import permutation_findings, require_exchangeable
+from survcca.matrix.checks import can_permute, permutation_findings, require_exchangeable
 from survcca.matrix.matrix import Matrix
 from survcca.matrix.scores import rescore, variates
 from survcca.multivariate.canonical import variate_prefix
@@ -33,16 +35,29 @@ from survcca.multivariate.multiset.algebra import edges_of, mean_between
 from survcca.multivariate.multiset.held_out import HeldOutCorrelations
 from survcca.multivariate.multiset.validation import Folds
 from survcca.multivariate.sparse.model import CV, SparseModel, between, correlations_in, needed
+from survcca.multivariate.sparse.predictive import PredictiveModel
 from survcca.multivariate.sparse.solver import BIC
+from survcca.multivariate.sparse.split import HeldOut, held_out
 from survcca.report.content import Report, Table
 from survcca.report.labels import check_component, component_index, label_index, square_frame
 from survcca.result import call_text
+from survcca.scores.build import refitted_weights, risk_score_of
+from survcca.scores.score import RiskScore
 from survcca.words import Message, Text, listed
 
 _INFLATED = Message(
     "The correlation is inflated by the selection, and has no interval. {call.cross_validate} and "
     "{call.score} give held-out ones, {call.test} a p-value, and {call.bootstrap} how often each "
     "variable is selected."
+)
+_CROSS_VALIDATED = Message(
+    "Report the cross-validated correlation, whose subjects had no part in tuning or selection. "
+    "The fitted one is inflated. Related variables share the weight, so the list is not one of "
+    "causes. {call.risk_score} gives a score to validate and save."
+)
+_NO_SIGNAL = (
+    "This fit does not clearly predict better than chance. It always selects some variables, so "
+    "the list alone is no finding."
 )
 _MOST_SHOWN = 40
 
@@ -63,6 +78,11 @@ class SparseResult(Resampled):
         The selected variables' correlations with their own set's variates.
     values : Series
         The SUMCOR criterion of `multiset_cca`.
+    held_out : float
+        The correlation of the first variates in subjects who had no part in tuning or selection,
+        over five folds that need no seed. It is that of the normal scores as observed.
+    ridge : float
+        The ν that was used.
     penalties : DataFrame
         Those used, by component and set.
     selection_frequencies : Series or None
@@ -98,6 +118,45 @@ class SparseResult(Resampled):
         used = [component.penalties for component in self.model.solution[1]]
         return pd.DataFrame(
             used, component_index(self.model.count), label_index(list(self._sets), "set")
+        )
+
+    @property
+    def ridge(self) -> float:
+        return round(self.model.solution[0].ridge, 6)
+
+    @property
+    def _predicts(self) -> bool:
+        """Whether it is the default fit, with enough subjects to have been tuned."""
+        return isinstance(self.model, PredictiveModel) and self.model.can_split
+
+    @lazy
+    def _held_out(self) -> HeldOut:
+        if not self.model.can_split:
+            raise DataError("Holding subjects out needs at least 15 of them, or of their clusters.")
+        with one_blas_thread():
+            return held_out(self.model)
+
+    @property
+    def held_out(self) -> float:
+        return self._held_out.correlation
+
+    def risk_score(self, component: int = 1) -> RiskScore:
+        """The weighted sum of the markers as a score that can be validated, saved and shared.
+
+        Its survival curves are fitted to held-out scores, so that the selection does not make them
+        too sure. See `survcca.scores.score.RiskScore`.
+        """
+        position = check_component(component, self.model.count) - 1
+        model = self.model
+        refit = partial(_first_weights, model)
+        if position or not isinstance(model, PredictiveModel):
+            refit = partial(refitted_weights, partial(_weights_on, model, position))
+        return risk_score_of(model.source, model.weights[:, position], refit)
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        values = super().to_dict(alpha)
+        return (
+            values | {"held_out": self.held_out, "ridge": self.ridge} if self._predicts else values
         )
 
     def _by_set(self, values: Floats) -> dict[Hashable, pd.DataFrame]:
@@ -224,28 +283,46 @@ class SparseResult(Resampled):
 
     def test(
         self,
-        method: str | None = None,
+        method: Literal["split", "permutation"] | None = None,
         *,
-        n_resamples: int = 1000,
+        n_resamples: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> HypothesisTest:
-        """The permutation test that the sets are independent, with tuning and selection inside."""
-        check_choice("method", "permutation" if method is None else method, ("permutation",))
+        """Test that the sets are independent, with tuning and selection inside.
+
+        "split" tests the `held_out` correlation. It needs no resamples, and holds under `adjust`,
+        clusters, weights and delayed entry. "permutation" refits `n_resamples` times, by default
+        1,000. That is the default where the rows are exchangeable, if `n_resamples` is given or the
+        fit is not the default one.
+        """
         matrix = self.model.solution[0].estimate
-        require_exchangeable(matrix, Message("{call.cross_validate}"))
+        permutes = can_permute(matrix) and (n_resamples is not None or not self._predicts)
+        chosen = method or ("permutation" if permutes else "split")
+        check_choice("method", chosen, ("split", "permutation"))
+        count = N_RESAMPLES if n_resamples is None else n_resamples
+        permute = partial(self._permutations, count, rng, n_jobs)
+        null = "the sets are independent" + " given the covariates" * matrix.adjusted
+        if chosen == "split":
+            correlation, z, pvalue = np.transpose([self._held_out]).reshape(3, 1)
+            notes = ["The statistic is the held-out correlation. The test is one-sided."]
+            columns = {"statistic": correlation, "z": z, "pvalue": pvalue}
+            lazily = permute if method is None and can_permute(matrix) else None
+            outcome = Outcome("Split-sample test", null, columns, notes, permute=lazily)
+        else:
+            require_exchangeable(matrix, Message("{call.test:split}"))
+            draws = permute()
+            observed = np.array([self.model.evidence])
+            columns = {"statistic": observed, "pvalue": permutation_pvalues(observed, draws.values)}
+            what = "best held-out" if self._predicts else "first fitted"
+            notes = [f"The statistic is the {what} correlation."]
+            found = permutation_findings(matrix)
+            outcome = Outcome("Permutation test", null, columns, notes, found, draws)
+        return outcome.of(self, chosen, "sparse canonical correlation", self._facts)
+
+    def _permutations(self, count: int, rng: Seed, n_jobs: int | None) -> Draws:
         whole = replace(self.model, source=self._subjects, count=1)
-        draws = resample(partial(_permuted, whole), n_resamples, rng=rng, n_jobs=n_jobs)
-        observed = mean_between(self.model.correlations[:1])
-        columns = {"statistic": observed, "pvalue": permutation_pvalues(observed, draws.values)}
-        notes, found = (
-            ["The statistic is the first fitted correlation."],
-            permutation_findings(matrix),
-        )
-        outcome = Outcome(
-            "Permutation test", "the sets are independent", columns, notes, found, draws
-        )
-        return outcome.of(self, "permutation", "sparse canonical correlation", self._facts)
+        return resample(partial(_permuted, whole), count, rng=rng, n_jobs=n_jobs)
 
     def bootstrap(
         self,
@@ -270,7 +347,10 @@ class SparseResult(Resampled):
         ):
             used = listed(float(f"{value:.3g}") for value in self.penalties[name])
             text = f"{len(selected[name]):,} of {len(at):,} selected; penalty {used}"
-            text += rules.get(wanted, "")
+            if self.ridge:
+                text += f", ridge {self.ridge:g}"
+            untuned = isinstance(self.model, PredictiveModel) and not self._predicts
+            text += "" if untuned else rules.get(wanted, "")
             facts.append((f"Set {name}", text))
         return facts + wording.brief_facts(self.model.solution[0].estimate)
 
@@ -278,6 +358,15 @@ class SparseResult(Resampled):
         matrix, chosen = self.model.solution[0].estimate, self.to_frame()
         tables = [Table("Fitted correlations", self.correlations.to_frame())]
         notes: list[Text] = [_INFLATED]
+        if self._predicts:
+            correlation, _, pvalue = self._held_out
+            figures = {"cross-validated": correlation, "pvalue": pvalue}
+            first = pd.DataFrame(figures | {"fitted": self.correlations[1]}, component_index(1))
+            tables = [
+                Table("Correlation of the first variates", first),
+                *tables[: self.model.count - 1],
+            ]
+            notes = [_CROSS_VALIDATED, *[_NO_SIGNAL] * (pvalue >= alpha)]
         if len(chosen):
             shown: Any = (
                 chosen.set_index(["component", "set", "variable"])
@@ -295,7 +384,8 @@ class SparseResult(Resampled):
             notes = ["No variable was selected: at these penalties, nothing links the sets."]
         facts = self._facts + (self.draws.facts if self.draws else [])
         notes += wording.matrix_notes(matrix, full=False)
-        return Report("Sparse canonical correlation analysis", facts, tables, notes, self.findings)
+        title = "Sparse canonical correlation analysis"
+        return Report(title, facts, tables, notes, self.findings, n_leading=int(self._predicts))
 
 
 def _held_out(model: SparseModel, held: Bools) -> Floats:
@@ -306,9 +396,17 @@ def _held_out(model: SparseModel, held: Bools) -> Floats:
 
 
 def _permuted(model: SparseModel, rng: np.random.Generator) -> Floats:
-    """The first correlation, with the rows of each set but the widest in a random order."""
+    """The `evidence`, with the rows of each set but the widest in a random order."""
     moved = sorted(model.source.sample.sets.values(), key=len)[:-1]
-    return mean_between(model.on(model.source.permuted(moved, rng)).correlations)
+    return np.array([model.on(model.source.permuted(moved, rng)).evidence])
+
+
+def _first_weights(model: SparseModel, source: Matrix, folds: Floats) -> Floats:
+    return model.fold_weights
+
+
+def _weights_on(model: SparseModel, position: int, source: Matrix) -> Floats:
+    return model.on(source).weights[:, position]
 
 
 def _selected(model: SparseModel, weights: Floats) -> Any:

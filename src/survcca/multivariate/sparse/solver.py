@@ -30,6 +30,12 @@ class Component(NamedTuple):
     converged: bool
 
 
+def leading_directions(between: Floats, sets: Sequence[slice]) -> Floats:
+    """For two sets, the first singular vectors of their correlations with each other."""
+    left, _, right = np.linalg.svd(between[sets[0], sets[1]], full_matrices=False)
+    return np.r_[left[:, 0], right[0]]
+
+
 @dataclass(frozen=True, eq=False)
 class Solver:
     """Of the sets that start at `edges`, in `n` subjects, once the `earlier` variates are out."""
@@ -92,12 +98,19 @@ class Solver:
             found = min(found, self._alternate(self._pair_start(), penalties), key=self._bic)
         return found
 
+    def solve_at_shares(self, shares: Floats) -> Component:
+        """With each penalty that share of the largest useful one. It is never empty."""
+        start = leading_directions(self._between, self.sets)
+        for own, block in zip(self.sets, self._blocks, strict=True):
+            start[own] /= max(float(start[own] @ block @ start[own]), 1e-300) ** 0.5
+        return self._alternate(start, np.zeros(len(shares)), shares)
+
     def _bic(self, found: Component) -> float:
         w, count = found.weights, len(self.sets)
         mean = float(w @ self._between @ w) / (count * (count - 1))
         return self.n * np.log(max(1 - mean**2, 1e-12)) + np.count_nonzero(w) * np.log(self.n)
 
-    def _alternate(self, start: Floats, wanted: Floats) -> Component:
+    def _alternate(self, start: Floats, wanted: Floats, shares: Floats | None = None) -> Component:
         """BIC chooses afresh at each step until the selection repeats; then the penalties stay."""
         w, raw, penalties = start.copy(), np.zeros(len(start)), np.maximum(wanted, 0.0)
         for own, block in zip(self.sets, self._blocks, strict=True):
@@ -109,6 +122,8 @@ class Solver:
                 target = self._between[own] @ w
                 if choosing and wanted[k] == BIC:
                     penalties[k] = lasso.by_bic(block, target, self._variance(w, own), self.n)
+                if shares is not None:
+                    penalties[k] = shares[k] * np.abs(target).max()
                 if penalties[k] == 0:
                     raw[own] = np.linalg.solve(block, target)
                 else:

@@ -71,6 +71,14 @@ def rows(
     return entries
 
 
+def concordances(ax: Axes, table: pd.DataFrame, name: str, alpha: float) -> None:
+    """The `statistic` of each row with its interval, against a dashed line at a half."""
+    rows(ax, style.short_names(table.index), table["statistic"], ends_of(table))
+    ax.axvline(0.5, color=style.GREY, linestyle="--", linewidth=1)
+    ax.set_xlim(np.nanmin([0.47, *table["statistic"], *table["low"]]) - 0.02, 1)
+    style.describe(ax, style.with_intervals("Concordance", table, alpha), name)
+
+
 def rows_by_set(ax: Axes, sets: Mapping[Hashable, pd.DataFrame], top: int | None) -> str:
     """`rows` of each set's `top` variables, in their own order. Returns what was left out.
 

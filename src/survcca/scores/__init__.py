@@ -1,0 +1,1 @@
+"""`RiskScore`: its tables, its file and its validation."""
