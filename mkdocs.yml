@@ -13,6 +13,7 @@ nav:
       - cca.md
       - competing.md
       - groups.md
+      - surrogacy.md
       - screening.md
       - sparse.md
       - risk-scores.md
@@ -48,6 +49,8 @@ nav:
       - Entry, intervals, weights and clusters: studies/cohorts.md
       - The same against R: studies/cohort_peers.md
       - Groups, imputations and semi-competing risks: studies/groups.md
+      - Correlations that vary: studies/conditional.md
+      - Surrogacy: studies/surrogacy.md
       - The grid's error: studies/grid.md
       - Intervals in screening: studies/screen_intervals.md
       - Sparse CCA: studies/sparse.md

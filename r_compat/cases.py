@@ -2,7 +2,10 @@
 
 from functools import partial
 
+import numpy as np
+
 import survcca as sc
+from benchmarks import trials
 from r_compat.simulate import KINDS, WHOLE, X, Y, Z, mixed, sets, times
 
 heart, colon = sc.datasets.load_heart(), sc.datasets.load_colon()
@@ -279,9 +282,24 @@ def rgcca_cases():
         )
 
 
+def surrogacy_cases():
+    def fit(seed, count, size, prepare=lambda data: data, spread=0.3, **options):
+        data = trials.meta_analysis(count, size, np.random.default_rng(seed), spread=spread)
+        return sc.surrogacy(prepare(data), trials.PFS, trials.OS, **trials.COLUMNS, **options)
+
+    yield "surrogacy, 15 trials", partial(fit, 0, 15, 200)
+    yield "surrogacy, 50 trials", partial(fit, 1, 50, 100, spread=0.5)
+    yield "surrogacy, tied times", partial(fit, 2, 8, 120, lambda data: data.round(1), horizon=1.5)
+    yield "surrogacy, counts", partial(fit, 3, 6, 90, counted, weights="count")
+    yield "surrogacy, no true variation", partial(fit, 4, 12, 60, spread=0)
+
+
 CASES = {
-    "stats": dict(stats_cases()),
-    "survival": dict(surface_cases()) | dict(design_cases()) | dict(regression_cases()),
+    "stats": dict(stats_cases()) | dict(surrogacy_cases()),
+    "survival": dict(surface_cases())
+    | dict(design_cases())
+    | dict(regression_cases())
+    | dict(surrogacy_cases()),
     "pcaPP": dict(pcapp_cases()),
     "survSpearman": dict(survspearman_cases()),
     "CCA": dict(cca_cases()),
@@ -293,6 +311,7 @@ CASES = {
     "ordinal": dict(ordinal_cases()),
     "latentcor": dict(latentcor_cases()),
     "polycor": dict(polycor_cases()),
+    "metafor": dict(surrogacy_cases()),
 }
 ONLY_SHOWN = {("survival", case) for case, _ in regression_cases()}
 

@@ -4,6 +4,11 @@ Intervals are at 95% and tests at 5%, with 1,000 samples a setting (500 for pool
 
 - **Arms** of 150 have two exponential times with latent correlation 0.6, censored at one uniform
   time up to 3; or up to 1 in the last arm. To compare sets, a second column joins the first time.
+- **Canonical correlations.** Five markers are set against one time, or three, of which 30% are
+  censored. Only the first of each set are related. There are 500 samples.
+- **Event rates.** In two arms of 500, a marker has the hazard ratio 2. One arm has three times the
+  other's hazard, so that about 25% and 50% have the event. There are 500 samples.
+- **Overall.** The Fisher's z of each centre of 150 is normal about 0.5, with a spread of 0.15.
 - **Pooling.** Age and a lab value correlate at 0.6, and each at −0.5 with a time that is 30%
   censored; n = 500. The lab value is missing with chance Φ(2·age − 0.5). There are ten imputations
   by scikit-learn, from age, the event and the cumulative hazard.
@@ -12,6 +17,7 @@ Intervals are at 95% and tests at 5%, with 1,000 samples a setting (500 for pool
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -53,6 +59,46 @@ def unequal_sample(rng):
     )
     low, high = found.to_frame().loc[0, ["low", "high"]]
     return low <= 0.5 <= high
+
+
+def canonical_sample(sizes, rho, n_times, rng):
+    n = sum(sizes)
+    markers, scores = rng.standard_normal((n, 5)), rng.standard_normal((n, n_times))
+    scores[:, 0] = rho * markers[:, 0] + np.sqrt(1 - rho**2) * scores[:, 0]
+    data = pd.DataFrame(markers).assign(arm=np.arange(len(sizes)).repeat(sizes))
+    ends = rng.uniform(0, 3.2, n)
+    for k, times in enumerate(designs.exponential(scores).T):
+        data[[f"t{k}", f"e{k}"]] = designs.followed(times, ends)
+    times = [(f"t{k}", f"e{k}") for k in range(n_times)]
+    return sc.compare(data, list(range(5)), times, by="arm").pvalue <= 0.05
+
+
+def unequal_rates(rng, n=1000):
+    x, arm = rng.standard_normal(n), np.arange(n) % 2
+    times = rng.exponential(size=n) / (2**x * 3**arm)
+    return designs.followed(times, 0.3 * rng.uniform(0.7, 1, n), x=x, arm=arm)
+
+
+def event_rate_sample(rng):
+    compare = partial(sc.compare, unequal_rates(rng), "x", TIME, by="arm")
+    plain = compare()
+    warns = "unequal event rates" in [finding.code for finding in plain.findings]
+    return plain.pvalue <= 0.05, warns, compare(estimator="transformation").pvalue <= 0.05
+
+
+def overall_sample(count, rng):
+    centre = np.arange(count).repeat(150)
+    spearman = np.tanh(rng.normal(0.5, 0.15, count))[centre]
+    x, y = designs.normal_pair(2 * np.sin(np.pi * spearman / 6), len(centre), rng)
+    overall = sc.compare(pd.DataFrame({"x": x, "y": y, "c": centre}), "x", "y", by="c").overall
+    return overall["low"] <= np.tanh(0.5) <= overall["high"]
+
+
+def pooled_comparison_sample(rng):
+    arm = np.arange(500) % 2
+    frames = imputed(with_gaps(500, rng), 10, rng)
+    found = [sc.compare(frame.assign(arm=arm), "lab", TIME, by="arm") for frame in frames]
+    return sc.pool(found).pvalue <= 0.05
 
 
 def with_gaps(n, rng):
@@ -111,6 +157,20 @@ def run(scale):
     yield Figure(
         "Latent correlations 0.3 and 0.8, unequal follow-up", "coverage", *mean(covers), 0.95
     )
+    half = samples(500, scale)
+    cases = product([1, 3], [0, 0.25, 0.5], [(200, 200), (100, 400), (100, 100, 300)])
+    for seed, (n_times, rho, sizes) in enumerate(cases, 100):
+        rejects = simulate(partial(canonical_sample, sizes, rho, n_times), half, seed)
+        setting = f"Canonical correlation {rho}, 5 + {n_times}, groups of {sizes}"
+        yield Figure(setting, "level", *mean(rejects), 0.05)
+    names = "level, up to the horizon", "share that warn", "level, by the model"
+    for name, column in zip(names, simulate(event_rate_sample, half, 6).T, strict=True):
+        yield Figure("Unequal event rates", name, *mean(column))
+    for centres in (3, 10):
+        covers = simulate(partial(overall_sample, centres), count, centres + 30)
+        yield Figure(f"Overall of {centres} centres", "coverage", *mean(covers), 0.95)
+    rejects = simulate(pooled_comparison_sample, samples(200, scale), 7)
+    yield Figure("Two arms, pooled over imputations (200 samples)", "level", *mean(rejects), 0.05)
     names = "pooled", "coverage", "complete rows"
     found = simulate(pooled_sample, samples(500, scale), 10).T
     for name, column, target in zip(names, found, (POOLED, 0.95, POOLED), strict=True):

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from survcca.data.surv import Interval, Surv
     from survcca.errors import DataError, EstimationWarning, SlowJobWarning
     from survcca.groups.compare import compare
+    from survcca.groups.conditional.fit import conditional_corr
     from survcca.groups.pool import pool
+    from survcca.groups.surrogacy.fit import surrogacy
+    from survcca.groups.surrogacy.published import surrogacy_from_effects
     from survcca.io.composite import composite
     from survcca.io.read import read_table
     from survcca.io.widen import widen
@@ -42,7 +45,10 @@ _HOMES = {
     "EstimationWarning": "errors",
     "SlowJobWarning": "errors",
     "compare": "groups.compare",
+    "conditional_corr": "groups.conditional.fit",
     "pool": "groups.pool",
+    "surrogacy": "groups.surrogacy.fit",
+    "surrogacy_from_effects": "groups.surrogacy.published",
     "composite": "io.composite",
     "read_table": "io.read",
     "widen": "io.widen",
@@ -72,6 +78,7 @@ __all__ = [
     "compare",
     "composite",
     "concordance",
+    "conditional_corr",
     "corr",
     "datasets",
     "kendall",
@@ -84,6 +91,8 @@ __all__ = [
     "screen",
     "sparse_cca",
     "spearman",
+    "surrogacy",
+    "surrogacy_from_effects",
     "survival_pca",
     "widen",
 ]

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from survcca.words import PYTHON, Dialect, Message, Text, in_words, listed, quoted
 
@@ -88,6 +89,17 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} must be a whole number, {least} or more; got {quoted(value)}.")
     return int(value)
+
+
+def check_numbers(name: str, given: Any) -> NDArray[np.float64]:
+    """One finite number or a list of them, as an array."""
+    try:
+        values = np.atleast_1d(np.array(given, np.float64))
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim > 1 or not len(values) or not np.isfinite(values).all():
+        raise DataError(f"{name} must be a number, or a list of numbers; got {quoted(given)}.")
+    return values
 
 
 def check_alpha(alpha: Any) -> float:

@@ -53,7 +53,12 @@ def awkward():
 
 @functools.cache
 @expecting(
-    "was made on", "were chosen on", "edge of the grid", "are rough, and may", "scored rows vary"
+    "was made on",
+    "were chosen on",
+    "edge of the grid",
+    "are rough, and may",
+    "scored rows vary",
+    "no corrected",
 )
 def results():
     data = awkward()
@@ -71,6 +76,8 @@ def results():
         sc.cca(data, NAMES, TIMES).risk_score().validate(data),
         Predictions(nobs=70, n_dropped=0, predictions=pd.DataFrame({"risk_score": data[NAMES[0]]})),
         sc.compare(data.assign(arm=NAMES[:2] * 35), NAMES[0], NAMES[1], by="arm"),
+        sc.conditional_corr(data, NAMES[1], NAMES[2], given=NAMES[0], n_windows=2),
+        sc.surrogacy_from_effects(data[:8], NAMES[0], NAMES[1], size=TIMES[0].time, log=True),
         sc.pool([sc.cca(data.round(digits), NAMES, TIMES) for digits in (2, 3)]),
         sc.cca(data, NAMES, TIMES).test("permutation", n_resamples=20, **QUICK),
         sc.assumptions(data, NAMES),

@@ -31,11 +31,23 @@ def column(names: Names, typed: str) -> Any:
     return names.column(typed)
 
 
+def columns(names: Names, typed: list[str]) -> Any:
+    found = [names.column(name) for name in typed]
+    return found if found[1:] else found[0]
+
+
+def column_or_number(names: Names, typed: str) -> Any:
+    try:
+        return float(typed)
+    except ValueError:
+        return names.column(typed)
+
+
 def covariates(names: Names, typed: list[str]) -> Any:
     return names.covariates(typed)
 
 
-READS_NAMES = (one, many, some, column, covariates)
+READS_NAMES = (one, many, some, column, columns, covariates)
 
 
 def _as_typed(names: Names, value: Any) -> Any:
@@ -98,6 +110,15 @@ def _variable(flag: str, help: str) -> Option:
     return Option(flag, help, {"required": True, "metavar": "VAR"}, one)
 
 
+def _column(flag: str, help: str, required: bool = False) -> Option:
+    return Option(flag, help, {"required": required, "metavar": "COLUMN"}, column)
+
+
+def _effect(flag: str, what: str) -> Option:
+    help = f"the hazard ratio on the {what}; then its standard error, or its interval's two ends"
+    return Option(flag, help, {"required": True, "nargs": "+", "metavar": "COLUMN"}, columns)
+
+
 def _variables(flag: str, help: str, required: bool = True) -> Option:
     settings = {"required": required, "nargs": "+", "action": "extend", "metavar": "VAR"}
     return Option(flag, help, settings, many)
@@ -121,21 +142,13 @@ _ADJUST = (
     ),
     Option("--adjustment", "auto, flexible or linear"),
 )
+_WEIGHTS = _column("--weights", "a column of row counts")
+_MISSING = Option("--missing", "drop or raise; for corr, cca, multiset and screen also pairwise")
 _ROWS = (
-    Option("--weights", "a column of row counts", {"metavar": "COLUMN"}, column),
-    Option(
-        "--sampling-weights",
-        "a column of inverse chances of being sampled",
-        {"metavar": "COLUMN"},
-        column,
-    ),
-    Option(
-        "--cluster",
-        "a column whose rows with one label may be related",
-        {"metavar": "COLUMN"},
-        column,
-    ),
-    Option("--missing", "drop or raise; for corr, cca, multiset and screen also pairwise"),
+    _WEIGHTS,
+    _column("--sampling-weights", "a column of inverse chances of being sampled"),
+    _column("--cluster", "a column whose rows with one label may be related"),
+    _MISSING,
 )
 _CENSORING = (
     Option(
@@ -224,9 +237,9 @@ COMMANDS = {
             Option("--y", "the same", _SETS[1].settings, some),
             Option(
                 "--by",
-                "the column of groups",
-                {"required": True, "metavar": "COLUMN"},
-                column,
+                "the column of groups; repeat it for one forest plot of several",
+                {"required": True, "action": "append", "metavar": "COLUMN"},
+                columns,
                 "by",
             ),
             _switch("--restricted", "for Spearman: only with both events before the horizons"),
@@ -237,6 +250,52 @@ COMMANDS = {
         bootstraps=False,
         seeded=True,
         splits=False,
+    ),
+    "conditional-corr": Command(
+        "conditional_corr",
+        "a correlation as a smooth function of a covariate",
+        (
+            *_PAIR,
+            _column("--given", "the covariate", required=True),
+            _numbers("--at", "its values at which to report; by default its deciles"),
+            _count("--windows", "the curve's degrees of freedom", "n_windows"),
+            *_MATRIX,
+        ),
+        bootstraps=False,
+    ),
+    "surrogacy": Command(
+        "surrogacy",
+        "whether trials' effects on a surrogate predict those on an outcome",
+        (
+            _variable("--surrogate", "the surrogate endpoint"),
+            _variable("--outcome", "the final endpoint"),
+            _column("--treatment", "each patient's arm", required=True),
+            _column("--trial", "each patient's trial", required=True),
+            Option("--control", "the control arm; by default the lower of two values"),
+            _numbers("--horizon", "use event times below this, or auto"),
+            _WEIGHTS,
+            _MISSING,
+        ),
+        bootstraps=False,
+    ),
+    "surrogacy-from-effects": Command(
+        "surrogacy_from_effects",
+        "the same from published hazard ratios, with one row a trial",
+        (
+            _effect("--surrogate", "surrogate"),
+            _effect("--outcome", "outcome"),
+            _column("--size", "each trial's patients"),
+            Option(
+                "--correlation",
+                "of a trial's two errors: a number or a column",
+                read=column_or_number,
+            ),
+            _column("--trial", "the trials' names"),
+            Option("--level", "that of the published intervals (0.95)", {"type": float}),
+            _switch("--log", "the file holds log hazard ratios"),
+            _MISSING,
+        ),
+        bootstraps=False,
     ),
     "concordance": Command(
         "concordance",
@@ -255,7 +314,7 @@ COMMANDS = {
         (
             Option("--score", "its file", {"required": True, "metavar": "FILE"}),
             _numbers("--times", "also give each endpoint's chance at these"),
-            Option("--id", "a column that names the rows", {"metavar": "COLUMN"}, column),
+            _column("--id", "a column that names the rows"),
             _switch("--validate", "judge it against this file's outcomes instead"),
             *_ROWS,
         ),

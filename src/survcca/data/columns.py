@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats
+from survcca._support import Bools, Floats, Ints
 from survcca.data.surv import Censored
 from survcca.errors import DataError
 from survcca.words import Message, Text, listed, quoted
@@ -102,6 +102,25 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     if isinstance(column, pd.DataFrame):
         raise repeated_name(name, column.shape[1])
     return column
+
+
+def unused_name(name: str, taken: Collection[Hashable]) -> str:
+    """A name for a new column that is none of those `taken`."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def read_labels(column: pd.Series, option: str) -> tuple[Ints, list[Hashable]]:
+    """Each row's position among the column's values, or −1 if it has none; and those values, in
+    the order of its categories or else sorted."""
+    try:
+        codes, labels = pd.factorize(column, sort=True)
+    except UNHASHABLE:
+        raise DataError(
+            f"Column {quoted(column.name)} must hold one label a row to serve as {option}=."
+        ) from None
+    return codes, labels.tolist()
 
 
 def refuse_rows(column: pd.Series, bad: Bools, fault: str, way_out: Text) -> None:

@@ -1,10 +1,11 @@
 """`pool`: one answer from the fits to several imputed frames."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, cast
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from survcca.association.corr import CorrelationMatrix
 from survcca.association.pairwise import Pairwise
 from survcca.errors import DataError, EstimationWarning, check_choice
 from survcca.findings import Finding, issue
-from survcca.groups.comparison import Fit, main_estimates, matrix_of
-from survcca.groups.rubin import pooled, pooled_pvalues
+from survcca.groups.comparison import GroupComparison
+from survcca.groups.differences import Differences
+from survcca.groups.grouping import Fit, Grouping, main_estimates, matrix_of
+from survcca.groups.rubin import pooled, pooled_overlap, pooled_pvalues
 from survcca.inference.estimates import Estimates, Stated, adjust_pvalues, step_down
 from survcca.inference.largest_root import correlation_intervals
 from survcca.matrix.wording import brief_facts, matrix_facts, matrix_notes
@@ -27,7 +30,13 @@ from survcca.report.labels import square_frame
 from survcca.result import Result
 
 
-def pool(results: Iterable[Fit]) -> "Pooled":
+@overload
+def pool(results: Iterable[Fit]) -> "Pooled": ...
+@overload
+def pool(results: Iterable[GroupComparison]) -> GroupComparison: ...
+
+
+def pool(results: Iterable[Any]) -> "Pooled | GroupComparison":
     """Combine the same analysis of several imputed frames by Rubin's rules.
 
     Correlations are pooled on Fisher's z. Canonical directions are first matched to those of the
@@ -36,11 +45,12 @@ def pool(results: Iterable[Fit]) -> "Pooled":
 
     Parameters
     ----------
-    results : two or more results of one call of `spearman`, `kendall`, `corr` or `cca`
+    results : two or more results of one call of `spearman`, `kendall`, `corr`, `cca` or `compare`
 
     Returns
     -------
-    Pooled
+    Pooled or GroupComparison
+        The second for results of `compare`, whose groups may themselves have been imputed.
 
     Notes
     -----
@@ -60,40 +70,88 @@ def pool(results: Iterable[Fit]) -> "Pooled":
     (69, True)
     """
     fits = list(results) if isinstance(results, Iterable) else [results]
+    if fits and all(isinstance(fit, GroupComparison) for fit in fits):
+        return _pool_comparisons(fits)
     _require_alike(fits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)  # they are issued below, once each
         said = [found for fit in fits for found in (*fit.findings, *fit.interval_findings)]
         for fit in fits:
             main_estimates(fit).std_errors  # noqa: B018  (a ridge fit says what to do)
+    findings = _pooled_findings(said, [main_estimates(fit).values for fit in fits])
+    return replace(_pooled(fits), findings=findings)
+
+
+def _pooled(fits: list[Fit]) -> "Pooled":
+    return Pooled(
+        nobs=round(np.mean([fit.nobs for fit in fits])),
+        n_dropped=fits[0].n_dropped,
+        call=_call(fits[0]),
+        _fits=tuple(fits),
+    )
+
+
+def _call(first: Result) -> str:
+    return f"sc.pool([{first.call} for data in imputed])"
+
+
+def _pooled_findings(said: list[Finding], values: list[Floats]) -> tuple[Finding, ...]:
+    """Issue each of the fits' findings once, and one more if their `values` are all the same."""
     found = list({finding.subject: finding for finding in said}.values())
-    if all(
-        np.array_equal(main_estimates(fit).values, main_estimates(fits[0]).values, equal_nan=True)
-        for fit in fits
-    ):
+    if all(np.array_equal(own, values[0], equal_nan=True) for own in values):
         template = (
             "All the fits have the same estimates, so the intervals do not allow for the imputed "
             "values. Impute by random draws, with another seed for each frame."
         )
         found.append(Finding("same estimates", template))
-    return Pooled(
-        nobs=fits[0].nobs,
-        n_dropped=fits[0].n_dropped,
-        findings=issue(found),
-        call=f"sc.pool([{fits[0].call} for data in imputed])",
-        _fits=tuple(fits),
+    return issue(found)
+
+
+def _pool_comparisons(results: list[GroupComparison]) -> GroupComparison:
+    def traits(result: GroupComparison) -> dict[str, object]:
+        procedure = matrix_of(next(iter(result.groupings[0].fits.values()))).procedure
+        return {
+            "call": re.sub(r"\brng=\d+", "rng=…", result.call),
+            "horizon": result.horizon,
+            "list of groups": [list(grouping.fits) for grouping in result.groupings],
+            "method": (procedure.method, procedure.estimator),
+        }
+
+    _require_same(list(map(traits, results)), "with its method and horizon named")
+    if any(result.n_imputations for result in results):
+        raise DataError("These comparisons are pooled already. Pool those of single frames.")
+    said = [finding for result in results for finding in result.findings]
+    values = [result.estimates["statistic"].to_numpy() for result in results]
+    by_column = zip(*(result.groupings for result in results), strict=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimationWarning)  # `said` has them
+        groupings = tuple(map(_pool_groupings, by_column))
+    return replace(
+        results[0],
+        findings=_pooled_findings(said, values),
+        call=_call(results[0]),
+        groupings=groupings,
+        n_imputations=len(results),
     )
+
+
+def _pool_groupings(frames: tuple[Grouping, ...]) -> Grouping:
+    first = frames[0]
+    groups = {name: _pooled([frame.fits[name] for frame in frames]) for name in first.fits}
+    z, errors = np.swapaxes([frame.differences.fisher for frame in frames], 0, 1)
+    overlap = pooled_overlap(z, errors, np.array([frame.differences.overlap for frame in frames]))
+    estimates = [group.main[0] for group in groups.values()]
+    differences = Differences(estimates, overlap, first.differences.widths)
+    return replace(first, differences=differences, pooled=groups)
 
 
 def _require_alike(fits: list[Fit]) -> None:
     for fit in fits:
         if not isinstance(fit, Pairwise | CCAResult):
             raise DataError(
-                f"pool takes a list of results of spearman, kendall, corr or cca, not a "
+                f"pool takes a list of results of spearman, kendall, corr, cca or compare, not a "
                 f"{type(fit).__name__}."
             )
-    if len(fits) < 2:
-        raise DataError("pool needs the fits to at least two imputed frames; twenty are better.")
 
     def traits(fit: Fit) -> dict[str, object]:
         draws = fit.draws
@@ -104,14 +162,19 @@ def _require_alike(fits: list[Fit]) -> None:
             "number of subjects": fit.nobs,
         }
 
-    first = traits(fits[0])
-    for number, fit in enumerate(fits[1:], 2):
-        for name, own in traits(fit).items():
-            if own != first[name]:
+    _require_same(list(map(traits, fits)), "with its method named")
+
+
+def _require_same(traits: list[dict[str, object]], how: str) -> None:
+    """Refuse fewer than two results, or some whose `traits` differ."""
+    if len(traits) < 2:
+        raise DataError("pool needs the fits to at least two imputed frames; twenty are better.")
+    for number, others in enumerate(traits[1:], 2):
+        for name, own in others.items():
+            if own != traits[0][name]:
                 raise DataError(
                     f"Results 1 and {number} are of different analyses: their {name} differs "
-                    f"({first[name]} against {own}). Run one call, with its method named, "
-                    "on each frame."
+                    f"({traits[0][name]} against {own}). Run one call, {how}, on each frame."
                 )
 
 
@@ -146,7 +209,8 @@ class Pooled(Result):
         return pooled(parts, matrix_of(self._fits[0]).sample.rows.n_units)
 
     @lazy
-    def _main(self) -> tuple[Estimates, Floats]:
+    def main(self) -> tuple[Estimates, Floats]:
+        """The correlations, and the share of the information on each that is missing."""
         estimates, share = self._pooled(list(map(main_estimates, self._fits)))
         if (fits := self._canonical) and not any(fits[0].ridge):
             every = np.mean([fit.model.decomposition.all_correlations for fit in fits], axis=0)
@@ -163,7 +227,7 @@ class Pooled(Result):
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The columns of one fit's `to_frame()`, and ``missing_information``."""
-        (estimates, share), first = self._main, self._fits[0]
+        (estimates, share), first = self.main, self._fits[0]
         if isinstance(first, Pairwise):
             frame = cast(Any, first).to_frame(alpha).drop(columns="repaired", errors="ignore")
             own = estimates.to_frame("statistic", alpha, pvalues=True)
@@ -191,7 +255,7 @@ class Pooled(Result):
             raise AttributeError("A pooled CCA has no matrix; pool the results of corr for one.")
         source = matrix_of(self._fits[0])
         values, (i, j) = np.eye(source.size), source.upper
-        values[i, j] = values[j, i] = self._main[0].values
+        values[i, j] = values[j, i] = self.main[0].values
         return square_frame(values, source.sample.labels)
 
     def coefficients(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri, fdtrc
 
 from survcca._support import Floats, ratio
+from survcca.engine.algebra import to_correlation
 from survcca.inference.estimates import Estimates, Scale, Stated
 
 
@@ -25,12 +26,16 @@ def pooled(parts: Sequence[Estimates], units: int) -> tuple[Estimates, Floats]:
     )
     seen = np.maximum((whole + 1) / (whole + 3) * whole * (1 - share), 1e-9)
     df = 1 / (share**2 / (m - 1) + 1 / seen)
-    values = np.tanh(centre) if scale.fisher else centre
-    slopes = 1 - values**2 if scale.fisher else np.ones(len(values))
-    if scale.link is not None:
-        values, slopes = scale.link(values), slopes * scale.link.slope(values)
+    values, slopes = scale.from_normal(centre)
     found = Estimates(values, Stated(np.sqrt(total) * slopes, df), scale, parts[0].index)
     return found, share + (1 - share) * 2 / (df + 3) * (share > 0)
+
+
+def pooled_overlap(values: Floats, errors: Floats, overlaps: Floats) -> Floats:
+    """The correlation of some pooled estimates. Each frame gives a row of `values`, a row of their
+    `errors`, and a matrix of `overlaps`, which is their correlation in that frame."""
+    within = (overlaps * errors[:, :, None] * errors[:, None, :]).mean(axis=0)
+    return to_correlation(within + (1 + 1 / len(values)) * np.cov(values.T))
 
 
 def pooled_pvalues(pvalues: Floats, df: Floats) -> Floats:

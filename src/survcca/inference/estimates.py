@@ -47,6 +47,14 @@ class Scale:
     interval: Callable[[Estimates, float], tuple[Floats, Floats]] | None = None
     one_sided: bool = False
 
+    def from_normal(self, centres: Floats) -> tuple[Floats, Floats]:
+        """The values for some centres of analytic intervals, and their slopes in those centres."""
+        values = np.tanh(centres) if self.fisher else centres
+        slopes = 1 - values**2 if self.fisher else np.ones(len(values))
+        if self.link is None:
+            return values, slopes
+        return self.link(values), slopes * self.link.slope(values)
+
 
 ANY, WITHIN_ONE = Scale(), Scale((-1.0, 1.0))
 
@@ -181,8 +189,7 @@ class Estimates:
         if isinstance(self.source, Draws):
             values = np.sqrt(np.maximum(values, 0)) if scale.squared else values
         else:
-            values = np.tanh(values) if scale.fisher else values
-            values = values if scale.link is None else scale.link(values)
+            values = scale.from_normal(values)[0]
         return np.clip(values, *scale.limits)
 
     @property

@@ -15,6 +15,7 @@ from survcca._support import PERFECT, Floats
 
 _MOST_DRAWS, _FEWEST_DRAWS, _FLOATS = 2000, 400, 400_000
 _SHRINK = 0.5  # of what chance adds to a later square; all of it would be too much near a tie
+_TABULATED = (0, 1, 2, 3, 5, 8, 15, 30)
 _PRECISE = 50  # standard errors from zero and from the next value, beyond which chance adds nothing
 
 
@@ -29,6 +30,31 @@ def _noise(p: int, q: int) -> tuple[Floats, Floats, Floats]:
         rest = np.triu(rest, 1)
         rest[:, range(q), range(q)] = np.sqrt(rng.chisquare(p - q - np.arange(q), (count, q)))
     return square[:, 0], square[:, 1:], rest.swapaxes(1, 2) @ rest
+
+
+@lru_cache(maxsize=8)
+def _added_by_chance(p: int, q: int) -> Floats:
+    """At each of the `_TABULATED` θ₁, with no other signal."""
+    first, rows, rest = _noise(p, q)
+    others = rest + rows.swapaxes(1, 2) @ rows
+    added = []
+    for theta in _TABULATED:
+        row = first + theta * np.eye(q)[0]
+        largest = np.linalg.eigvalsh(others + row[:, :, None] * row[:, None, :])[:, -1]
+        along_the_signal = row[:, 0] ** 2 + others[:, 0, 0]  # whose mean is θ₁² + p
+        added.append(p + (largest - along_the_signal).mean())
+    return np.array(added)
+
+
+def added_by_chance(theta: Floats, p: int, q: int) -> Floats:
+    """How far the mean square of the largest singular value exceeds θ₁², for p and q variables.
+
+    It falls to p + q − 1 as θ₁ grows, and is always that if a set has one variable.
+    """
+    q, p = sorted((p, q))
+    if q == 1:
+        return np.full(np.shape(theta), float(p))
+    return np.interp(theta, _TABULATED, _added_by_chance(p, q), right=p + q - 1)
 
 
 def _bounds(observed: float, later: Floats, p: int, q: int, levels: list[float]) -> Floats:

@@ -27,7 +27,7 @@ from survcca.matrix.families import FamilyComparison, compare_families, linkable
 from survcca.matrix.procedures import engine_for, with_causes
 from survcca.matrix.repair import Repair, correlation_differential, repair
 from survcca.model.residuals import scored_axis
-from survcca.survival.margin import Axis, Margin
+from survcca.survival.margin import Axis, Margin, finite_horizons
 from survcca.words import Message
 
 # How many numbers a stack of influence values holds, and how many rows a part of a block has.
@@ -125,7 +125,7 @@ class Matrix:
         }
         part = replace(sample, variables=tuple(sample.variables[k] for k in kept), sets=sets)
         layout = self.layout.on(part, kept)
-        cuts = {a.variable.label: a.horizon for a in layout.every_axis if a.horizon < np.inf}
+        cuts = finite_horizons(layout.every_axis)
         layout = replace(layout, settings=replace(self.settings, horizon=cuts or None))
         return Matrix(self.engine.on(layout, self.weights, original)).checked()
 

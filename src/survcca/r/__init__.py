@@ -4,6 +4,7 @@ R and rpy2 are loaded by the first `check`, not by importing this module. To ins
 package that a check can use, in R::
 
     install.packages(c("survSpearman", "CCA", "CCP", "RGCCA", "pcaPP", "latentcor", "polycor"))
+    install.packages(c("ordinal", "metafor"))
     remotes::install_github(c("blangworthy/transCCA", "blangworthy/survPCA"))
 
 Notes
@@ -19,9 +20,8 @@ Except for Pearson, a CCA is checked in two steps: R estimates the matrix, and R
   result is not checked.
 - Censored Kendall: tau-b of the mass of `survDabrowska`'s surface, by a few lines of our own R.
 - `adjust`: R partials its own matrix. Strata are estimated one by one, and pooled. A flexible
-design
-  or a formula's goes to R as columns, for Pearson, for the models, and for Spearman with at most
-  one censored time, whose pseudo-values come from `survfit`.
+  design or a formula's goes to R as columns, for Pearson, for the models, and for Spearman with at
+  most one censored time, whose pseudo-values come from `survfit`.
 - ``latent=True`` where ties matter: R's rank correlations go through our curve. `latentcor` checks
   the curve itself, for an uncensored, unadjusted Kendall matrix of up to 20 continuous, binary,
   ternary or truncated columns. Its tolerance of 0.021, plus the effect of n / (n − 1), is too
@@ -41,6 +41,7 @@ design
   are judged. Those of the weights, for which it has another formula, are shown.
 - survPCA: the effect of its smoothing is shown and taken off. With a competing event it cannot be,
   so only a fit whose surface is monotone is judged, and of counts only the variances.
+- `surrogacy`: `coxph` in each trial; then, on our effects, `lm` and metafor's `rma.mv`, to 1e-4.
 - `rgcca`: R gets a full `connection`, and up to 20 more starts if it ends lower. Its directions and
   later values get 1e-5. For MAXVAR and the norm constraints only the first component is compared.
 

@@ -12,6 +12,7 @@ from survcca.data.variable import RIGHT
 from survcca.engine.settings import Route
 from survcca.errors import DataError, RUnavailableError, check_choice
 from survcca.findings import Finding
+from survcca.groups.surrogacy.result import Surrogacy
 from survcca.inference.hypothesis import HypothesisTest
 from survcca.matrix.matrix import Matrix
 from survcca.multivariate.cca.result import CCAResult
@@ -27,6 +28,7 @@ from survcca.r import (
     pca,
     ridge,
     surfaces,
+    surrogacy,
     transcca,
 )
 from survcca.r.bridge import LiveR, R, RCallError
@@ -101,6 +103,9 @@ COUNTERPARTS = (
     Counterpart(HypothesisTest, "CCP", canonical.suits_ccp, canonical.ccp),
     Counterpart(SurvivalPCA, "survPCA", pca.suits, pca.survpca),
     Counterpart(MultisetResult, "RGCCA", multiset.suits, multiset.rgcca),
+    Counterpart(Surrogacy, "survival", lambda fit: fit.patients is not None, surrogacy.coxph),
+    Counterpart(Surrogacy, "stats", lambda fit: True, surrogacy.lm),
+    Counterpart(Surrogacy, "metafor", lambda fit: bool(fit.model.true_effects), surrogacy.rma_mv),
     _on_matrix("survival", models.suits_coxph, models.coxph),
     _on_matrix("survival", models.suits_survreg, models.survreg),
     _on_matrix("ordinal", models.suits_clm, models.clm),

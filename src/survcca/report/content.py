@@ -52,11 +52,15 @@ def _is_whole(name: str, values: Any) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """A titled frame. Columns whose name ends in "pvalue" or "qvalue" print as p-values."""
+    """A titled frame. Columns whose name ends in "pvalue" or "qvalue" print as p-values.
+
+    A table of the `appendix` is long or of less interest, and a page has it after the plots.
+    """
 
     title: str
     frame: pd.DataFrame
     pvalues: bool = False
+    appendix: bool = False
 
     @property
     def caption(self) -> str:

@@ -154,16 +154,19 @@ def _plots(part: Part, alpha: float, said: Sequence[Finding]) -> list[str]:
 
 
 def _article(article: Article, alpha: float) -> list[str]:
-    """The warnings, the summary, any tests, the plots, and what reproduces them."""
+    """The warnings, the summary, any tests, the plots, long tables, and what reproduces them."""
     first, *others = (part.report for part in article.parts)
     said = list(dict.fromkeys(f for report in (first, *others) for f in report.findings))
     body = [f"<h1>{escape(first.title)}</h1>"]
     if said:
         body += ["<h2>Warnings</h2>", *_warnings(said, first.dialect)]
-    body += _summary(first, "Summary")
+    main = [table for table in first.tables if not table.appendix]
+    body += _summary(replace(first, tables=main), "Summary")
     body += [line for report in others for line in _summary(report, report.title)]
     body += ["<h2>Plots</h2>"]
     body += [line for part in article.parts for line in _plots(part, alpha, said)]
+    if appendix := [table for table in first.tables if table.appendix]:
+        body += _summary(Report(first.title, tables=appendix), "Further tables")
     return ["<article>", *body, "<h2>To reproduce</h2>", *_provenance(article), "</article>"]
 
 

@@ -66,6 +66,11 @@ def reading_facts(sample: Sample) -> list[tuple[str, str]]:
     return factor_facts(levels) + _coding_facts(sample) + _rival_facts(sample) + units
 
 
+def horizon_text(horizons: Mapping[Hashable, float]) -> str:
+    """Where each variable that has a horizon is cut."""
+    return "; ".join(f"{quoted(label)} at {limit:.6g}" for label, limit in horizons.items())
+
+
 def why_dropped(sample: Sample) -> str:
     rows = sample.rows
     causes = [f"missing values in {listed(rows.n_missing)}"] * bool(sample.dropped.variables)

@@ -23,8 +23,11 @@ from survcca.scores.tables import Endpoint
 from survcca.survival.margin import Axis, Margin
 
 _DIGITS = 7
-_EVENTS_FOR_A_CURVE = 300
-_KNOT_SHARES = np.array([0.02, 0.3, 0.7, 0.98])
+# From so many events, the score enters by a spline with knots at these quantiles.
+_KNOT_SHARES = {
+    2000: (0.02, 0.2, 0.35, 0.5, 0.65, 0.8, 0.98),
+    300: (0.02, 0.3, 0.7, 0.98),
+}
 _SCORES = np.linspace(-4, 4, 33)
 _MOST_TIMES = 100
 _FAR = 100.0
@@ -62,12 +65,22 @@ def _fit(margin: Margin, columns: Floats) -> tuple[FittedTime, Floats]:
     return fit.fitted[0], columns @ predictors.shares
 
 
+def _knots(scores: Floats, margin: Margin) -> Floats:
+    """As many as the events and the ties of the scores allow; none for a straight line."""
+    n_events = margin.counts @ margin.axis.steps.event
+    for fewest, shares in _KNOT_SHARES.items():
+        knots = np.unique(weighted_quantiles(scores, np.abs(margin.weights), np.array(shares)))
+        if n_events >= fewest and len(knots) == len(shares):
+            return knots
+    return np.zeros(0)
+
+
 def fit_endpoint(time: Axis, scores: Floats, sample: Sample) -> Endpoint:
     """For each row's score, which should not have been fitted to that row."""
     margin, scores = _margin(time, scores, sample)
     steps = margin.axis.steps
-    knots = np.unique(weighted_quantiles(scores, np.abs(margin.weights), _KNOT_SHARES))
-    curved = margin.counts @ steps.event >= _EVENTS_FOR_A_CURVE and len(knots) == len(_KNOT_SHARES)
+    knots = _knots(scores, margin)
+    curved = len(knots) > 0
     grid = _SCORES if curved else _SCORES[[0, -1]]
     columns, at_grid = (natural_spline(x, knots) if curved else x[None] for x in (scores, grid))
     fitted, means = _fit(margin, columns)

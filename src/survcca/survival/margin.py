@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -285,3 +285,8 @@ def on_common_rows(x: Margin, y: Margin) -> tuple[Margin, Margin]:
         return x, y
     both = x.axis.variable.present & y.axis.variable.present
     return x.within(both), y.within(both)
+
+
+def finite_horizons(axes: Sequence[Axis]) -> dict[Hashable, float]:
+    """The horizon of each variable that has one, by its label."""
+    return {axis.variable.label: axis.horizon for axis in axes if axis.horizon < np.inf}

@@ -1,0 +1,1 @@
+"""A correlation as a smooth function of a covariate."""

@@ -1,0 +1,1 @@
+"""Trial-level surrogacy: whether effects on one endpoint predict those on another."""
