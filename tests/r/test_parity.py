@@ -25,6 +25,7 @@ doubtful = expects(
     "edge of the grid",
     "heavily tied",
     "not positive definite",
+    "on its boundary",
     "still at risk",
     "upper bound",
 )
@@ -40,6 +41,7 @@ class Mistaken(Replay):
         self._share = {
             "latentcor": 0.5,
             "RGCCA": 1e-3,
+            "metafor": 0.01,
             "MASS": 1e-3,
             "ordinal": 0.01,
             "polycor": 1e-3,

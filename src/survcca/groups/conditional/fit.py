@@ -110,7 +110,7 @@ def conditional_corr(
     >>> colon = sc.datasets.load_colon()
     >>> fit = sc.conditional_corr(colon, "nodes", ("death_time", "death"), given="age", at=[50, 70])
     >>> fit.to_frame()["statistic"].round(2).tolist(), round(fit.pvalue, 2)
-    ([-0.3, -0.3], 0.5)
+    ([-0.38, -0.3], 0.02)
     """
     frame = require_frame(data)
     covariates = _with_given(frame, given, adjust)

@@ -83,7 +83,7 @@ def surrogacy(
 
     Examples
     --------
-    Bands of age stand in here for trials. Their true effects hardly differ, so the high R² warns.
+    Bands of age stand in here for trials. They are too few and too small to fix the corrected R².
 
     >>> import warnings
     >>> import survcca as sc
@@ -93,7 +93,7 @@ def surrogacy(
     ...     warnings.simplefilter("always")
     ...     fit = sc.surrogacy(colon, *times, treatment="treatment", trial="band", control="Obs")
     >>> fit.n_trials, fit.findings[0].code
-    (8, 'shared noise')
+    (8, 'boundary')
     """
     frame = require_frame(data)
     options = RowOptions(weights=weights, missing=missing)

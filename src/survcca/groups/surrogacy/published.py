@@ -86,7 +86,7 @@ def surrogacy_from_effects(
     >>> table = pd.DataFrame({"pfs": pfs, "os": os, "error": 0.07})
     >>> fit = sc.surrogacy_from_effects(table, ["pfs", "error"], ["os", "error"], correlation=0.6)
     >>> round(fit.r_squared, 2), round(fit.threshold, 2)
-    (0.73, 0.64)
+    (0.72, 0.58)
     """
     frame = require_frame(table)
     check_choice("missing", missing, get_args(Missing)[:2])
