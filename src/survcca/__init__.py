@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from survcca.errors import DataError, EstimationWarning, SlowJobWarning
     from survcca.groups.compare import compare
     from survcca.groups.conditional.fit import conditional_corr
+    from survcca.groups.imputation.fit import impute
     from survcca.groups.pool import pool
     from survcca.groups.surrogacy.fit import surrogacy
     from survcca.groups.surrogacy.published import surrogacy_from_effects
@@ -46,6 +47,7 @@ _HOMES = {
     "SlowJobWarning": "errors",
     "compare": "groups.compare",
     "conditional_corr": "groups.conditional.fit",
+    "impute": "groups.imputation.fit",
     "pool": "groups.pool",
     "surrogacy": "groups.surrogacy.fit",
     "surrogacy_from_effects": "groups.surrogacy.published",
@@ -81,6 +83,7 @@ __all__ = [
     "conditional_corr",
     "corr",
     "datasets",
+    "impute",
     "kendall",
     "load_score",
     "max_pillai",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from enum import Enum
@@ -57,7 +57,15 @@ class Finding(Message):
     @property
     def subject(self) -> tuple[Hashable, ...]:
         """What it is about. Two fits' findings with one subject differ only in their figures."""
-        return self.code, self.variables, self.template
+        return self.code, self.variables, self.template.removesuffix("{afterword}")
+
+    def followed_by(self, sentence: Message, **figures: Any) -> Finding:
+        """The same finding with one more sentence, and any figures that go with that."""
+        longer = copy(self)
+        longer.template += "{afterword}"
+        longer.command_line += "{afterword}"
+        longer.figures = {**self.figures, **figures, "afterword": sentence}
+        return longer
 
     def words(self, dialect: Dialect = PYTHON) -> str:
         text = super().words(dialect)
@@ -90,6 +98,36 @@ def first_of(findings: Iterable[Finding]) -> list[Finding]:
     first = copy(every[0])
     first.more = len(every) - 1
     return [first]
+
+
+# The codes of the findings that each of these would bring about, or that would say it again.
+_EFFECTS = {
+    "clipped": ("thin tail", "no interval"),
+    "undefined": ("no interval",),
+    "perfect correlation": ("no interval",),
+    "no finite estimate": ("no interval", "rare values", "few events a column"),
+    "few events a column": ("few events", "rare values"),
+    "censored as the other time nears": ("another copula fits better", "drifts with the horizon"),
+    "another copula fits better": ("drifts with the horizon",),
+    "extreme shape": ("drifts with the horizon",),
+    "the risk set empties": ("thin tail",),
+    "coarse times under delayed entry": ("entry and exit are not quasi-independent",),
+    "censored rows lost": ("dropped rows differ",),
+    "gap times": ("dropped rows differ", "censored rows lost", "censored as the other time nears"),
+}
+
+
+def one_for_each_cause(findings: Sequence[Finding], said: Sequence[Finding] = ()) -> list[Finding]:
+    """Those that no other finding of the same variables explains, nor any that was `said`."""
+
+    def explains(cause: Finding, effect: Finding) -> bool:
+        shared = not (cause.variables and effect.variables) or set(cause.variables) & set(
+            effect.variables
+        )
+        return effect.code in _EFFECTS.get(cause.code, ()) and bool(shared)
+
+    causes = [*said, *findings]
+    return [effect for effect in findings if not any(explains(cause, effect) for cause in causes)]
 
 
 def reissue(warning: Warning | str) -> None:

@@ -152,7 +152,7 @@ def test_several_subgroupings_are_each_their_own_comparison():
         assert (found.pvalue[by], found.i_squared[by]) == (alone.pvalue, alone.i_squared)
         assert found.overall.loc[by].tolist() == alone.overall.tolist()
     assert found.to_frame()["by"].value_counts().to_dict() == {"arm": 6, "sex": 1, "old": 1}
-    assert found.estimates.loc["old"].index.tolist() == [False, True]
+    assert found.estimates.loc["old"].index.tolist() == ["False", "True"]  # arm holds 0 and 1
     assert (found.nobs, found.fits["sex", "m"].nobs) == (600, 300)
     page = found.to_html()
     assert (

@@ -91,7 +91,8 @@ def test_a_weighted_error_is_the_sandwich():
     assert found["high"] == pytest.approx(np.tanh(np.arctanh(r) + half))
     sums = terms.reshape(20, 4).sum(axis=1)
     found = sc.corr(data, ["x0", "x1"], cluster=np.arange(80) // 4, **options)
-    expected = np.sqrt(sums @ sums * (20 / 19) / (80 / 79))
+    left_out = sums / (1 - w.reshape(20, 4).sum(axis=1) / w.sum())
+    expected = np.sqrt(left_out @ left_out * (19 / 20) * (79 / 80))
     assert found.std_errors.iloc[0, 1] == pytest.approx(expected)
     assert "cluster=cluster_labels" in found.call
 

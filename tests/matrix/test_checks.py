@@ -16,7 +16,7 @@ DESIGNS = {
     "censoring depends on a column": (designs.entry_date, "'time' depends on 'x'.*transformation"),
     "censored as the other time nears": (designs.last_scan, "'progression' is .*composite"),
     "thin tail": (designs.thin_tails, 'thin tail.*horizon="auto"'),
-    "dropped rows differ": (designs.missing_when_ill, "dropped .* in 'time'.*Impute"),
+    "dropped rows differ": (designs.missing_when_ill, "dropped .* in 'time'.*impute"),
 }
 BY_RANKS = {"method": "kendall"}
 ANALYSES = {

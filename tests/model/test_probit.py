@@ -141,8 +141,8 @@ def test_a_level_without_events_gives_no_confident_number(level):
     with pytest.warns(sc.EstimationWarning, match=r"'centre\[C\]'.* on 't' has no finite"):
         fit = sc.cca(no_events_in(level), ["a", "centre"], [T])
     assert fit.correlations[1] < 0.9
-    with pytest.warns(sc.EstimationWarning, match="NaN"):
-        assert fit.conf_int().isna().all(axis=None)
+    assert "have no intervals" in fit.warnings[0]
+    assert fit.conf_int().isna().all(axis=None)
     with pytest.raises(sc.DataError, match="falsely narrow"):
         fit.bootstrap(10)
 

@@ -153,7 +153,8 @@ def test_a_shape_that_the_data_leave_open_stays_in_the_interval_and_the_bootstra
     data, _ = designs.hazards(5000, np.random.default_rng(4), end=0.025)
     fit, fixed = (sc.cca(data, ["x"], [TIME], method=m) for m in ("transformation", "probit"))
     assert fit.shapes.loc["time", "assumed"] > 0.5
-    assert "The data hardly fix it" in " ".join(str(fit).split())
+    assert "hardly fixed by the data" in " ".join(str(fit).split())
+    assert "The data hardly fix it" in " ".join(str(fit.summary(full=True)).split())
     assert fit.std_errors[1] > 1.3 * fixed.std_errors[1]
     resampled = fit.bootstrap(100, rng=0, n_jobs=1).std_errors[1]
     assert resampled == pytest.approx(fit.std_errors[1], rel=0.25)
@@ -185,7 +186,9 @@ def test_the_shape_is_recovered_and_put_in_words(q, fits):
     fit = sc.cca(designs.followed(times, np.quantile(times, 0.5), x=x), ["x"], [TIME])
     shape = fit.shapes.loc["time"]
     assert shape["low"] < q < shape["high"] < shape["low"] + 0.4
-    assert f"which fits {fits}. The data fix it well." in " ".join(str(fit).split())
+    assert f"which fits {fits}. The data fix it well." in " ".join(
+        str(fit.summary(full=True)).split()
+    )
     assert fit.correlations[1] == pytest.approx(
         np.corrcoef(x, normal_scores(times))[0, 1], abs=0.02
     )
@@ -269,7 +272,9 @@ def test_ten_events_give_an_interval_that_covers():
 
 def test_the_note_names_a_column_with_a_large_tie():
     data = clinic(3, 200).assign(marker=lambda d: d.a.clip(lower=d.a.quantile(0.8)))
-    text = " ".join(str(sc.cca(data, ["marker", "b", "sex"], [S])).split())
+    fit = sc.cca(data, ["marker", "b", "sex"], [S])
+    assert "Ties keep the correlations of 'marker', 'sex[m]' small." in str(fit)
+    text = " ".join(str(fit.summary(full=True)).split())
     assert "The correlations of 'marker', 'sex[m]' are those of the values as observed" in text
 
 

@@ -285,6 +285,7 @@ def test_units_do_not_matter(data, options):
 
 
 @expects("Chance accounts", "Cross-validation left out", "With fewer than", "held-out folds")
+@expects("nothing shows that")
 def test_a_rare_value_is_counted_in_resamples_and_folds(data):
     fit = sc.multiset_cca(data[:20].assign(c=np.arange(20) == 4), PLAIN)
     with pytest.warns(sc.EstimationWarning, match="unusable"):

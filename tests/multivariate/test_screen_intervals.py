@@ -38,7 +38,7 @@ def table(data, features=FEATURES, **options):
     return sc.screen(data, TIME, features, keep=len(features), **options).to_frame().loc[features]
 
 
-@expects("under the flexible design")
+@expects("under the flexible design", "rows count as")
 @pytest.mark.parametrize(
     "options",
     [

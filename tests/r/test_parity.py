@@ -25,6 +25,7 @@ doubtful = expects(
     "edge of the grid",
     "heavily tied",
     "not positive definite",
+    "of a negative correlation",
     "on its boundary",
     "still at risk",
     "upper bound",

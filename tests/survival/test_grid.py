@@ -44,7 +44,8 @@ def test_the_default_is_exact_until_that_is_slow_and_then_says_so():
     assert sc.corr(data[:10_000], [FIRST, TIME], horizon=0.1).estimator == "dabrowska"
     fit = sc.spearman(data, FIRST, TIME)
     assert "estimator='grid'" in fit.call
-    assert "grid of up to" in str(fit.summary())
+    assert "times are on a grid" in str(fit.summary())
+    assert "grid of up to" in str(fit.summary(full=True))
     assert fit.bootstrap(40, rng=0).std_error == pytest.approx(fit.std_error, rel=0.35)
     named = sc.spearman(data, FIRST, TIME, estimator="dabrowska", horizon=0.1)
     assert not any(axis.is_coarse for axis in named.model.axes)

@@ -194,7 +194,7 @@ class Concordance(Bootstrappable):
     @lazy
     def _estimates(self) -> Estimates:
         values = _with_differences(self._somers.values)
-        units = None if self._rows.is_simple else self._rows.n_units
+        units = None if self._rows.is_simple else self._rows.effective_units
         return Estimates(values, self.draws or Analytic(self._influence, len(values), units))
 
     def _influence(self) -> list[Any]:
@@ -205,7 +205,7 @@ class Concordance(Bootstrappable):
 
     def _why_intervals_mislead(self) -> list[Finding]:
         time = self._comparable.time
-        found = few_clusters(self._rows.n_clusters)
+        found = few_clusters(self._rows)
         if self._rows.counts @ (time.known & ~time.beyond) < FEW_EVENTS:
             template = "With fewer than {count} events, the intervals tend to be too narrow."
             found.append(Finding("few events", template, [time.variable.label], count=FEW_EVENTS))

@@ -80,6 +80,7 @@ class Command:
     tests: bool = False
     seeded: bool = False
     scores: bool = False  # whether it has a risk score to save
+    pools: bool = False  # whether its fits to imputed frames can be pooled
     splits: bool = True  # whether --by runs it on each group
 
 
@@ -183,9 +184,10 @@ COMMANDS = {
         "Spearman's correlation of two variables",
         (*_PAIR, _switch("--restricted", "only with both events before the horizons"), *_MEASURE),
         tests=True,
+        pools=True,
     ),
     "kendall": Command(
-        "kendall", "Kendall's tau of two variables", (*_PAIR, *_MEASURE), tests=True
+        "kendall", "Kendall's tau of two variables", (*_PAIR, *_MEASURE), tests=True, pools=True
     ),
     "surface": Command(
         "bivariate_survival",
@@ -197,6 +199,7 @@ COMMANDS = {
         "corr",
         "a correlation matrix",
         (_variables("--variables", "by default every column", required=False), *_MATRIX),
+        pools=True,
     ),
     "cca": Command(
         "cca",
@@ -209,6 +212,7 @@ COMMANDS = {
         ),
         tests=True,
         scores=True,
+        pools=True,
     ),
     "sparse-cca": Command(
         "sparse_cca",
@@ -249,6 +253,7 @@ COMMANDS = {
         ),
         bootstraps=False,
         seeded=True,
+        pools=True,
         splits=False,
     ),
     "conditional-corr": Command(

@@ -14,6 +14,7 @@ _OPTIONS = {
 _CALLS = {
     "bootstrap": "--bootstrap",
     "test": "--test",
+    "impute": "--impute 20",
     "risk_score": "--save-score",
     "composite": "--endpoint NAME TIME:EVENT TIME:EVENT",
     "widen": "--long ID ENDPOINT TIME:EVENT",

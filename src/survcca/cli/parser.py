@@ -125,6 +125,7 @@ def _add_data(parser: argparse.ArgumentParser, command: Command) -> None:
 
 def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:
     parser.set_defaults(bootstrap=None, test=None, resamples=None, seed=None, jobs=None)
+    parser.set_defaults(impute=None)
     add = parser.add_argument_group("inference").add_argument
     add("--alpha", type=float, default=0.05, help="one minus the confidence level (0.05)")
     if command.bootstraps:
@@ -132,6 +133,10 @@ def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:
     if command.tests:
         add("--test", nargs="?", const="", metavar="METHOD", help="add a test of association")
         add("--resamples", type=int, metavar="N", help="for the test (1000)")
+    if command.pools:
+        add(
+            "--impute", type=int, metavar="N", help="fill missing values N times, and pool the fits"
+        )
     if command.bootstraps or command.seeded:
         add("--seed", type=int, metavar="N", help="for the same answer every time")
     if command.bootstraps:

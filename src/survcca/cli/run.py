@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 import survcca
-from survcca.cli import commands
+from survcca.cli import commands, imputed
 from survcca.cli.commands import COMMANDS
 from survcca.cli.dialect import COMMAND_LINE
 from survcca.cli.load import load
@@ -113,6 +113,8 @@ def _check_flags(arguments: Namespace) -> None:
         raise DataError("--max-gap applies to an --endpoint of several events.")
     if arguments.save_score and arguments.by is not None:
         raise DataError("--save-score saves one score, so it cannot go with --by.")
+    if arguments.impute is not None:
+        imputed.check_flags(arguments)
     _check_plot(arguments)
     _check_targets(arguments)
 
@@ -221,10 +223,24 @@ def _analyse(
     command = COMMANDS[arguments.command]
     seed = {"rng": arguments.seed} if command.seeded else {}
     function: Any = predict if command.function == "predict" else getattr(survcca, command.function)
-    fit = result = function(data, **options, **seed)
-    resampling, extras = {"rng": arguments.seed, "n_jobs": arguments.jobs}, {}
-    if arguments.bootstrap is not None:
-        result = fit.bootstrap(arguments.bootstrap, **resampling)
+    resampling = {"rng": arguments.seed, "n_jobs": arguments.jobs}
+
+    def with_intervals(fit: Any) -> Any:
+        return (
+            fit if arguments.bootstrap is None else fit.bootstrap(arguments.bootstrap, **resampling)
+        )
+
+    def fit_to(rows: Any) -> Any:
+        return function(rows, **options, **seed)
+
+    if arguments.impute is not None:
+        specs = _specs(arguments, names, options)
+        return imputed.pooled(
+            data, specs, options, lambda rows: with_intervals(fit_to(rows)), arguments
+        ), {}
+    fit = fit_to(data)
+    result = with_intervals(fit)
+    extras = {}
     if arguments.test is not None:
         count = {} if arguments.resamples is None else {"n_resamples": arguments.resamples}
         extras["test"] = fit.test(arguments.test or None, **count, **resampling)

@@ -16,7 +16,7 @@ from survcca.data.columns import (
     read_sampling_weights,
     refuse_rows,
 )
-from survcca.data.doubts import doubts
+from survcca.data.doubts import count_doubts, doubts
 from survcca.data.factors import as_covariates, indicators, redundant_levels
 from survcca.data.formula import Formula, read_adjust
 from survcca.data.frames import require_frame
@@ -194,6 +194,8 @@ def read_sample(
     )
     if not keep.all():
         variables = [variable.take(keep) for variable in variables]
+    if options.weights is not None:
+        found += tuple(count_doubts(options.weights, variables, counts[keep]))
     left_out = int(size[wanted & ~keep].sum()), n_missing, n_unfollowed
     rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), *left_out)
     rows = rows.sampled(None if sampling is None else sampling[keep], options.cluster)

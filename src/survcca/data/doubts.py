@@ -3,12 +3,13 @@
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from survcca._support import Floats
 from survcca.data.columns import distinct_values, read_values
 from survcca.data.competing import ended_just_before
 from survcca.data.status import Coding, read_events, read_times
@@ -28,6 +29,8 @@ _ROLES = {
 }
 _MISSING_CODES = {sign * (10.0**k - 1) for k in range(1, 7) for sign in (-1, 1)} - {9.0}
 _END_OF_TIME = 2932896  # 9999-12-31, in days since 1970
+_MOST_TIMES = 30
+_LEAST_MEAN_COUNT = 2.5
 _MOST_OF_A_KIND, _COLUMNS_SEARCHED, _ROWS_SEARCHED = 5, 100, 5000
 
 
@@ -45,6 +48,7 @@ def doubts(frame: pd.DataFrame, variables: Sequence[Variable]) -> tuple[Finding,
         (found for v, surv in times if not v.complete for found in _lost_censored(frame, v, surv)),
         (found for _, surv in times for found in ended_just_before(frame, surv)),
         (found for v in variables if v.categories is None for found in _missing_code(v)),
+        _gap_times([v for v, _ in times[:_MOST_TIMES]]),
         _several_rows(frame, [surv for _, surv in times]) if times else (),
     ]
     return tuple(found for kind in kinds for found in islice(kind, _MOST_OF_A_KIND))
@@ -121,6 +125,53 @@ def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Itera
             ),
             status=surv.status,
         )
+
+
+def _gap_times(times: Sequence[Variable]) -> Iterator[Finding]:
+    """A time that is followed just in those who had another's event, and so starts there."""
+    for first, second in permutations(times, 2):
+        unfollowed = ~second.present | (~second.observed & (second.values == 0))
+        without = first.present & ~first.observed
+        with_event = first.present & first.observed
+        if min(without.sum(), with_event.sum()) < 5 or not unfollowed[without].all():
+            continue
+        both = with_event & ~unfollowed
+        if both.sum() < 0.9 * with_event.sum() or (second.values >= first.values)[both].all():
+            continue
+        yield Finding(
+            "gap times",
+            "{variables[1]!r} is followed only in those who had the event of {variables[0]!r}, as "
+            "a second gap between events is. A long first gap leaves little follow-up for the "
+            "second, which can bias the estimate severely. Keep the rows with a first event, give "
+            "{column!r} as a plain column, and pass {option.estimator:transformation}. That "
+            "describes those who had one.",
+            [first.label, second.label],
+            column=first.spec.time if isinstance(first.spec, Surv) else first.label,
+        )
+        return
+
+
+def count_doubts(name: Hashable, variables: Sequence[Variable], counts: Floats) -> list[Finding]:
+    """Counts that cannot well be counts of subjects who have just the same values.
+
+    Among many possible patterns of values, a real table of counts has many that were seen once, and
+    some that were seen twice (Good 1953). Survey weights and the sizes of trials have neither.
+    """
+    rows = len(counts)
+    if rows < 10 or counts.mean() < _LEAST_MEAN_COUNT:
+        return []
+    if (counts == 1).mean() > 0.1 and (counts == 2).mean() > 0.02:
+        return []
+    patterns = sum(np.log(len(np.unique(v.values))) for v in variables[:_COLUMNS_SEARCHED])
+    if patterns < np.log(5 * rows):
+        return []
+    template = (
+        "Column {variables[0]!r} makes {rows:,} rows count as {subjects:,.0f} subjects, as if each "
+        "row's subjects all had just its values. If it holds survey weights, or the sizes of "
+        "trials or groups, the intervals and p-values are far too small: pass it as "
+        "{option.sampling_weights} instead."
+    )
+    return [Finding("weights are no counts", template, [name], rows=rows, subjects=counts.sum())]
 
 
 def _missing_code(variable: Variable) -> Iterator[Finding]:

@@ -104,6 +104,20 @@ class Rows:
         """How many independent units there are: clusters, or else subjects."""
         return self.n_clusters or self.nobs
 
+    @lazy
+    def _cluster_shares(self) -> Floats:
+        """Each cluster's share of the weight."""
+        assert self.clusters is not None
+        return np.bincount(self.clusters, self.weights) / self.weights.sum()
+
+    @property
+    def effective_units(self) -> int:
+        """As many clusters of equal weight as would be as informative (Kish 1965); without
+        clusters, the subjects."""
+        if self.clusters is None:
+            return self.nobs
+        return max(round(1 / (self._cluster_shares**2).sum()), 2)
+
     @property
     def index(self) -> pd.Index:
         """The caller's labels of these rows."""
@@ -151,12 +165,18 @@ class Rows:
         return Influence(np.ones(len(sums)), sums)
 
     def influence(self, gradients: Floats) -> Influence:
-        """From centred derivatives in the case weights, with the rows along the last axis."""
-        totals, size, n = self.totals(gradients), self.n_units, self.nobs
-        if size == n:
+        """From centred derivatives in the case weights, with the rows along the last axis.
+
+        A cluster with the share h of the weight pulls the estimate towards itself, which hides that
+        share of its effect. So its total is divided by 1 − h, as leaving it out would find
+        (MacKinnon, Nielsen and Webb 2023). The rest of the factor is the jackknife's own.
+        """
+        totals = self.totals(gradients)
+        size, n = self.n_units, self.nobs
+        if self.clusters is None or size == n:
             return totals
-        # Centring costs one of the clusters, where it would have cost one of the subjects.
-        return totals._replace(values=totals.values * np.sqrt(size * (n - 1) / ((size - 1) * n)))
+        factors = np.sqrt((size - 1) * (n - 1) / (size * n)) / (1 - self._cluster_shares)
+        return totals._replace(values=(totals.values.T * factors).T)
 
     @property
     def unit_counts(self) -> Floats:

@@ -290,6 +290,9 @@ def as_specs(variables: Any, columns: Any) -> list[Spec]:
     is_column = isinstance(variables, pd.Series) and variables.name in columns
     if is_column and not variables.isin(list(columns)).any():
         raise DataError(f"Give the column's name, {quoted(variables.name)}, not its values.")
+    of_numbers = isinstance(variables, pd.Series) and variables.dtype.kind == "f"
+    if of_numbers and not variables.isin(list(columns)).any():
+        raise DataError("Put these values in a column of the data, and give its name.")
     if isinstance(variables, tuple):
         pair = len(variables) == 2 and not any(isinstance(v, Censored | tuple) for v in variables)
         single = pair or (getattr(columns, "nlevels", 1) > 1 and variables in columns)

@@ -200,7 +200,8 @@ class _Split(NamedTuple):
             specs = [spec for own in whole.specs.values() for spec in own]
         if any(by in columns_of(spec) for spec in specs):
             raise DataError(
-                f"Column {quoted(by)} is constant within each group; name it only as by=."
+                f"Column {quoted(by)} is constant within each group; name it only as by=, or in a "
+                "list of covariates."
             )
         codes, names = read_labels(column, "by")
         if len(names) > MOST_GROUPS:

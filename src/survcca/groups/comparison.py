@@ -72,12 +72,10 @@ class GroupComparison(Result):
         if not self._is_list:
             return frames[0]
         columns = self._columns.repeat([len(frame) for frame in frames])
-        groups = pd.Index(
-            [name for frame in frames for name in frame.index],
-            dtype=object,
-            name="group",
-            tupleize_cols=False,
-        )
+        names = [name for frame in frames for name in frame.index]
+        if len({(isinstance(name, bool), name) for name in names}) > len(set(names)):
+            names = [str(name) if isinstance(name, bool) else name for name in names]  # True == 1
+        groups = pd.Index(names, dtype=object, name="group", tupleize_cols=False)
         index = pd.MultiIndex.from_arrays([columns, groups])
         return pd.concat(frames, ignore_index=True).set_axis(index)
 
@@ -173,7 +171,7 @@ class GroupComparison(Result):
         test += f"(chi-squared {number(self.statistic)}, {self.df} df)"
         overall = f"{number(row['statistic'])} ({level_text(alpha)} interval {number(row['low'])} "
         overall += f"to {number(row['high'])}), by random effects; I² {self.i_squared:.0%}"
-        return [("All are equal", test), ("Overall", overall)]
+        return [("Test of equality", test), ("Overall", overall)]
 
     def report(self, alpha: float = 0.05) -> Report:
         fits = self._by_name(lambda grouping: grouping.fits)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from survcca._support import Floats, lazy
 from survcca.association.corr import CorrelationMatrix
+from survcca.association.pair_result import Correlation
 from survcca.association.pairwise import Pairwise
 from survcca.errors import DataError, EstimationWarning, check_choice
 from survcca.findings import Finding, issue
@@ -24,8 +25,10 @@ from survcca.inference.largest_root import correlation_intervals
 from survcca.matrix.wording import brief_facts, matrix_facts, matrix_notes
 from survcca.multivariate.algebra import match_components
 from survcca.multivariate.cca.algebra import KINDS
+from survcca.multivariate.cca.directions import INTERVALS
 from survcca.multivariate.cca.result import CCAResult
 from survcca.report.content import Report, Table, level_text
+from survcca.report.formats import plain
 from survcca.report.labels import square_frame
 from survcca.result import Result
 
@@ -40,8 +43,7 @@ def pool(results: Iterable[Any]) -> "Pooled | GroupComparison":
     """Combine the same analysis of several imputed frames by Rubin's rules.
 
     Correlations are pooled on Fisher's z. Canonical directions are first matched to those of the
-    first fit, and given their signs. Impute by random draws, not means. The predictors should
-    include each time's event, its cumulative hazard, and the product event × log(hazard).
+    first fit, and given their signs. `impute` makes such frames.
 
     Parameters
     ----------
@@ -62,9 +64,7 @@ def pool(results: Iterable[Any]) -> "Pooled | GroupComparison":
     --------
     >>> import survcca as sc
     >>> heart = sc.datasets.load_heart()
-    >>> seen = heart["mismatch"].dropna()
-    >>> draws = [seen.sample(69, replace=True, random_state=k, ignore_index=True) for k in range(5)]
-    >>> frames = [heart.fillna({"mismatch": draw}) for draw in draws]
+    >>> frames = sc.impute(heart, ["age", "mismatch"], n_imputations=5, rng=0)
     >>> found = sc.pool([sc.spearman(frame, "age", "mismatch") for frame in frames])
     >>> found.nobs, bool(0 < found.missing_information.iloc[0] < 0.3)
     (69, True)
@@ -112,6 +112,7 @@ def _pool_comparisons(results: list[GroupComparison]) -> GroupComparison:
         procedure = matrix_of(next(iter(result.groupings[0].fits.values()))).procedure
         return {
             "call": re.sub(r"\brng=\d+", "rng=…", result.call),
+            "number of subjects": result.nobs,
             "horizon": result.horizon,
             "list of groups": [list(grouping.fits) for grouping in result.groupings],
             "method": (procedure.method, procedure.estimator),
@@ -180,10 +181,18 @@ def _require_same(traits: list[dict[str, object]], how: str) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Pooled(Result):
-    """Estimates pooled over imputed frames.
+    """Estimates pooled over imputed frames, under the names that one fit has for them.
 
     Attributes
     ----------
+    statistic, std_error, pvalue : float
+        Of a pair.
+    std_errors, pvalues : DataFrame or Series
+        Of `corr`, or of a CCA.
+    correlations, x_weights, x_loadings, x_cross_loadings, and their ``y_`` twins
+        Of a CCA.
+    method, estimator, x, y, events
+        Those of the first fit, where it has them.
     missing_information : Series
         For each row of `to_frame()`, the share of the information that the missing values cost.
     n_imputations : int
@@ -206,7 +215,7 @@ class Pooled(Result):
         return list(self._fits)
 
     def _pooled(self, parts: list[Estimates]) -> tuple[Estimates, Floats]:
-        return pooled(parts, matrix_of(self._fits[0]).sample.rows.n_units)
+        return pooled(parts, matrix_of(self._fits[0]).sample.rows.effective_units)
 
     @lazy
     def main(self) -> tuple[Estimates, Floats]:
@@ -249,14 +258,85 @@ class Pooled(Result):
         frame = self.to_frame()
         return (frame if self._canonical else frame.set_index(["x", "y"]))["missing_information"]
 
+    def _require(self, kind: type, name: str) -> None:
+        if not isinstance(self._fits[0], kind):
+            raise AttributeError(
+                f"These fits have no {name}, and so nor has their pool; see to_frame()."
+            )
+
+    def _of_the_pair(self, name: str) -> float:
+        self._require(Correlation, name)
+        return float(self.to_frame()[name].iloc[0])
+
+    statistic = property(lambda self: self._of_the_pair("statistic"))
+    std_error = property(lambda self: self._of_the_pair("std_error"))
+    pvalue = property(lambda self: self._of_the_pair("pvalue"))
+    method = property(lambda self: matrix_of(self._fits[0]).procedure.method)
+    estimator = property(lambda self: matrix_of(self._fits[0]).procedure.estimator)
+    x = property(lambda self: self._fits[0].x)
+    y = property(lambda self: self._fits[0].y)
+    events = property(lambda self: self._fits[0].events)
+
+    def _square(self, upper: Any, diagonal: float) -> pd.DataFrame:
+        source = matrix_of(self._fits[0])
+        values = np.full((source.size, source.size), diagonal)
+        i, j = source.upper
+        values[i, j] = values[j, i] = upper
+        return square_frame(values, source.sample.labels)
+
+    def _column(self, name: str) -> Any:
+        """One column of `to_frame()`, in the shape that one fit gives it."""
+        column = self.to_frame()[name]
+        return column if self._canonical else self._square(column.to_numpy(), 0.0)
+
+    std_errors = property(lambda self: self._column("std_error"))
+    pvalues = property(lambda self: self._column("pvalue"))
+
     @property
     def matrix(self) -> pd.DataFrame:
         if self._canonical:
             raise AttributeError("A pooled CCA has no matrix; pool the results of corr for one.")
-        source = matrix_of(self._fits[0])
-        values, (i, j) = np.eye(source.size), source.upper
-        values[i, j] = values[j, i] = self.main[0].values
-        return square_frame(values, source.sample.labels)
+        return self._square(self.main[0].values, 1.0)
+
+    @property
+    def correlations(self) -> pd.Series:
+        self._require(CCAResult, "correlations")
+        return self.to_frame()["correlation"]
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """The intervals at level 1 − `alpha`, as one fit gives them: two numbers for a pair, two
+        matrices for `corr`, and a frame for a CCA."""
+        ends = self.to_frame(alpha)[["low", "high"]]
+        if self._canonical:
+            return ends
+        if isinstance(self._fits[0], Correlation):
+            return tuple(ends.iloc[0].tolist())
+        return tuple(self._square(end, 1.0) for end in ends.to_numpy().T)
+
+    def _table(self, side: str, kind: Any) -> pd.DataFrame:
+        self._require(CCAResult, f"{side}_{kind}")
+        like = getattr(self._fits[0], f"{side}_{kind}")
+        values = self.coefficients(kind)["estimate"].xs(side, level="set").to_numpy()
+        return pd.DataFrame(values.reshape(like.shape[::-1]).T, like.index, like.columns)
+
+    x_weights = property(lambda self: self._table("x", "weights"))
+    y_weights = property(lambda self: self._table("y", "weights"))
+    x_loadings = property(lambda self: self._table("x", "loadings"))
+    y_loadings = property(lambda self: self._table("y", "loadings"))
+    x_cross_loadings = property(lambda self: self._table("x", "cross_loadings"))
+    y_cross_loadings = property(lambda self: self._table("y", "cross_loadings"))
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        """With those of one fit's main attributes that are pooled."""
+        found = super().to_dict(alpha)
+        names: tuple[str, ...] = "statistic", "std_error", "pvalue"
+        if self._canonical:
+            tables = (f"{side}_{kind}" for kind in KINDS for side in "xy")
+            names = ("correlations", "std_errors", "pvalues", *tables)
+        elif isinstance(self._fits[0], CorrelationMatrix):
+            names = "matrix", "std_errors", "pvalues"
+        values = {name: getattr(self, name) for name in names}
+        return found | plain(values | {"conf_int": self.conf_int(alpha)})
 
     def coefficients(
         self,
@@ -279,6 +359,10 @@ class Pooled(Result):
                 )
             )
         estimates, share = self._pooled(parts)
+        if kind in INTERVALS and fits[0].draws is None:
+            signal = np.mean([fit.signal_shares for fit in fits], axis=0)
+            scale = replace(estimates.scale, interval=partial(INTERVALS[kind], signal))
+            estimates = replace(estimates, scale=scale)
         return estimates.to_frame("estimate", alpha).assign(missing_information=share)
 
     def brief(self, alpha: float = 0.05) -> Report:

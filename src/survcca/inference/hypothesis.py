@@ -13,6 +13,7 @@ from survcca.findings import Finding, issue
 from survcca.inference.resampled import Resampled
 from survcca.inference.resampling import Draws
 from survcca.report.content import Report, Table, number, pvalue_text
+from survcca.report.formats import plain
 from survcca.report.labels import component_index
 from survcca.result import Result, call_text
 from survcca.words import Text
@@ -33,6 +34,9 @@ class HypothesisTest(Resampled):
         The name that `test` takes.
     null : str
         The null hypothesis, in words.
+    sets : DataFrame or None
+        For three or more sets: the ``pvalue`` that each is related to no other, and the other set
+        that it is ``nearest`` to.
     fit : Result
         The fit that was tested.
     """
@@ -44,6 +48,7 @@ class HypothesisTest(Resampled):
     _columns: Mapping[str, Any]  # by component; holds "statistic" and "pvalue"
     _facts: tuple[tuple[str, str], ...] = ()
     _notes: tuple[Text, ...] = ()
+    _sets: pd.DataFrame | None = None
     _draws_are_null: bool = False
     _permute: Callable[[], Draws] | None = None  # for a test that needs no permutations itself
 
@@ -61,6 +66,13 @@ class HypothesisTest(Resampled):
     def components(self) -> pd.DataFrame:
         """The same as `to_frame()`."""
         return self.to_frame()
+
+    @property
+    def sets(self) -> pd.DataFrame | None:
+        return None if self._sets is None else self._sets.copy()
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        return super().to_dict(alpha) | ({} if self._sets is None else {"sets": plain(self._sets)})
 
     @lazy
     def _permutations(self) -> Draws | None:
@@ -97,6 +109,8 @@ class HypothesisTest(Resampled):
         facts += [("Statistic", number(self.statistic)), ("P-value", pvalue_text(self.pvalue))]
         frame = self.to_frame()
         tables = [Table("By component", frame)] if frame.size > 2 else []
+        if self._sets is not None:
+            tables.append(Table("Whether each set is related to any other", self._sets))
         return Report(self._title, facts, tables, self._notes, self.findings)
 
 
@@ -111,6 +125,7 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
     draws: Draws | None = None
     permute: Callable[[], Draws] | None = None
+    sets: pd.DataFrame | None = None
 
     def of(
         self,
@@ -146,5 +161,6 @@ class Outcome:
             draws=draws,
             _draws_are_null=draws is not None and method != "bootstrap",
             _permute=self.permute,
+            _sets=self.sets,
             fit=fit,
         )

@@ -8,7 +8,7 @@ from survcca._support import Floats, lazy
 from survcca.data.clusters import Cluster, as_shown
 from survcca.data.rows import Rows
 from survcca.errors import check_choice, check_count
-from survcca.findings import Finding, issue
+from survcca.findings import Finding, issue, one_for_each_cause
 from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import BootstrapInterval, Draws, Seed, Statistic, bootstrap
 from survcca.limits import require_memory
@@ -76,7 +76,9 @@ class Bootstrappable(Resampled):
     @lazy
     def interval_findings(self) -> tuple[Finding, ...]:
         """The reasons to doubt the intervals, which are issued when those are first asked for."""
-        return tuple(self._why_intervals_mislead()) if self._estimates.available else ()
+        if not self._estimates.available:
+            return ()
+        return tuple(one_for_each_cause(self._why_intervals_mislead(), said=self.findings))
 
     @property
     def interval_warnings(self) -> tuple[str, ...]:

@@ -5,19 +5,22 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from survcca.data.horizons import horizon_findings
+from survcca.data.rows import Rows
 from survcca.errors import DataError
-from survcca.findings import Finding, first_of
+from survcca.findings import Finding, first_of, one_for_each_cause
 from survcca.inference.resampling import Draws
 from survcca.matrix.diagnostics import DEPENDENT, Check
 from survcca.matrix.extrapolation import drift_checks, family_checks
 from survcca.matrix.failed_checks import check_findings
 from survcca.matrix.linearity import linearity_checks
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.remedies import given_the_columns, with_safer_value
 from survcca.words import Message, Text, joined, listed
 
 FEW_EVENTS = 25
 FEW_JOINT_EVENTS = 15
 FEW_CLUSTERS = 20
+_FEW_EFFECTIVE_CLUSTERS = 15
 _FEWEST_EXPECTED = 5  # events among the subjects who differ from the rest
 
 
@@ -27,13 +30,14 @@ def matrix_findings(matrix: Matrix) -> list[Finding]:
     found = [] if fallback is None else [fallback]
     found += first_of(_undefined(matrix))
     found += first_of(_clipped(matrix))
-    return found + matrix.engine.estimate_findings() + data_findings(matrix)
+    found = one_for_each_cause(found + matrix.engine.estimate_findings() + data_findings(matrix))
+    return [with_safer_value(finding, matrix) for finding in found]
 
 
 def all_checks(matrix: Matrix) -> list[Check]:
     """Of how the data were observed, of any extrapolation, and of the adjustment."""
     return [
-        *matrix.checks,
+        *given_the_columns(matrix.checks, matrix.sample),
         *drift_checks(matrix),
         *family_checks(matrix),
         *linearity_checks(matrix),
@@ -99,18 +103,30 @@ def rare_values(matrix: Matrix) -> list[Finding]:
     return [Finding("rare values", template, rare, events=events)]
 
 
-def few_clusters(count: int | None, times: int = 1) -> list[Finding]:
-    """If there are too few, for a method that needs so many `times` the usual number."""
-    if count is None or count >= times * FEW_CLUSTERS:
+def few_clusters(rows: Rows, draws: Draws | None = None, times: int = 1) -> list[Finding]:
+    """If there are too few, for a method that needs so many `times` the usual number.
+
+    Some `draws` may have been made of other clusters than the rows' own.
+    """
+    count = rows.n_clusters if draws is None else draws.n_clusters
+    if count is None:
         return []
-    template = "With only {count} clusters, the intervals tend to be too narrow."
-    return [Finding("few clusters", template, count=count)]
+    if count < times * FEW_CLUSTERS:
+        template = "With only {count} clusters, the intervals tend to be too narrow."
+        return [Finding("few clusters", template, count=count)]
+    if count != rows.n_clusters or rows.effective_units >= times * _FEW_EFFECTIVE_CLUSTERS:
+        return []
+    template = (
+        "The {count:,} clusters are so unequal in weight that they tell as much as {effective} "
+        "equal ones, so the intervals are rough. See what changes without the largest."
+    )
+    return [Finding("few clusters", template, count=count, effective=rows.effective_units)]
 
 
 def few_events(matrix: Matrix, draws: Draws | None = None) -> list[Finding]:
     """If there is too little information for large-sample intervals and tests."""
     rows = matrix.sample.rows
-    if found := few_clusters(rows.n_clusters if draws is None else draws.n_clusters):
+    if found := few_clusters(rows, draws):
         return found
     if (shortage := _shortage(matrix)) is None:
         return rare_values(matrix)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr, ndtri
 
-from survcca._support import Floats
+from survcca._support import Bools, Floats
 from survcca.adjustment.projection import Projection
 from survcca.data.rows import Rows
 from survcca.data.sample import Sample
@@ -33,6 +33,7 @@ DEPENDENT = Danger.DEPENDENT.value
 NEAR = Danger.NEAR.value
 THIN = Danger.THIN.value
 DROPPED = "dropped rows differ"
+GAPS = "rows with a gap differ"
 ENTRY = "entry and exit are not quasi-independent"
 EMPTIED = "the risk set empties"
 COARSE = "coarse times under delayed entry"
@@ -42,7 +43,14 @@ FAMILY = "another copula fits better"
 _LEVEL = 0.001  # of one test
 _LEVEL_IN_ALL = 0.005  # of all the tests of a kind
 _NEAR_Z = 4.0
+# In a large sample every check fails. It warns only if the fault is also of these sizes, below
+# which the estimates of benchmarks/studies/materiality.py move by about 0.01 or less.
+_LEAST_CORRELATION = 0.15  # of a column's rank scores with those of censoring, or of being dropped
+_LEAST_EXCESS = 0.03  # of the censorings near another's event, as a share of that time's events
+_LEAST_TAU = 0.05  # of entry and exit
 _FEWEST_DROPPED = 5
+_MOST_GAPPY = 10  # variables whose gaps are checked
+_MOST_COMPARED = 50  # variables that they are checked against
 _FEWEST_STEPS = 20  # of the times' own unit, in a typical follow-up after entry
 
 
@@ -69,6 +77,7 @@ def run_checks(engine: Engine) -> list[Check]:
         *_thin_tails(engine),
         *entry_checks(sample, engine.axes),
         *dropped_row_checks(sample),
+        *_gap_checks(sample),
     ]
 
 
@@ -132,7 +141,15 @@ def _dependent_censoring(engine: Engine) -> Iterator[Check]:
         pairs, scores.tolist(), z_pvalues(scores).tolist(), strict=True
     ):
         labels = axes[time].variable.label, column.variable.label
-        yield Check(DEPENDENT, *labels, z / sample.nobs**0.5, z, pvalue, abs(z) > limit)
+        size = z / sample.nobs**0.5
+        flagged = abs(z) > limit and abs(size) > _least_correlation(column, sample.rows.counts)
+        yield Check(DEPENDENT, *labels, size, z, pvalue, flagged)
+
+
+def _least_correlation(column: Axis, counts: Floats) -> float:
+    """The least that matters. It is smaller for a column in which few rows differ from the rest."""
+    shares = np.bincount(column.level, counts) / counts.sum()
+    return _LEAST_CORRELATION * float(np.sqrt(1 - (shares**3).sum()))
 
 
 def _between_levels(scores: Floats, factor: Axis, rows: Rows) -> Floats:
@@ -163,7 +180,8 @@ def _censored_near_event(engine: Engine) -> Iterator[Check]:
         if seen or expected:
             excess = seen - expected
             z = excess / np.sqrt(max(expected, 1.0))
-            flagged = matters and (z > limit or exactly)
+            events = float(counts @ x.steps.event)
+            flagged = matters and (z > limit or exactly) and excess > _LEAST_EXCESS * events
             labels = x.variable.label, y.variable.label
             figures = {"ways": _ways_out(x.variable, y.variable) if flagged else []}
             yield Check(NEAR, *labels, excess, z, ndtr(-z), flagged, figures)
@@ -174,6 +192,9 @@ def _ways_out(x: Variable, y: Variable) -> list[str]:
     both_surv = isinstance(x.spec, Surv) and isinstance(y.spec, Surv)
     can_follow = (x.observed & y.observed & (x.values > y.values)).any()
     right_censored = x.kind is Kind.RIGHT_CENSORED and y.kind is Kind.RIGHT_CENSORED
+    together = (x.observed & y.observed & (x.values == y.values)).sum()
+    if together > (~x.observed & y.observed & (x.values <= y.values)).sum():
+        return ["recode"]  # x is a composite already, but for these rows
     takes = {
         "competing": both_surv and not (x.competes or can_follow),
         "composite": right_censored,
@@ -204,7 +225,7 @@ def _quasi_independence(sample: Sample) -> Iterator[Check]:
         tau, error = _entry_tau(sample, group)
         z = tau / error
         other = group[1].label if len(group) > 1 else None
-        flagged = len(groups) == 1 and abs(z) > critical_z(1)
+        flagged = len(groups) == 1 and abs(z) > critical_z(1) and abs(tau) > _LEAST_TAU
         if not np.isnan(z):
             yield Check(ENTRY, group[0].label, other, tau, z, 2 * ndtr(-abs(z)), flagged)
 
@@ -278,24 +299,66 @@ def dropped_row_checks(sample: Sample) -> list[Check]:
             dropped = indicator(replace(spec, position=int(code[spec.position])), dropped.values)
         if counts @ dropped.present >= _FEWEST_DROPPED:
             found.append(_dropped_row_check(sample, kept, dropped))
-    limit = critical_z(len(found))
-    return [check._replace(flagged=abs(check.statistic) > limit) for check in found]
+    gaps = [variable for variable in lost if not variable.complete]
+    return _judged(found, {"imputable": not all(variable.is_time for variable in gaps)})
+
+
+def _judged(checks: list[Check], figures: Mapping[str, Any]) -> list[Check]:
+    """Some checks of missing values, flagged if they are both sure and large enough to matter."""
+    limit = critical_z(len(checks))
+    return [
+        check._replace(
+            flagged=abs(check.statistic) > limit and abs(check.estimate) > _LEAST_CORRELATION,
+            figures=figures,
+        )
+        for check in checks
+    ]
+
+
+def _gap_checks(sample: Sample) -> list[Check]:
+    """Under pairwise deletion, the score test of lacking each variable on each of the others."""
+    variables = [variable for variable in sample.variables if variable.kind is not Kind.FACTOR]
+    counts = sample.rows.counts
+    gappy = [v for v in variables if counts @ ~v.present >= _FEWEST_DROPPED]
+    gappy = sorted(gappy, key=lambda v: counts @ v.present)[:_MOST_GAPPY]
+    if not gappy:
+        return []
+    found = []
+    for variable in variables[-_MOST_COMPARED:]:
+        axis = Axis(_as_censored(variable))
+        weights = counts * variable.present
+        for other in gappy:
+            if min(weights @ other.present, weights @ ~other.present) >= _FEWEST_DROPPED:
+                check = _lacking_check(axis, ~other.present, weights, sample.rows)
+                found.append(check._replace(check=GAPS, other=other.label))
+    return _judged(found, {"imputable": not all(variable.is_time for variable in gappy)})
+
+
+def _as_censored(variable: Variable) -> Variable:
+    """With any competing event as a censoring, so that a test is of the event's own hazard."""
+    kind = WITHOUT_RIVAL.get(variable.kind, variable.kind)
+    return replace(variable, kind=kind, ruled_out_at=None)
+
+
+def _lacking_check(axis: Axis, lacking: Bools, weights: Floats, rows: Rows) -> Check:
+    """The score test that a variable is alike in the rows that are `lacking` and in the others."""
+    of_variable = martingale_scores(axis.steps, weights)[None]
+    of_lacking = martingale_scores(Axis(Variable.plain(None, 1.0 * lacking)).steps, weights)[None]
+    everyone = replace(rows, counts=weights, clusters=None, sampling=None)
+    z = axis.variable.sign * float(
+        score_statistics(of_variable, of_lacking, weights, everyone)[0, 0]
+    )
+    size = z / np.sqrt(weights.sum())
+    return Check(DROPPED, axis.variable.label, None, size, z, 2 * ndtr(-abs(z)))
 
 
 def _dropped_row_check(sample: Sample, kept: Variable, dropped: Variable) -> Check:
-    """A competing event counts as a censoring here, so the test is of the event's own hazard."""
     both = replace(
-        kept,
-        kind=WITHOUT_RIVAL.get(kept.kind, kept.kind),
-        ruled_out_at=None,
+        _as_censored(kept),
         low=np.r_[kept.low, dropped.low],
         high=np.r_[kept.high, dropped.high],
         entry=None if kept.entry is None else np.r_[kept.entry, dropped.entry],
     )
     weights = np.r_[sample.rows.counts, sample.dropped.counts] * (both.present & ~both.unfollowed)
-    gone = Variable.plain("gone", 1.0 * (np.arange(len(weights)) >= len(kept.values)))
-    of_variable = martingale_scores(Axis(both).steps, weights)[None]
-    of_dropping = martingale_scores(Axis(gone).steps, weights)[None]
-    everyone = replace(sample.rows, counts=weights, clusters=None, sampling=None)
-    z = kept.sign * float(score_statistics(of_variable, of_dropping, weights, everyone)[0, 0])
-    return Check(DROPPED, kept.label, None, z / np.sqrt(weights.sum()), z, 2 * ndtr(-abs(z)))
+    gone = np.arange(len(weights)) >= len(kept.values)
+    return _lacking_check(Axis(both), gone, weights, sample.rows)

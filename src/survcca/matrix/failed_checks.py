@@ -14,11 +14,12 @@ from survcca.matrix.diagnostics import (
     EMPTIED,
     ENTRY,
     FAMILY,
+    GAPS,
     NEAR,
     THIN,
     Check,
 )
-from survcca.words import Message, quoted, separated
+from survcca.words import Message, Text, quoted, separated
 
 
 def worst_first(checks: Sequence[Check]) -> list[Check]:
@@ -47,8 +48,9 @@ def _dependent(failed: Sequence[Check]) -> Finding:
     return Finding(
         DEPENDENT,
         "The censoring of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
-        "estimate and its interval. A model allows for that: pass "
-        "{option.method:transformation}, or for a pair {option.estimator:transformation}.",
+        "estimate and its interval. A model allows for that, and gives the value under complete "
+        "follow-up: pass {option.method:transformation}, or for a pair "
+        "{option.estimator:transformation}.",
         [*times, *columns],
         times=times,
         columns=columns,
@@ -57,6 +59,10 @@ def _dependent(failed: Sequence[Check]) -> Finding:
 
 
 _WAYS_OUT = {
+    "recode": Message(
+        " In most rows the first already counts the second's event as its own. Give these rows "
+        "that event too."
+    ),
     "competing": Message(
         " If the second rules the first out, say so with Surv(..., competing=).",
         command_line=" If the second rules the first out, say so with --competing.",
@@ -101,8 +107,9 @@ def _entry(failed: Sequence[Check]) -> Finding:
         ENTRY,
         "Entry and exit of {variables:list4} are not quasi-independent (conditional tau = "
         "{tau:.2f}, z = {z:.1f}): those who enter late are at another risk than those followed to "
-        "the same time. Unless the columns of this fit explain that, it is biased. Add what does, "
-        "such as the year of birth, to {option.adjust}. Rounded times can also fail this check.",
+        "the same time. The columns of this fit do not explain that, so it may be biased. Add what "
+        "does to {option.adjust}: the entry itself, or the year of birth. Rounded times can also "
+        "fail this check.",
         _variables(failed),
         tau=failed[0].estimate,
         z=abs(failed[0].statistic),
@@ -137,14 +144,39 @@ def _emptied(failed: Sequence[Check]) -> Finding:
     )
 
 
+def _imputing(failed: Sequence[Check]) -> Text:
+    if not failed[0].figures["imputable"]:
+        return "Find the follow-up of those rows, since a missing time cannot be imputed."
+    return Message(
+        "Fill the gaps by impute(), and pool() the fits of spearman, kendall, corr, cca or "
+        "compare. Or leave out the variables with gaps.",
+        command_line="With spearman, kendall, corr, cca or compare, pass --impute 20. Or leave out "
+        "the variables with gaps.",
+    )
+
+
 def _dropped(failed: Sequence[Check]) -> Finding:
     return Finding(
         DROPPED,
         "The rows dropped for missing values differ from the others in {variables:list4} (z = "
-        "{z:.1f}), so the rest may not stand for the cohort. Impute the missing values several "
-        "times and {call.pool} the fits, or leave out the variables with gaps.",
+        "{z:.1f}), so the rest may not stand for the cohort. {advice}",
         _variables(failed),
         z=abs(failed[0].statistic),
+        advice=_imputing(failed),
+    )
+
+
+def _gaps(failed: Sequence[Check]) -> Finding:
+    gappy = list(dict.fromkeys(check.other for check in failed))
+    return Finding(
+        GAPS,
+        "The rows that lack {gappy:list4} differ from the others in {differing:list4} (z = "
+        "{z:.1f}), so each pair's rows may not stand for the cohort. {advice}",
+        [*gappy, *_variables(failed)],
+        gappy=gappy,
+        differing=_variables(failed),
+        z=abs(failed[0].statistic),
+        advice=_imputing(failed),
     )
 
 
@@ -203,6 +235,7 @@ _FINDINGS: dict[str, Callable[[Sequence[Check]], Finding]] = {
     COARSE: _coarse,
     EMPTIED: _emptied,
     DROPPED: _dropped,
+    GAPS: _gaps,
     DRIFT: _drift,
     FAMILY: _family,
     linearity.CODE: _not_linear,

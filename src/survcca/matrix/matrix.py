@@ -355,7 +355,7 @@ class Matrix:
     def units(self) -> int | None:
         """For `Analytic`: the independent units, where influence values have long tails."""
         rows = self.sample.rows
-        return rows.n_units if self.engine.long_tailed or not rows.is_simple else None
+        return rows.effective_units if self.engine.long_tailed or not rows.is_simple else None
 
     def for_tests(self) -> Matrix:
         """With the influence values for a test that its entries are zero."""

@@ -224,11 +224,25 @@ def set_tests(matrix: Matrix, x: Ints, y: Ints, penalties: Floats, count: int) -
     return np.transpose(tests)
 
 
+def _pair_pvalues(matrix: Matrix) -> Floats:
+    """The score test's p-value for every two sets: sets × sets, with ones on the diagonal."""
+    sets = list(matrix.sample.sets.values())
+    wide = sum(map(len, sets)) > matrix.sample.nobs / 2
+    penalties = np.full(matrix.size, 1.0 * wide)
+    pvalues = np.ones((len(sets), len(sets)))
+    for i, j in combinations(range(len(sets)), 2):
+        pvalues[i, j] = pvalues[j, i] = set_tests(matrix, sets[i], sets[j], penalties, 1)[2, 0]
+    return pvalues
+
+
 def sets_pvalue(matrix: Matrix) -> float:
     """For any number of sets: of the pair of them that is most clearly related, by Bonferroni."""
-    pairs = list(combinations(matrix.sample.sets.values(), 2))
-    wide = sum(len(at) for at in matrix.sample.sets.values()) > matrix.sample.nobs / 2
-    penalties = np.full(matrix.size, 1.0 * wide)
-    return min(
-        1.0, len(pairs) * min(set_tests(matrix, *pair, penalties, 1)[2, 0] for pair in pairs)
-    )
+    pvalues = _pair_pvalues(matrix)
+    return min(1.0, len(pvalues) * (len(pvalues) - 1) / 2 * float(pvalues.min()))
+
+
+def each_set_pvalues(matrix: Matrix) -> tuple[Floats, Ints]:
+    """That each set is related to no other, by Bonferroni; and the other that it is nearest to."""
+    pvalues = _pair_pvalues(matrix)
+    nearest = (pvalues + np.eye(len(pvalues))).argmin(axis=1)
+    return np.minimum(1.0, (len(pvalues) - 1) * pvalues.min(axis=1)), nearest

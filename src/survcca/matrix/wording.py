@@ -16,6 +16,14 @@ from survcca.survival.margin import Margin
 from survcca.words import Text, listed, quoted
 
 _MOST_REGIONS = 6
+_BRIEF = {
+    "shape": "Error shapes (0 is normal, 1 is proportional hazards): {shapes}.",
+    "values as observed": "Ties keep the correlations of {variables:list4} small.",
+    "delayed entry": "The times are those of subjects who outlast the first entries.",
+    "grid": "For speed, times are on a grid, which barely moves the estimate.",
+}
+_EXTRAPOLATED = "The estimate extrapolates well beyond the follow-up of {variables:list4}."
+_AS_FOLLOWED = "Times beyond follow-up tie, so a longer follow-up would give another value."
 
 
 def _own_margins(matrix: Matrix) -> list[Margin]:
@@ -200,4 +208,28 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
             "so {effect}."
         )
         notes.append(note("short follow-up", template, short, effect=effect))
-    return notes + range_notes(matrix)
+    notes += range_notes(matrix)
+    return notes if full else _in_brief(notes, extrapolates=matrix.engine.copula is not None)
+
+
+def _brief_shape(finding: Finding) -> str:
+    text = f"{finding.figures['shape']:.2f}"
+    return f"{text} (hardly fixed by the data)" if finding.figures["loose"] else text
+
+
+def _in_brief(notes: list[Text], extrapolates: bool) -> list[Text]:
+    """With one line for each kind of note that most fits have. The full summary has the rest."""
+    kinds: dict[object, list[Text]] = {}
+    for own in notes:
+        kinds.setdefault(own.code if isinstance(own, Finding) else own, []).append(own)
+    lines = _BRIEF | {"short follow-up": _EXTRAPOLATED if extrapolates else _AS_FOLLOWED}
+    found: list[Text] = []
+    for code, alike in kinds.items():
+        findings = [own for own in alike if isinstance(own, Finding)]
+        if not isinstance(code, str) or code not in lines:
+            found += alike
+            continue
+        labels = [label for own in findings for label in own.variables]
+        shapes = ", ".join(_brief_shape(own) for own in findings if own.code == "shape")
+        found.append(note(code, lines[code], labels, shapes=shapes))
+    return found

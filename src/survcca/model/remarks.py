@@ -135,6 +135,7 @@ def shape_notes(shapes: Sequence[tuple[Variable, Shape]]) -> list[Finding]:
         low, high = shape.conf_int(0.05)
         figures = {"shape": shape.value, "low": low, "high": high}
         figures |= {"fits": _what_fits(variable, low, high), "how_well": _how_well(shape)}
+        figures["loose"] = shape.assumed >= _LOOSELY_FIXED
         found.append(note("shape", template, [variable.label], **figures))
     return found
 

@@ -14,10 +14,7 @@ from survcca.report.content import Table
 from survcca.report.labels import label_index
 from survcca.words import listed, quoted
 
-LONGER_TIMES = (
-    "For a time, higher means longer: a positive value goes with later events, so a risk factor "
-    "has a negative one."
-)
+LONGER_TIMES = "For a time, higher means longer, so a risk factor has a negative value."
 
 
 def sample_facts(

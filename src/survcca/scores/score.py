@@ -90,6 +90,8 @@ class RiskScore:
 
         For an endpoint with a competing event it is the cumulative incidence instead: the chance of
         having had the event. A time past the fit's follow-up, or its horizon, is refused.
+        After a fit with delayed entry, it is the chance for a subject who was free of the event at
+        that fit's first entries.
         """
         at = np.array(as_times(times, "Each time", finite=True))
         endpoints = self.tables.endpoints

@@ -14,11 +14,11 @@ from survcca._support import EMPTY, Bools, Floats, Ints, lazy, ratio, weighted_q
 from survcca.association.concordance import OUTCOMES, Concordance, concordance_of
 from survcca.competing.causes import competing_notes
 from survcca.data.check import check_frame
-from survcca.data.columns import unknown_name
+from survcca.data.columns import unknown_name, unused_name
 from survcca.data.horizons import Time, as_time, assumed_days
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import columns_of
-from survcca.data.variable import require_kinds
+from survcca.data.variable import Variable, require_kinds
 from survcca.errors import DataError, check_alpha
 from survcca.findings import Finding, issue
 from survcca.report.content import Report, Table, level_text
@@ -34,6 +34,7 @@ GROUPS = "low", "middle", "high"
 _EVENTS_SO_FAR = 0.75  # at the default time
 _EVENTS_A_BAND, _MOST_BANDS = 20, 10
 _TICKS = 5
+_UNLIKE = 10  # a ratio of follow-ups, as of months to years
 
 
 class _Data:
@@ -95,10 +96,17 @@ class Followed:
         step = unit * min(size for size in (1, 2, 5, 10) if size * unit >= rough)
         return step * np.arange(np.ceil(start / step), np.floor(end / step) + 1)
 
+    def _predicted(self, rows: Bools) -> Floats:
+        """The incidence by `time`. Like an observed curve, it starts at the first entry."""
+        entry = self.axis.variable.entry
+        start = -np.inf if entry is None else min(entry[rows].min(), self.time)
+        before, by_then = self.endpoint.incidence(self.scores[rows], np.array([start, self.time])).T
+        return (by_then - before) / np.maximum(1 - before, EMPTY)
+
     def compared(self, rows: Bools, alpha: float) -> dict[str, Any]:
         """Some rows' predicted and observed chance at `time`; NaN if follow-up ends before it."""
         counts, weights = self.sample.rows.counts * rows, self.sample.rows.weights * rows
-        predicted = self.endpoint.incidence(self.scores[rows], np.array([self.time]))[:, 0]
+        predicted = self._predicted(rows)
         curve = self.curve(rows)
         step: Ints = np.searchsorted(curve.steps.times, [self.time], side="right")
         left = float(curve.survival[step[0]])
@@ -130,6 +138,24 @@ class Followed:
         return [number == k for k in np.unique(number)]
 
 
+def _unlike_follow_up(endpoint: Endpoint, time: Variable) -> list[Finding]:
+    """If the new rows' times cannot be set against the fit's as they are."""
+    if 0 < _UNLIKE * time.extremes[1] < endpoint.until:
+        template = (
+            "The follow-up of {variables[0]!r} ends at {end:g}, and that of the fit at {until:g}. "
+            "If their units differ, convert these times, or the calibration is wrong."
+        )
+        ends: dict[str, Any] = {"end": time.extremes[1], "until": endpoint.until}
+        return [Finding("unlike units", template, [time.label], **ends)]
+    if endpoint.competes and time.entry is not None and time.entry.min() > endpoint.times[0]:
+        template = (
+            "These rows enter after {variables[0]!r} could have happened. The score has no curve "
+            "for the competing event before then, so its predicted incidence is too low."
+        )
+        return [Finding("late entry", template, [time.label])]
+    return []
+
+
 def _followed(
     endpoint: Endpoint, tables: Tables, sample: Sample, time: Time | None
 ) -> tuple[Followed, list[Finding]]:
@@ -149,6 +175,7 @@ def _followed(
                 f"The time {quoted(at)} is past the follow-up of {quoted(variable.label)} in these "
                 f"rows, which ends at {quoted(variable.extremes[1])}. Choose an earlier one."
             )
+    found += _unlike_follow_up(endpoint, variable)
     concordance = concordance_of(sample, "harrell", "auto" if variable.is_improper else None)
     return Followed(endpoint, sample, tables.cuts, at, concordance), found
 
@@ -165,9 +192,7 @@ def validate(
     lacking = [[c for c in columns_of(e.spec) if c not in frame.columns] for e in tables.endpoints]
     if all(lacking):
         raise unknown_name(lacking[0][0], frame.columns)
-    name = "score"
-    while name in frame.columns or any(name == e.spec.label for e in tables.endpoints):
-        name += "_"
+    name = unused_name("score", [*frame.columns, *(e.spec.label for e in tables.endpoints)])
     frame = pd.concat([frame, pd.DataFrame({name: scores}, frame.index)], axis=1)
     found = list(shifted)
     if absent := [e.spec.label for e, own in zip(tables.endpoints, lacking, strict=True) if own]:

@@ -22,7 +22,7 @@ from survcca.engine.settings import Latent, Settings
 from survcca.errors import DataError, check_count
 from survcca.findings import Finding, issue
 from survcca.groups.conditional.model import Varying, Windows, default_windows, under_kernel
-from survcca.groups.conditional.result import ConditionalCorrelation, read_at
+from survcca.groups.conditional.result import ConditionalCorrelation, range_text, read_at
 from survcca.groups.event_rates import event_rate_findings
 from survcca.matrix.checks import few_events, matrix_findings
 from survcca.matrix.choice import fit_matrix
@@ -69,7 +69,7 @@ def conditional_corr(
     x, y : column name, `Surv`, `Interval` or (time, event) pair
     given : column name
         The covariate: a number with more than ten values. For fewer, use `compare`.
-    at : number or list of numbers, optional
+    at : number, date or duration, or a list of them, optional
         Where to report the curve; by default at the covariate's nine deciles.
     method : str
         What is measured: "spearman", "kendall", or any other method of `corr`.
@@ -141,7 +141,7 @@ def conditional_corr(
         found = [finding for finding in found if finding.code != DRIFT]
     found += _window_findings(model, given)
     if at is not None:
-        points, doubts = read_at(at, windows, given)
+        points, doubts = read_at(at, windows, covariate)
         found += doubts
 
     shown = whole.options | {
@@ -158,6 +158,7 @@ def conditional_corr(
         model=model,
         whole=whole,
         _at=points,
+        _covariate=covariate,
     )
 
 
@@ -207,20 +208,22 @@ def _fit_window(sample: Sample, kernel: Floats, settings: Settings, covariate: V
     except DataError as error:
         inside = covariate.values[kernel > 0]
         template = (
-            "Where {given!r} is from {low:g} to {high:g}, there is no estimate. {why} Or pass a "
-            "smaller {option.n_windows}, from 2 up."
+            "Where {given!r} is from {range}, there is no estimate. {why} Pass a smaller "
+            "{option.n_windows}, from 2 up; or leave out that range."
         )
-        figures = {"given": covariate.label, "low": inside.min(), "high": inside.max()}
-        raise DataError(Message(template, why=error.message, **figures)) from None
+        where = range_text(inside.min(), inside.max(), covariate.content)
+        why = str(error).partition(". ")[0].removesuffix(".") + "."  # its advice is for one fit
+        raise DataError(Message(template, given=covariate.label, range=where, why=why)) from None
     return matrix
 
 
 def _window_findings(model: Varying, given: Hashable) -> list[Finding]:
-    """Each kind of doubt about the windows' estimates, once."""
-    found: dict[str, Finding] = {}
-    template = "In some windows of {given!r}: {finding}"
-    for matrix in model.matrices:
-        for own in few_events(matrix):
-            found[own.code] = Finding(own.code, template, own.variables, given=given, finding=own)
+    """The doubts about the windows' estimates."""
+    template = (
+        "Some windows of {given!r} hold few events, clusters or values, so the band and the test "
+        "are rough. Pass a smaller {option.n_windows}, from 2 up."
+    )
+    scarce = [own for matrix in model.matrices for own in few_events(matrix)]
+    found = [Finding(own.code, template, own.variables, given=given) for own in scarce[:1]]
     where = Message("depending on {given!r}", given=given)
-    return [*found.values(), *event_rate_findings(model.matrices, model.differences, where)]
+    return found + event_rate_findings(model.matrices, model.differences, where)

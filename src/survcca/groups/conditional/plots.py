@@ -16,20 +16,22 @@ def curve(fit: ConditionalCorrelation, ax: Axes, *, alpha: float = 0.05) -> None
     pointwise band. A twentieth of the subjects lies between each two marks at the foot."""
     windows = fit.model.windows
     low, high = windows.quantiles(SUPPORTED)
-    table = fit.to_frame(alpha, at=np.linspace(low, high, 120))
-    at = table.index.to_numpy()
+    points = np.linspace(low, high, 120)
+    table = fit.model.curve(points).to_frame("statistic", alpha)
+    at = fit.shown(points).to_numpy()
+    marks = fit.shown(windows.quantiles(_RUG))
     band = ax.fill_between(at, table["low"], table["high"], color=style.SKY, alpha=0.3, linewidth=0)
     (line,) = ax.plot(at, table["statistic"], color=style.BLUE)
     overall = ax.axhline(fit.overall, color=style.GREY, linestyle="--", linewidth=1)
     foot = ax.get_xaxis_transform()
-    ax.vlines(windows.quantiles(_RUG), 0, 0.025, style.GREY, linewidth=0.8, transform=foot)
+    ax.vlines(marks.to_numpy(), 0, 0.025, style.GREY, linewidth=0.8, transform=foot)
     style.zero_line(ax, "y")
     style.resize(ax, 7.4)
     entries = [(line, "estimate"), (band, f"{level_text(alpha)} band"), (overall, "overall")]
     style.legend(ax, entries)
     x, y = fit.whole.sample.labels
     (pair,) = style.pair_names([x], [y])
-    note = f"it is constant: p-value {pvalue_text(fit.pvalue)}"
+    note = f"test of constancy: p-value {pvalue_text(fit.pvalue)}"
     style.describe(ax, f"Correlation of {pair}", fit.given, fit.whole.procedure.name, note)
 
 

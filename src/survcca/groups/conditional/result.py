@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
+from survcca.data.columns import read_values
+from survcca.data.variable import Variable
 from survcca.errors import DataError, check_alpha, check_numbers
 from survcca.findings import Finding, issue
 from survcca.groups.conditional.model import Varying, Windows
@@ -20,23 +22,50 @@ from survcca.words import Message, quoted
 SUPPORTED = np.array([0.025, 0.975])  # the quantiles between which the curve is to be trusted
 
 
-def read_at(at: Any, windows: Windows, given: Hashable) -> tuple[Floats, list[Finding]]:
+def _in_days(at: Any, content: str) -> Floats:
+    """Dates or durations as the covariate was read. Bare numbers are days already."""
+    given = pd.Series(list(at) if pd.api.types.is_list_like(at) else [at], name="at")
+    if given.dtype.kind in "if":
+        return check_numbers("at", given)
+    try:
+        given = pd.to_datetime(given) if content == "date" else pd.to_timedelta(given)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"at must hold {content}s, as the covariate does; got {quoted(at)}."
+        ) from None
+    return check_numbers("at", read_values(given))
+
+
+def as_dates(days: Floats) -> pd.Index:
+    return pd.Index((np.round(days * 86400)).astype("datetime64[s]"))
+
+
+def range_text(low: float, high: float, content: str) -> str:
+    if content == "date":
+        return " to ".join(str(end)[:10] for end in as_dates(np.array([low, high])))
+    return f"{low:g} to {high:g}{' days' if content == 'duration' else ''}"
+
+
+def read_at(at: Any, windows: Windows, covariate: Variable) -> tuple[Floats, list[Finding]]:
     """Values of the covariate within its range, and a doubt if some lie where rows are few."""
-    points = check_numbers("at", at)
+    given, content = covariate.label, covariate.content
+    points = _in_days(at, content) if content in ("date", "duration") else check_numbers("at", at)
     least, most = windows.values.min(), windows.values.max()
     if points.min() < least or points.max() > most:
         raise DataError(
-            f"{quoted(given)} runs from {least:g} to {most:g} in the rows used. "
+            f"{quoted(given)} runs from {range_text(least, most, content)} in the rows used. "
             + Message("Keep {option.at} within that.")
         )
     low, high = windows.quantiles(SUPPORTED)
     if points.min() >= low and points.max() <= high:
         return points, []
     template = (
-        "Few subjects have {variables[0]!r} outside {low:g} to {high:g}. There the curve mostly "
+        "Few subjects have {variables[0]!r} outside {range}. There the curve mostly "
         "repeats its nearest value, and its band is too narrow."
     )
-    return points, [Finding("extrapolation", template, [given], low=low, high=high)]
+    return points, [
+        Finding("extrapolation", template, [given], range=range_text(low, high, content))
+    ]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +88,7 @@ class ConditionalCorrelation(Result):
     model: Varying
     whole: Matrix
     _at: Floats
+    _covariate: Variable
 
     _exported = ("given", "estimates", "statistic", "df", "pvalue", "overall", "n_windows")
 
@@ -82,6 +112,11 @@ class ConditionalCorrelation(Result):
     def overall(self) -> float:
         return float(self.whole.values[0, 1])
 
+    def shown(self, points: Floats) -> pd.Index:
+        """Values of the covariate as a table has them: dates as dates, and durations in days."""
+        dated = self._covariate.content == "date"
+        return (as_dates(points) if dated else pd.Index(points.copy())).set_names([self.given])
+
     def to_frame(self, alpha: float = 0.05, *, at: Any = None) -> pd.DataFrame:
         """The curve: ``statistic``, ``std_error``, ``low`` and ``high``.
 
@@ -94,10 +129,10 @@ class ConditionalCorrelation(Result):
         """
         points = self._at
         if at is not None:
-            points, doubts = read_at(at, self.model.windows, self.given)
+            points, doubts = read_at(at, self.model.windows, self._covariate)
             issue(doubts)
         frame = self.model.curve(points).to_frame("statistic", check_alpha(alpha))
-        return frame.set_axis(pd.Index(points.copy(), name=self.given))
+        return frame.set_axis(self.shown(points))
 
     estimates = property(to_frame)
 
@@ -109,7 +144,7 @@ class ConditionalCorrelation(Result):
         test = f"p-value {pvalue_text(self.pvalue)} "
         test += f"(chi-squared {number(self.statistic)}, {self.df} df)"
         facts = [
-            ("It is constant", test),
+            ("Test of constancy", test),
             ("Overall", number(self.overall)),
             ("Windows", f"{self.n_windows}, each adjusted on its own"),
             *wording.brief_facts(self.whole),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from survcca._support import Bools, Ints
 from survcca.association.pair import spearman
 from survcca.association.pair_result import Correlation
 from survcca.data.check import check_frame
-from survcca.data.columns import get_column, read_labels, refuse_rows, unused_name
+from survcca.data.columns import as_numbers, get_column, read_labels, refuse_rows, unused_name
 from survcca.data.frames import require_frame
 from survcca.data.horizons import Horizon, horizon_findings
 from survcca.data.sample import Missing, RowOptions, Sample
@@ -30,7 +31,9 @@ from survcca.result import call_text
 from survcca.survival.margin import finite_horizons
 from survcca.words import Message, listed, quoted
 
-_LIKE_A_CONTROL = re.compile(r"placebo|control|^obs|standard|usual|^soc$|sham", re.IGNORECASE)
+_LIKE_A_CONTROL = re.compile(
+    r"placebo|control|ctrl|pbo|obs(ervation)?|standard|soc|no", re.IGNORECASE
+)
 
 
 def surrogacy(
@@ -64,8 +67,8 @@ def surrogacy(
         in an arm, or no finite hazard ratio, is named and left out. Three must remain.
     control : value, optional
         The control arm; every other value of `treatment` is then treated. By default the column
-        must hold two values, and the control is the lower, the first category, or the first word
-        in alphabetical order.
+        must hold two values, and the control is the lower, the first category, or the word that
+        sorts first. A word warns, unless it is one such as "control".
     horizon : number, pair or "auto", optional
         Use only event times strictly below this.
     weights : column name, optional
@@ -100,9 +103,9 @@ def surrogacy(
     sample = check_frame(frame, {"surrogate": [surrogate], "outcome": [outcome]}, options)
     way_out = "Give each endpoint as a right-censored time from randomisation, with its event."
     require_kinds(sample.variables, {Kind.RIGHT_CENSORED}, "surrogacy", way_out)
-    _require_own_columns(sample, treatment, trial)
     trials, names = _labels(frame, sample, trial, "trial")
     arms = _Arms.read(frame, sample, treatment, control)
+    _require_own_columns(sample, treatment, trial)
     trials = np.where(arms.known, trials, -1)
 
     patients = Patients(sample, cut_axes(sample, horizon), trials, arms.treated, arms.text)
@@ -144,6 +147,13 @@ def _require_own_columns(sample: Sample, treatment: Hashable, trial: Hashable) -
         taken.append(name)
 
 
+def _is_label(given: Any, label: Hashable) -> bool:
+    """Whether a value is the label, or spells it as a command line would."""
+    if isinstance(given, str) and isinstance(label, Real):
+        return given.lower() == str(label).lower() or bool(as_numbers([given])[0] == label)
+    return pd.api.types.is_scalar(given) and not pd.isna(given) and given in (label, str(label))
+
+
 def _labels(
     frame: pd.DataFrame, sample: Sample, name: Hashable, option: str
 ) -> tuple[Ints, list[Hashable]]:
@@ -178,7 +188,7 @@ class _Arms:
         if control is None:
             return cls(column, codes, labels, 0, False)
         for k, label in enumerate(labels):
-            if quoted(control) == quoted(label) or control in (label, str(label), quoted(label)):
+            if _is_label(control, label):
                 return cls(column, codes, labels, k, True)
         raise DataError(f"{held}, and not {quoted(control)}. Name one of those as the control.")
 
@@ -197,8 +207,9 @@ class _Arms:
 
     @property
     def findings(self) -> list[Finding]:
-        """If the arm that was taken for the treated one is named like a control."""
-        if self.stated or not _LIKE_A_CONTROL.search(str(self.labels[1])):
+        """If the order of two words chose the control, unless that one is named like a control."""
+        words = isinstance(self.labels[0], str)
+        if self.stated or not words or _LIKE_A_CONTROL.fullmatch(str(self.labels[0])):
             return []
         template = (
             "The hazard ratios are of {arms}, so the threshold and predictions may be the wrong "

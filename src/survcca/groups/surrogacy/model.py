@@ -97,12 +97,19 @@ class TrialLevel:
     def cautions(self) -> list[Finding]:
         """Why the R² is not to be taken at face value, with the weightiest reason first."""
         found = self._noise_findings() + self._correction_findings()
-        if self.line.slope < 0 and self.r_squared >= _HIGH:
+        true_link = np.nan if self.true_effects is None else self.true_effects.correlation
+        if self.line.correlation <= -np.sqrt(_HIGH):
             template = (
-                "The slope is negative: a better effect on {variables[0]!r} goes with a worse one "
-                "on {variables[1]!r}, which R² does not show."
+                "The link is negative: a better effect on {variables[0]!r} goes with a worse one "
+                "on {variables[1]!r}, which an R² does not show."
             )
             found.insert(0, Finding("negative slope", template, self.labels))
+        elif true_link <= -np.sqrt(_HIGH):
+            template = (
+                "The corrected R² is the square of a negative correlation ({link:.2f}), so it does "
+                "not speak for {variables[0]!r} as a surrogate of {variables[1]!r}."
+            )
+            found.append(Finding("negative correction", template, self.labels, link=true_link))
         if (count := len(self.effects.names)) < _FEW_TRIALS:
             template = "With only {count} trials, a high R² comes easily by chance."
             found.append(Finding("few trials", template, count=count))

@@ -20,9 +20,13 @@ def _ratio_ticks(axis: Axis) -> None:
     """Round hazard ratios along a logarithmic axis."""
     low, high = axis.get_view_interval()
     ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
-    if high / low > 4:
-        step = 1 + int(np.log2(high / low) // 9)
-        ticks = 2.0 ** np.arange(-10 * step, 11 * step, step)
+    if high / low > 100:
+        step = 1 + int(np.log10(high / low) // 6)
+        ticks = 10.0 ** np.arange(-10 * step, 11 * step, step)
+    elif high / low > 12:
+        ticks = 2.0 ** np.arange(-20, 21)
+    elif high / low > 3:
+        ticks = np.outer(10.0 ** np.arange(-6, 7), [1, 1.5, 2, 3, 5, 7]).ravel()
     axis.set_major_locator(FixedLocator(ticks[(ticks >= low) & (ticks <= high)].tolist()))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))

@@ -30,6 +30,8 @@ from survcca.words import Message, quoted
 # How far a log hazard ratio may lie from the middle of its interval, as a share of the width. Two
 # printed decimals move it less, and so does an interval from the likelihood.
 _OFF_CENTRE = 0.15
+_LIKE_A_RATIO = 0.4  # a median log hazard ratio that no set of useful treatments has
+_IN_STEP = 0.9  # a correlation
 
 
 def surrogacy_from_effects(
@@ -117,7 +119,8 @@ def surrogacy_from_effects(
     model = TrialLevel(effects, (first.columns[0], second.columns[0]))
 
     found = model.cautions + left_out_findings(left_out)
-    found += first.lopsided(names) + second.lopsided(names)
+    for effect in (first, second):
+        found += effect.lopsided(names) + effect.misread(logged)
     shown: dict[str, Any] = {"size": size, "correlation": correlation, "trial": trial}
     shown |= {"level": None if level == 0.95 else level, "log": logged or None}
     return Surrogacy(
@@ -149,6 +152,30 @@ class _Effect(NamedTuple):
         return (
             [Finding("lopsided interval", template, self.columns, trials=trials)] if trials else []
         )
+
+    def misread(self, logged: bool) -> list[Finding]:
+        """If ratios seem to stand for their logarithms, or an interval's end for an error."""
+        if logged and np.nanmin(self.values) > 0 and np.nanmedian(self.values) > _LIKE_A_RATIO:
+            template = (
+                "Every value of {variables[0]!r} is positive, as a hazard ratio is. If they are "
+                "not logarithms, leave {option.log} out."
+            )
+            return [Finding("misread effects", template, self.columns)]
+        if logged or self.errors is None or self.places is not None:
+            return []
+        known = ~np.isnan(self.values + self.errors)
+        ratios, errors = np.exp(self.values[known]), self.errors[known]
+        if (
+            np.ptp(errors) == 0
+            or (errors > ratios).any()
+            or np.corrcoef(ratios, errors)[0, 1] < _IN_STEP
+        ):
+            return []
+        template = (
+            "{variables[1]!r} was read as a standard error, but rises with {variables[0]!r} as the "
+            "end of an interval would. If it is one, give both ends."
+        )
+        return [Finding("misread effects", template, self.columns)]
 
 
 def _numbers(column: pd.Series) -> Floats:

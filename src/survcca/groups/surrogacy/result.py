@@ -25,8 +25,9 @@ ROLES = ("surrogate", "outcome")
 _ASSUMED_CORRELATIONS = (0.0, 0.3, 0.6, 0.9)
 _FEWEST_TO_VALIDATE = 4
 _VERDICTS = {
-    "negative slope": "the slope is negative",
+    "negative slope": "the link is negative",
     "shared noise": "shared noise may explain the weighted R²",
+    "negative correction": "the corrected R² is that of a negative link",
     "no corrected R²": "there is no corrected R²",
     "boundary": "the corrected R² is on its boundary",
     "few trials": "the trials are few",
@@ -161,12 +162,15 @@ class Surrogacy(Result):
     @property
     def true_effects(self) -> pd.DataFrame:
         """From the random-effects model: the ``mean`` of each endpoint's true log hazard ratios,
-        its ``std_error``, and their standard deviation between trials, ``spread``."""
+        its ``std_error``, and their standard deviation between trials, ``spread``; and their
+        ``correlation``, whose square is the corrected R²."""
         fit = self.model.true_effects
-        rows = np.full((2, 3), np.nan)
+        rows = np.full((2, 4), np.nan)
         if fit is not None:
-            rows = np.column_stack([fit.means, fit.mean_errors, fit.spreads])
-        return pd.DataFrame(rows, pd.Index(ROLES, name="endpoint"), ["mean", "std_error", "spread"])
+            rows = np.column_stack([fit.means, fit.mean_errors, fit.spreads, [fit.correlation] * 2])
+        return pd.DataFrame(
+            rows, pd.Index(ROLES, name="endpoint"), ["mean", "std_error", "spread", "correlation"]
+        )
 
     def sensitivity(
         self, correlations: Any = _ASSUMED_CORRELATIONS, alpha: float = 0.05

@@ -1,6 +1,7 @@
 """The result of a canonical correlation analysis."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ from survcca.multivariate.canonical import MEANING, CanonicalResult, set_facts, 
 from survcca.multivariate.cca import testing
 from survcca.multivariate.cca.algebra import KINDS
 from survcca.multivariate.cca.checks import chance_findings, interval_findings
+from survcca.multivariate.cca.directions import INTERVALS, signal_shares
 from survcca.multivariate.cca.model import CCAModel
 from survcca.multivariate.cca.tuning import RidgeTuning
 from survcca.report.content import Report, Table
@@ -99,8 +101,23 @@ class CCAResult(CanonicalResult):
             )
             scale = replace(_CANONICAL, interval=self._inverted) if inverts else _CANONICAL
             return whole.take(first, component_index(model.count), scale)
-        index, scale = coefficient_index(model.labels, model.count), WITHIN_ONE
-        return whole.take(rest[KINDS.index(kind)].T, index, ANY if kind == "weights" else scale)
+        scale = ANY if kind == "weights" else WITHIN_ONE
+        if kind in INTERVALS and isinstance(whole.source, Analytic):
+            scale = replace(scale, interval=partial(self._turned, kind))
+        index = coefficient_index(model.labels, model.count)
+        return whole.take(rest[KINDS.index(kind)].T, index, scale)
+
+    @lazy
+    def signal_shares(self) -> Floats:
+        """For each weight or loading in the order of `coefficients`, the share of its variate that
+        is not the noise of the estimate."""
+        model = self.model
+        errors = self._estimates.std_errors[: model.count]
+        widths = len(model.x), len(model.y)
+        return signal_shares(model.decomposition.all_correlations, errors, widths).T.ravel()
+
+    def _turned(self, kind: str, found: Estimates, alpha: float) -> tuple[Floats, Floats]:
+        return INTERVALS[kind](self.signal_shares, found, alpha)
 
     def estimates_of(self, kind: str) -> Estimates:
         """The "values" or one kind of coefficient, for `compare` and `pool`."""

@@ -230,7 +230,8 @@ class MultisetResult(CanonicalResult):
     ) -> HypothesisTest:
         """Test for any association among the sets, and for the number of informative directions.
 
-        Whatever the criterion, the directions tested are those of SUMCOR/AVGVAR.
+        Whatever the criterion, the directions tested are those of SUMCOR/AVGVAR. Any two related
+        sets make this test reject, so the result's `sets` has a score test for each set.
 
         Parameters
         ----------
@@ -273,6 +274,7 @@ class MultisetResult(CanonicalResult):
             seed = seed_of(rng)
             outcome = testing.permutation_test(model, method, tuning, n_resamples, seed, n_jobs)
             settings = {}
+        outcome = testing.with_each_set(outcome, model)
         return outcome.of(self, method, "multiset canonical directions", facts, **settings)
 
     def report(self, alpha: float = 0.05) -> Report:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr
 
 from survcca._support import Floats
@@ -13,15 +14,17 @@ from survcca.inference.estimates import step_down
 from survcca.inference.hypothesis import Outcome
 from survcca.inference.resampling import Seed, permutation_pvalues, resample
 from survcca.matrix.checks import permutation_findings, require_exchangeable
-from survcca.matrix.null import sets_pvalue
+from survcca.matrix.null import each_set_pvalues, sets_pvalue
 from survcca.multivariate.multiset.criteria import Problem
 from survcca.multivariate.multiset.model import MultisetModel
 from survcca.multivariate.multiset.tuning import GridTuning
 from survcca.multivariate.multiset.validation import Folds, Grid, finite_mean, score_folds
+from survcca.report.labels import label_index
 from survcca.words import Message
 
 Test = Literal["cv", "permutation", "perm1", "perm2"]
 _MOST_SPLITS, _ENOUGH_VALUES = 10, 200
+_LEVEL = 0.05
 _STEP_DOWN = (
     "Row k tests that direction k and all later ones are uninformative (SUMCOR of 1). A row's "
     "p-value is never below that of an earlier row."
@@ -147,3 +150,25 @@ def permutation_test(
         found.append(Finding("tuned on these data", template, tuned=tuning.option))
     columns = {"statistic": observed, "pvalue": pvalues}
     return Outcome("Permutation test", "the sets are independent", columns, notes, found, draws)
+
+
+def with_each_set(outcome: Outcome, model: MultisetModel) -> Outcome:
+    """Add a test for each of three or more sets, since any two can make the overall one reject."""
+    if len(model.names) < 3:
+        return outcome
+    pvalues, nearest = each_set_pvalues(model.source)
+    names = label_index(model.names, "set")
+    table = pd.DataFrame({"nearest": names[nearest].to_numpy(), "pvalue": pvalues}, names)
+    found = list(outcome.findings)
+    if outcome.columns["pvalue"][0] <= _LEVEL and (pvalues > _LEVEL).any():
+        template = (
+            "Some of the sets are related, but nothing shows that {sets:list} is related to any "
+            "other (p = {pvalue:.2f}). Judge each set by its own p-value."
+        )
+        apart = pvalues > _LEVEL
+        found.append(
+            Finding(
+                "set not linked", template, sets=list(names[apart]), pvalue=pvalues[apart].min()
+            )
+        )
+    return replace(outcome, findings=found, sets=table)

@@ -164,7 +164,7 @@ def max_pillai(
     )
     (estimates,) = orderings.run([sets.within(wanted)], n_jobs)
 
-    reasons += few_clusters(sets.subjects.n_clusters, 2)
+    reasons += few_clusters(sets.subjects, times=2)
     reasons += checks.shortfall(wanted, sparsity_of(path))
     selected = [[sets.labels[side][k] for k in columns(path, side)] for side in (X, Y)]
     reasons += linearity_findings(data, sets, selected[X], selected[Y], method == "pearson")

@@ -17,6 +17,7 @@ from survcca.inference.estimates import ANY, Estimates, Scale, Stated, z_pvalues
 from survcca.io.parquet import open_wide
 from survcca.matrix.diagnostics import dropped_row_checks, entry_checks
 from survcca.matrix.failed_checks import check_findings
+from survcca.matrix.remedies import given_the_columns
 from survcca.multivariate.screening.features import values_of
 from survcca.multivariate.screening.model import REASONS, Fault, Scores
 from survcca.report.content import Report, Table, level_text
@@ -98,7 +99,8 @@ def screen_findings(
             kept[kept["minority"] < 0.98 * kept["nobs"] - 1],
         )
     axes = [Axis(variable) for variable in sample.variables]
-    return found + check_findings(entry_checks(sample, axes) + dropped_row_checks(sample))
+    of_entry = given_the_columns(entry_checks(sample, axes), sample)
+    return found + check_findings(of_entry + dropped_row_checks(sample))
 
 
 def _informative_share(sample: Sample) -> float:

@@ -143,7 +143,7 @@ class Spearman(Screener):
 
     def uncertainty(self, levels: Ints, counts: Floats) -> Iterator[Estimates]:
         rows = self.sample.rows
-        units = None if rows.is_simple else rows.n_units
+        units = None if rows.is_simple else rows.effective_units
         factor = design_inflation(self.sample) * (counts > 0)
         for value, gradient in self._gradients(levels.clip(0), counts):
             influence = [rows.influence((gradient * factor)[None])]

@@ -1,0 +1,1 @@
+"""Multiple imputation of plain columns, given censored times."""
