@@ -49,6 +49,9 @@ nav:
       - Entry, intervals, weights and clusters: studies/cohorts.md
       - The same against R: studies/cohort_peers.md
       - Groups, imputations and semi-competing risks: studies/groups.md
+      - Imputation: studies/imputation.md
+      - What is warned of: studies/materiality.md
+      - Warnings on real data: studies/real_warnings.md
       - Correlations that vary: studies/conditional.md
       - Surrogacy: studies/surrogacy.md
       - The grid's error: studies/grid.md

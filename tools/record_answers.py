@@ -219,7 +219,7 @@ def agree(old, new):
             return False
         return True
     if isinstance(old, tuple) and isinstance(new, tuple):
-        return len(old) == len(new) and all(map(agree, old, new))
+        return len(old) == len(new) and all(map(agree, old, new, strict=True))
     return type(old) is type(new) and old == new
 
 

@@ -1,25 +1,20 @@
 """Array types, the kernel decorator and small helpers that every layer uses."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
-T = TypeVar("T")
-U = TypeVar("U")
-F = TypeVar("F", bound=Callable[..., Any])
 
 # Weights are counts, so a sum of them below this is what rounding left of zero.
 EMPTY = 1e-9
@@ -29,7 +24,7 @@ SINGULAR = 1e-10
 PERFECT = 1 - 1e-12
 
 
-def _compiled(function: F, **options: Any) -> F:
+def _compiled[F: Callable[..., Any]](function: F, **options: Any) -> F:
     compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         return cast(F, compile_(cache=True)(function))
@@ -37,42 +32,22 @@ def _compiled(function: F, **options: Any) -> F:
         return cast(F, compile_()(function))
 
 
-def kernel(function: F) -> F:
+def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function of arrays and scalars: cached on disk, and free of the GIL."""
     return _compiled(function)
 
 
-def vector_kernel(function: F) -> F:
+def vector_kernel[F: Callable[..., Any]](function: F) -> F:
     """A `kernel` whose sums may be reordered, which lets the compiler vectorise them."""
     return _compiled(function, fastmath={"reassoc"})
 
 
-def bare_kernel(function: F) -> F:
+def bare_kernel[F: Callable[..., Any]](function: F) -> F:
     """A `vector_kernel` that makes no arrays, and so need not count references to its slices."""
     return _compiled(function, fastmath={"reassoc"}, **{"_nrt": False})
 
 
-if TYPE_CHECKING:
-    from functools import cached_property
-
-    lazy = cached_property
-else:
-
-    class lazy:
-        """`cached_property` without the lock that, before Python 3.12, all instances share."""
-
-        def __init__(self, function):
-            self.function = function
-            self.__doc__ = function.__doc__
-
-        def __get__(self, instance, owner=None):
-            if instance is None:
-                return self
-            value = instance.__dict__[self.function.__name__] = self.function(instance)
-            return value
-
-
-def ratio(numerator: Floats | float, denominator: Floats, floor: float = 0.0) -> Floats:
+def ratio(numerator: Floats | float, denominator: Floats | float, floor: float = 0.0) -> Floats:
     """`numerator / denominator`, and zero where the denominator is not above `floor`."""
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=denominator > floor)
@@ -154,7 +129,7 @@ def spans(count: int, steps: float) -> list[slice]:
     return [slice(k * count // parts, (k + 1) * count // parts) for k in range(parts)]
 
 
-def thread_map(function: Callable[[T], U], items: Iterable[T], *, parallel: bool) -> list[U]:
+def thread_map[T, U](function: Callable[[T], U], items: Iterable[T], *, parallel: bool) -> list[U]:
     """Map in order, on every core if `parallel`."""
     items = list(items)
     if not parallel or len(items) < 2 or core_count() == 1:

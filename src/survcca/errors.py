@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from survcca.words import PYTHON, Dialect, Message, Text, in_words, listed, quoted
-
-Choice = TypeVar("Choice", bound=str)
 
 
 class DataError(ValueError):
@@ -75,7 +73,7 @@ class SlowJobWarning(FindingWarning):
     """The job that is starting will take minutes."""
 
 
-def check_choice(name: str, value: Choice, choices: Collection[str]) -> Choice:
+def check_choice[Choice: str](name: str, value: Choice, choices: Collection[str]) -> Choice:
     """`value`, if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise DataError(f"{name}={quoted(value)} is not known; choose from {listed(choices, 20)}.")
@@ -95,7 +93,7 @@ def check_numbers(name: str, given: Any) -> NDArray[np.float64]:
     """One finite number or a list of them, as an array."""
     try:
         values = np.atleast_1d(np.array(given, np.float64))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = np.zeros(0)
     if values.ndim > 1 or not len(values) or not np.isfinite(values).all():
         raise DataError(f"{name} must be a number, or a list of numbers; got {quoted(given)}.")

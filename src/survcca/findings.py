@@ -1,8 +1,6 @@
 """Warnings, notes and failed checks, as data."""
 
-from __future__ import annotations
-
-import inspect
+import functools
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -132,13 +130,9 @@ def one_for_each_cause(findings: Sequence[Finding], said: Sequence[Finding] = ()
 
 def reissue(warning: Warning | str) -> None:
     """Issue a warning at the line of the caller's own code."""
-    package = os.path.dirname(__file__) + os.sep
-    frame = inspect.currentframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(warning, stacklevel=level)
+    ours = os.path.dirname(__file__) + os.sep
+    cached_properties = functools.__file__.removesuffix(".py")
+    warnings.warn(warning, stacklevel=2, skip_file_prefixes=(ours, cached_properties))
 
 
 def warn(finding: Finding, category: type[FindingWarning] = EstimationWarning) -> None:

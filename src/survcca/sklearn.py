@@ -1,7 +1,5 @@
 """Steps of a scikit-learn pipeline. Needs ``pip install "survcca[sklearn]"``."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any, Literal
 from warnings import catch_warnings, simplefilter

@@ -4,8 +4,6 @@ Advice differs between Python and the command line: ``horizon="auto"`` in one is
 in the other. A `Message` therefore names the option, and a `Dialect` spells it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass

@@ -228,8 +228,6 @@ ROUTES = {
     "arrow": (lambda t, _: pa.Table.from_pandas(t), PLAIN | LABELS | {"stay", "code", "month"}),
     "polars": (lambda t, _: as_polars(t), PLAIN | {"grade", "stay", "code"}),
 }
-if not hasattr(rdata, "write_rds"):  # the writer needs Python 3.11
-    del ROUTES["rds"]
 
 
 def as_polars(frame):

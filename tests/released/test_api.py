@@ -61,7 +61,7 @@ def holds(line):
     else:
         try:
             value = pkgutil.resolve_name(f"survcca.{part['name']}")
-        except (ImportError, AttributeError):
+        except ImportError, AttributeError:
             return False
     if not part["argument"]:
         return True

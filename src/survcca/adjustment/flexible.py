@@ -6,8 +6,6 @@ cubic spline with about events^¼ degrees of freedom (compare Harrell 2015, sect
 on the covariate only through its order.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace

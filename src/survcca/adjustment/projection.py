@@ -4,11 +4,11 @@ The groups need no columns. Taking each group's mean off both sides leaves the o
 all the residuals, as they are (Frisch and Waugh 1933; Lovell 1963).
 """
 
-from __future__ import annotations
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import EMPTY, SINGULAR, Floats, Ints, kernel, lazy, ratio
+from survcca._support import EMPTY, SINGULAR, Floats, Ints, kernel, ratio
 from survcca.data.design import Design
 from survcca.data.sample import Sample
 
@@ -79,7 +79,7 @@ class Projection:
         means = self._means(values)
         return values - (means if self._groups is None else means[:, self._groups])
 
-    @lazy
+    @cached_property
     def _weighted_basis(self) -> Floats:
         return (self.basis * self.weights).T
 
@@ -95,7 +95,7 @@ class Projection:
         slopes = values @ self._weighted_basis @ self.rotation.T
         return slopes, self._means(values - slopes @ self._columns)
 
-    @lazy
+    @cached_property
     def leverages(self) -> Floats:
         """The share of its own value that a unit of weight in each row gives its fitted value."""
         of_groups = ratio(1.0, self._sizes)

@@ -1,7 +1,5 @@
 """The design of a formula, taken exactly as written."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """`assumptions`: the checks that every fit makes, and those of Langworthy's section 3.4."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations

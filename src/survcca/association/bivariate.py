@@ -1,15 +1,14 @@
 """`bivariate_survival`: the joint survival surface of two variables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.competing.causes import competing_notes
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
@@ -168,7 +167,7 @@ class BivariateSurvival(Result):
         columns = {"s": np.repeat(s, len(t)), "t": np.tile(t, len(s))}
         return pd.DataFrame(columns | {"survival": self._values[1:, 1:].flatten()})
 
-    @lazy
+    @cached_property
     def negative_mass(self) -> float:
         total = -float(np.minimum(mass_of(self._values), 0).sum())
         return total if total > 1e-9 else 0.0

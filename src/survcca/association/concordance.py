@@ -1,16 +1,14 @@
 """`concordance`: how well some scores put subjects in the order of their events."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.competing.causes import competing_notes
 from survcca.data.check import check_frame
 from survcca.data.clusters import Cluster
@@ -191,7 +189,7 @@ class Concordance(Bootstrappable):
     def _labels(self) -> pd.Index:
         return label_index(self._sample.labels[:-1], "score")
 
-    @lazy
+    @cached_property
     def _estimates(self) -> Estimates:
         values = _with_differences(self._somers.values)
         units = None if self._rows.is_simple else self._rows.effective_units

@@ -1,7 +1,5 @@
 """`corr`: the correlation matrix of any mix of censored and plain variables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any

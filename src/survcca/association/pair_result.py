@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.association.pairwise import Pairwise, entry_estimates
 from survcca.association.testing import test_pair
 from survcca.data.horizons import Time, as_times, assumed_days
@@ -72,7 +73,7 @@ class Correlation(Pairwise):
         low, high = self._warned.conf_int(alpha)
         return float(low[0]), float(high[0])
 
-    @lazy
+    @cached_property
     def negative_mass(self) -> float:
         """The size of the surface's negative cells together; zero if no surface was needed."""
         return self.model.engine.negative_mass()

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.rows import Rows
 from survcca.errors import UndefinedError
@@ -101,7 +101,7 @@ class Pairwise(Bootstrappable):
     def _rows(self) -> Rows:
         return self.model.sample.rows
 
-    @lazy
+    @cached_property
     def _estimates(self) -> Estimates:
         return entry_estimates(self.model, self.draws)
 

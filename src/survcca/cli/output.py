@@ -79,7 +79,9 @@ def as_page(analyses: Sequence[Analysis], alpha: float, typed: Sequence[str]) ->
     command = shlex.join(["survcca", *typed])
     articles = [
         Article(
-            list(map(Part, a.results, a.reports(alpha), ["result", *a.extras])), a.subset, command
+            list(map(Part, a.results, a.reports(alpha), ["result", *a.extras], strict=True)),
+            a.subset,
+            command,
         )
         for a in analyses
     ]

@@ -1,7 +1,5 @@
 """Turn what is typed on the command line into variables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any

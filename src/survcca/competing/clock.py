@@ -11,14 +11,13 @@ With it, K also rises as subjects enter (Geskus 2011). For a subject whom no lat
 stand for, Aᵤ leaves the entrants out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, count_up_to, lazy, ratio
+from survcca._support import EMPTY, Bools, Floats, Ints, count_up_to, ratio
 from survcca.data.variable import Kind, Variable
 from survcca.survival.censoring import Censoring
 from survcca.survival.curve import Steps
@@ -122,7 +121,7 @@ class Clock:
         lost = np.any([_lost(member) for member in members], axis=0)
         return cls(times, start, stop, lost, present, np.zeros_like(stop))
 
-    @lazy
+    @cached_property
     def delayed(self) -> bool:
         return bool(self.start.any())
 
@@ -132,7 +131,7 @@ class Clock:
         start = self.start if self.delayed else None
         return Steps(self.times, self.stop + self.lost, self.lost, start)
 
-    @lazy
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """Of a curve: strata × (the times, after the last, and a place that always holds zero)."""
         return int(self.stratum.max()) + 1, len(self.times) + 2

@@ -47,7 +47,7 @@ def _follow_up_scores(clock: Clock, weights: Floats) -> Floats:
     """Of the censoring and of any entry, with mean zero and unit variance."""
     scores = [imputed_ranks(clock.censoring_steps, weights)]
     if clock.delayed:
-        scores.append(_ranks(1.0 * clock.start, weights))
+        scores.append(_ranks(clock.start.astype(np.float64), weights))
     variances = np.square(scores) @ weights / weights.sum()
     return np.array(scores)[variances > EMPTY] / np.sqrt(variances[variances > EMPTY])[:, None]
 

@@ -9,15 +9,14 @@ rows, and their Kaplan–Meier curve is one less the incidence of Aalen and Joha
 The shares come from the case weights, so an influence value is pulled back through them too.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, ascending, lazy, ratio
+from survcca._support import Bools, Floats, Ints, ascending, ratio
 from survcca.competing import endings
 from survcca.competing.causes import exclusive_pairs
 from survcca.competing.clock import Clock, Reach, clock_groups
@@ -93,7 +92,7 @@ class Unfolding:
             "Following on the subjects who had a competing event",
             "Analyse fewer columns, or fewer times, at once.",
         )
-        variables = tuple(map(self.variable, sample.variables, last))
+        variables = tuple(map(self.variable, sample.variables, last, strict=True))
         design = None if sample.design is None else sample.design.take(self.subject)
         rows = UnfoldedRows.of(sample.rows, self.under(sample.rows.weights))
         return replace(sample, variables=variables, rows=rows, design=design)
@@ -112,7 +111,7 @@ class Shares:
             factor[split.rows] = split.shares(reach)
         self.values: Floats = self._factors.prod(axis=0)
 
-    @lazy
+    @cached_property
     def weights(self) -> Floats:
         """The case weights of the unfolded rows."""
         return self._weights[self.subject] * self.values

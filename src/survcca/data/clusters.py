@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Ints, lazy
+from survcca._support import Ints
 from survcca.data.columns import R_MISSING_INTEGER, UNHASHABLE, get_column, unknown_name
 from survcca.errors import DataError
 from survcca.words import quoted
@@ -51,7 +52,7 @@ class FrameLabels:
     def __getstate__(self) -> dict[str, Any]:
         return {"_data": self._anonymous}
 
-    @lazy
+    @cached_property
     def _anonymous(self) -> pd.DataFrame:
         """Codes of the first columns of text, then of whole numbers."""
         data, codes = self._data, {}

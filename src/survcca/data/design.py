@@ -1,7 +1,5 @@
 """The design matrix that covariates become. It is never ranked, and has no correlations."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol

@@ -5,8 +5,6 @@ each term is first checked to be arithmetic and known functions of columns. A na
 looked up, and a column's values never reach the parser.
 """
 
-from __future__ import annotations
-
 import ast
 import re
 from collections.abc import Hashable, Iterator
@@ -117,7 +115,7 @@ def _names_in(factor: Any, term: str) -> list[str]:
     quoted_names = _BACKTICKS.findall(factor.expr)
     try:
         tree = ast.parse(_BACKTICKS.sub("(0)", factor.expr).strip(), mode="eval")
-    except (SyntaxError, ValueError):
+    except SyntaxError, ValueError:
         raise term_error(term, "cannot be read. Check its brackets and commas.") from None
     return [*quoted_names, *_checked_names(tree, term)]
 

@@ -37,8 +37,8 @@ def _bridged(data: Any) -> pd.DataFrame:
     import narwhals.stable.v1 as nw
 
     if not is_foreign(data):
-        lazy = hasattr(data, "collect")
-        way_out = "call its collect()" if lazy else "build one with pd.DataFrame(...)"
+        is_lazy = hasattr(data, "collect")
+        way_out = "call its collect()" if is_lazy else "build one with pd.DataFrame(...)"
         raise DataError(
             "data must be a pandas DataFrame, a polars DataFrame or an Arrow table, not "
             f"{type(data).__name__}; {way_out} and name its columns."

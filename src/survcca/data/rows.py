@@ -1,15 +1,14 @@
 """The rows of a sample, which alone know how they were drawn."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.data.clusters import Cluster, FrameLabels
 from survcca.errors import DataError
 from survcca.words import Message, Text, option
@@ -68,7 +67,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.counts)
 
-    @lazy
+    @cached_property
     def weights(self) -> Floats:
         """The case weights of the fit itself. A resample or a fold is another such vector."""
         return self.weigh(self.counts)
@@ -77,7 +76,7 @@ class Rows:
         """The case weights of so many subjects from each row."""
         return counts if self.sampling is None else counts * self.sampling
 
-    @lazy
+    @cached_property
     def nobs(self) -> int:
         return round(self.counts.sum())
 
@@ -104,7 +103,7 @@ class Rows:
         """How many independent units there are: clusters, or else subjects."""
         return self.n_clusters or self.nobs
 
-    @lazy
+    @cached_property
     def _cluster_shares(self) -> Floats:
         """Each cluster's share of the weight."""
         assert self.clusters is not None

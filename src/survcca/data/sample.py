@@ -1,15 +1,14 @@
 """What was observed: variables, the sets that they form, and their rows."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.data.clusters import Cluster
 from survcca.data.design import Design, column_of
 from survcca.data.rows import Rows
@@ -105,7 +104,7 @@ class Sample:
     def covariates(self) -> tuple[Variable, ...]:
         return self.variables[len(self.variables) - self.n_covariates :]
 
-    @lazy
+    @cached_property
     def in_design(self) -> tuple[int, ...]:
         """The positions of the covariates that the `design` takes in."""
         if self.design is None:
@@ -140,7 +139,7 @@ class Sample:
             for name, at in self.sets.items()
         }
 
-    @lazy
+    @cached_property
     def discrete(self) -> list[int]:
         """The positions of the variables and covariates that are categories, or as coarse."""
         return [k for k, v in enumerate(self.variables) if v.is_discrete(self.nobs)]

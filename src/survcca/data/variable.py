@@ -1,17 +1,15 @@
 """One variable as arrays."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, kernel, lazy
+from survcca._support import Bools, Floats, Ints, kernel
 from survcca.data.columns import (
     R_MISSING_INTEGER,
     content,
@@ -97,7 +95,7 @@ class Variable:
         """The value, or the time at which it was censored."""
         return self.low
 
-    @lazy
+    @cached_property
     def observed(self) -> Bools:
         """The rows that are not censored."""
         if self.high is self.low:
@@ -109,14 +107,14 @@ class Variable:
         """The rows that have had the event, at a known time or within an interval."""
         return self.high < np.inf if self.kind is Kind.INTERVAL else self.observed
 
-    @lazy
+    @cached_property
     def ruled_out(self) -> Bools:
         """The rows that will never have the event, because a competing one came first."""
         if self.ruled_out_at is None:
             return np.zeros(len(self.low), bool)
         return np.isfinite(self.ruled_out_at) & self.present
 
-    @lazy
+    @cached_property
     def is_improper(self) -> bool:
         """Whether some subjects are known never to have the event."""
         return self.ruled_out_at is not None and bool(self.ruled_out.any())
@@ -157,7 +155,7 @@ class Variable:
         """What the values were multiplied by, and so also every correlation of them."""
         return -1 if self.kind is Kind.LEFT_CENSORED else 1
 
-    @lazy
+    @cached_property
     def label(self) -> Hashable:
         return label_of(self.spec)
 
@@ -166,15 +164,15 @@ class Variable:
         """Whether the variable was declared as a `Surv` or an `Interval`."""
         return self.kind is not _PLAIN and self.kind is not _FACTOR
 
-    @lazy
+    @cached_property
     def present(self) -> Bools:
         return ~np.isnan(self.values)
 
-    @lazy
+    @cached_property
     def complete(self) -> bool:
         return np.count_nonzero(self.present) == len(self.values)
 
-    @lazy
+    @cached_property
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest of `leaves`; NaN if there are none."""
         values = self.leaves if self.is_time else self.low

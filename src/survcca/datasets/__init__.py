@@ -8,14 +8,12 @@ from importlib.resources import files
 
 import pandas as pd
 
-from survcca.io.cells import EXACT_FLOATS
-
 __all__ = ["EXAMPLES", "load_colon", "load_heart", "load_pbc", "load_retinopathy", "load_udca"]
 
 
 def _load(name: str) -> pd.DataFrame:
     with (files(__name__) / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, **EXACT_FLOATS)
+        return pd.read_csv(file)
 
 
 def load_heart() -> pd.DataFrame:

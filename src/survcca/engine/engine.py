@@ -1,16 +1,15 @@
 """What every engine gives. Code outside the engines reads this, and never asks which one it has."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.competing.unfolding import Unfolding
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
@@ -174,7 +173,7 @@ class Engine(ABC):
     def axes(self) -> tuple[Axis, ...]:
         return self.layout.axes
 
-    @lazy
+    @cached_property
     def margins(self) -> list[Margin]:
         return self.layout.margins(self.weights, self.original)
 
@@ -212,7 +211,7 @@ class Engine(ABC):
     def failures(self) -> Mapping[Entry, UndefinedError]:
         """Why each missing estimate does not exist."""
 
-    @lazy
+    @cached_property
     def clipped(self) -> Floats:
         """The estimates, clipped to [−1, 1]."""
         return np.minimum(np.maximum(self.raw, -1.0), 1.0)
@@ -231,7 +230,7 @@ class Engine(ABC):
     def scale(self) -> LatentScale:
         """The way from the estimates to the `latent` values, and on to what is reported."""
 
-    @lazy
+    @cached_property
     def latent(self) -> Floats:
         """The estimates on the scale where covariates are partialled out."""
         return self.scale.to_latent(self.clipped)
@@ -291,7 +290,7 @@ class Engine(ABC):
             row *= self._latent_slopes[entry] * self.layout.inflation
         return moved
 
-    @lazy
+    @cached_property
     def _latent_slopes(self) -> Floats:
         return self.scale.latent_slopes(self.clipped, self.latent)
 

@@ -1,14 +1,13 @@
 """What a matrix needs that case weights do not change."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.adjustment.projection import design_inflation
 from survcca.competing.causes import exclusive_pairs
 from survcca.data.design import Design
@@ -19,8 +18,6 @@ from survcca.errors import DataError
 from survcca.survival.margin import Axis, Margin
 from survcca.survival.tails import safe_horizons, share_beyond
 from survcca.words import quoted
-
-Self = TypeVar("Self", bound="Layout")
 
 
 def cut_axes(sample: Sample, horizon: Horizon, grid: Floats | None = None) -> tuple[Axis, ...]:
@@ -54,12 +51,12 @@ class Layout:
     every_axis: tuple[Axis, ...]
     by: tuple[int, ...] = ()
 
-    @lazy
+    @cached_property
     def axes(self) -> tuple[Axis, ...]:
         """The variables, then the covariates that have a row in the engine's matrix."""
         return tuple(axis for k, axis in enumerate(self.every_axis) if k not in self.apart)
 
-    @lazy
+    @cached_property
     def apart(self) -> frozenset[int]:
         """The positions of the covariates that have no row: those of the strata or the design."""
         return frozenset((*self.by, *self.sample.in_design))
@@ -74,21 +71,21 @@ class Layout:
         """What influence values are multiplied by; see `design_inflation`."""
         return 1.0 if self.design is None else design_inflation(self.sample)
 
-    @lazy
+    @cached_property
     def size(self) -> int:
         """The number of variables, without the covariates."""
         return len(self.sample.variables) - self.sample.n_covariates
 
-    @lazy
+    @cached_property
     def censored(self) -> bool:
         return any(axis.censored for axis in self.axes)
 
-    @lazy
+    @cached_property
     def exclusive(self) -> list[tuple[int, int]]:
         """The pairs of `axes` whose events rule each other out."""
         return exclusive_pairs([axis.variable for axis in self.axes])
 
-    @lazy
+    @cached_property
     def mirrors(self) -> bool:
         """Whether any variable is held negated."""
         return any(axis.variable.sign < 0 for axis in self.axes)
@@ -98,7 +95,7 @@ class Layout:
         """Whether censoring or delayed entry hides anything."""
         return self.censored or any(axis.delayed for axis in self.axes)
 
-    @lazy
+    @cached_property
     def shares_beyond(self) -> Floats:
         """For each of the `axes`, its `share_beyond` follow-up; zero for a plain column."""
         rows = self.sample.rows
@@ -130,7 +127,7 @@ class Layout:
                     "later horizon."
                 )
 
-    def on(self: Self, sample: Sample, kept: Sequence[int] | None = None) -> Self:
+    def on(self, sample: Sample, kept: Sequence[int] | None = None) -> Self:
         """The same settings, horizons and strata for another sample.
 
         That sample holds the same variables and covariates, or those at the positions `kept`.

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.engine.link import Sine
 
 Entry = tuple[int, int]
@@ -56,7 +57,7 @@ class LatentScale:
         """The map from the scale on which intervals are built to that of the reported values."""
         return None if self.reports_ranks else self.sine
 
-    @lazy
+    @cached_property
     def curve_numbers(self) -> dict[Entry, int]:
         """The number of each entry among the `curves`."""
         if self.curves is None:

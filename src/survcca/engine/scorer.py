@@ -1,7 +1,5 @@
 """Put subjects on the scale that a matrix describes, from tables that hold no subject's row."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol

@@ -193,7 +193,7 @@ class _Split(NamedTuple):
     unlabelled: int
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, by: Hashable, whole: Sample) -> "_Split":
+    def of(cls, frame: pd.DataFrame, by: Hashable, whole: Sample) -> _Split:
         column = get_column(frame, by)
         specs = [variable.spec for variable in whole.variables]
         if isinstance(whole.options.adjust, list) and by in whole.options.adjust:

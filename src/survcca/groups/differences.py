@@ -5,16 +5,15 @@ smaller group. With k from `added_by_chance`, the mean of u = z² − k se² is 
 variance is 4θ²se² + 2k se⁴. Canonical correlations are compared on u, at the θ that they share.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.inference.estimates import Estimates, Scale, Stated
 from survcca.inference.largest_root import added_by_chance
 
@@ -43,15 +42,15 @@ class Differences:
     overlap: Floats
     widths: Sequence[tuple[int, int]] = ()
 
-    @lazy
+    @cached_property
     def values(self) -> Floats:
         return np.array([group.values[0] for group in self.groups])
 
-    @lazy
+    @cached_property
     def std_errors(self) -> Floats:
         return np.array([group.std_errors[0] for group in self.groups])
 
-    @lazy
+    @cached_property
     def dfs(self) -> Floats:
         """The degrees of freedom of each standard error."""
         return np.array([_MANY if group.df is None else group.df[0] for group in self.groups])
@@ -86,7 +85,7 @@ class Differences:
             "pvalue": self._pair_pvalues,
         }
 
-    @lazy
+    @cached_property
     def _pair_pvalues(self) -> Floats:
         return np.array([self._test(pair)[1] for pair in np.transpose(self.pairs)])
 
@@ -94,7 +93,7 @@ class Differences:
     def scale(self) -> Scale:
         return Scale((-1.0, 1.0), fisher=True, link=self.groups[0].scale.link)
 
-    @lazy
+    @cached_property
     def fisher(self) -> tuple[Floats, Floats]:
         """Each group's z and its standard error, before any link."""
         return Estimates(self.values, Stated(self.std_errors), self.scale).normal
@@ -128,12 +127,12 @@ class Differences:
         ratio = statistic / (count - 1) / (1 + 2 * (count - 2) * doubt)
         return statistic, float(fdtrc(count - 1, 1 / (3 * doubt), ratio))
 
-    @lazy
+    @cached_property
     def test(self) -> tuple[float, float]:
         """Cochran's Q that all are equal, and its p-value by Welch's (1951) F."""
         return self._test(np.arange(len(self.groups)))
 
-    @lazy
+    @cached_property
     def overall(self) -> Overall:
         """By DerSimonian and Laird (1986), with I² = (Q − df) / Q.
 

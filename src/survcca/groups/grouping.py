@@ -1,7 +1,5 @@
 """The fits to the groups of one column, and what they have in common."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -4,13 +4,13 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.association.corr import CorrelationMatrix
 from survcca.association.pair_result import Correlation
 from survcca.association.pairwise import Pairwise
@@ -34,12 +34,12 @@ from survcca.result import Result
 
 
 @overload
-def pool(results: Iterable[Fit]) -> "Pooled": ...
+def pool(results: Iterable[Fit]) -> Pooled: ...
 @overload
 def pool(results: Iterable[GroupComparison]) -> GroupComparison: ...
 
 
-def pool(results: Iterable[Any]) -> "Pooled | GroupComparison":
+def pool(results: Iterable[Any]) -> Pooled | GroupComparison:
     """Combine the same analysis of several imputed frames by Rubin's rules.
 
     Correlations are pooled on Fisher's z. Canonical directions are first matched to those of the
@@ -82,7 +82,7 @@ def pool(results: Iterable[Any]) -> "Pooled | GroupComparison":
     return replace(_pooled(fits), findings=findings)
 
 
-def _pooled(fits: list[Fit]) -> "Pooled":
+def _pooled(fits: list[Fit]) -> Pooled:
     return Pooled(
         nobs=round(np.mean([fit.nobs for fit in fits])),
         n_dropped=fits[0].n_dropped,
@@ -217,7 +217,7 @@ class Pooled(Result):
     def _pooled(self, parts: list[Estimates]) -> tuple[Estimates, Floats]:
         return pooled(parts, matrix_of(self._fits[0]).sample.rows.effective_units)
 
-    @lazy
+    @cached_property
     def main(self) -> tuple[Estimates, Floats]:
         """The correlations, and the share of the information on each that is missing."""
         estimates, share = self._pooled(list(map(main_estimates, self._fits)))

@@ -1,16 +1,15 @@
 """Values with their uncertainty. Every standard error, interval and p-value comes from here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from survcca._support import PERFECT, Floats, Ints, lazy, ratio
+from survcca._support import PERFECT, Floats, Ints, ratio
 from survcca.data.rows import Influence
 from survcca.errors import DataError, check_alpha, check_choice
 from survcca.inference.resampling import Draws
@@ -70,7 +69,7 @@ class Analytic:
     size: int
     units: int | None = None
 
-    @lazy
+    @cached_property
     def _moments(self) -> Floats:
         sums = np.zeros((2, self.size))
         for part in self.influence():
@@ -79,11 +78,11 @@ class Analytic:
                 sums[1, part.where] += part._replace(values=part.values**2).variance
         return sums
 
-    @lazy
+    @cached_property
     def std_errors(self) -> Floats:
         return np.sqrt(self._moments[0])
 
-    @lazy
+    @cached_property
     def df(self) -> Floats | None:
         """Satterthwaite's degrees of freedom: few, if a few units carry the variance."""
         if self.units is None:
@@ -164,7 +163,7 @@ class Estimates:
     def _percentile(self) -> bool:
         return isinstance(self.source, Draws) and self.source.interval == "percentile"
 
-    @lazy
+    @cached_property
     def normal(self) -> tuple[Floats, Floats]:
         """The centre and standard error on the scale where the estimates are taken as normal.
 
@@ -209,7 +208,7 @@ class Estimates:
         half = -ndtri(tail) * errors * self.widening(alpha)
         return self._from_normal(centre - half), self._from_normal(centre + half)
 
-    @lazy
+    @cached_property
     def pvalues(self) -> Floats:
         """For a value of zero."""
         return self.inverted_pvalues() if self.null is None else self.null(self.inverted_pvalues)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,17 +11,15 @@ from survcca.findings import Finding
 from survcca.inference.resampling import run_attempts
 from survcca.words import Text
 
-T = TypeVar("T")
-
 N_FOLDS = 5
 _TIED, _SLIGHT = 1e-9, 0.01
 
 
-def _on_fold(measure: Callable[[Bools], T], splits: Sequence[Ints], size: int, number: int) -> T:
+def _on_fold[T](measure: Callable[[Bools], T], splits: Sequence[Ints], size: int, number: int) -> T:
     return measure(splits[number // size] == number % size)
 
 
-def cross_validate(
+def cross_validate[T](
     measure: Callable[[Bools], T],
     splits: Sequence[Ints],
     n_folds: int,

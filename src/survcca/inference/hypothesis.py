@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.findings import Finding, issue
 from survcca.inference.resampled import Resampled
 from survcca.inference.resampling import Draws
@@ -74,7 +75,7 @@ class HypothesisTest(Resampled):
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         return super().to_dict(alpha) | ({} if self._sets is None else {"sets": plain(self._sets)})
 
-    @lazy
+    @cached_property
     def _permutations(self) -> Draws | None:
         if self._draws_are_null:
             return self.draws

@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any, Self
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.data.clusters import Cluster, as_shown
 from survcca.data.rows import Rows
 from survcca.errors import check_choice, check_count
@@ -13,9 +14,6 @@ from survcca.inference.estimates import Estimates
 from survcca.inference.resampling import BootstrapInterval, Draws, Seed, Statistic, bootstrap
 from survcca.limits import require_memory
 from survcca.result import Result, call_text
-
-Drawn = TypeVar("Drawn", bound="Resampled")
-Self = TypeVar("Self", bound="Bootstrappable")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,7 +28,7 @@ class Resampled(Result):
         """The `call` of the fit itself, without any `bootstrap` of it."""
         return self._fit_call or self.call
 
-    def _with_draws(self: Drawn, draws: Draws, **options: Any) -> Drawn:
+    def _with_draws(self, draws: Draws, **options: Any) -> Self:
         """The result of ``bootstrap(**options)``. Its `draws` take the place of any earlier
         ones."""
         outdated = () if self.draws is None else self.draws.findings
@@ -60,7 +58,7 @@ class Bootstrappable(Resampled):
     @property
     @abstractmethod
     def _estimates(self) -> Estimates:
-        """Everything that the fit estimates. A subclass makes this `lazy`."""
+        """Everything that the fit estimates. A subclass caches this."""
 
     @abstractmethod
     def _statistic(self) -> Statistic:
@@ -73,7 +71,7 @@ class Bootstrappable(Resampled):
     def _why_intervals_mislead(self) -> list[Finding]:
         return []
 
-    @lazy
+    @cached_property
     def interval_findings(self) -> tuple[Finding, ...]:
         """The reasons to doubt the intervals, which are issued when those are first asked for."""
         if not self._estimates.available:
@@ -85,7 +83,7 @@ class Bootstrappable(Resampled):
         """`interval_findings` in words."""
         return tuple(map(str, self.interval_findings))
 
-    @lazy
+    @cached_property
     def _warned(self) -> Estimates:
         """`_estimates`, after a first warning of any reason to doubt their intervals."""
         issue(self.interval_findings)
@@ -109,7 +107,7 @@ class Bootstrappable(Resampled):
         return [("Intervals", kinds[self.draws.interval]), *self.draws.facts]
 
     def bootstrap(
-        self: Self,
+        self,
         n_resamples: int = 1000,
         *,
         rng: Seed = None,

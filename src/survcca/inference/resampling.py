@@ -7,13 +7,13 @@ a stream of its own, so a seed gives one answer on any number of workers.
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.data.rows import Influence, Rows
 from survcca.errors import DataError, UndefinedError, check_count
 from survcca.findings import Finding, issue
@@ -23,7 +23,6 @@ from survcca.words import quoted
 Statistic = Callable[[Floats], Floats]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 BootstrapInterval = Literal["percentile", "normal", "inverted"]
-T = TypeVar("T")
 
 N_RESAMPLES = 1000  # unless a number is given
 _TOLERATED_FAILURES = 0.01
@@ -44,7 +43,7 @@ class Draws:
     n_clusters: int | None = None
     interval: BootstrapInterval = "percentile"
 
-    @lazy
+    @cached_property
     def std_errors(self) -> Floats:
         return self.values.std(axis=0, ddof=1)
 
@@ -78,7 +77,7 @@ def seed_of(rng: Seed) -> int:
         return int(rng)
     try:
         return int(np.random.default_rng(rng).integers(2**48))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise DataError(
             f"rng must be a seed (a whole number from 0) or a numpy Generator; got {quoted(rng)}."
         ) from None
@@ -89,21 +88,21 @@ def stream(seed: int, number: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
-def _attempt(task: Callable[[int], T], number: int) -> T | str:
+def _attempt[T](task: Callable[[int], T], number: int) -> T | str:
     try:
         return task(number)
     except UndefinedError as error:
         return error.cause
 
 
-def run_attempts(
+def run_attempts[T](
     task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str
 ) -> tuple[dict[int, T], dict[str, int]]:
     """The tasks that had an answer, by number; and how many had none, commonest cause first."""
     return _sorted_out(run_tasks(partial(_attempt, task), count, n_jobs=n_jobs, what=what))
 
 
-def _sorted_out(results: list[T | str]) -> tuple[dict[int, T], dict[str, int]]:
+def _sorted_out[T](results: list[T | str]) -> tuple[dict[int, T], dict[str, int]]:
     failures = Counter(result for result in results if isinstance(result, str))
     usable = {k: result for k, result in enumerate(results) if not isinstance(result, str)}
     return usable, dict(failures.most_common())

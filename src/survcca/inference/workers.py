@@ -6,15 +6,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, nullcontext
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 from survcca._support import core_count, one_blas_thread
 from survcca.errors import DataError, SlowJobWarning
 from survcca.findings import Finding, warn
 from survcca.limits import require_memory
 from survcca.words import quoted
-
-T = TypeVar("T")
 
 # A batch is short, so that Ctrl-C need not wait, yet long enough to hide the cost of sending it.
 _BATCH_SECONDS = 0.1
@@ -25,7 +23,7 @@ _SLOW_MINUTES = 1.5
 _BYTES_PER_RESULT = 250
 
 
-def _run_batch(task: Callable[[Any], T], numbers: Sequence[Any], home: int) -> list[T]:
+def _run_batch[T](task: Callable[[Any], T], numbers: Sequence[Any], home: int) -> list[T]:
     with nullcontext() if os.getpid() == home else one_blas_thread():
         return [task(number) for number in numbers]
 
@@ -37,7 +35,7 @@ def _progress(total: int, what: str) -> Any:
     return tqdm(total=total, desc=what, disable=not shown, delay=_PROGRESS_DELAY, leave=False)
 
 
-def _batches(
+def _batches[T](
     task: Callable[[int], T], numbers: range, seconds: float, n_jobs: int | None, what: str
 ) -> Iterator[list[T]]:
     from joblib import Parallel, delayed, parallel
@@ -70,7 +68,7 @@ def require_room(count: int, size: int, what: str) -> None:
     require_memory(need, f"{what} ({count:,} runs)", "Ask for fewer.")
 
 
-def run_tasks(
+def run_tasks[T](
     task: Callable[[int], T], count: int, *, n_jobs: int | None, what: str, local: bool = False
 ) -> list[T]:
     """``[task(0), ..., task(count - 1)]``, with a progress bar on a terminal or in a notebook.
@@ -112,7 +110,7 @@ def on_cluster() -> bool:
     return not isinstance(backend, parallel.ThreadingBackend | parallel.SequentialBackend)
 
 
-def spread(task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def spread[T](task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """`task` of each item, on such a cluster. Each batch carries the data, so there are few."""
     from joblib import Parallel, delayed, effective_n_jobs
 

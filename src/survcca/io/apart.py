@@ -44,7 +44,12 @@ def _main(path: str, library: str, cap: str) -> None:
     sheets: dict[str, Sheet] = {}
     for about in book.sheets_metadata:
         if about.typ == calamine.SheetTypeEnum.WorkSheet:
-            sheet = book.get_sheet_by_name(about.name)
+            try:
+                sheet = book.get_sheet_by_name(about.name, load_merged_cells=True)
+                merged = sheet.merged_cell_ranges or []
+            except calamine.MergedCellsNotSupported:  # in .ods
+                sheet = book.get_sheet_by_name(about.name, load_merged_cells=False)
+                merged = []
             (top, left), rows = sheet.start or (0, 0), sheet.to_python()
             cells = [
                 (i, k, value)
@@ -54,7 +59,7 @@ def _main(path: str, library: str, cap: str) -> None:
                 if value != ""
             ]
             visible = about.visible == calamine.SheetVisibleEnum.Visible
-            sheets[about.name] = visible, cells, sheet.merged_cell_ranges or []
+            sheets[about.name] = visible, cells, merged
     pickle.dump(sheets, sys.stdout.buffer)
 
 

@@ -1,6 +1,5 @@
 """What the text in a file's cells means: numbers, times, booleans, missing values or words."""
 
-import datetime
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -20,9 +19,6 @@ MISSING = frozenset(
     | {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
     | {"#NV", "#WERT!", "#ZAHL!", "#BEZUG!", "#VALEUR!", "#NOMBRE!", "#N/D", "#¡DIV/0!"}
 )
-# The option of read_csv that keeps a float's last digit. From pandas 3.1 it is always kept.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # Spaces and apostrophes group thousands whatever the decimal mark.
 _GAPS = " \u00a0\u2009\u202f'’"
 _BOOLEANS = {"true": True, "false": False}
@@ -153,8 +149,7 @@ def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collecti
 def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
     """The dates, if the texts are dates that can be read in only one way."""
     if all(map(_ISO_DATE.fullmatch, texts)):
-        dates = _parse_dates(texts, ["ISO8601"])
-        return _far_dates(texts) if dates is None else dates
+        return _parse_dates(texts, ["ISO8601"])
     if not all(map(_YEAR.search, texts)):
         return None
     orders = {True: ("%d/%m/%Y", "%d-%m-%Y"), False: ("%m/%d/%Y", "%m-%d-%Y")}
@@ -167,20 +162,10 @@ def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
     return found[0] if found and found[0].equals(found[-1]) else None
 
 
-def _far_dates(texts: list[str]) -> pd.Series | None:
-    """Dates such as 9999-12-31, which pandas 2 does not parse."""
-    try:
-        moments = [datetime.datetime.fromisoformat(text) for text in texts]
-    except ValueError:
-        return None
-    zoned = any(moment.tzinfo for moment in moments)
-    return None if zoned else pd.Series(np.array(moments, "datetime64[us]"))
-
-
 def _parse_dates(texts: list[str], formats: Iterable[str]) -> pd.Series | None:
     for form in formats:
         try:
             return pd.Series(pd.to_datetime(texts, format=form, utc=True).tz_localize(None))
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             continue
     return None

@@ -63,7 +63,7 @@ def composite(
         raise DataError(f"max_gap must be zero or more; got {quoted(max_gap)}.")
     present = np.logical_and.reduce([v.present for v in variables])
     first = np.where(present, np.min([v.high for v in variables], axis=0), np.nan)
-    followed = np.min([np.where(v.observed, np.inf, v.low) for v in variables], axis=0)
+    followed = np.minimum.reduce([np.where(v.observed, np.inf, v.low) for v in variables])
     event = (first < np.inf) & (first <= just_after(followed + gap))
     times = np.where(present, np.where(event, first, followed), np.nan)
 

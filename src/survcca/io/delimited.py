@@ -63,7 +63,7 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     name = encoding or _find_encoding(raw)
     try:
         text = raw.decode(name).lstrip("\ufeff").rstrip("\x1a")
-    except (LookupError, TypeError):
+    except LookupError, TypeError:
         unknown = Message("encoding={name!r}", command_line="--encoding {name!r}", name=name)
         raise DataError(unknown + " is not known; try 'utf-8' or 'cp1252'.") from None
     except ValueError:

@@ -34,7 +34,7 @@ def reading(kind: str, way_out: Text = "save it again") -> Iterator[None]:
     """
     try:
         yield
-    except (DataError, EstimationWarning, MemoryError, KeyboardInterrupt, SystemExit):
+    except DataError, EstimationWarning, MemoryError, KeyboardInterrupt, SystemExit:
         raise
     except BaseException as error:  # a panic in a reader written in Rust is no Exception
         cause = " ".join(str(error).split())[:200] or type(error).__name__

@@ -12,7 +12,7 @@ import pandas as pd
 
 from survcca.errors import DataError
 from survcca.findings import Finding, warn
-from survcca.io.cells import EXACT_FLOATS, Spelling, interpret, marks_of, marks_shown
+from survcca.io.cells import Spelling, interpret, marks_of, marks_shown
 from survcca.io.faults import require_table
 from survcca.io.header import Row, find_header
 from survcca.io.summaries import could_summarise, refuse_summaries
@@ -143,7 +143,6 @@ def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.
             na_values=[text for text in spelling.missing if not marks_of(text)],
             decimal=usual,
             low_memory=False,
-            **EXACT_FLOATS,
             **options,
         )
 

@@ -87,7 +87,7 @@ class _Object:
             )
         return value
 
-    def attribute(self, name: str) -> "_Object | None":
+    def attribute(self, name: str) -> _Object | None:
         node = self._attributes.get(name)
         return None if node is None else _Object(node, self._converter)
 
@@ -98,7 +98,7 @@ class _Object:
     def strings(self) -> list[Any]:
         return list(map(self._convert, self._node.value)) if self.type == "STR" else []
 
-    def items(self) -> list["_Object"]:
+    def items(self) -> list[_Object]:
         return [_Object(node, self._converter) for node in self._node.value]
 
     @property

@@ -74,7 +74,7 @@ def _readstat(function: str, kind: str, path: Path, encoding: str | None) -> pd.
     require_table(max(about.number_rows or 0, 0), about.number_columns, _BYTES_PER_CELL)
     try:
         frame = load()[0]
-    except (OverflowError, ValueError):
+    except OverflowError, ValueError:
         frame = _without_impossible_dates(load, about.original_variable_types)
     clocks = [
         name
@@ -100,7 +100,7 @@ def _without_impossible_dates(load: Callable[..., Any], formats: dict[str, Any])
     for name in [name for name in frame if not _PLAIN_FORMAT.match(formats.get(name) or "")]:
         try:
             frame[name] = load(usecols=[name])[0][name]
-        except (OverflowError, ValueError):
+        except OverflowError, ValueError:
             odd.append(name)
     template = "Columns of dates beyond the year 9999 were left out: {variables:list}."
     warn(Finding("columns left out", template, odd))

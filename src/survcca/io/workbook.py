@@ -77,7 +77,7 @@ def _read_sheet(file: Path, sheet: str | int | None) -> tuple[list[list[Any]], l
                 shown = (name for name, visible in package.shown.items() if visible)
                 name = choose_part(sheet, list(package.shown), filter(package.has_cells, shown))
                 book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(package.prepared(name)))
-                chosen = book.get_sheet_by_name(name)
+                chosen = book.get_sheet_by_name(name, load_merged_cells=True)
                 last_row, last_column = chosen.end or (0, 0)
                 require_table(last_row + 1, last_column + 1, BYTES_PER_CELL)
                 return chosen.to_python(skip_empty_area=False), chosen.merged_cell_ranges or []

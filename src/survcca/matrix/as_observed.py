@@ -13,12 +13,12 @@ times √v. A model may give a factor of its own.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.engine.engine import Engine, Shrinkage
 from survcca.engine.scale import Entry
 from survcca.engine.scorer import Stretched, Tables
@@ -62,11 +62,11 @@ class _Cause:
             self.spread, log_gradient, 1 - left, curve.incidence_gradient
         )
 
-    @lazy
+    @cached_property
     def log_tail_gradient(self) -> Floats:
         return self._tail_slope * self.shrinkage.incidence_gradient()
 
-    @lazy
+    @cached_property
     def log_shrinkage_gradient(self) -> Floats:
         return self.shrinkage.log_gradient()
 
@@ -101,7 +101,10 @@ class AsObserved:
             moved[: len(in_logs)] += value * in_logs
 
     def tables(self, tables: Tables) -> Tables:
-        return {key: list(map(Stretched, own, self._spreads)) for key, own in tables.items()}
+        return {
+            key: list(map(Stretched, own, self._spreads, strict=True))
+            for key, own in tables.items()
+        }
 
     def note(self) -> Finding:
         template = (

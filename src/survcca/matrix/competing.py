@@ -1,13 +1,12 @@
 """The engine for times with competing events: any other engine, on the unfolded rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.competing.unfolding import Unfolding, unfold
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
@@ -90,7 +89,7 @@ class CompetingEngine(Engine):
     given: Engine | None = None
     shrinks: bool = True
 
-    @lazy
+    @cached_property
     def inner(self) -> Engine:
         if self.given is not None:
             return self.given
@@ -120,7 +119,7 @@ class CompetingEngine(Engine):
     def inputs_of(self, positions: Ints) -> Ints:
         return self.inner.inputs_of(positions)
 
-    @lazy
+    @cached_property
     def strata(self) -> Sequence[tuple[Ints | slice, Layout]]:
         if not self.layout.by:
             return [(slice(None), self.layout)]
@@ -135,7 +134,7 @@ class CompetingEngine(Engine):
 
     # Causes that exclude each other
 
-    @lazy
+    @cached_property
     def _as_observed(self) -> AsObserved | None:
         if not (self.shrinks and self.layout.exclusive and self.inner.is_latent):
             return None
@@ -160,7 +159,7 @@ class CompetingEngine(Engine):
     def scale(self) -> LatentScale:
         return self.inner.scale
 
-    @lazy
+    @cached_property
     def latent(self) -> Floats:
         latent = self.inner.latent
         return latent if self._as_observed is None else self._as_observed.values(latent)

@@ -343,7 +343,8 @@ def _as_censored(variable: Variable) -> Variable:
 def _lacking_check(axis: Axis, lacking: Bools, weights: Floats, rows: Rows) -> Check:
     """The score test that a variable is alike in the rows that are `lacking` and in the others."""
     of_variable = martingale_scores(axis.steps, weights)[None]
-    of_lacking = martingale_scores(Axis(Variable.plain(None, 1.0 * lacking)).steps, weights)[None]
+    lacks = Variable.plain(None, lacking.astype(np.float64))
+    of_lacking = martingale_scores(Axis(lacks).steps, weights)[None]
     everyone = replace(rows, counts=weights, clusters=None, sampling=None)
     z = axis.variable.sign * float(
         score_statistics(of_variable, of_lacking, weights, everyone)[0, 0]

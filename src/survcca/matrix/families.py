@@ -91,7 +91,7 @@ def compare_families(
     for pair in pairs:
         with suppress(UndefinedError):
             linked = engine.linked(*pair)
-            factors = _thinning(linked) if thinned else 1.0 * (linked.weights > 0)
+            factors = _thinning(linked) if thinned else np.where(linked.weights > 0, 1.0, 0.0)
             found[pair] = _compare(linked, factors, engine.layout.sample.rows)
     return found
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.data.rows import Influence
 from survcca.matrix.repair import Repair, correlation_differential, repair
 
@@ -26,7 +27,7 @@ class GivenMatrix:
     def size(self) -> int:
         return len(self.values)
 
-    @lazy
+    @cached_property
     def repaired(self) -> tuple[Floats, Repair | None]:
         return repair(self.values)
 

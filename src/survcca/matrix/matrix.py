@@ -1,15 +1,14 @@
 """The matrix that is analysed: an engine's estimates, partialled, signed and repaired."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
 from survcca.engine.algebra import to_correlation
@@ -227,7 +226,7 @@ class Matrix:
 
     # The values
 
-    @lazy
+    @cached_property
     def signs(self) -> Floats:
         """Of the analysed variables: −1 for one that the engine holds negated."""
         return np.array([axis.variable.sign for axis in self.axes[: self.size]], np.float64)
@@ -237,14 +236,14 @@ class Matrix:
             return values
         return values * np.outer(self.signs, self.signs)
 
-    @lazy
+    @cached_property
     def regression(self) -> tuple[Floats, Floats]:
         """Each variable's slopes on the covariates (in columns), and the residual covariance."""
         self.engine.defined()
         labels = [axis.variable.label for axis in self.axes]
         return regress(self.engine.latent, self.size, labels)
 
-    @lazy
+    @cached_property
     def partial(self) -> Floats:
         """The variables' latent matrix, given the covariates."""
         if self.regressed:
@@ -253,7 +252,7 @@ class Matrix:
             self.engine.defined()
         return self.engine.latent
 
-    @lazy
+    @cached_property
     def values(self) -> Floats:
         """Entry by entry, with no promise that the matrix is positive definite."""
         latent = self.partial
@@ -270,7 +269,7 @@ class Matrix:
             partial[entry] = partial[entry[::-1]] = np.clip(x @ latent @ y, -1.0, 1.0)
         return float(self._signed(self.engine.scale.reported(partial))[entry])
 
-    @lazy
+    @cached_property
     def repaired(self) -> tuple[Floats, Repair | None]:
         """A proper correlation matrix; raises `UndefinedError` if an entry does not exist."""
         self.engine.defined()
@@ -287,7 +286,7 @@ class Matrix:
         """`values` under each row of `weights`, in one call."""
         return self._signed(self.engine.stacked(weights))
 
-    @lazy
+    @cached_property
     def spreads(self) -> Floats:
         """The standard deviations that the covariates leave; ones for a measure without units."""
         spreads = self.engine.spreads[: self.size]
@@ -300,7 +299,7 @@ class Matrix:
         left = np.diag(self.regression[1]) if self.regressed else 1.0
         return spreads * np.sqrt(left * (n - 1) / free)
 
-    @lazy
+    @cached_property
     def scorer(self) -> Scorer:
         """What gives any subject's standard scores. It holds none of this sample's rows."""
         slopes: Floats = np.zeros((0, self.size))
@@ -319,18 +318,18 @@ class Matrix:
         sets = self.sample.sets
         return Scorer(variables, sets, layout.by, layout.apart, tables, trend, slopes, scales)
 
-    @lazy
+    @cached_property
     def tested_axes(self) -> tuple[Axis, ...]:
         """The `axes` that a score test takes. Under a flexible design, a time is its residual."""
         unfolding = self.engine.unfolding
         return tuple(scored_axis(axis, self.sample, self.weights, unfolding) for axis in self.axes)
 
-    @lazy
+    @cached_property
     def checks(self) -> list[Check]:
         """The checks of what censoring, entry and missing values are assumed to be."""
         return run_checks(self.engine)
 
-    @lazy
+    @cached_property
     def families(self) -> dict[Entry, FamilyComparison]:
         """For the strongest pairs of times that are extrapolated, how each copula fits them."""
         if self.engine.copula is None:
@@ -366,7 +365,7 @@ class Matrix:
     def influence_steps(self) -> float:
         return self.engine.influence_steps
 
-    @lazy
+    @cached_property
     def _influences(self) -> Influence:
         """Each unit's influence on the upper triangle of the engine's latent matrix, and after
         that on each of the scale's `tied_entries` through the margins' ties alone."""
@@ -385,7 +384,7 @@ class Matrix:
             some = slice(start, start + step)
             yield Influence(counts[some], self._differential(values[some]))
 
-    @lazy
+    @cached_property
     def _contrasts(self) -> Floats:
         """Each variable's standardised residual, as a sum of the axes: axes × variables."""
         slopes, residual = self.regression
@@ -418,7 +417,7 @@ class Matrix:
             moved[:, a, b] = moved[:, b, a] = moved[:, a, b] + changes[:, k]
         return self._signed(moved)
 
-    @lazy
+    @cached_property
     def upper(self) -> tuple[Ints, Ints]:
         """The entries above the diagonal, row by row."""
         rows, columns = np.triu_indices(self.size, 1)

@@ -187,10 +187,12 @@ def _unit_test(value: float, a: Floats, b: Floats, rows: Rows) -> tuple[float, f
     require_memory(floats, "The score test", Message("Use fewer variables, or {call.bootstrap}."))
     if size <= len(rows):
         counts, terms, _ = rows.totals((a[:, None] * b).reshape(size, -1))
-        sizes, whole = (terms**2).sum(axis=1), (((terms.T * counts) @ terms) ** 2).sum()
+        sizes = (terms**2).sum(axis=1)
+        whole = float((((terms.T * counts) @ terms) ** 2).sum())
     else:
         counts, products, _ = rows.totals(rows.totals((a.T @ a) * (b.T @ b)).values)
-        sizes, whole = products.diagonal(), counts @ products**2 @ counts
+        sizes = products.diagonal()
+        whole = float(counts @ products**2 @ counts)
     mean, variance = float(counts @ sizes), float(2 * (whole - counts @ sizes**2))
     # If rare values meet no event, the terms are all small and of one sign.
     least = (a * a @ rows.weights).sum() * (b * b @ rows.weights).sum() / rows.nobs

@@ -5,14 +5,13 @@ more than it is. A censored time has the mean over all that it could still be. T
 Pearson correlation of those scores, given any design. It has no influence values.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, lazy, ratio
+from survcca._support import EMPTY, Floats, Ints, ratio
 from survcca.adjustment.projection import Projection
 from survcca.competing.unfolding import Unfolding, unfold
 from survcca.data.variable import EVERY_KIND
@@ -59,7 +58,7 @@ class ObservedEngine(Engine):
     def inputs_of(self, positions: Ints) -> Ints:
         return positions
 
-    @lazy
+    @cached_property
     def unfolding(self) -> Unfolding | None:
         sample = self.layout.sample
         improper = any(variable.is_improper for variable in sample.variables)
@@ -73,7 +72,7 @@ class ObservedEngine(Engine):
             return imputed_ranks(steps, weights) * axis.variable.present
         return expected_scores(Curve(steps, weights)) * axis.variable.present
 
-    @lazy
+    @cached_property
     def scores(self) -> Floats:
         """Axes × rows, each with unit variance after the design is taken out."""
         scores = np.zeros((len(self.axes), len(self.weights)))
@@ -87,7 +86,7 @@ class ObservedEngine(Engine):
         residuals = Projection.on(self.layout.design, self.weights).residuals(scores)
         return _unit_size(residuals, self.weights)
 
-    @lazy
+    @cached_property
     def partial_scores(self) -> Floats:
         """Of the analysed variables, in their own direction, given every covariate."""
         size = self.layout.size
@@ -99,7 +98,7 @@ class ObservedEngine(Engine):
             scores = scores * np.array([[axis.variable.sign] for axis in self.axes[:size]])
         return scores
 
-    @lazy
+    @cached_property
     def raw(self) -> Floats:
         matrix = gram(self.scores.copy(), self.weights) / self.weights.sum()
         np.fill_diagonal(matrix, 1.0)

@@ -13,7 +13,7 @@ from survcca.pairwise.dominance import Dominance, sums_above, sums_below
 
 def entry_and_exit(times: Sequence[Variable]) -> tuple[Floats, Floats, Bools]:
     """The entries that some times share, the first of their exits, and whether it is an event."""
-    exit_ = np.min([v.values for v in times], axis=0)
+    exit_ = np.minimum.reduce([v.values for v in times])
     event = np.any([(v.observed | v.ruled_out) & (v.values == exit_) for v in times], axis=0)
     assert times[0].entry is not None
     return times[0].entry, exit_, event

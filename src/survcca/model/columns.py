@@ -1,9 +1,11 @@
 """How a plain column enters the model: an indicator as it is, any other as its normal scores."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, Ints, kernel, lazy, ratio
+from survcca._support import Floats, Ints, kernel, ratio
 from survcca.model.scores import ColumnTable
 from survcca.survival.margin import Margin
 from survcca.survival.normal_scores import step_means
@@ -62,7 +64,7 @@ class Column:
     def values(self) -> Floats:
         return self._scores[self._axis.level]
 
-    @lazy
+    @cached_property
     def _score_slopes(self) -> tuple[Floats, Floats]:
         """How the scores below and above each inner cut move with it."""
         masses = np.diff(self._cumulative)

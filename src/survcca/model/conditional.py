@@ -17,12 +17,13 @@ coefficients are the mean of those in its fits with an entry.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, T, lazy, thread_map
+from survcca._support import Floats, thread_map
 from survcca.adjustment.determined import determined_error
 from survcca.adjustment.projection import Projection
 from survcca.data.design import Design
@@ -108,7 +109,7 @@ class ConditionalModel:
 
     # Fitting
 
-    def _each(
+    def _each[T](
         self, fit: Callable[[Any], T], items: Sequence[Any]
     ) -> tuple[dict[Any, T], dict[Any, UndefinedError]]:
         """The fits that exist, and why the others do not. A large sample uses threads."""
@@ -156,7 +157,8 @@ class ConditionalModel:
         unbounded = fit.unbounded
         if (unbounded | fit.confounded)[in_design].any():
             # A curve in the time of a single visit can stand in for h, and needs a firmer hold.
-            precision = (_CAUTIOUS if fit.confounded[in_design].any() else VAGUE) * in_design
+            hold = _CAUTIOUS if fit.confounded[in_design].any() else VAGUE
+            precision = np.where(in_design, hold, 0.0)
             fit = self._single_fit(k, precision)
             unbounded = fit.unbounded
         if (unbounded & ~in_design).any():
@@ -171,7 +173,7 @@ class ConditionalModel:
         both.require_settled()
         return both
 
-    @lazy
+    @cached_property
     def _normal_residuals(self) -> dict[int, Intervals]:
         """The normal scores of each time's errors."""
         return {
@@ -260,7 +262,7 @@ class ConditionalModel:
             moved[self.plain] += sign * covariances / np.sqrt(variances)
         return moved
 
-    @lazy
+    @cached_property
     def unbounded(self) -> dict[int, list[int]]:
         found = {}
         for k, regression in self.regressions.items():
@@ -289,12 +291,12 @@ class ConditionalModel:
 
     # Derivatives
 
-    @lazy
+    @cached_property
     def shaped(self) -> list[int]:
         """The times whose shape is estimated."""
         return [k for k, law in self._laws.items() if law.estimated]
 
-    @lazy
+    @cached_property
     def _means(self) -> Floats:
         return self._slopes @ self._z.T
 

@@ -1,15 +1,13 @@
 """The engine that estimates a matrix by one model."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, lazy, thread_map
+from survcca._support import Floats, thread_map
 from survcca.data.rows import Influence, centred
 from survcca.data.sample import Sample
 from survcca.data.variable import FROM_THE_START
@@ -64,17 +62,17 @@ class UnfitError(UndefinedError):
 class ModelLayout(Layout):
     """A layout whose procedure is a `Model`."""
 
-    @lazy
+    @cached_property
     def times(self) -> list[int]:
         return [k for k, axis in enumerate(self.axes) if axis.variable.is_time]
 
-    @lazy
+    @cached_property
     def n_columns(self) -> int:
         """The plain columns, with one for each covariate or level as in a linear adjustment."""
         sample = self.sample
         return self.size + sample.linear_df - len(self.times)
 
-    @lazy
+    @cached_property
     def shape(self) -> float | None:
         """That of every time's errors, or None if each is estimated.
 
@@ -84,7 +82,7 @@ class ModelLayout(Layout):
             return 0.0
         return cast(Model, self.settings.procedure).shape
 
-    @lazy
+    @cached_property
     def tie_shares(self) -> Floats:
         """For each variable, the chance that two of the sample's subjects tie; zero for a time."""
         margins = self.margins(self.sample.rows.weights)[: self.size]
@@ -143,7 +141,7 @@ class ModelEngine(Engine):
             return ErrorLaw.with_prior(self.prior_shifts.get(k, 0.0))
         return ErrorLaw.given(self.layout.shape)
 
-    @lazy
+    @cached_property
     def _model(self) -> ConditionalModel:
         laws = {k: self._law(k) for k in self.layout.times}
         layout = self.layout
@@ -157,7 +155,7 @@ class ModelEngine(Engine):
     def failures(self) -> Mapping[Entry, UndefinedError]:
         return self._model.failures
 
-    @lazy
+    @cached_property
     def scale(self) -> LatentScale:
         sine = self.procedure.sine
         if sine is None or self.layout.settings.latent:
@@ -177,7 +175,7 @@ class ModelEngine(Engine):
             curves = ImproperCurves(self.margins, size, self._improper, curves, sine.subjects)
         return LatentScale(sine, curves if len(curves.i) else None, reports_ranks=True)
 
-    @lazy
+    @cached_property
     def _improper(self) -> dict[int, ImproperTime]:
         return {
             k: ImproperTime(regression, partial(self._model.time_gradient, k))
@@ -217,7 +215,7 @@ class ModelEngine(Engine):
                 moved = steepened(self.layout.sample.rows, moved, of_shape, secant)
         return moved
 
-    @lazy
+    @cached_property
     def _secants(self) -> dict[int, Floats]:
         """By time, the slope in its shape of its correlation with each axis; see `steepened`."""
 
@@ -263,12 +261,12 @@ class ModelEngine(Engine):
     def regressions(self) -> Mapping[int, Regression]:
         return self._model.regressions
 
-    @lazy
+    @cached_property
     def _shape_influences(self) -> dict[int, Floats]:
         fitted = [k for k in self._model.shaped if k in self._model.regressions]
         return {k: self._centred(self._model.time_gradient(k, by_shape=1.0)) for k in fitted}
 
-    @lazy
+    @cached_property
     def _shapes_by_unit(self) -> Influence:
         return with_priors(self.layout.sample.rows, np.array(list(self._shape_influences.values())))
 
@@ -278,7 +276,7 @@ class ModelEngine(Engine):
             return influence
         return shapes_apart(influence, self._shapes_by_unit, kept=not self.given_shapes)
 
-    @lazy
+    @cached_property
     def shapes(self) -> Mapping[int, Shape]:
         found = {}
         for k, moved in self._shape_influences.items():

@@ -3,15 +3,14 @@
 A time T has h(T) = β′z + ε, with h increasing and unknown, and ε from an `ErrorLaw`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.data.design import Design
 from survcca.engine.algebra import whitening
 from survcca.model.law import ErrorLaw
@@ -83,12 +82,12 @@ class Predictors:
             return by_mean @ self.z
         return np.r_[by_mean @ self.z, np.bincount(self.groups, by_mean, self.n_groups)]
 
-    @lazy
+    @cached_property
     def white(self) -> Floats:
         """``z @ white`` has uncorrelated columns of unit variance, and none that is redundant."""
         return whitening(self.covariance)[0]
 
-    @lazy
+    @cached_property
     def whitened(self) -> Floats:
         return self.z @ self.white
 

@@ -1,7 +1,5 @@
 """The law of a time's error: normal, or log-gamma with a shape that is given or estimated."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

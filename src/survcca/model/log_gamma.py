@@ -52,7 +52,7 @@ Jet = tuple[float, float, float, float, float, float]
 
 def _nodes(largest: float, step: float) -> Floats:
     count = round(largest / step) + _MARGIN
-    return step * np.arange(-count, count + 1)
+    return step * np.arange(-count, count + 1, dtype=np.float64)
 
 
 def _from_root(eta: Floats) -> Floats:

@@ -42,7 +42,7 @@ def _inner_nodes(variance: float) -> Floats:
     """Standard normal nodes for m, close enough to follow both its density and the error's."""
     step = min(0.6, 0.3 / math.sqrt(max(variance, 1e-12)))
     count = math.ceil(_REACH / step)
-    return step * np.arange(-count, count + 1)
+    return step * np.arange(-count, count + 1, dtype=np.float64)
 
 
 def _distribution(

@@ -1,14 +1,13 @@
 """One time's regression on the plain columns, and its coefficients on the scale of normal
 scores."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.data.variable import Variable
 from survcca.engine.engine import RiskGroup
 from survcca.model.fits import Adjoint, Fit, FittedTime, Gradient, Predictors, Time
@@ -38,12 +37,12 @@ class TimeInFit:
     def fitted(self) -> FittedTime:
         return self.fit.fitted[self.side]
 
-    @lazy
+    @cached_property
     def variance(self) -> float:
         """Of β′z."""
         return max(float(self.fitted.beta @ self.predictors.covariances(self.fitted.beta)), 0.0)
 
-    @lazy
+    @cached_property
     def slopes(self) -> Floats:
         """κβ: the coefficients that give the same correlation with normal errors."""
         return scale_factor(self.time.law, self.fitted.shape, self.variance) * self.fitted.beta
@@ -55,7 +54,7 @@ class TimeInFit:
         scores = marginal_scores(self.time.law, fitted.shape, self.variance, fitted.edges)
         return scores * np.sqrt(1 + self.slopes @ self.predictors.covariances(self.slopes))
 
-    @lazy
+    @cached_property
     def _top_scores(self) -> Floats:
         """The normal score of each row's error at the end of the last step, and its derivatives."""
         fitted = self.fitted
@@ -78,7 +77,7 @@ class TimeInFit:
         by_weight = factor * (ndtr(score) - self.incidence) / self.time.margin.weights.sum()
         return Gradient(by_weight, [(by_mean, self.fitted.beta)])
 
-    @lazy
+    @cached_property
     def _rescaling(self) -> Rescaling:
         return rescaling(self.time.law, self.fitted.shape, self.variance)
 

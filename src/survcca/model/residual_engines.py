@@ -1,13 +1,12 @@
 """Pair measures that take a design out by regressing each variable on it first."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.adjustment.projection import Projection
 from survcca.adjustment.settle import count_events
 from survcca.data.sample import Sample
@@ -34,7 +33,7 @@ from survcca.survival.tails import safe_horizons
 
 @dataclass(frozen=True, eq=False)
 class ResidualLayout(PairLayout):
-    @lazy
+    @cached_property
     def of_residuals(self) -> PairLayout:
         """The same measure of the residuals, with no design.
 
@@ -72,11 +71,11 @@ class ResidualEngine(PairEngine):
     def lay_out(cls, sample: Sample, settings: Settings) -> ResidualLayout:
         return ResidualLayout.of(sample, settings)
 
-    @lazy
+    @cached_property
     def pairs(self) -> Pairs:
         return Pairs(self.layout.of_residuals, self.weights, self.original)
 
-    @lazy
+    @cached_property
     def margins(self) -> list[Margin]:
         return self.layout.margins(self.weights)
 
@@ -120,7 +119,7 @@ class ProbitPairs(Pairs):
     the polychoric correlation given the covariates.
     """
 
-    @lazy
+    @cached_property
     def _known(self) -> dict[int, Transformation]:
         return {}
 
@@ -160,7 +159,7 @@ class ProbitPairs(Pairs):
 class CopulaEngine(PairEngine):
     """The normal copula, given a design."""
 
-    @lazy
+    @cached_property
     def pairs(self) -> ProbitPairs:
         return ProbitPairs(self.layout, self.weights, self.original)
 

@@ -13,14 +13,13 @@ Newton's method runs where nothing but the shapes is bounded. Its parameters are
 - each time's coefficients of the whitened columns.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.engine.algebra import whitening
 from survcca.errors import UndefinedError
 from survcca.model.fits import Adjoint, FittedTime, Gradient, Predictors, Time
@@ -235,7 +234,7 @@ class Sieve:
             log_likelihood = reached
         return at, information, settled
 
-    @lazy
+    @cached_property
     def fitted(self) -> list[FittedTime]:
         parts = self._split(self._at)
         found = []
@@ -267,7 +266,7 @@ class Sieve:
         held |= _parting(margin, predictors.z) & (precision == 0)
         return held | predictors.unbounded_columns(self._beta_information[1], self._settled)
 
-    @lazy
+    @cached_property
     def _beta_information(self) -> tuple[Floats, Floats]:
         """The information on β if h were known, and what estimating h leaves of it."""
         of_h = slice(self._offsets[-1] + 1)
@@ -302,7 +301,7 @@ class Sieve:
         entry[self._subject[n:]] = low[n:]
         return Intervals(low[:n], high[:n], point[:n]), entry
 
-    @lazy
+    @cached_property
     def residuals(self) -> Intervals:
         return self.errors(0)[0]
 

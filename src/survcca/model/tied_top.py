@@ -9,16 +9,15 @@ with G that of the error. Everything here is a sum over a grid of w, by the midp
 the model only where events are seen, so it hardly depends on the shape once b has been fitted.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.model.implied import rank_covariance
 from survcca.model.law import ErrorLaw
 from survcca.model.normal_scale import scale_factor
@@ -60,7 +59,7 @@ class TiedTop:
                 break
         return replace(self, slope=slope)
 
-    @lazy
+    @cached_property
     def _scores(self) -> Floats:
         z = step_means(self.ends)
         return z / np.sqrt(np.diff(self.ends) @ z**2)
@@ -70,7 +69,7 @@ class TiedTop:
         errors = values - self.slope * self._scores[:, None]
         return ndtr(self.law.normal_scores(errors, self.shape)[0])
 
-    @lazy
+    @cached_property
     def _distributions(self) -> Floats:
         """A on the grid, from zero up to the top."""
         masses = np.diff(self.ends)

@@ -15,11 +15,12 @@ gradients (Hestenes and Stiefel 1952), at O(n p) a round however many groups the
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel, lazy
+from survcca._support import Bools, Floats, Ints, kernel
 from survcca.engine.engine import no_spread
 from survcca.model.fits import Adjoint, FittedTime, Gradient, Predictors, Time
 from survcca.model.law import ErrorLaw, shape_prior
@@ -354,7 +355,7 @@ def _newton(data: _Data, at: _Vector, terms: Floats) -> tuple[_Vector, _Informat
         waits = data.law.estimated and number < 2
         step = _solve(data, at.shape, terms, info, score, 0.0 if waits else _LONGEST_SHAPE_STEP)
         promise = (step.edges * score.edges).sum() + (step.beta * score.beta).sum()
-        settled = promise + step.shape * score.shape < _SETTLED and not waits
+        settled = bool(promise + step.shape * score.shape < _SETTLED) and not waits
         share = 1.0
         while True:
             tried = _Vector(
@@ -431,7 +432,7 @@ class Transformation:
     def require_settled(self) -> None:
         """Steps that did not settle have shown up as `unbounded` columns."""
 
-    @lazy
+    @cached_property
     def residuals(self) -> Intervals:
         """An untied event is the point in the middle of its step."""
         means = _means(self._data, self._at.beta)

@@ -5,8 +5,6 @@ is all that lies above it, a tied value is the step that it covers, and an untie
 single point at the middle of its step. The correlation maximises their likelihood.
 """
 
-from __future__ import annotations
-
 from survcca._support import Floats
 from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread

@@ -1,13 +1,12 @@
 """The engine that estimates a matrix pair by pair."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.data.sample import Sample
 from survcca.engine.engine import Description, Engine, Linked
 from survcca.engine.layout import Layout
@@ -86,7 +85,7 @@ class PairEngine(Engine):
     def _measure(self) -> Measure:
         return self.layout.measure
 
-    @lazy
+    @cached_property
     def pairs(self) -> Pairs:
         known = None
         if self.unmoved is not None:
@@ -113,7 +112,7 @@ class PairEngine(Engine):
     def failures(self) -> Mapping[Entry, UndefinedError]:
         return self.pairs.estimates.failures
 
-    @lazy
+    @cached_property
     def scale(self) -> LatentScale:
         return latent_scale(self.pairs)
 
@@ -191,7 +190,7 @@ class PairEngine(Engine):
     def has_units(self) -> bool:
         return self._measure.moments is not None
 
-    @lazy
+    @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         """Each variable's mean and standard deviation, for a measure that has them."""
         assert self._measure.moments is not None
@@ -214,7 +213,7 @@ class PairEngine(Engine):
 
     def score_tables(self) -> Tables:
         if self.has_units:
-            return {(): list(map(MomentTable.of, self.margins, *self._moments))}
+            return {(): list(map(MomentTable.of, self.margins, *self._moments, strict=True))}
         keys = list(self.layout.strata) if self.layout.by else [()]
         return {
             key: [RankTable.of(margin.exact) for margin in part.margins]

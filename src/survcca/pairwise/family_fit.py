@@ -5,12 +5,13 @@ or on a rectangle. That is its log likelihood less that under independence (Shih
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.errors import UndefinedError
 from survcca.pairwise.families import STRONGEST, Archimedean
 from survcca.survival.normal_scores import Intervals
@@ -31,7 +32,7 @@ class _Side(NamedTuple):
     point: Bools
 
     @classmethod
-    def of(cls, scores: Intervals, point: Bools) -> "_Side":
+    def of(cls, scores: Intervals, point: Bools) -> _Side:
         low = np.clip(scores.low, -_FAR, _FAR)
         middle = np.where(scores.point, low, (low + np.clip(scores.high, -_FAR, _FAR)) / 2)
         start = np.where(point, ndtr(-middle), ndtr(-np.minimum(scores.low, _FAR)))
@@ -108,7 +109,7 @@ class Cells:
         found[self._exact.rows] = family.log_density(self._exact.u, self._exact.v, theta)
         return found
 
-    def moved(self, end: int, step: float) -> "Cells":
+    def moved(self, end: int, step: float) -> Cells:
         """With one of the four ends moved: the low and the high of x, and then those of y."""
         ends = [self.x.low, self.x.high, self.y.low, self.y.high]
         ends[end] = ends[end] + step
@@ -139,7 +140,7 @@ class FamilyFit:
     def _log_likelihood(self, strength: float) -> float:
         return float(self._weights @ self.log_ratios(strength))
 
-    @lazy
+    @cached_property
     def rough_strength(self) -> float:
         """To three decimals, by Brent's method. That is enough to compare likelihoods."""
         from scipy.optimize import minimize_scalar
@@ -160,7 +161,7 @@ class FamilyFit:
         """The nearest strength about which differences stay within the family."""
         return max(strength, self._family.weakest + 2 * _STEP)
 
-    @lazy
+    @cached_property
     def strength(self) -> float:
         """To full precision, by two steps of Newton's method."""
         if abs(self._log_likelihood(0.5)) < 1e-10:

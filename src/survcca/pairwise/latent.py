@@ -1,7 +1,5 @@
 """The latent scale of a rank correlation: the sine, and the curves that replace it under ties."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass

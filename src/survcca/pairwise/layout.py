@@ -1,14 +1,13 @@
 """What the pairwise engine settles once for all resamples: strata, and which pairs go together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar, cast
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.adjustment.projection import Projection
 from survcca.data.sample import Sample
 from survcca.engine.layout import Layout, cut_axes
@@ -19,8 +18,6 @@ from survcca.pairwise.measure import Measure
 from survcca.pairwise.routes import discrete_covariates, route_of
 from survcca.survival.censoring import SharedCensoring, looks_shared
 from survcca.survival.margin import Columns
-
-Self = TypeVar("Self", bound="PairLayout")
 
 
 @dataclass
@@ -57,11 +54,11 @@ class PairLayout(Layout):
     def measure(self) -> Measure:
         return cast(Measure, self.settings.procedure)
 
-    @lazy
+    @cached_property
     def settled(self) -> Settled:
         return Settled()
 
-    @lazy
+    @cached_property
     def strata(self) -> dict[tuple[float, ...], tuple[Ints, PairLayout]]:
         """By the covariates' values: the rows of each stratum, and its own layout."""
         sample = self.sample
@@ -83,14 +80,14 @@ class PairLayout(Layout):
             found[tuple(key)] = rows, PairLayout(inside, self.settings, axes)
         return found
 
-    @lazy
+    @cached_property
     def leverages(self) -> Floats:
         """Of each row's subjects in the design. They belong to the sample, and a resample keeps
         them."""
         rows = self.sample.rows
         return rows.weigh(Projection.on(self.design, rows.weights).leverages)
 
-    @lazy
+    @cached_property
     def plain(self) -> Ints:
         """The variables whose matrix comes in one piece: nothing censored and nothing missing."""
         if self.measure.speed.classical is None or self.by:
@@ -98,11 +95,11 @@ class PairLayout(Layout):
         whole = [not axis.censored and axis.variable.complete for axis in self.axes]
         return np.flatnonzero(np.array(whole))
 
-    @lazy
+    @cached_property
     def columns(self) -> Columns:
         return Columns([self.axes[k] for k in self.plain])
 
-    @lazy
+    @cached_property
     def blocks(self) -> tuple[list[int], list[int]]:
         """The censored times and the plain columns that `Speed.against` takes."""
         if self.measure.speed.against is None or self.route is not None or not self.censored:
@@ -111,7 +108,7 @@ class PairLayout(Layout):
         times = [k for k, axis in enumerate(self.axes) if axis.censored and axis.variable.complete]
         return (times, columns) if times and columns else ([], [])
 
-    @lazy
+    @cached_property
     def codes(self) -> Ints:
         """The `rank_codes` of the plain columns in `blocks`."""
         columns = self.blocks[1]
@@ -124,7 +121,7 @@ class PairLayout(Layout):
             return self.codes
         return Layout.rank_codes(self, positions)
 
-    @lazy
+    @cached_property
     def _others(self) -> Bools:
         """The pairs (i < j) that are not both `plain`."""
         other = np.ones(len(self.axes), bool)
@@ -133,11 +130,11 @@ class PairLayout(Layout):
             return np.zeros((0, 0), bool)
         return np.triu(other | other[:, None], 1)
 
-    @lazy
+    @cached_property
     def n_others(self) -> int:
         return int(np.count_nonzero(self._others))
 
-    @lazy
+    @cached_property
     def single_pairs(self) -> list[Entry]:
         """The pairs that are estimated one at a time."""
         times, columns = self.blocks
@@ -147,7 +144,7 @@ class PairLayout(Layout):
         i, j = np.nonzero(single)
         return list(zip(i.tolist(), j.tolist(), strict=True))
 
-    @lazy
+    @cached_property
     def other_steps(self) -> float:
         """The size of the job for the pairs that are not both `plain`."""
         speed = self.measure.speed

@@ -1,16 +1,14 @@
 """A measure of every two variables under case weights, and its derivative in those weights."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, T, lazy, spans, thread_map
+from survcca._support import Floats, Ints, spans, thread_map
 from survcca.data.rows import centred
 from survcca.engine.engine import no_spread
 from survcca.engine.scale import Entry
@@ -46,7 +44,7 @@ class Pairs:
     original: bool = False
     known: Floats | None = None
 
-    @lazy
+    @cached_property
     def margins(self) -> list[Margin]:
         return self.layout.margins(self.weights, self.original)
 
@@ -70,7 +68,7 @@ class Pairs:
         """The strata, with their rows."""
         return [(slice(None), self)]
 
-    @lazy
+    @cached_property
     def _ties(self) -> dict[int, Ties]:
         return {}
 
@@ -87,7 +85,7 @@ class Pairs:
             self._ties[i] = ties
         return ties
 
-    @lazy
+    @cached_property
     def estimates(self) -> PairEstimates:
         raw, failures = self._plain_block()
         entries = self.layout.single_pairs + self._fill_blocks(raw)
@@ -176,7 +174,7 @@ class Pairs:
             self._kept[entry] = found
         return found.value, found.gradient is not None
 
-    @lazy
+    @cached_property
     def _kept(self) -> dict[Entry, PairValue]:
         """A single pair's estimate, whose sweep its gradient needs again."""
         return {}
@@ -184,7 +182,7 @@ class Pairs:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kept"}
 
-    def _map(self, task: Callable[[Any], T], items: Sequence[Any], threads: bool) -> list[T]:
+    def _map[T](self, task: Callable[[Any], T], items: Sequence[Any], threads: bool) -> list[T]:
         """A fit's pairs go to any cluster that joblib has been given; a resample's stay with it."""
         if self.original and len(items) > 2 and on_cluster():
             return spread(task, items)

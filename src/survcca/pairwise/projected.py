@@ -11,14 +11,13 @@ where h is each row's leverage, and the last covariance is that of the true scor
 the Kaplan–Meier curve of one time, or from the joint surface of two.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import EMPTY, SINGULAR, Floats, lazy
+from survcca._support import EMPTY, SINGULAR, Floats
 from survcca.adjustment.determined import determined_error
 from survcca.adjustment.projection import Projection
 from survcca.engine.engine import no_spread
@@ -104,7 +103,7 @@ def _true_covariance(rho: PairValue, a: PseudoValues, b: PseudoValues) -> _Momen
 class _OnDesign(Pairs):
     """What the two measures share: the matrix of the uncensored variables, in one piece."""
 
-    @lazy
+    @cached_property
     def projection(self) -> Projection:
         return Projection.on(self.layout.design, self.weights)
 
@@ -138,7 +137,7 @@ class PartialSpearman(_OnDesign):
     def _plain_scores(self) -> Floats:
         return mid_ranks(self.layout.columns.levels, self.weights)
 
-    @lazy
+    @cached_property
     def _known(self) -> dict[int, _Scores]:
         return {}
 

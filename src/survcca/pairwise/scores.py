@@ -1,7 +1,5 @@
 """Tables that place any value, censored or not, on the scale of a margin."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -10,14 +10,13 @@ were followed to the event, K(tᵢ)², with K as in competing/clock.py. For a su
 competing event, Wolbers' (2014) is divided by K(tᵢ) K(tⱼ).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, ascending, lazy, ratio
+from survcca._support import EMPTY, Bools, Floats, Ints, ascending, ratio
 from survcca.competing.clock import Clock, Reach
 from survcca.errors import UndefinedError
 from survcca.pairwise.dominance import sums_above, sums_below
@@ -40,11 +39,11 @@ class _Pairs:
     powers: tuple[int, int]
     sign: int = 1
 
-    @lazy
+    @cached_property
     def rising(self) -> Ints:
         return ascending(self.key, int(self.key.max()) + 1)
 
-    @lazy
+    @cached_property
     def falling(self) -> Ints:
         return self.rising[::-1].copy()
 
@@ -66,11 +65,11 @@ class Comparable:
     levels: Sequence[Ints]
     weighted: bool
 
-    @lazy
+    @cached_property
     def clock(self) -> Clock:
         return Clock.of([self.time.variable])
 
-    @lazy
+    @cached_property
     def kinds(self) -> list[_Pairs]:
         """Those in which j leaves later, less those in which it enters later too; and those in
         which it was ruled out before."""

@@ -6,11 +6,12 @@ not vary so adds nothing to the numerator.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, lazy
+from survcca._support import EMPTY, Floats, Ints
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Route
 from survcca.pairwise.layout import PairLayout
@@ -62,7 +63,7 @@ class PairInStrata:
 class StratifiedPairs(Pairs):
     """The estimates within strata, pooled."""
 
-    @lazy
+    @cached_property
     def parts(self) -> list[tuple[Ints | slice, Pairs]]:
         strata = self.layout.strata.values()
         return [(rows, Pairs(layout, self.weights[rows])) for rows, layout in strata]

@@ -9,11 +9,12 @@ known exactly, so what it lacks there is added in the shape of the arcsine's own
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, Ints, dot, kernel, lazy, spans, thread_map
+from survcca._support import Floats, Ints, dot, kernel, spans, thread_map
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Margin
 from survcca.survival.normal import density_over
@@ -99,11 +100,11 @@ class Ties:
         kept = self.kept(_MOST_CUTS)
         return kept, *_hermite(self.cuts[kept], ndtri(self.cuts[kept]))
 
-    @lazy
+    @cached_property
     def _for_gradients(self) -> tuple[Ints, Floats, Floats]:
         return self._integrals()
 
-    @lazy
+    @cached_property
     def terms(self) -> Floats:
         integrals = self._integrals()[2]
         products = integrals[1:].T @ integrals[:-1]

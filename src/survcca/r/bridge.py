@@ -134,7 +134,7 @@ def _seeded(seed: int | None) -> Iterator[None]:
         yield
         return
     workspace, name = _start().globalenv, ".Random.seed"
-    before = workspace[name] if name in workspace else None  # noqa: SIM401  (it is no dict)
+    before = workspace[name] if name in workspace else None
     _run("base::set.seed", seed)
     try:
         yield

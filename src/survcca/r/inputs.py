@@ -53,7 +53,7 @@ def positive(values: Floats) -> Floats:
     """
     distinct, ranks = np.unique(values, return_inverse=True)
     exact = all(float(f"{value:.15g}") == value for value in distinct)
-    return values if distinct[0] > 0 and exact else ranks + 1.0
+    return values if distinct[0] > 0 and exact else ranks.astype(np.float64) + 1
 
 
 def allow_surfaces(cells: float, largest: float, package: str) -> None:

@@ -24,7 +24,7 @@ def dabrowska(r: R, result: BivariateSurvival) -> Iterator[Quantity | str]:
     function, ours = "survSpearman::survDabrowska", result.surface()
     times = inputs.positive(x.values), inputs.positive(y.values)
     theirs = r.call(function, *times, x.observed, y.observed, keep=["DabrowskaEst"])["DabrowskaEst"]
-    at = np.ix_(*map(np.searchsorted, grids, ours.axes))
+    at = np.ix_(*map(np.searchsorted, grids, ours.axes, strict=True))
     yield Quantity.of("surface", function, ours, theirs[at])
 
 

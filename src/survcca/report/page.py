@@ -103,7 +103,7 @@ def _seeds(calls: str) -> str:
     """The seeds in some lines of calls, in their order."""
     try:
         nodes = [node for node in ast.walk(ast.parse(calls)) if isinstance(node, ast.keyword)]
-    except (SyntaxError, ValueError):
+    except SyntaxError, ValueError:
         return "see the call"
     seeds = sorted(
         (node.lineno, node.col_offset, ast.unparse(node.value))

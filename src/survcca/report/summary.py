@@ -1,7 +1,5 @@
 """A report as a statsmodels `Summary`. Importing this module loads statsmodels."""
 
-from __future__ import annotations
-
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 

@@ -90,7 +90,9 @@ def fit_endpoint(time: Axis, scores: Floats, sample: Sample) -> Endpoint:
     kept = np.arange(len(steps.times))
     if len(kept) > _MOST_TIMES:  # closer at the ends, where h is steep or the events are few
         shares = (1 - np.cos(np.linspace(0, np.pi, _MOST_TIMES))) / 2
-        kept = np.unique(weighted_quantiles(1.0 * kept, events + 1e-9, shares)).astype(np.int64)
+        kept = np.unique(weighted_quantiles(kept.astype(np.float64), events + 1e-9, shares)).astype(
+            np.int64
+        )
     heights = np.clip(fitted.edges[fitted.position[kept + 1]], -_FAR, _FAR)
     variable = time.variable
     assert isinstance(variable.spec, Censored)

@@ -1,7 +1,5 @@
 """`RiskScore`, and `load_score`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass

@@ -190,7 +190,7 @@ def read(path: str | os.PathLike[str]) -> Tables:
         document = json.loads(Path(path).expanduser().read_bytes(), object_pairs_hook=_once_each)
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}. Check its name.") from None
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         raise DataError(f"File {name} is cut short, or is not JSON. {again}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"File {name} is not a saved risk score. Give one that save() wrote.")
@@ -204,5 +204,5 @@ def read(path: str | os.PathLike[str]) -> Tables:
         if document["sha256"] != _checksum(document):
             raise ValueError
         return _tables(document)
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+    except ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError:
         raise DataError(f"File {name} was changed after it was saved. {again}") from None

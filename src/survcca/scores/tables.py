@@ -1,7 +1,5 @@
 """The lookup tables that a risk score is made of. None holds a subject's row."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,16 +1,15 @@
 """How a risk score does in new subjects: concordance, calibration, and survival by risk group."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from survcca._support import EMPTY, Bools, Floats, Ints, lazy, ratio, weighted_quantiles
+from survcca._support import EMPTY, Bools, Floats, Ints, ratio, weighted_quantiles
 from survcca.association.concordance import OUTCOMES, Concordance, concordance_of
 from survcca.competing.causes import competing_notes
 from survcca.data.check import check_frame
@@ -65,11 +64,11 @@ class Followed:
     def scores(self) -> Floats:
         return self.sample.variables[0].values
 
-    @lazy
+    @cached_property
     def axis(self) -> Axis:
         return Axis(self.sample.variables[1])
 
-    @lazy
+    @cached_property
     def groups(self) -> dict[str, Bools]:
         """The rows of each risk group that has any."""
         number = np.searchsorted(self.cuts, self.scores)
@@ -128,7 +127,7 @@ class Followed:
             "high": ends[1] * has_interval,
         }
 
-    @lazy
+    @cached_property
     def bands(self) -> list[Bools]:
         """The rows of up to ten bands of rising score, each with some events."""
         rows = self.sample.rows

@@ -1,13 +1,12 @@
 """Two margins together, and the inverse probabilities that their values escape censoring."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, count_up_to, lazy, ratio
+from survcca._support import Bools, Floats, Ints, count_up_to, ratio
 from survcca.data.times import just_after
 from survcca.data.variable import Variable
 from survcca.survival.curve import Curve, Steps
@@ -83,18 +82,18 @@ class SharedCensoring:
     x: Axis
     y: Axis
 
-    @lazy
+    @cached_property
     def steps(self) -> Steps:
         later = np.maximum(self.x.values, self.y.values)
         return Steps.of_censoring(later, ~(self.x.known & self.y.known))
 
-    @lazy
+    @cached_property
     def positions(self) -> tuple[Ints, Ints]:
         """How many censoring times lie strictly before each x, and before each y."""
         times = self.steps.times
         return np.searchsorted(times, self.x.values), np.searchsorted(times, self.y.values)
 
-    @lazy
+    @cached_property
     def keys(self) -> tuple[Ints, Ints]:
         """`Axis.key` of both axes, on one scale."""
         level = np.unique(np.concatenate([self.x.values, self.y.values]), return_inverse=True)[1]
@@ -144,7 +143,7 @@ class Pair:
     def weights(self) -> Floats:
         return self.x.weights
 
-    @lazy
+    @cached_property
     def shared_curve(self) -> Curve:
         assert self.shared is not None
         return Curve(self.shared.steps, self.weights, self.x.original)

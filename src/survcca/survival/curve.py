@@ -1,9 +1,8 @@
 """The product-limit curve, and its derivative in the case weights."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from survcca._support import (
     ascending,
     count_up_to,
     kernel,
-    lazy,
     ratio,
     suffix_sums,
 )
@@ -72,13 +70,13 @@ class Steps:
         """With any competing event taken for a censoring."""
         return self if self.first_event is None else replace(self, first_event=None, scores=None)
 
-    @lazy
+    @cached_property
     def among_first_events(self) -> Ints:
         """For each of the times, how many times of a `first_event` come before it."""
         assert self.first_event is not None
         return np.searchsorted(self.first_event.times, self.times)
 
-    @lazy
+    @cached_property
     def lower(self) -> Ints:
         """How many of the times each row is known to outlast."""
         return self.code - self.event if self.first is None else self.first
@@ -95,22 +93,22 @@ class Steps:
         times = np.unique(values[censored])
         return cls(times, count_up_to(times, np.nextafter(values, -np.inf)) + censored, censored)
 
-    @lazy
+    @cached_property
     def true_ties(self) -> Floats | float:
         """What each of a curve's squared `masses` counts for among the ties."""
         return 1.0 if self.tied is None else np.append(self.tied, 1.0)
 
-    @lazy
+    @cached_property
     def order(self) -> Ints:
         """The rows by increasing code."""
         return ascending(self.code, len(self.times) + 1)
 
-    @lazy
+    @cached_property
     def cell(self) -> Ints:
         """Twice the code, and one more for an event."""
         return 2 * self.code + self.event
 
-    @lazy
+    @cached_property
     def starts(self) -> Ints:
         """The rows with code u are ``order[starts[u]:starts[u + 1]]``."""
         sizes = np.bincount(self.code, minlength=len(self.times) + 1)

@@ -1,13 +1,12 @@
 """Cumulative incidence of an event that another can pre-empt, alone and in pairs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, kernel, lazy, ratio
+from survcca._support import Bools, Floats, kernel, ratio
 from survcca.data.times import just_after
 from survcca.data.variable import Variable
 from survcca.survival import sweep
@@ -39,7 +38,7 @@ class FirstEvent:
         spec, values, ended = self.variable.spec, self.variable.values, self.variable.observed
         return FirstEvent(Variable.time(spec, values, ended & by_then), self.own & by_then)
 
-    @lazy
+    @cached_property
     def axis(self) -> Axis:
         return Axis(self.variable)
 

@@ -1,13 +1,12 @@
 """One variable prepared for the kernels: sorted once, then weighted any number of times."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel, lazy, spans, thread_map
+from survcca._support import Bools, Floats, Ints, kernel, spans, thread_map
 from survcca.data.times import just_after
 from survcca.data.variable import FROM_THE_START, Variable
 from survcca.survival.curve import Curve, Steps
@@ -41,14 +40,14 @@ class Axis:
     def is_coarse(self) -> bool:
         return self.grid is not None and self.steps.tied is not None
 
-    @lazy
+    @cached_property
     def _grids(self) -> list[Steps]:
         assert self.grid is not None
         size, counts = self.fineness * bin_count(len(self.grid)), self.grid * self.variable.present
         sizes = (size, size // 2) if self.variable.is_time else (size,)
         return grid_steps(self.values, self.known & ~self.beyond, counts, *sizes)
 
-    @lazy
+    @cached_property
     def halved(self) -> Axis:
         """Of a coarse time: on half as many bins."""
         return self.with_steps(self._grids[-1])
@@ -58,7 +57,7 @@ class Axis:
         vars(axis).update(steps=steps, censored=self.censored)
         return axis
 
-    @lazy
+    @cached_property
     def _filled(self) -> Variable:
         present = self.variable.present
         if self.variable.complete:
@@ -72,23 +71,23 @@ class Axis:
     def has_entered(self, time: float) -> Bools | bool:
         return self.variable.entry is None or self.variable.entry < time
 
-    @lazy
+    @cached_property
     def beyond(self) -> Bools:
         return reaches_horizon(self._filled.values, self.horizon)
 
-    @lazy
+    @cached_property
     def values(self) -> Floats:
         """The smaller of each value and the horizon."""
         values = self._filled.values
         return values if self.horizon == np.inf else np.where(self.beyond, self.horizon, values)
 
-    @lazy
+    @cached_property
     def known(self) -> Bools:
         """Which of `values` are not censored."""
         observed = self._filled.observed
         return observed if self.horizon == np.inf else observed | self.beyond
 
-    @lazy
+    @cached_property
     def censored(self) -> bool:
         return self.variable.is_time and int(np.count_nonzero(self.known)) < len(self.known)
 
@@ -102,7 +101,7 @@ class Axis:
         """Whether it is a time, or is cut like one."""
         return not self.is_plain
 
-    @lazy
+    @cached_property
     def negated(self) -> Axis:
         """Of a plain axis."""
         axis = replace(self, variable=self.variable.mapped(np.negative))
@@ -114,22 +113,22 @@ class Axis:
         flipped = None if tied is None else tied[::-1].copy()
         return axis.with_steps(Steps(-times[::-1], len(times) + 1 - code, event, tied=flipped))
 
-    @lazy
+    @cached_property
     def level(self) -> Ints:
         """Dense ranks from 0."""
         return np.unique(self.values, return_inverse=True)[1]
 
-    @lazy
+    @cached_property
     def order(self) -> Ints:
         """The rows by increasing value."""
         return np.argsort(self.level)
 
-    @lazy
+    @cached_property
     def key(self) -> Ints:
         """Ranks that put a censored time just after the events that it ties with."""
         return 2 * self.level + ~self.known
 
-    @lazy
+    @cached_property
     def steps(self) -> Steps:
         """The event times below the horizon."""
         if self.grid is not None:
@@ -147,14 +146,14 @@ class Axis:
         entry = None if variable.entry is None else np.minimum(variable.entry, self.values)
         return Steps.of(self.values, high, entry)
 
-    @lazy
+    @cached_property
     def ruled_out(self) -> Bools:
         """The rows whose follow-up a competing event ends, short of the horizon."""
         if not self.variable.competes:
             return np.zeros(len(self.variable.low), bool)
         return self._filled.ruled_out & ~self.beyond
 
-    @lazy
+    @cached_property
     def first_event(self) -> Axis:
         """The time to the event or to a competing one."""
         return Axis(self.variable.first_event, self.horizon) if self.variable.competes else self
@@ -169,12 +168,12 @@ class Axis:
         """Whether censoring or delayed entry hides anything of it."""
         return self.censored or self.delayed
 
-    @lazy
+    @cached_property
     def lost(self) -> Bools:
         """The rows whose follow-up ends, short of the horizon, without any event."""
         return ~self.known & ~self.steps.event & ~self.ruled_out
 
-    @lazy
+    @cached_property
     def censoring_steps(self) -> Steps:
         if self.grid is None:
             return Steps.of_censoring(self.values, ~self.known & ~self.ruled_out)
@@ -198,7 +197,7 @@ class Columns:
 
     axes: Sequence[Axis]
 
-    @lazy
+    @cached_property
     def _ranked(self) -> tuple[Ints, Ints]:
         values = np.array([axis.values for axis in self.axes])
         levels, orders = np.empty((2, *values.shape), np.int64)
@@ -232,41 +231,41 @@ class Margin:
     counts: Floats
     original: bool = False
 
-    @lazy
+    @cached_property
     def curve(self) -> Curve:
         """The Kaplan–Meier curve of the variable."""
         return Curve(self.axis.steps, self.weights, self.original and self.axis.censored)
 
-    @lazy
+    @cached_property
     def negated(self) -> Margin:
         return Margin(self.axis.negated, self.weights, self.counts)
 
-    @lazy
+    @cached_property
     def halved(self) -> Margin:
         if not (self.axis.is_coarse and self.axis.variable.is_time):
             return self
         return Margin(self.axis.halved, self.weights, self.counts)
 
-    @lazy
+    @cached_property
     def refined(self) -> Margin:
         return Margin(replace(self.axis, fineness=4), self.weights, self.counts)
 
-    @lazy
+    @cached_property
     def exact(self) -> Margin:
         """Off any grid."""
         return replace(self, axis=replace(self.axis, grid=None)) if self.axis.is_coarse else self
 
-    @lazy
+    @cached_property
     def normal_scores(self) -> StepIntervals:
         """Each row's interval of normal scores under the `curve`."""
         return StepIntervals(self.curve, self.untied)
 
-    @lazy
+    @cached_property
     def censoring(self) -> Curve:
         """The Kaplan–Meier curve of its censoring time."""
         return Curve(self.axis.censoring_steps, self.weights, self.original)
 
-    @lazy
+    @cached_property
     def untied(self) -> Bools:
         """The events that share their time with no other in the sample. Repeats do not count."""
         steps = self.axis.steps

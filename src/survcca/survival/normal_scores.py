@@ -5,12 +5,13 @@ A curve cuts the line into one interval for each of its steps. A value is then t
 value), or the mean over its interval (`step_means`, `tail_means` and `interval_means`).
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import EMPTY, Bools, Floats, Ints, kernel, lazy, ratio
+from survcca._support import EMPTY, Bools, Floats, Ints, kernel, ratio
 from survcca.survival.curve import Curve
 from survcca.survival.normal import density_over, log_between, normal_density
 
@@ -24,7 +25,7 @@ class Intervals(NamedTuple):
     high: Floats
     point: Bools
 
-    def take(self, rows: Ints) -> "Intervals":
+    def take(self, rows: Ints) -> Intervals:
         return Intervals(self.low[rows], self.high[rows], self.point[rows])
 
 
@@ -99,13 +100,13 @@ class StepIntervals:
         high = cut_scores(np.where(untied, middle, after))
         self.intervals = Intervals(low, high, untied)
 
-    @lazy
+    @cached_property
     def stretched(self) -> Floats:
         """Scores whose products with another margin's sum to about the two's correlation."""
         weights = self._curve.weights
         means = np.nan_to_num(interval_means(self.intervals.low, self.intervals.high))
         means = np.where(weights > 0, means, 0.0)
-        return means * np.sqrt(weights * weights.sum()) / max(weights @ means**2, EMPTY)
+        return means * np.sqrt(weights * weights.sum()) / max(float(weights @ means**2), EMPTY)
 
     def gradient(self, by_low: Floats, by_high: Floats) -> Floats:
         """From a value's derivatives in the intervals' ends, its derivative in each weight."""

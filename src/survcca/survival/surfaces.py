@@ -6,13 +6,13 @@ last row and column for all that is left over.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Protocol
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, lazy, ratio, suffix_sums
+from survcca._support import EMPTY, Floats, Ints, ratio, suffix_sums
 from survcca.limits import require_memory
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
@@ -110,7 +110,7 @@ class Dabrowska:
         by_row, by_column = self._products(_increments(f), _increments(g))
         return _drops(by_row), _drops(by_column)
 
-    @lazy
+    @cached_property
     def _determinants(self) -> tuple[Floats, Floats]:
         by_row, by_column = np.zeros(self.shape[0]), np.zeros(self.shape[1])
         sweep.determinants(*self.start(), by_row, by_column)
@@ -154,7 +154,7 @@ class Streamed:
         self._pair, self._make = pair, partial(blocks, pair)
         self.shape = len(pair.x.curve.survival), len(pair.y.curve.survival)
 
-    @lazy
+    @cached_property
     def _small(self) -> list[Floats] | None:
         return list(self._make()) if self.shape[0] * self.shape[1] <= _BLOCK_CELLS else None
 
@@ -231,7 +231,10 @@ def lin_ying(pair: Pair) -> Iterator[Floats]:
     """Lin and Ying (1993): the share seen to outlast (s, t), over the chance of such follow-up."""
     x, y, shared = pair.x.curve, pair.y.curve, pair.shared is not None
     curves = [pair.shared_curve] * 2 if shared else [pair.x.censoring, pair.y.censoring]
-    by_x, by_y, both = *map(_just_before, curves, (x, y)), np.minimum if shared else np.multiply
+    by_x, by_y, both = (
+        *map(_just_before, curves, (x, y), strict=True),
+        np.minimum if shared else np.multiply,
+    )
 
     def make(run: slice) -> Floats:
         seen = _from_there(_table(pair, run, x.steps.lower, y.steps.lower, pair.weights))

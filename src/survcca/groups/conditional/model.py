@@ -10,14 +10,13 @@ estimates, so its variance follows from theirs. A curve that is such a spline ha
 at the ends of the range either.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from survcca._support import Floats, Ints, lazy, weighted_quantiles
+from survcca._support import Floats, Ints, weighted_quantiles
 from survcca.adjustment.flexible import natural_spline
 from survcca.association.pairwise import entry_estimates
 from survcca.data.sample import Sample
@@ -47,7 +46,7 @@ class Windows:
     weights: Floats
     count: int
 
-    @lazy
+    @cached_property
     def _ranks(self) -> PchipInterpolator:
         """A smooth curve through the mid-ranks of some quantiles."""
         distinct, level = np.unique(self.values, return_inverse=True)
@@ -59,11 +58,11 @@ class Windows:
     def quantiles(self, shares: Floats) -> Floats:
         return weighted_quantiles(self.values, self.weights, shares)
 
-    @lazy
+    @cached_property
     def _row_ranks(self) -> Floats:
         return self._ranks(self.values)
 
-    @lazy
+    @cached_property
     def kernels(self) -> Floats:
         """Windows × rows. A heap of equal values can leave a window nearly empty, or make it nearly
         the one before it; such a window is left out."""
@@ -77,7 +76,7 @@ class Windows:
             mass = kernel @ self.weights
             if mass < self.weights.sum() / (5 * self.count):
                 continue
-            middle = (kernel * ranks) @ self.weights / mass
+            middle = float((kernel * ranks) @ self.weights / mass)
             if middle > last + spacing / 4:
                 kept.append(kernel)
                 last = middle
@@ -117,7 +116,7 @@ class Varying:
     windows: Windows
     matrices: list[Matrix]
 
-    @lazy
+    @cached_property
     def differences(self) -> Differences:
         """The windows' estimates, which are correlated through the units that they share."""
         rows = self.sample.rows
@@ -130,7 +129,7 @@ class Varying:
             own[units] = influence.values[: len(units), 0]
         return Differences(estimates, to_correlation((effects * rows.unit_counts) @ effects.T))
 
-    @lazy
+    @cached_property
     def _information(self) -> Floats:
         """A likelihood learns most from the events, so its estimate is of where they are."""
         information = np.ones(len(self.sample.rows))

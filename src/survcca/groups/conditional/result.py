@@ -29,7 +29,7 @@ def _in_days(at: Any, content: str) -> Floats:
         return check_numbers("at", given)
     try:
         given = pd.to_datetime(given) if content == "date" else pd.to_timedelta(given)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise DataError(
             f"at must hold {content}s, as the covariate does; got {quoted(at)}."
         ) from None

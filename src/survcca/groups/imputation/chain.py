@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.data.variable import MOST_LEVELS, Kind, Variable
 from survcca.errors import DataError
 from survcca.groups.imputation.draws import (
@@ -37,11 +38,11 @@ class Chain:
 
     variables: Sequence[Variable]
 
-    @lazy
+    @cached_property
     def targets(self) -> list[Variable]:
         return [v for v in self.variables if not (v.is_time or v.complete)]
 
-    @lazy
+    @cached_property
     def _fixed(self) -> Floats:
         """The predictors that no draw changes: columns × rows."""
         parts: list[Floats] = [np.zeros((0, len(self.variables[0].values)))]
@@ -54,7 +55,7 @@ class Chain:
         plain = np.vstack(parts)
         return np.vstack([plain, *(time_columns(v, plain) for v in self.variables if v.is_time)])
 
-    @lazy
+    @cached_property
     def _transforms(self) -> list[Transform | None]:
         """The scale of each of the `targets`; None for one that has levels."""
         found: list[Transform | None] = []

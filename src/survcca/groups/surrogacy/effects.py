@@ -1,13 +1,12 @@
 """The two treatment effects of each trial, from which everything else is worked out."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, lazy
+from survcca._support import Bools, Floats
 from survcca.errors import DataError
 from survcca.findings import Finding
 from survcca.words import quoted
@@ -36,7 +35,7 @@ class TrialEffects:
     sizes: Floats | None
     events: Floats | None = None
 
-    @lazy
+    @cached_property
     def weights(self) -> Floats:
         """The sizes; without them, the precisions of the effects on the outcome."""
         if self.sizes is not None:
@@ -44,18 +43,18 @@ class TrialEffects:
         assert self.variances is not None
         return 1 / self.variances[:, 1]
 
-    @lazy
+    @cached_property
     def std_errors(self) -> Floats | None:
         return None if self.variances is None else np.sqrt(self.variances)
 
-    @lazy
+    @cached_property
     def covariances(self) -> Floats | None:
         """Of each trial's two estimates."""
         if self.std_errors is None or self.correlations is None:
             return None
         return self.correlations * self.std_errors.prod(axis=1)
 
-    @lazy
+    @cached_property
     def singular(self) -> Bools:
         """The trials whose two estimates have one and the same error."""
         if self.correlations is None:

@@ -177,7 +177,7 @@ class _Arms:
     stated: bool
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, sample: Sample, column: Hashable, control: Any) -> "_Arms":
+    def read(cls, frame: pd.DataFrame, sample: Sample, column: Hashable, control: Any) -> _Arms:
         codes, labels = _labels(frame, sample, column, "treatment")
         held = f"Column {quoted(column)} holds {listed(labels) or 'nothing'}"
         if len(labels) < 2:

@@ -1,13 +1,12 @@
 """The second stage of a surrogacy analysis, and the reasons to doubt its R²."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.errors import DataError
 from survcca.findings import Finding
 from survcca.groups.surrogacy.effects import FEWEST_TRIALS, TrialEffects
@@ -36,7 +35,7 @@ class TrialLevel:
                     "correlate. Check that the trials are not copies of one."
                 )
 
-    @lazy
+    @cached_property
     def line(self) -> WeightedLine:
         return WeightedLine(self.effects.values, self.effects.weights)
 
@@ -44,7 +43,7 @@ class TrialLevel:
     def r_squared(self) -> float:
         return self.line.correlation**2
 
-    @lazy
+    @cached_property
     def true_effects(self) -> TrueEffects | None:
         """Without the singular trials, which would make the likelihood infinite."""
         effects = self.effects
@@ -93,7 +92,7 @@ class TrialLevel:
             return np.nan
         return float(np.clip(self._from_noise(self.effects.covariances) / covariance, 0, 1))
 
-    @lazy
+    @cached_property
     def cautions(self) -> list[Finding]:
         """Why the R² is not to be taken at face value, with the weightiest reason first."""
         found = self._noise_findings() + self._correction_findings()

@@ -1,13 +1,12 @@
 """The first stage of a surrogacy analysis: two Cox models in each trial."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.data.sample import Sample
 from survcca.errors import UndefinedError
 from survcca.groups.surrogacy.effects import TrialEffects
@@ -40,7 +39,7 @@ class Patients:
     def nobs(self) -> int:
         return round(self.sample.rows.counts[self.trials >= 0].sum())
 
-    @lazy
+    @cached_property
     def events(self) -> Bools:
         """Those before the horizons: 2 × rows."""
         return np.array([axis.known & ~axis.beyond for axis in self.axes])

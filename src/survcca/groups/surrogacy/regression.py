@@ -8,14 +8,13 @@ prediction interval
 where t is Student's quantile on two degrees of freedom fewer than there are trials.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import PERFECT, Floats, lazy
+from survcca._support import PERFECT, Floats
 from survcca.inference.estimates import Estimates, Stated
 
 
@@ -32,11 +31,11 @@ class WeightedLine:
     values: Floats
     weights: Floats
 
-    @lazy
+    @cached_property
     def means(self) -> Floats:
         return self.weights @ self.values / self.weights.sum()
 
-    @lazy
+    @cached_property
     def products(self) -> Floats:
         """The weighted sums of squares and products about the means: 2 × 2."""
         centred = self.values - self.means

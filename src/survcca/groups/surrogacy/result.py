@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.association.pair_result import Correlation
 from survcca.errors import DataError, check_alpha, check_numbers
 from survcca.findings import collected, issue
@@ -120,7 +121,7 @@ class Surrogacy(Result):
             return frame
         return frame.astype(dict.fromkeys(frame.columns[-3:], np.int64))
 
-    @lazy
+    @cached_property
     def _usual_intervals(self) -> Floats:
         return self.model.intervals(0.05)
 
@@ -194,7 +195,7 @@ class Surrogacy(Result):
         """Whether the trials that are left without any one can give a prediction interval."""
         x = self.model.effects.values[:, 0]
         most_alike = np.unique(x, return_counts=True)[1].max()
-        return len(x) >= _FEWEST_TO_VALIDATE and most_alike < len(x) - 1
+        return len(x) >= _FEWEST_TO_VALIDATE and int(most_alike) < len(x) - 1
 
     def leave_one_out(self, alpha: float = 0.05) -> pd.DataFrame:
         """Predict each trial from the weighted regression of the others.

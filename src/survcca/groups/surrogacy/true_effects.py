@@ -10,16 +10,15 @@ and σ₂ and the correlation ρ. The corrected R² is ρ². With Wᵢ = (D + V�
 A point here is (σ₁, σ₂, θ), with ρ = sin θ, so that the boundary ρ = ±1 is an ordinary point.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import ndtr, stdtrit
 
-from survcca._support import Floats, kernel, lazy
+from survcca._support import Floats, kernel
 from survcca.groups.surrogacy.regression import squared_interval
 
 _NO_SPREAD = 1e-3  # a σ below this many typical standard errors is zero
@@ -83,12 +82,12 @@ class TrueEffects:
     def _at(self, points: Floats) -> Floats:
         return _likelihoods(self.values, self.errors, np.atleast_2d(points))
 
-    @lazy
+    @cached_property
     def typical_errors(self) -> Floats:
         """The standard error of each effect in a trial of the mean precision."""
         return (1 / self.errors[:, :2]).mean(axis=0) ** -0.5
 
-    @lazy
+    @cached_property
     def _scales(self) -> Floats:
         return np.maximum(self.values.std(axis=0, ddof=1), self.typical_errors)
 
@@ -114,7 +113,7 @@ class TrueEffects:
         starts = _grid(_START_SPREADS, _START_SPREADS, angles)
         return starts[self._at(starts * np.append(self._scales, 1))[:, 0].argmax()]
 
-    @lazy
+    @cached_property
     def _point(self) -> Floats:
         units = np.append(self._scales, 1)
         point = self._climb(lambda free: free * units, self._best_start(_START_ANGLES), 1e-7)
@@ -172,7 +171,7 @@ class TrueEffects:
         )
         return squared_interval(np.sin(low), np.sin(high))
 
-    @lazy
+    @cached_property
     def _posterior(self) -> tuple[Floats, Floats]:
         """Some points and their chances, under flat priors on μ, σ₁, σ₂ and ρ.
 

@@ -1,13 +1,12 @@
 """The canonical decomposition of a correlation matrix, and its differential."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from survcca._support import Floats, lazy, ratio
+from survcca._support import Floats, ratio
 from survcca.multivariate.algebra import leading_signs, match_components, whitener
 
 KINDS = ("weights", "loadings", "cross_loadings")
@@ -57,7 +56,7 @@ class Decomposition:
     def correlations(self) -> Floats:
         return self.all_correlations[..., : self.count]
 
-    @lazy
+    @cached_property
     def _all_coefficients(self) -> Floats:
         matrix, shared = self.matrix, self.all_correlations.shape[-1]
         x, y, parts = slice(self.p), slice(self.p, None), []

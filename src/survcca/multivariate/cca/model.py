@@ -1,14 +1,12 @@
 """A CCA on arrays: its decomposition, and the same under other case weights."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from survcca._support import Floats, lazy, one_blas_thread, thread_map
+from survcca._support import Floats, one_blas_thread, thread_map
 from survcca.data.rows import Influence
 from survcca.inference.resampling import Stacked, Statistic, WithPriors, jackknife
 from survcca.limits import announce_if_large, job_steps
@@ -41,7 +39,7 @@ class CCAModel:
         source = subjects(self, "Resampling").reweighted(weights, rng)
         return CCAModel(source, self.x, self.y, self.ridge, self.count)
 
-    @lazy
+    @cached_property
     def matrix(self) -> Floats:
         source = self.source
         if isinstance(source, Matrix):
@@ -52,7 +50,7 @@ class CCAModel:
                     require_independent_set(source, name)
         return source.repaired[0]
 
-    @lazy
+    @cached_property
     def decomposition(self) -> Decomposition:
         matrix, penalties = self.matrix, np.repeat(self.ridge, [len(self.x), len(self.y)])
         if any(self.ridge):  # to the correlation scale

@@ -1,13 +1,13 @@
 """The result of a canonical correlation analysis."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.errors import check_choice
 from survcca.findings import Finding, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Analytic, Estimates, Scale
@@ -73,7 +73,7 @@ class CCAResult(CanonicalResult):
         "variate_correlations",
     )
 
-    @lazy
+    @cached_property
     def _estimates(self) -> Estimates:
         values = self.model.decomposition.flat()
         if self.draws is None and any(self.ridge):
@@ -107,7 +107,7 @@ class CCAResult(CanonicalResult):
         index = coefficient_index(model.labels, model.count)
         return whole.take(rest[KINDS.index(kind)].T, index, scale)
 
-    @lazy
+    @cached_property
     def signal_shares(self) -> Floats:
         """For each weight or loading in the order of `coefficients`, the share of its variate that
         is not the noise of the estimate."""
@@ -158,7 +158,7 @@ class CCAResult(CanonicalResult):
             issue(chance_findings(self.model, part, method))
         return pd.DataFrame(np.transpose(part.conf_int(alpha)), part.index, ["low", "high"])
 
-    @lazy
+    @cached_property
     def _pvalues(self) -> Floats:
         return testing.component_pvalues(self.model, self.nobs)
 

@@ -31,7 +31,7 @@ def _read_grids(grid: Any) -> tuple[Floats, Floats]:
         x, y = (np.unique(np.array(side, np.float64).reshape(len(side))) for side in sides)
         if all(len(side) and side[0] >= 0 and np.isfinite(side[-1]) for side in (x, y)):
             return x, y
-    except (TypeError, ValueError, KeyError):
+    except TypeError, ValueError, KeyError:
         pass
     raise DataError("ridge_grid must be a list of penalties from 0, or one such list for each set.")
 
@@ -84,7 +84,9 @@ def _first_directions(
     """The first weights on standard scores at every grid point, and the correlation matrix."""
     spreads, matrix = source.spreads, source.repaired[0]
     covariance = matrix * spreads * spreads[:, None]
-    (u, by_x), (v, by_y) = map(_spectrum, (covariance[:p, :p], covariance[p:, p:]), grids)
+    (u, by_x), (v, by_y) = map(
+        _spectrum, (covariance[:p, :p], covariance[p:, p:]), grids, strict=True
+    )
     x_factors, y_factors = by_x[:, None, :], by_y[None, :, :]
     cross = x_factors[..., None] * (u.T @ covariance[:p, p:] @ v) * y_factors[..., None, :]
     wide = cross.shape[-2] < cross.shape[-1]

@@ -1,15 +1,14 @@
 """The multiset decomposition of a correlation matrix (Langworthy, sections 5.2 and 5.3.3)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from survcca._support import SINGULAR, Floats, Ints, lazy, ratio
+from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.errors import UndefinedError
 from survcca.multivariate.algebra import leading_signs, match_components, whitener
 from survcca.multivariate.multiset.ascent import Search, ascend, block_products, unit_blocks
@@ -73,20 +72,20 @@ class Space:
             bases.append(basis)
         return cls(matrix, penalised, bases)
 
-    @lazy
+    @cached_property
     def edges(self) -> Ints:
         return edges_of([basis.shape[1] for basis in self.bases])
 
-    @lazy
+    @cached_property
     def basis(self) -> Floats:
         return block_diag(*self.bases)
 
-    @lazy
+    @cached_property
     def reduced(self) -> Floats:
         """The matrix in these coordinates: that of equation 5.29, if they are whitened."""
         return self.basis.T @ self.penalised @ self.basis
 
-    @lazy
+    @cached_property
     def spectrum(self) -> tuple[Floats, Floats]:
         """The eigenvalues of `reduced`, largest first, and its eigenvectors."""
         values, vectors = np.linalg.eigh(self.reduced)
@@ -176,25 +175,25 @@ class Solution:
         weights *= leading_signs(matrix[first, first] @ weights[first])
         return cls(problem, matrix, edges, values, weights, searches)
 
-    @lazy
+    @cached_property
     def variances(self) -> Floats:
         """Sets × components."""
         return np.diagonal(variate_covariances(self.matrix, self.weights, self.edges), 0, 1, 2).T
 
-    @lazy
+    @cached_property
     def structure(self) -> Floats:
         """Sets × variables × components: the correlation of every variable with every variate."""
         weights, spreads = self.weights, np.sqrt(np.maximum(self.variances, 0))
         images = [self.matrix[:, a:b] @ weights[a:b] for a, b in pairwise(self.edges)]
         return np.clip(ratio(np.array(images), spreads[:, None, :], 1e-9), -1, 1)
 
-    @lazy
+    @cached_property
     def loadings(self) -> Floats:
         """The correlation of each variable with its own set's variates."""
         parts = zip(self.structure, pairwise(self.edges), strict=True)
         return np.vstack([part[a:b] for part, (a, b) in parts])
 
-    @lazy
+    @cached_property
     def correlations(self) -> Floats:
         return variate_correlations(self.matrix, self.weights, self.edges)
 

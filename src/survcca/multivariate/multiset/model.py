@@ -1,13 +1,12 @@
 """The sets, the source of their matrix, and the settings of its decomposition."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import SINGULAR, Floats, Ints, lazy
+from survcca._support import SINGULAR, Floats, Ints
 from survcca.data.sample import Sample
 from survcca.errors import UndefinedError
 from survcca.matrix.matrix import Matrix
@@ -47,11 +46,11 @@ class MultisetModel:
     def labels(self) -> dict[Hashable, list[Hashable]]:
         return {name: self.sample.set_labels(name) for name in self.names}
 
-    @lazy
+    @cached_property
     def widths(self) -> tuple[int, ...]:
         return tuple(len(positions) for positions in self.sample.sets.values())
 
-    @lazy
+    @cached_property
     def edges(self) -> Ints:
         return edges_of(self.widths)
 
@@ -81,7 +80,7 @@ class MultisetModel:
                     Message("Lower its {option.ranks} to {usable}.", usable=usable),
                 )
 
-    @lazy
+    @cached_property
     def space(self) -> Space:
         matrix, penalties = self.source.repaired[0], np.repeat(self.ridge, self.widths)
         if penalties.any():
@@ -89,7 +88,7 @@ class MultisetModel:
             penalties = penalties / spreads / spreads
         return Space.of(matrix, self.edges, self.ranks, penalties, self.problem.on_variances)
 
-    @lazy
+    @cached_property
     def solution(self) -> Solution:
         if self.problem.inverts:
             self.require_independent()

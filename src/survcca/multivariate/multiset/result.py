@@ -1,13 +1,12 @@
 """The result of a multiset canonical correlation analysis."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import lazy
 from survcca.errors import DataError, check_choice
 from survcca.findings import Finding, issue
 from survcca.inference.estimates import ANY, WITHIN_ONE, Absent, Estimates, Scale
@@ -74,7 +73,7 @@ class MultisetResult(CanonicalResult):
         *("explained_variance_ratio", "ranks", "ridge", "converged"),
     )
 
-    @lazy
+    @cached_property
     def _estimates(self) -> Estimates:
         why = Message("A multiset fit has no asymptotic intervals. Call {call.bootstrap} first.")
         return Estimates(self.model.solution.flat(), self.draws or Absent(why))

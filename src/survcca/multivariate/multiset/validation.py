@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from survcca._support import SINGULAR, Bools, Floats, Ints, lazy, ratio
+from survcca._support import SINGULAR, Bools, Floats, Ints, ratio
 from survcca.errors import DataError, check_count
 from survcca.findings import Finding
 from survcca.inference.folds import cross_validate
@@ -33,7 +33,7 @@ class Folds:
     seed: int
     findings: list[Finding]
 
-    @lazy
+    @cached_property
     def by_split(self) -> Floats:
         """The average over each split's usable folds: equation 5.32."""
         return finite_mean(self.values, axis=1)

@@ -1,13 +1,12 @@
 """Survival PCA on arrays: from events and case weights to components and scores."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.data.times import just_after
 from survcca.engine.algebra import to_correlation
 from survcca.errors import UndefinedError
@@ -79,7 +78,7 @@ class PCAModel:
     def at(self, times: Floats | float) -> PCAModel:
         return replace(self, times=np.full(len(self.events), times, dtype=np.float64))
 
-    @lazy
+    @cached_property
     def cut(self) -> list[FirstEvent]:
         return [event.until(time) for event, time in zip(self.events, self.times, strict=True)]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, lazy
+from survcca._support import Floats
 from survcca.competing.causes import competing_notes
 from survcca.data.frames import require_frame
 from survcca.data.horizons import as_times, assumed_days
@@ -240,7 +240,7 @@ class SurvivalPCA(Bootstrappable):
     def _rows(self) -> Rows:
         return self.sample.rows
 
-    @lazy
+    @cached_property
     def _estimates(self) -> Estimates:
         why = Message("Intervals come from resamples; call {call.bootstrap} on the result first.")
         return Estimates(self.components.flat(), self.draws or Absent(why))

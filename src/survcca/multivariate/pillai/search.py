@@ -1,7 +1,5 @@
 """Choose the variables with the largest Pillai trace: McKeague and Zhang's section 3."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, lazy
+from survcca._support import Bools, Floats, Ints
 from survcca.adjustment import linearity
 from survcca.adjustment.basis import standardised
 from survcca.adjustment.determined import ExactFit
@@ -54,7 +55,7 @@ class Sets:
     sample: Sample
     indicators: dict[Hashable, pd.Index]
 
-    @lazy
+    @cached_property
     def subjects(self) -> Rows:
         return self.sample.rows.expanded()
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import EMPTY, Floats, Ints, kernel, lazy, ratio
+from survcca._support import EMPTY, Floats, Ints, kernel, ratio
 from survcca.adjustment.projection import Projection, design_inflation
 from survcca.association.pairwise import entry_estimates
 from survcca.data.variable import Variable
@@ -131,7 +132,7 @@ class Kendall(_ByMatrix):
         scores["z"] = agreement / np.sqrt(variance.clip(EMPTY))
         scores["fault"][undefined] = Fault.UNDEFINED
 
-    @lazy
+    @cached_property
     def _latest_first(self) -> Ints:
         return np.argsort(-self.axes[0].key, kind="stable")
 
@@ -176,11 +177,11 @@ class FlexibleKendall(Screener):
 
     by: tuple[int, ...] = ()  # the strata, counted from the feature
 
-    @lazy
+    @cached_property
     def tests(self) -> Spearman:
         return Spearman(self.sample)
 
-    @lazy
+    @cached_property
     def taus(self) -> Screener:
         """What finds the statistics, from the features' `_levels`."""
         sample = self.sample

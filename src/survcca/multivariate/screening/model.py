@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel, lazy
+from survcca._support import Bools, Floats, Ints, kernel
 from survcca.adjustment.determined import ExactFit
 from survcca.data.sample import Sample
 from survcca.inference.estimates import Estimates
@@ -67,12 +68,12 @@ class Screener(ABC):
 
     sample: Sample
 
-    @lazy
+    @cached_property
     def axes(self) -> list[Axis]:
         """The outcome, then the covariates."""
         return [Axis(variable) for variable in self.sample.variables]
 
-    @lazy
+    @cached_property
     def _exact_fit(self) -> ExactFit:
         return ExactFit(self.sample, self.sample.rows.weights)
 

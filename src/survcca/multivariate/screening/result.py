@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import PERFECT, Floats, lazy
+from survcca._support import PERFECT, Floats
 from survcca.competing.causes import competing_notes
 from survcca.data.sample import Sample
 from survcca.errors import check_alpha
@@ -203,11 +203,11 @@ class ScreenResult(Result):
         reasons = [REASONS[fault] for fault in faulty["fault"].tolist()]
         return pd.Series(reasons, self._index(faulty), dtype=object, name="reason")
 
-    @lazy
+    @cached_property
     def _n_listed(self) -> int:
         return int((self._scores["fault"] == Fault.NONE).sum())
 
-    @lazy
+    @cached_property
     def _qvalues(self) -> Floats:
         """Products that are not listed count as tests with a p-value of 1."""
         from statsmodels.stats.multitest import fdrcorrection

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import SINGULAR, Floats, Ints, lazy, ratio
+from survcca._support import SINGULAR, Floats, Ints, ratio
 from survcca.adjustment.projection import Projection, design_inflation
 from survcca.competing.unfolding import unfold
 from survcca.inference.estimates import Analytic, Estimates
@@ -44,7 +45,7 @@ class Spearman(Screener):
     so that the test holds when follow-up depends on a feature.
     """
 
-    @lazy
+    @cached_property
     def tested(self) -> list[Axis]:
         """The outcome, then the covariates that are not in the design."""
         sample = self.sample
@@ -190,7 +191,7 @@ class OriginalSpearman(Spearman):
         outcome = imputed_ranks(curve.steps, counts, original=True)
         for level in levels:
             ranks, weighted = n - sums_above(level, counts), counts * outcome
-            total = ranks @ weighted
+            total = float(ranks @ weighted)
             gradient = ranks * outcome + weighted.sum() - sums_below(level, weighted)
             gradient += rank_gradient(curve, counts * ranks, original=True) - 2 * total / n
             yield total / n**2 - 1 / 4, gradient / n**2

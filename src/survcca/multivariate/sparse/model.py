@@ -1,14 +1,13 @@
 """A sparse fit on arrays: the candidates, their matrix, the penalties and the components."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, lazy
+from survcca._support import EMPTY, Floats, Ints
 from survcca.errors import UndefinedError
 from survcca.inference.folds import N_FOLDS, best_setting
 from survcca.matrix.matrix import Matrix
@@ -42,11 +41,11 @@ class Working:
     n: float
     ridge: float = 0.0
 
-    @lazy
+    @cached_property
     def estimate(self) -> Matrix:
         return self.source.select(self.positions, self.source.original)
 
-    @lazy
+    @cached_property
     def edges(self) -> Ints:
         sizes = {name: len(at) for name, at in self.estimate.sample.sets.items()}
         for name, size in sizes.items():
@@ -56,12 +55,12 @@ class Working:
                 raise UndefinedError(cause, "Name others.", labels)
         return edges_of(list(sizes.values()))
 
-    @lazy
+    @cached_property
     def matrix(self) -> Floats:
         values = self.estimate.repaired[0]
         return (1 - self.shrinkage) * values + self.shrinkage * np.eye(len(values))
 
-    @lazy
+    @cached_property
     def ridged(self) -> Floats:
         """The matrix that the lassos see."""
         matrix = self.matrix.copy() if self.ridge else self.matrix
@@ -103,11 +102,11 @@ class SparseModel:
         """The same analysis, tuning and all, of other rows or weights."""
         return replace(self, source=source)
 
-    @lazy
+    @cached_property
     def varying(self) -> Ints:
         return varying(self.source)
 
-    @lazy
+    @cached_property
     def _wide(self) -> Ints:
         """The varying variables of the set, if there is one, that is too wide to estimate whole."""
         widest = max(self.source.sample.sets.values(), key=len)
@@ -115,7 +114,7 @@ class SparseModel:
             return np.zeros(0, np.int64)
         return np.intersect1d(widest, self.varying)
 
-    @lazy
+    @cached_property
     def _candidates(self) -> Working:
         """All the variables; but of a wide set, those most correlated with the other sets."""
         source = self.source
@@ -129,7 +128,7 @@ class SparseModel:
         n = max((units - source.sample.covariate_df) * self.worth, 2)
         return Working(source, positions, self.shrinkage, n, self.ridge or 0.0)
 
-    @lazy
+    @cached_property
     def tuning(self) -> tuple[Floats, Floats]:
         """The penalties tried, one setting to a row, and their held-out correlations.
 
@@ -152,7 +151,7 @@ class SparseModel:
         weights[working.positions] = np.transpose([working.solve(p, 1)[0].weights for p in grid])
         return mean_between(correlations_in(source.reweighted(source.weights * held), weights))
 
-    @lazy
+    @cached_property
     def solution(self) -> tuple[Working, list[Component], bool]:
         """The last matrix, its components, and whether the conditions of the lasso hold for every
         variable left out of that matrix.
@@ -187,7 +186,7 @@ class SparseModel:
         count = min(int((excess > 1e-9).sum()), _MOST_ADDED)
         return outside[np.argsort(-excess, kind="stable")[:count]]
 
-    @lazy
+    @cached_property
     def weights(self) -> Floats:
         """Of every variable, by component."""
         working, components, _ = self.solution
@@ -195,7 +194,7 @@ class SparseModel:
         weights[working.positions] = np.transpose([c.weights for c in components])
         return weights
 
-    @lazy
+    @cached_property
     def correlations(self) -> Floats:
         """Of the variates: components × sets × sets."""
         working = self.solution[0]
@@ -210,12 +209,12 @@ class SparseModel:
     def can_split(self) -> bool:
         return self.source.sample.rows.n_units >= N_FOLDS * _FEWEST_IN_A_FOLD
 
-    @lazy
+    @cached_property
     def folds(self) -> Floats:
         """The share of each row in each of the folds that need no seed."""
         return self.source.sample.fold_shares(N_FOLDS)
 
-    @lazy
+    @cached_property
     def fold_weights(self) -> Floats:
         """For each of those, the first weights when it has no part in tuning or selection."""
         first = replace(self, count=1)

@@ -8,14 +8,14 @@ That best score is too high, so the fit is judged by nested folds. Each fold is 
 that were tuned on the other four alone, which takes one more fit for each two folds.
 """
 
-from __future__ import annotations
-
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, kernel, lazy, ratio
+from survcca._support import EMPTY, Floats, Ints, kernel, ratio
 from survcca.inference.folds import best_setting
 from survcca.matrix.observed import ObservedEngine
 from survcca.multivariate.sparse.lasso import ROUGH, descend
@@ -104,7 +104,7 @@ class _Path:
     kept: list[Ints]
     weights: tuple[Floats, Floats]
 
-    @lazy
+    @cached_property
     def _variates(self) -> list[Floats]:
         parts = zip(self.weights, self.scores, self.kept, strict=True)
         return [weights @ scores[kept] for weights, scores, kept in parts]
@@ -125,20 +125,20 @@ class _Path:
 class PredictiveModel(SparseModel):
     """Of two sets. Its `ridge` is chosen unless it is given."""
 
-    @lazy
+    @cached_property
     def _scores(self) -> tuple[Floats, Floats]:
         engine = self.source.engine
         assert isinstance(engine, ObservedEngine)
         x, y = np.split(engine.partial_scores, [len(next(iter(self.source.sample.sets.values())))])
         return x, y
 
-    @lazy
+    @cached_property
     def settings(self) -> Floats:
         """Rows of ν and each set's share of its largest penalty, the simplest first."""
         x, y = map(len, self._scores)
         penalised = np.array([x >= y or x > _MOST_UNPENALISED, y > x or y > _MOST_UNPENALISED])
         ridges = RIDGES if self.ridge is None else [self.ridge]
-        grid = product(ridges, SHARES)
+        grid: Iterable[tuple[float, float]] = product(ridges, SHARES)
         if not self.can_split:
             grid = product([_UNTUNED[0] if self.ridge is None else self.ridge], _UNTUNED[1:])
         return np.array([[ridge, *(share * penalised)] for ridge, share in grid])
@@ -150,11 +150,11 @@ class PredictiveModel(SparseModel):
         )
         return _Path(self._scores, training.kept, training.path(self.settings))
 
-    @lazy
+    @cached_property
     def _paths(self) -> list[_Path]:
         return [self._path_without(k) for k in range(N_FOLDS)]
 
-    @lazy
+    @cached_property
     def tuning(self) -> tuple[Floats, Floats]:
         if not self.can_split:
             return self.settings, np.zeros(1)
@@ -167,7 +167,7 @@ class PredictiveModel(SparseModel):
         """The best held-out correlation. The fitted one says little, since it is never small."""
         return float(self.tuning[1].max()) if self.can_split else super().evidence
 
-    @lazy
+    @cached_property
     def fold_weights(self) -> Floats:
         inner = np.zeros((N_FOLDS, len(self.settings)))
         held = self.source.weights * self.folds
@@ -178,12 +178,12 @@ class PredictiveModel(SparseModel):
         chosen = map(best_setting, inner)
         return np.array([path.at(k) for path, k in zip(self._paths, chosen, strict=True)])
 
-    @lazy
+    @cached_property
     def chosen(self) -> Floats:
         """The row of `settings` that is used."""
         return self.settings[best_setting(self.tuning[1])]
 
-    @lazy
+    @cached_property
     def solution(self) -> tuple[Working, list[Component], bool]:
         x, y = _Training(self._scores, self.source.weights).kept
         positions = np.intersect1d(np.r_[x, len(self._scores[0]) + y], self.varying)

@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, lazy, one_blas_thread
+from survcca._support import Bools, Floats, Ints, one_blas_thread
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.clusters import Cluster, as_shown
 from survcca.errors import DataError, check_choice, check_count
@@ -129,7 +129,7 @@ class SparseResult(Resampled):
         """Whether it is the default fit, with enough subjects to have been tuned."""
         return isinstance(self.model, PredictiveModel) and self.model.can_split
 
-    @lazy
+    @cached_property
     def _held_out(self) -> HeldOut:
         if not self.model.can_split:
             raise DataError("Holding subjects out needs at least 15 of them, or of their clusters.")
@@ -219,7 +219,7 @@ class SparseResult(Resampled):
 
     selection = property(to_frame)
 
-    @lazy
+    @cached_property
     def _kept(self) -> tuple[Matrix, Floats]:
         """The matrix that scores need, and its variables' weights."""
         model = self.model
@@ -331,7 +331,7 @@ class SparseResult(Resampled):
         rng: Seed = None,
         cluster: Cluster | None = None,
         n_jobs: int | None = None,
-    ) -> "SparseResult":
+    ) -> SparseResult:
         """The same result with `selection_frequencies`. Each resample is tuned afresh."""
         source = self.model.source
         bare = replace(self.model, source=source.reweighted(source.weights), worth=0.5)

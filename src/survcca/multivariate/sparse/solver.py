@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
 
-from survcca._support import Floats, Ints, lazy
+from survcca._support import Floats, Ints
 from survcca.multivariate.algebra import leading_signs, whitener
 from survcca.multivariate.sparse import lasso
 
@@ -45,15 +46,15 @@ class Solver:
     n: float
     earlier: Sequence[Floats] = ()
 
-    @lazy
+    @cached_property
     def sets(self) -> list[slice]:
         return [slice(a, b) for a, b in pairwise(self.edges.tolist())]
 
-    @lazy
+    @cached_property
     def _blocks(self) -> list[Floats]:
         return [np.ascontiguousarray(self.matrix[own, own]) for own in self.sets]
 
-    @lazy
+    @cached_property
     def _taken(self) -> Floats:
         """Columns that give orthonormal variates, which span each set's earlier ones."""
         parts = []
@@ -63,11 +64,11 @@ class Solver:
             parts.append(w @ vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
         return block_diag(*parts)
 
-    @lazy
+    @cached_property
     def _within(self) -> Floats:
         return block_diag(*self._blocks) @ self._taken
 
-    @lazy
+    @cached_property
     def _between(self) -> Floats:
         """The correlations across the sets that the earlier variates leave."""
         cross = self.matrix - block_diag(*self._blocks)

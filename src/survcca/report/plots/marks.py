@@ -176,7 +176,7 @@ def censored_points(
     sides = np.where(ruled_out, RULED_OUT, sides[0]), np.where(ruled_out, RULED_OUT, sides[1])
     points = pd.Series(counts).groupby([x, y, *sides], sort=False).sum()
     x, y, x_side, y_side = (points.index.get_level_values(k).to_numpy() for k in range(4))
-    counts = points.to_numpy()
+    counts = np.asarray(points, np.float64)
     area = min(float(np.clip(700 / np.sqrt(len(x)), 2, 30)) / counts.min(), 400 / counts.max())
     classes: list[tuple[str, int, int, Any, str]] = [("observed", 0, 0, "o", style.BLUE)]
     for side, across, up in ((1, ">", "^"), (-1, "<", "v")):
