@@ -57,12 +57,14 @@ def test_incidence_is_that_of_cmprsk():
         assert high - low == pytest.approx(3.92 * variance[0] ** 0.5, rel=0.03)
 
 
-@pytest.mark.parametrize("entry", [0.0, 0.6])
+@pytest.mark.parametrize(
+    ("entry", "estimator"), [(0.0, "auto"), (0.6, "transformation"), (0.6, "complete-records")]
+)
 @expects("coarse", "quasi-independent")
-def test_the_curve_and_the_unfolded_rows_give_the_incidence_of_the_definition(entry):
+def test_the_curve_and_the_unfolded_rows_give_the_incidence_of_the_definition(entry, estimator):
     data = sample(90, entry=entry)
     data = data.assign(time=np.ceil(data["time"] * 20) / 20)
-    fit = sc.spearman(data, "x", LATE if entry else CAUSE)
+    fit = sc.spearman(data, "x", LATE if entry else CAUSE, estimator=estimator)
     unfolded = fit.model.engine.inner.margins[1].curve
     times = unfolded.steps.times
     expected = [aalen_johansen(data, t) for t in times]
@@ -200,7 +202,7 @@ def test_a_few_endings_stand_for_all_of_them(monkeypatch, entry, time):
     fits = []
     for budget in (10**6, 1):
         monkeypatch.setattr(endings, "ROW_BUDGET", budget)
-        fits.append(sc.kendall(data, "x", time))
+        fits.append(sc.kendall(data, "x", time, estimator="transformation" if entry else "auto"))
     exact, sampled = fits
     assert len(sampled.model.engine.inner.weights) < 4 * len(data)
     assert len(exact.model.engine.inner.weights) > 10 * len(data)

@@ -131,6 +131,14 @@ class Clock:
         start = self.start if self.delayed else None
         return Steps(self.times, self.stop + self.lost, self.lost, start)
 
+    @property
+    def entry_steps(self) -> Steps:
+        """Entry as an event in reversed time, for which a row is at risk from its exit on (Lagakos,
+        Barraj and De Gruttola 1988). That allows for late entrants having had to live longer."""
+        size = len(self.times)
+        everyone = np.ones(len(self.start), bool)
+        return Steps(-self.times[::-1], size - self.start, everyone, size - 1 - self.stop)
+
     @cached_property
     def shape(self) -> tuple[int, int]:
         """Of a curve: strata × (the times, after the last, and a place that always holds zero)."""

@@ -30,42 +30,64 @@ def _ranks(values: Floats, weights: Floats) -> Floats:
     return imputed_ranks(steps, weights * present) * present
 
 
-def _regression(sample: Sample, weights: Floats) -> Projection:
-    """On the design, and on the ranks of the other covariates and of a few plain columns."""
-    usable = [
+def _plain_columns(sample: Sample) -> list[int]:
+    """The positions of those that are not in the design."""
+    return [
         k
         for k, variable in enumerate(sample.variables)
         if not variable.is_time and k not in sample.in_design
     ]
-    covariates = [k for k in usable if k >= len(sample.labels)]
-    few = len(usable) <= min(_MOST_COLUMNS, sample.nobs / _SUBJECTS_A_COLUMN)
-    ranks = [_ranks(sample.variables[k].values, weights) for k in (usable if few else covariates)]
+
+
+def tests_every_column(sample: Sample) -> bool:
+    """Whether the columns are few enough for follow-up to be regressed on them all."""
+    return len(_plain_columns(sample)) <= min(_MOST_COLUMNS, sample.nobs / _SUBJECTS_A_COLUMN)
+
+
+def _regression(sample: Sample, weights: Floats) -> Projection:
+    """On the design, and on the ranks of the other covariates and of a few plain columns."""
+    used = _plain_columns(sample)
+    if not tests_every_column(sample):
+        used = [k for k in used if k >= len(sample.labels)]
+    ranks = [_ranks(sample.variables[k].values, weights) for k in used]
     return Projection.on(sample.design, weights, np.reshape(ranks, (-1, len(weights))))
 
 
-def _follow_up_scores(clock: Clock, weights: Floats) -> Floats:
-    """Of the censoring and of any entry, with mean zero and unit variance."""
+def _index(scores: list[Floats], sample: Sample, weights: Floats) -> Floats | None:
+    """The combination of the columns that best predicts some scores of follow-up, whose means are
+    zero; None if there is little evidence that any does."""
+    projection = _regression(sample, weights)
+    variances = np.square(scores) @ weights / weights.sum()
+    varies = variances > EMPTY
+    if not (projection.df and varies.any()):
+        return None
+    standard = np.array(scores)[varies] / np.sqrt(variances[varies])[:, None]
+    fitted = standard - projection.residuals(standard)
+    explained, directions = np.linalg.eigh((fitted * weights) @ fitted.T)
+    if chdtrc(len(standard) * projection.df, explained.sum()) > _LEVEL:
+        return None
+    return directions[:, -1] @ fitted
+
+
+def follow_up_depends(clock: Clock, sample: Sample) -> bool:
+    """Whether censoring or entry depends on the columns, among all who could have entered."""
+    weights = sample.rows.weights * clock.present
     scores = [imputed_ranks(clock.censoring_steps, weights)]
     if clock.delayed:
-        scores.append(_ranks(clock.start.astype(np.float64), weights))
-    variances = np.square(scores) @ weights / weights.sum()
-    return np.array(scores)[variances > EMPTY] / np.sqrt(variances[variances > EMPTY])[:, None]
+        scores.append(imputed_ranks(clock.entry_steps, weights))
+    return _index(scores, sample, weights) is not None
 
 
 def follow_up_strata(clock: Clock, sample: Sample) -> Ints:
     """Each row's group, from 0."""
     weights = sample.rows.weights * clock.present
-    projection = _regression(sample, weights)
-    scores = _follow_up_scores(clock, weights)
-    one_group = np.zeros(len(weights), np.int64)
-    if not (projection.df and len(scores)):
-        return one_group
-    fitted = scores - projection.residuals(scores)
-    explained, directions = np.linalg.eigh((fitted * weights) @ fitted.T)
-    if chdtrc(len(scores) * projection.df, explained.sum()) > _LEVEL:
-        return one_group
+    scores = [imputed_ranks(clock.censoring_steps, weights)]
+    if clock.delayed:
+        scores.append(_ranks(clock.start.astype(np.float64), weights))
+    if (index := _index(scores, sample, weights)) is None:
+        return np.zeros(len(weights), np.int64)
     count = int(np.clip(np.cbrt(sample.nobs) / (3 if clock.delayed else 1.5), 2, _MOST_STRATA))
-    return _groups((directions[:, -1] @ fitted).round(9), weights, count)
+    return _groups(index.round(9), weights, count)
 
 
 def _groups(index: Floats, weights: Floats, count: int) -> Ints:

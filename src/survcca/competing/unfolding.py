@@ -31,7 +31,7 @@ _MOST_VALUES = 300_000  # in the added rows of all the variables, unless each su
 _MOST_CLOCKS = 2  # on which one subject gets several endings, where one will do
 
 
-class _Split(NamedTuple):
+class Split(NamedTuple):
     """What one clock does to the unfolded `rows`: each gets (K[upper] − K[lower]) / K[base]."""
 
     clock: Clock
@@ -66,7 +66,7 @@ class Unfolding:
 
     subject: Ints
     ends: dict[Hashable, Floats]
-    splits: tuple[_Split, ...]
+    splits: tuple[Split, ...]
 
     @property
     def is_stratified(self) -> bool:
@@ -186,7 +186,7 @@ def _with_clock(
     ends[rows] = found.time[ending]
     with_entrants = _stands_for_entrants(sample, clock)[own]
     steps = found.upper[ending], found.lower[ending], clock.stop[own]
-    split = _Split(clock, rows, *(clock.place(own, part, with_entrants) for part in steps))
+    split = Split(clock, rows, *(clock.place(own, part, with_entrants) for part in steps))
     return Unfolding(
         subject,
         {label: old[earlier] for label, old in before.ends.items()}
@@ -195,13 +195,13 @@ def _with_clock(
     )
 
 
-def _repeated(split: _Split, earlier: Ints, size: int) -> _Split:
+def _repeated(split: Split, earlier: Ints, size: int) -> Split:
     """The same shares, after the `size` rows have been repeated as `earlier` says."""
     position = np.full(size, -1)
     position[split.rows] = np.arange(len(split.rows))
     rows = np.flatnonzero(position[earlier] >= 0)
     at = position[earlier[rows]]
-    return _Split(split.clock, rows, split.upper[at], split.lower[at], split.base[at])
+    return Split(split.clock, rows, split.upper[at], split.lower[at], split.base[at])
 
 
 def _endings(

@@ -54,6 +54,7 @@ class Procedure:
     sine : For a rank correlation, its map to the latent scale.
     route : How it takes a design out; None if it can adjust only by straight lines.
     restricted : Whether it uses only the subjects with both events inside the region.
+    complete_records : Whether it weights the records that are complete, and drops the rest.
     short_follow_up : What short follow-up means for the estimate, as the end of a sentence.
     """
 
@@ -68,6 +69,7 @@ class Procedure:
     sine: Sine | None = None
     route: Route | None = None
     restricted: bool = False
+    complete_records: bool = False
     short_follow_up: str | None = (
         "this is a different quantity from the correlation under complete follow-up, and may be "
         "smaller or larger"

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Literal
 
 from survcca.adjustment.settle import count_events
+from survcca.competing.causes import with_causes_competing
+from survcca.competing.complete import suits_complete_records
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.data.variable import FROM_THE_START, require_kinds
@@ -37,9 +39,18 @@ def choose_procedure(
         if restricted:
             who = option("restricted", "True")
             require_kinds(sample.variables, FROM_THE_START, who, "Leave that option out.")
-        chosen = "transformation" if needs_model(sample) else pair_table.default_estimator(sample)
-        procedure = find_procedure(method, chosen)
+        procedure = find_procedure(method, _default_estimator(sample))
     return pair_table.restricted(procedure) if restricted else procedure
+
+
+def _default_estimator(sample: Sample) -> str:
+    """For a rank correlation. A marker that decides which cause comes fits the model badly, so a
+    competing event avoids the model where it can."""
+    if not needs_model(sample):
+        return pair_table.default_estimator(sample)
+    if suits_complete_records(with_causes_competing(sample)):
+        return "complete-records"
+    return "transformation"
 
 
 def fit_matrix(

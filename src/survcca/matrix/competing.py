@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from survcca._support import Floats, Ints
+from survcca.competing.complete import CompleteRecords, complete_records
 from survcca.competing.unfolding import Unfolding, unfold
 from survcca.data.rows import Influence
 from survcca.data.sample import Sample
@@ -22,26 +23,31 @@ from survcca.survival.censoring import Pair
 from survcca.survival.margin import Axis
 
 
-def _inner_horizon(axis: Axis, alone: bool) -> float:
-    """An axis's own; or, if none of it is hidden, one past its end, so that it is not censored.
-
-    That is only so if it is `alone`, since another time could show when it would be censored.
-    """
-    if axis.horizon < np.inf or not (alone and axis.variable.is_improper):
+def _inner_horizon(axis: Axis, none_hidden: bool) -> float:
+    """An axis's own. If no time is hidden and it has none, one past its end, so that those who
+    never have the event are not taken for censored."""
+    if axis.horizon < np.inf or not none_hidden:
         return axis.horizon
-    if axis.lost.any() or axis.delayed:
-        return np.inf
     last = float(np.nanmax(axis.variable.values))
     return last + max(abs(last), 1.0)
 
 
-def _unfolded(sample: Sample, axes: Sequence[Axis], unfolding: Unfolding) -> tuple[Sample, Floats]:
-    """The unfolded sample, and the horizon of each variable there."""
-    none_lost = not any(axis.lost.any() for axis in axes if axis.variable.is_time)
-    horizons = np.array([_inner_horizon(axis, none_lost) for axis in axes])
-    return unfolding.sample(
-        sample, np.where(horizons < np.inf, horizons, -np.inf).tolist()
-    ), horizons
+def _unfolded(
+    sample: Sample, axes: Sequence[Axis], settings: Settings
+) -> tuple[Unfolding, Sample, Floats]:
+    """The unfolding, its sample, and the horizon of each variable there."""
+    unfolding: Unfolding
+    if settings.procedure.complete_records:
+        unfolding = complete_records(sample, axes)
+        seen_whole = [axis.variable.is_time for axis in axes]
+    else:
+        unfolding = unfold(sample, settings.censoring)
+        # One time's censoring can show when another would have been censored.
+        none_lost = not any(axis.lost.any() for axis in axes if axis.variable.is_time)
+        seen_whole = [none_lost and a.variable.is_improper and not a.delayed for a in axes]
+    horizons = np.array(list(map(_inner_horizon, axes, seen_whole, strict=True)))
+    last = np.where(horizons < np.inf, horizons, -np.inf).tolist()
+    return unfolding, unfolding.sample(sample, last), horizons
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +62,7 @@ class CompetingLayout(Layout):
     @classmethod
     def of(cls, sample: Sample, settings: Settings, kind: type[Engine]) -> CompetingLayout:
         axes = cut_axes(sample, settings.horizon)
-        unfolding = unfold(sample, settings.censoring)
-        unfolded, horizons = _unfolded(sample, axes, unfolding)
+        unfolding, unfolded, horizons = _unfolded(sample, axes, settings)
         cuts = {a.variable.label: h for a, h in zip(axes, horizons.tolist(), strict=True)}
         cuts = {label: horizon for label, horizon in cuts.items() if horizon < np.inf}
         inner = kind.lay_out(unfolded, replace(settings, horizon=cuts or None))
@@ -67,8 +72,7 @@ class CompetingLayout(Layout):
         if sample is self.sample:
             return self
         layout = super().on(sample, kept)
-        unfolding = unfold(sample, self.settings.censoring)
-        unfolded, horizons = _unfolded(sample, layout.every_axis, unfolding)
+        unfolding, unfolded, horizons = _unfolded(sample, layout.every_axis, self.settings)
         inner = self.inner.on(unfolded, kept)
         axes = (replace(a, horizon=h) for a, h in zip(inner.every_axis, horizons, strict=True))
         settings = replace(inner.settings, censoring=self.settings.censoring)
@@ -192,6 +196,8 @@ class CompetingEngine(Engine):
 
     def describe(self) -> Description:
         description = self.inner.describe()
+        if self.procedure.complete_records:
+            return description._replace(censoring=self.procedure.handling)
         if not any(axis.ruled_out.any() for axis in self.axes):
             return description
         handling = "; those with a competing event stay at risk, by the weights of Fine and Gray"
@@ -225,7 +231,7 @@ class CompetingEngine(Engine):
 
     @property
     def long_tailed(self) -> bool:
-        return self.inner.long_tailed
+        return self.inner.long_tailed or self.procedure.complete_records
 
     def require_intervals(self) -> None:
         self.inner.require_intervals()
@@ -239,7 +245,7 @@ class CompetingEngine(Engine):
 
     @property
     def has_classical_test(self) -> bool:
-        return self.inner.has_classical_test
+        return self.inner.has_classical_test and not self.procedure.complete_records
 
     def classical_pvalue(self, i: int, j: int, value: float) -> float:
         return self.inner.classical_pvalue(i, j, value)
@@ -274,7 +280,16 @@ class CompetingEngine(Engine):
         return self.inner.latent_with(entry, rho)
 
     def data_findings(self) -> list[Finding]:
-        return self.inner.data_findings()
+        found = self.inner.data_findings()
+        if isinstance(self.unfolding, CompleteRecords) and self.unfolding.follow_up_depends:
+            template = (
+                "The entry or the censoring of {variables:list} depends on the columns, which "
+                "biases the complete records. A model allows for that: pass "
+                "{option.estimator:transformation}."
+            )
+            times = [axis.variable.label for axis in self.axes if axis.variable.is_time]
+            found = [*found, Finding("follow-up depends on a column", template, times)]
+        return found
 
     def negative_mass(self) -> float:
         return self.inner.negative_mass()

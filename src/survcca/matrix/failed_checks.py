@@ -196,7 +196,8 @@ def _drift(failed: Sequence[Check]) -> Finding:
         "The model of {variables:and} does not fit: their latent correlation is {value:.2f} on all "
         "the follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). That happens "
         "when a marker decides which cause comes, more than when. The estimate may then be off by "
-        "a tenth. Without delayed entry, the default of {call.spearman} needs no such model."
+        "a tenth. {call.spearman} needs no such model; under delayed entry, pass it "
+        "{option.estimator:complete-records}."
     )
     return first_of(
         Finding(

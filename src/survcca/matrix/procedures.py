@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from survcca.competing.causes import with_causes_censored, with_causes_competing
+from survcca.competing.complete import have_one_follow_up
 from survcca.data.sample import Sample
 from survcca.data.variable import Kind, Variable, require_kinds
 from survcca.engine.engine import Engine
@@ -32,6 +33,7 @@ Estimator = (
     | ModelName
     | FamilyName
     | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "semi-competing", "two-stage"]
+    | Literal["complete-records"]
     | None
 )
 
@@ -112,7 +114,8 @@ def with_causes(sample: Sample, settings: Settings) -> Sample:
     Raises `DataError` for a variable that it cannot take.
     """
     procedure = settings.procedure
-    require_supported(procedure, sample.variables)
+    competing = with_causes_competing(sample)
+    require_supported(procedure, (competing if procedure.complete_records else sample).variables)
     if (endless := _without_horizon(sample, settings)) is not None:
         raise DataError(
             f"Variable {quoted(endless.label)} is infinite after a competing event, so it has no "
@@ -122,7 +125,14 @@ def with_causes(sample: Sample, settings: Settings) -> Sample:
                 "{option.method:spearman}."
             )
         )
-    competing = with_causes_competing(sample)
+    if procedure.complete_records and (sample.n_covariates or not have_one_follow_up(competing)):
+        raise DataError(
+            Message(
+                "{option.estimator:complete-records} takes one time with a competing event, or "
+                "several causes from one status column, with no missing time and no covariates. "
+                "Use {option.estimator:auto}."
+            )
+        )
     if competing is sample:
         return sample
     if Kind.COMPETING in procedure.supports and _without_horizon(competing, settings) is None:

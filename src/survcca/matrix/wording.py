@@ -189,9 +189,10 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
     if late := [m.axis.variable.label for m in margins if m.axis.delayed]:
         template = (
             "Under delayed entry, the distribution of {variables:list} is that of those who "
-            "outlast the first entries. Plain columns keep the distribution that they have as "
-            "sampled."
+            "outlast the first entries."
         )
+        if not matrix.procedure.complete_records:
+            template += " Plain columns keep the distribution that they have as sampled."
         notes.append(note("delayed entry", template, late))
     if bins := matrix.engine.bins:
         template = (

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from survcca._support import Floats, Ints, suffix_sums
-from survcca.data.variable import FROM_THE_START, ONE_SIDED
+from survcca.data.variable import FROM_THE_START, ONE_SIDED, Kind
 from survcca.engine.engine import no_spread
 from survcca.engine.link import KENDALL_SINE, Sine
 from survcca.engine.settings import Route
@@ -256,6 +256,18 @@ def restricted(measure: Measure) -> Measure:
         restricted=True,
         by_ranks=False,
         region=_inside_region,
+    )
+
+
+def of_complete_records(dabrowska: Measure) -> Measure:
+    """The classical statistic, which that measure is on rows of which none is censored."""
+    return replace(
+        dabrowska,
+        estimator="complete-records",
+        handling="the complete records, weighted by the inverse chance of being under observation",
+        supports=frozenset({Kind.PLAIN, Kind.COMPETING, Kind.DELAYED_COMPETING}),
+        complete_records=True,
+        surface=None,
     )
 
 
