@@ -22,7 +22,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
 import survcca as sc

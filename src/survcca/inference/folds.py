@@ -13,6 +13,7 @@ from survcca.words import Text
 
 N_FOLDS = 5
 _TIED, _SLIGHT = 1e-9, 0.01
+_NO_GAIN = 0.01  # from doubling a penalty, as a share of the range of the scores
 
 
 def _on_fold[T](measure: Callable[[Bools], T], splits: Sequence[Ints], size: int, number: int) -> T:
@@ -51,11 +52,17 @@ def best_setting(scores: Floats) -> int:
 
 def edge_findings(lines: Mapping[str, tuple[Floats, Floats]]) -> list[Finding]:
     """If the score still rises at an end of some (penalties, scores), unless that end is as good
-    as no penalty. Each key says whose penalty it is."""
+    as no penalty, or as an infinite one. Each key says whose penalty it is."""
     ends = []
     for whose, (grid, scores) in lines.items():
-        best, usable = best_setting(scores), scores[~np.isnan(scores)]
-        if np.ptp(usable) > _TIED and (best == len(grid) - 1 or (best == 0 and grid[0] > _SLIGHT)):
+        spread = np.ptp(scores[~np.isnan(scores)])
+        if spread <= _TIED:
+            continue
+        best = best_setting(scores)
+        has_levelled = grid[-1] >= 2 * grid[-2] and scores[-1] - scores[-2] < _NO_GAIN * spread
+        at_top = best == len(grid) - 1 and not has_levelled
+        at_bottom = best == 0 and grid[0] > _SLIGHT
+        if at_top or at_bottom:
             ends.append(f"{'largest' if best else 'smallest'} tried{whose} ({grid[best]:g})")
     template = (
         "The chosen ridge is the {ends}, so a better one may lie beyond the edge of the grid. Give "

@@ -14,7 +14,7 @@ from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
 from survcca.matrix.adjustment import horizons_of
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto
+from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto, needs_model
 from survcca.model.engine import UnfitError
 from survcca.model.remarks import events_wanted
 from survcca.pairwise import table as pair_table
@@ -23,11 +23,6 @@ from survcca.pairwise.routes import route_of
 from survcca.survival.censoring import Censoring
 from survcca.survival.tails import share_beyond
 from survcca.words import option
-
-
-def needs_model(sample: Sample) -> bool:
-    """Whether a variable has intervals or delayed entry."""
-    return any(variable.kind not in FROM_THE_START for variable in sample.variables)
 
 
 def choose_procedure(

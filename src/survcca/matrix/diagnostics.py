@@ -206,10 +206,13 @@ def _ways_out(x: Variable, y: Variable) -> list[str]:
 def _thin_tails(engine: Engine) -> Iterator[Check]:
     if Danger.THIN in engine.procedure.withstands:
         return
+    horizon = engine.layout.settings.horizon
+    is_cut = isinstance(horizon, str) and horizon == "auto"
     for axis in engine.axes:
         if axis.censored:
             share, carries = thin_tail(axis, engine.layout.sample.rows)
-            yield Check(THIN, axis.variable.label, None, share, flagged=carries)
+            figures = {"auto_helps": not (is_cut or axis.delayed)}
+            yield Check(THIN, axis.variable.label, None, share, flagged=carries, figures=figures)
 
 
 def _quasi_independence(sample: Sample) -> Iterator[Check]:

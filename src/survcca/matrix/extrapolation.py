@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from survcca._support import PERFECT, Floats
+from survcca.competing.complete import have_one_follow_up
 from survcca.data.variable import Kind
 from survcca.engine.scale import Entry
 from survcca.errors import DataError
@@ -21,8 +22,10 @@ from survcca.inference.estimates import Analytic, Estimates
 from survcca.matrix.diagnostics import DRIFT, FAMILY, Check
 from survcca.matrix.families import CLEAR_GAIN, compare_families, linkable
 from survcca.matrix.matrix import Matrix
+from survcca.matrix.procedures import needs_model
 from survcca.pairwise.families import NORMAL
 from survcca.survival.margin import Axis
+from survcca.words import Message
 
 # In a large sample every model is clearly wrong. A warning also needs a change of this size.
 MATERIAL = 0.05
@@ -33,6 +36,19 @@ _FEWEST_EARLY_EVENTS = 15
 _DRIFT_LEVEL = 0.01  # of all the entries' tests together
 _MOSTLY_BEYOND = 0.5
 _MOST_PAIRS_LISTED = 45
+
+
+def _way_out(matrix: Matrix) -> Message:
+    """What needs no model on the same data, if anything does."""
+    sample = matrix.sample
+    within = "needs no model: it measures their association within follow-up."
+    if not needs_model(sample):
+        if matrix.adjusted:
+            return Message("The default of {call.spearman} ") + within
+        return Message("The default of {call.kendall} ") + within
+    if have_one_follow_up(sample) and not matrix.adjusted:
+        return Message("{call.spearman} with {option.estimator:complete-records} ") + within
+    return Message("These data can be analysed only by a model, so report both values.")
 
 
 def _early_horizon(axis: Axis, counts: Floats) -> float:
@@ -111,6 +127,7 @@ def _drift(whole: Matrix, early: Matrix, entry: Entry, level: float) -> Check:
     figures: dict[str, Any] = {
         "value": float(whole.values[entry]),
         "early": float(early.values[entry]),
+        "way_out": _way_out(whole),
     }
     figures["improper"] = any(whole.axes[k].variable.is_improper for k in entry)
     if figures["improper"]:  # what is reported has the ties of its own horizon
@@ -152,6 +169,7 @@ def family_checks(matrix: Matrix) -> Iterator[Check]:
         z = float(np.sign(gain) * np.sqrt(2 * abs(gain)))
         pvalue = min(1.0, len(others) * ndtr(-z))
         figures = {"own": own, "better": rival, "value": value, "other": others[rival]}
+        figures["way_out"] = _way_out(matrix)
         x, y = matrix.engine.labels(*entry)
         yield Check(FAMILY, x, y, gain, z, pvalue, bool(better), figures)
 

@@ -92,13 +92,16 @@ def _near(failed: Sequence[Check]) -> Finding:
 
 
 def _thin(failed: Sequence[Check]) -> Finding:
+    advice = Message("Give {option.horizon} an earlier time.")
+    if failed[0].figures["auto_helps"]:
+        advice = Message("Pass {option.horizon:auto}, or an earlier horizon.")
     return Finding(
         THIN,
         "The estimate leans on a thin tail: the few subjects with late events of "
-        "{variables:list4} carry up to {share:.0%} of its variance. Pass {option.horizon:auto}, or "
-        "an earlier horizon.",
+        "{variables:list4} carry up to {share:.0%} of its variance. {advice}",
         _variables(failed),
         share=failed[0].estimate,
+        advice=advice,
     )
 
 
@@ -180,29 +183,22 @@ def _gaps(failed: Sequence[Check]) -> Finding:
     )
 
 
-# The way out of both checks of an extrapolation.
-_NO_MODEL = (
-    "The default of {call.kendall} needs no model: it measures their association within follow-up."
-)
-
-
 def _drift(failed: Sequence[Check]) -> Finding:
     template = (
         "The estimate for {variables:and} drifts with the horizon: it is {value:.2f} on all the "
         "follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). So it cannot be "
-        "trusted to describe what lies beyond follow-up. "
+        "trusted to describe what lies beyond follow-up. {way_out}"
     )
     of_incidence = (
         "The model of {variables:and} does not fit: their latent correlation is {value:.2f} on all "
         "the follow-up, and {early:.2f} on the first 40% of the events (z = {z:.1f}). That happens "
         "when a marker decides which cause comes, more than when. The estimate may then be off by "
-        "a tenth. {call.spearman} needs no such model; under delayed entry, pass it "
-        "{option.estimator:complete-records}."
+        "a tenth. {way_out}"
     )
     return first_of(
         Finding(
             DRIFT,
-            of_incidence if check.figures["improper"] else template + _NO_MODEL,
+            of_incidence if check.figures["improper"] else template,
             [check.variable, check.other],
             z=abs(check.statistic),
             **check.figures,
@@ -215,10 +211,10 @@ def _family(failed: Sequence[Check]) -> Finding:
     template = (
         "The {better} copula links {variables:and} clearly better than the {own} one does (by "
         "{gain:.1f} in log likelihood), and would give {other:.2f} in place of {value:.2f}. What "
-        "lies beyond follow-up depends on that choice. "
+        "lies beyond follow-up depends on that choice. {way_out}"
     )
     return first_of(
-        Finding(FAMILY, template + _NO_MODEL, [c.variable, c.other], gain=c.estimate, **c.figures)
+        Finding(FAMILY, template, [c.variable, c.other], gain=c.estimate, **c.figures)
         for c in failed
     )[0]
 

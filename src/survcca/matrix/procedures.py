@@ -8,7 +8,7 @@ import numpy as np
 from survcca.competing.causes import with_causes_censored, with_causes_competing
 from survcca.competing.complete import have_one_follow_up
 from survcca.data.sample import Sample
-from survcca.data.variable import Kind, Variable, require_kinds
+from survcca.data.variable import FROM_THE_START, Kind, Variable, require_kinds
 from survcca.engine.engine import Engine
 from survcca.engine.layout import cut_axes
 from survcca.engine.settings import Procedure, Route, Settings
@@ -54,6 +54,11 @@ def engine_for(sample: Sample, settings: Settings) -> Engine:
         layout = CompetingLayout.of(sample, settings, kind)
         return CompetingEngine(layout, sample.rows.weights, original=True)
     return kind(kind.lay_out(sample, settings), sample.rows.weights, original=True)
+
+
+def needs_model(sample: Sample) -> bool:
+    """Whether a variable has intervals or delayed entry."""
+    return any(variable.kind not in FROM_THE_START for variable in sample.variables)
 
 
 def procedures() -> dict[str, dict[str, Procedure]]:

@@ -267,18 +267,22 @@ def _rare_columns(model: SparseModel) -> list[Finding]:
         sizes = np.abs(model.weights[at]).max(axis=1)
         found = [k for k in at[sizes > 0] if _differing(source.axes[k], counts) < fewest]
         held = sizes[np.isin(at, found)]
-        if found and held.sum() > (0.25 if stretched else 0.5) * sizes.sum():
+        hold_most_variance = held @ held > sizes @ sizes / 2
+        if hold_most_variance or (stretched and held.sum() > sizes.sum() / 4):
             rare += source.engine.labels(*np.array(found)[np.argsort(-held, kind="stable")])
     if not rare or counts.sum() < 4 * _RARE_COUNT:
         return []
     template = (
         "Much of the weight is on {variables:list}, in which few subjects differ from the rest. "
-        "Such columns can fit noise{how}. Judge the fit by {call.cross_validate}; and merge them, "
-        "or leave them out{default}."
     )
-    how = ", and the latent scale inflates their correlations" * stretched
-    default = ", or use the default method and penalty" * stretched
-    return [Finding("rare columns", template, rare, how=how, default=default)]
+    if stretched:
+        template += (
+            "Such columns can fit noise, and the latent scale inflates their correlations. Merge "
+            "them, leave them out, or use the default method and penalty."
+        )
+    else:
+        template += "Such columns can fit noise. Merge them, or leave them out."
+    return [Finding("rare columns", template, rare)]
 
 
 def _differing(axis: Axis, counts: Floats) -> float:
