@@ -10,6 +10,7 @@ import survcca as sc
 from benchmarks import designs
 from benchmarks.designs import DELAYED, TIME
 from survcca.pairwise.bivariate_normal import row_terms
+from survcca.pairwise.rectangles import chances, rectangles_of
 from survcca.survival.normal_scores import Intervals
 
 VISITS = sc.Interval("clear", "seen", entry="entry")
@@ -46,11 +47,13 @@ def log_chance(ends, points):
         ((0.4, 1.0, -INF, INF), (False, False)),
     ],
 )
-def test_a_rows_likelihood_and_its_derivatives(ends, points):
+@pytest.mark.parametrize("quickly", [True, False])
+def test_a_rows_likelihood_and_its_derivatives(ends, points, quickly):
     def terms(at):
         x, y = (Intervals(at[[k]], at[[k + 1]], np.array([points[k // 2]])) for k in (0, 2))
+        chance = chances(rectangles_of(x, y, np.ones(1)), at[4])[0] if quickly else 0.0
         slope, bend = np.zeros(5), np.zeros((5, 5))
-        return row_terms(x, y, 0, at[4], slope, bend), slope, bend
+        return row_terms(x, y, 0, at[4], chance, slope, bend), slope, bend
 
     at = np.array([*ends, -0.45])
     height, slope, bend = terms(at)

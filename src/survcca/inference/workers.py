@@ -8,7 +8,7 @@ from contextlib import closing, nullcontext
 from numbers import Integral
 from typing import Any
 
-from survcca._support import core_count, one_blas_thread
+from survcca._support import core_count, one_blas_thread, progress, thread_map
 from survcca.errors import DataError, SlowJobWarning
 from survcca.findings import Finding, warn
 from survcca.limits import require_memory
@@ -18,7 +18,6 @@ from survcca.words import quoted
 _BATCH_SECONDS = 0.1
 # Quicker tasks spend most of their time in Python, where threads only get in each other's way.
 _WORTH_THREADS = 1.5e-3
-_PROGRESS_DELAY = 0.5
 _SLOW_MINUTES = 1.5
 _BYTES_PER_RESULT = 250
 
@@ -28,13 +27,6 @@ def _run_batch[T](task: Callable[[Any], T], numbers: Sequence[Any], home: int) -
         return [task(number) for number in numbers]
 
 
-def _progress(total: int, what: str) -> Any:
-    from tqdm import tqdm
-
-    shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return tqdm(total=total, desc=what, disable=not shown, delay=_PROGRESS_DELAY, leave=False)
-
-
 def _batches[T](
     task: Callable[[int], T], numbers: range, seconds: float, n_jobs: int | None, what: str
 ) -> Iterator[list[T]]:
@@ -42,8 +34,8 @@ def _batches[T](
 
     backend, configured = parallel.get_active_backend(prefer="threads")
     if n_jobs is None and isinstance(backend, parallel.ThreadingBackend):
-        chosen = configured not in (None, 1)
-        n_jobs = configured if chosen else core_count() if seconds > _WORTH_THREADS else 1
+        n_jobs = parallel.get_active_backend()[1]  # None unless the user has set it
+        n_jobs = n_jobs or (core_count() if seconds > _WORTH_THREADS else 1)
     n_jobs = n_jobs or configured or -1
     workers = max(1, backend.effective_n_jobs(n_jobs))
     if (minutes := seconds * len(numbers) / workers / 60) > _SLOW_MINUTES:
@@ -85,7 +77,7 @@ def run_tasks[T](
         raise DataError(f"n_jobs must be a number of workers, or -1 for all; got {quoted(n_jobs)}.")
     results: list[T] = []
     require_room(count, 0, what)
-    with one_blas_thread(), _progress(count, what) as bar:
+    with one_blas_thread(), progress(count, what) as bar:
         for number in range(min(2, count)):
             started = time.perf_counter()
             results.append(task(number))
@@ -110,8 +102,18 @@ def on_cluster() -> bool:
     return not isinstance(backend, parallel.ThreadingBackend | parallel.SequentialBackend)
 
 
-def spread[T](task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """`task` of each item, on such a cluster. Each batch carries the data, so there are few."""
+def map_tasks[T](
+    task: Callable[[Any], T], items: Sequence[Any], *, threads: bool, remote: bool, what: str
+) -> list[T]:
+    """`task` of each item. It runs on any cluster that joblib has been given if it may be `remote`,
+    and otherwise here, on `threads` or not."""
+    if remote and len(items) > 2 and on_cluster():
+        return _spread(task, items)
+    return thread_map(task, items, parallel=threads, what=what)
+
+
+def _spread[T](task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """On a cluster. Each batch carries the data, so there are few."""
     from joblib import Parallel, delayed, effective_n_jobs
 
     count = min(len(items), 3 * max(1, effective_n_jobs(-1)))

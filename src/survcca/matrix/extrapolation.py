@@ -5,14 +5,14 @@ Neither can see what was not observed. They ask whether the model holds where it
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from survcca._support import PERFECT, Floats
+from survcca._support import PERFECT, Floats, Ints
 from survcca.competing.complete import have_one_follow_up
 from survcca.data.variable import Kind
 from survcca.engine.scale import Entry
@@ -34,6 +34,7 @@ _EARLY = 0.4  # the share of the events that the early fit keeps
 _LEAST_EARLY, _MOST_EARLY = 0.2, 0.6  # where intervals leave no choice
 _FEWEST_EARLY_EVENTS = 15
 _DRIFT_LEVEL = 0.01  # of all the entries' tests together
+_MOST_TIMES_REFITTED = 8
 _MOSTLY_BEYOND = 0.5
 _MOST_PAIRS_LISTED = 45
 
@@ -107,18 +108,29 @@ def drift_checks(matrix: Matrix) -> list[Check]:
     """
     if matrix.engine.copula is None or not (entries := matrix.extrapolated(range(matrix.size))):
         return []
-    used = matrix.engine.inputs_of(np.unique(entries))
+    times = [k for k in range(matrix.size) if matrix.axes[k].variable.is_time]
+    if len(times) <= _MOST_TIMES_REFITTED or not any(axis.delayed for axis in matrix.axes):
+        return _drifts(matrix, entries, matrix.engine.inputs_of(np.unique(entries)), len(entries))
+    # Under delayed entry every two times are fitted together. Each entry is judged on the model of
+    # its own times, to which the hundreds of other pairs add little.
+    plain = np.setdiff1d(np.arange(matrix.size), times)
+    found = (_drifts(matrix, [entry], np.union1d(plain, entry), len(entries)) for entry in entries)
+    return list(chain.from_iterable(found))
+
+
+def _drifts(matrix: Matrix, entries: list[Entry], used: Ints, n_tests: int) -> list[Check]:
+    """The checks of some entries, on a fit of the `used` variables. They are among `n_tests`."""
     if len(used) < matrix.size:
         matrix = matrix.select(used)
         entries = [(i, j) for i, j in np.searchsorted(used, entries).tolist()]
     if (found := _early_fit(matrix)) is None:
         return []
     early, cut = found
-    entries = [entry for entry in entries if entry[0] in cut or entry[1] in cut]
-    entries = [entry for entry in entries if entry not in matrix.layout.exclusive]
+    tested = [entry for entry in entries if entry[0] in cut or entry[1] in cut]
+    tested = [entry for entry in tested if entry not in matrix.layout.exclusive]
     matrix, early = matrix.on_latent_scale(), early.on_latent_scale()
-    level = _DRIFT_LEVEL / max(len(entries), 1)
-    checks = (_drift(matrix, early, entry, level) for entry in entries)
+    level = _DRIFT_LEVEL / max(n_tests - len(entries) + len(tested), 1)
+    checks = (_drift(matrix, early, entry, level) for entry in tested)
     return [check for check in checks if not np.isnan(check.estimate)]
 
 

@@ -15,9 +15,9 @@ from survcca.engine.layout import Layout
 from survcca.engine.link import KENDALL_SINE
 from survcca.engine.scale import Entry
 from survcca.errors import UndefinedError
-from survcca.pairwise.bivariate_normal import NormalCorrelation
 from survcca.pairwise.families import ARCHIMEDEAN, NORMAL
 from survcca.pairwise.family_fit import Cells, FamilyFit
+from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.survival.normal_scores import Intervals
 
 # A family is clearly better than another if it gains so much in log likelihood, even without the

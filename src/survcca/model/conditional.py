@@ -16,9 +16,10 @@ Delayed entry selects on every time at once. Each two times are then fitted toge
 coefficients are the mean of those in its fits with an entry.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import combinations
+from operator import attrgetter
 from typing import Any, cast
 
 import numpy as np
@@ -34,11 +35,13 @@ from survcca.engine.scorer import ScoreTable
 from survcca.errors import UndefinedError
 from survcca.model.columns import Column
 from survcca.model.fits import Adjoint, Fit, Gradient, Predictors, SingleFit, Time
+from survcca.model.joint import fit_together
+from survcca.model.joint_gradients import JointGradients
 from survcca.model.law import ErrorLaw
 from survcca.model.regression import TimeInFit, TimeRegression
 from survcca.model.sieve import Sieve
 from survcca.model.transformation import Transformation
-from survcca.pairwise.bivariate_normal import NormalCorrelation
+from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.survival.margin import Margin
 from survcca.survival.normal_scores import Intervals
 from survcca.words import Message, listed, quoted
@@ -54,7 +57,8 @@ class ConditionalModel:
     """The model of some margins, of which the first `size` are not covariates.
 
     `laws` holds the law of each time's error, by its position. All is given any `design`. Two times
-    that are `exclusive` rule each other out. They are not linked, and their correlation is −1.
+    that are `exclusive` rule each other out. They are not linked, and their correlation is −1. A
+    large sample may use `threads`.
 
     Attributes
     ----------
@@ -71,6 +75,7 @@ class ConditionalModel:
         laws: Mapping[int, ErrorLaw],
         design: Design | None = None,
         exclusive: Sequence[Entry] = (),
+        threads: bool = False,
     ) -> None:
         self.margins = margins
         self.labels = [margin.axis.variable.label for margin in margins]
@@ -81,6 +86,7 @@ class ConditionalModel:
         self._laws = laws
         self._weights = margins[0].weights
         self._delayed = {k for k in laws if margins[k].axis.delayed}
+        self._threads = threads and len(self._weights) > _WORTH_THREADS
 
         self._columns = [Column(margins[k]) for k in self.plain]
         columns = np.reshape([column.values for column in self._columns], (-1, len(self._weights)))
@@ -100,11 +106,17 @@ class ConditionalModel:
         self._together: dict[Entry, Sieve] = {}
         self._links: dict[Entry, NormalCorrelation] = {}
         if self._delayed:
-            self._together, self.failures = self._each(self._fit_together, pairs)
+            sieves = cast(dict[int, Sieve], self._singles)
+            self._together, self.failures = fit_together(
+                sieves, pairs, self._predictors, self._threads
+            )
         elif pairs:
             self._normal_residuals  # noqa: B018  (once, before any threads)
             self._links, self.failures = self._each(self._link, pairs)
         self.regressions = {k: self._regression(k) for k in self._singles}
+        self._joint = JointGradients(self.regressions, self._together, len(self.plain))
+        if self._delayed:  # each of many fits has a quadrature to do
+            thread_map(attrgetter("slopes"), self.regressions.values(), parallel=self._threads)
         self._assemble(faults)
 
     # Fitting
@@ -120,10 +132,10 @@ class ConditionalModel:
             except UndefinedError as error:
                 return error.with_traceback(None)
 
-        large = self.margins[0].original and len(self._weights) > _WORTH_THREADS
         fits = {}
         faults = {}
-        for item, found in zip(items, thread_map(attempt, items, parallel=large), strict=True):
+        attempts = thread_map(attempt, items, parallel=self._threads, what="Fitting the model")
+        for item, found in zip(items, attempts, strict=True):
             if isinstance(found, UndefinedError):
                 faults[item] = found
             else:
@@ -133,10 +145,10 @@ class ConditionalModel:
     def _needs_knots(self, k: int) -> bool:
         return bool(self._delayed) or not self.margins[k].axis.steps.is_simple
 
-    def _single_fit(self, k: int, precision: Floats, law: ErrorLaw | None = None) -> SingleFit:
-        time = Time(self.margins[k], law or self._laws[k], precision)
+    def _single_fit(self, k: int, precision: Floats) -> SingleFit:
+        time = Time(self.margins[k], self._laws[k], precision)
         if self._needs_knots(k):
-            return Sieve([time], self._predictors)
+            return Sieve.alone(time, self._predictors)
         return Transformation(time, self._predictors)
 
     def _fit_alone(self, k: int) -> SingleFit:
@@ -166,12 +178,6 @@ class ConditionalModel:
             fit = self._single_fit(k, np.where(unbounded, held_back, precision))
         fit.require_settled()
         return fit
-
-    def _fit_together(self, pair: Entry) -> Sieve:
-        starts = [cast(Sieve, self._singles[k]) for k in pair]
-        both = Sieve([start.times[0] for start in starts], self._predictors, starts)
-        both.require_settled()
-        return both
 
     @cached_property
     def _normal_residuals(self) -> dict[int, Intervals]:
@@ -255,7 +261,7 @@ class ConditionalModel:
         own = self._singles[k]
         law = ErrorLaw.given(own.fitted[0].shape + change)
         moved = np.zeros(len(self.margins))
-        for fit, sign in ((self._single_fit(k, own.times[0].precision, law), 1), (own, -1)):
+        for fit, sign in ((own.with_law(law), 1), (own, -1)):
             slopes = TimeInFit(fit, 0, self._predictors).slopes[: len(self.plain)]
             covariances = self._sigma @ slopes
             variances = self._covariance.diagonal()[self.plain] * (1 + slopes @ covariances)
@@ -321,23 +327,46 @@ class ConditionalModel:
         gradients = [Gradient((by_means * means).sum(axis=0) / 2, by_z)]
 
         # Through the slopes and R, to the fits that found them.
+        by_slopes = dict(zip(both, by_covariance @ slopes @ self._sigma, strict=True))
+        by_slopes = {k: own for k, own in by_slopes.items() if k in self.regressions}
+        if self._delayed:
+            return self._in_weights(gradients) + self._through_joint_fits((i, j), by_slopes, by_rho)
         adjoints: dict[Fit, list[Adjoint]] = {}
-        by_slopes = np.zeros((2, self._predictors.width))
-        by_slopes[:, : len(self.plain)] = by_covariance @ slopes @ self._sigma
-        for k, own in zip(both, by_slopes, strict=True):
-            parts = self.regressions[k].parts if k in self.regressions else []
-            for part in parts:
-                adjoint = self._adjoints(adjoints, part.fit)[part.side]
-                if (direct := part.pull_back(own / len(parts), adjoint)) is not None:
-                    gradients.append(direct)
+        for k, own in by_slopes.items():
+            (part,) = self.regressions[k].parts
+            (adjoint,) = self._adjoints(adjoints, part.fit)
+            by_all_slopes = np.pad(own, (0, self._predictors.width - len(own)))
+            if (direct := part.pull_back(by_all_slopes, adjoint)) is not None:
+                gradients.append(direct)
         if (i, j) in self._links:
             gradients.append(self._through_link((i, j), by_rho, adjoints))
-        together = self._together.get((i, j))
-        if together is not None:
-            self._adjoints(adjoints, together)
-        for fit, own_adjoints in adjoints.items():
-            gradients.append(self._pull_back(fit, own_adjoints, by_rho if fit is together else 0.0))
+        gradients += [fit.pull_back(own) for fit, own in adjoints.items()]
         return self._in_weights(gradients)
+
+    def prepare_gradients(self, positions: Collection[int]) -> None:
+        """Do at once, and before any threads, what the gradients among some variables share."""
+        if self._delayed:
+            self._joint.find(positions, self._in_weights, self._threads)
+
+    def _through_joint_fits(
+        self, pair: Entry, by_slopes: Mapping[int, Floats], by_rho: float
+    ) -> Floats:
+        self.prepare_gradients(pair)
+        total = np.zeros(len(self._weights) + len(self.shaped))
+        for k, own in by_slopes.items():
+            total += own @ self._joint.of_times[k][:-1]
+        if pair in self._together:
+            total += by_rho * self._joint.of_rhos[pair]
+        return total
+
+    def shape_gradients(self) -> dict[int, Floats]:
+        """The same for each shape that is estimated, by its time."""
+        times = [k for k in self.shaped if k in self.regressions]
+        if self._delayed:
+            self.prepare_gradients(times)
+            return {k: self._joint.of_times[k][-1] for k in times}
+        found = thread_map(partial(self.time_gradient, by_shape=1.0), times, parallel=self._threads)
+        return dict(zip(times, found, strict=True))
 
     def time_gradient(
         self, k: int, by_shape: float = 0.0, by_incidence: float = 0.0, by_variance: float = 0.0
@@ -358,7 +387,7 @@ class ConditionalModel:
             adjoint.beta[: len(beta)] = 2 * by_variance * self._sigma @ beta / len(parts)
             if by_incidence:
                 gradients.append(part.pull_back_incidence(by_incidence / len(parts), adjoint))
-        gradients += [self._pull_back(fit, own, 0.0) for fit, own in adjoints.items()]
+        gradients += [fit.pull_back(own) for fit, own in adjoints.items()]
         return self._in_weights(gradients)
 
     def _adjoints(self, adjoints: dict[Fit, list[Adjoint]], fit: Fit) -> list[Adjoint]:
@@ -381,12 +410,9 @@ class ConditionalModel:
             adjoint.shape += by_shape
         return Gradient(derivatives[0], [])
 
-    def _pull_back(self, fit: Fit, adjoints: list[Adjoint], by_rho: float) -> Gradient:
-        """`Fit.pull_back`, with one entry of `priors` for each time that is `shaped`."""
-        gradient = fit.pull_back(adjoints, by_rho)
-        own = {time.margin: value for time, value in zip(fit.times, gradient.priors, strict=True)}
-        gradient.priors = [own.get(self.margins[k], 0.0) for k in self.shaped]
-        return gradient
+    @cached_property
+    def _prior_places(self) -> dict[Margin, int]:
+        return {self.margins[k]: place for place, k in enumerate(self.shaped)}
 
     def _in_weights(self, gradients: Sequence[Gradient]) -> Floats:
         """The sum of some gradients, with z followed back to the weights that set its scores."""
@@ -394,11 +420,12 @@ class ConditionalModel:
         priors = np.zeros(len(self.shaped))
         for gradient in gradients:
             total += gradient.weights
-            priors[: len(gradient.priors)] += gradient.priors
+            for margin, change in gradient.priors.items():
+                priors[self._prior_places[margin]] += change
         by_rows = np.array([rows for gradient in gradients for rows, _ in gradient.z])
         by_columns = np.array(
             [columns[: len(self.plain)] for gradient in gradients for _, columns in gradient.z]
         )
         for k in np.flatnonzero(by_columns.any(axis=0)).tolist():
             self._columns[k].add_gradient(by_rows, by_columns[:, k].copy(), total)
-        return np.r_[total, priors]
+        return np.concatenate([total, priors])

@@ -145,7 +145,10 @@ class ModelEngine(Engine):
     def _model(self) -> ConditionalModel:
         laws = {k: self._law(k) for k in self.layout.times}
         layout = self.layout
-        return ConditionalModel(self.margins, layout.size, laws, layout.design, layout.exclusive)
+        threads = self.original or self.weights is layout.sample.rows.weights
+        return ConditionalModel(
+            self.margins, layout.size, laws, layout.design, layout.exclusive, threads
+        )
 
     @property
     def raw(self) -> Floats:
@@ -199,7 +202,9 @@ class ModelEngine(Engine):
 
     def influences(self, entries: Sequence[Entry]) -> list[Floats]:
         self._secants  # noqa: B018  (once, before any threads)
-        return thread_map(self._influence, entries, parallel=self._threaded)
+        self._model.prepare_gradients({k for entry in entries for k in entry})
+        what = "Finding the standard errors"
+        return thread_map(self._influence, entries, parallel=self._threaded, what=what)
 
     @property
     def _threaded(self) -> bool:
@@ -263,8 +268,7 @@ class ModelEngine(Engine):
 
     @cached_property
     def _shape_influences(self) -> dict[int, Floats]:
-        fitted = [k for k in self._model.shaped if k in self._model.regressions]
-        return {k: self._centred(self._model.time_gradient(k, by_shape=1.0)) for k in fitted}
+        return {k: self._centred(own) for k, own in self._model.shape_gradients().items()}
 
     @cached_property
     def _shapes_by_unit(self) -> Influence:

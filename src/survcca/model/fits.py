@@ -19,6 +19,8 @@ from survcca.survival.normal_scores import Intervals
 
 # Less information than this, in subjects, means that the likelihood rises without end.
 _NO_INFORMATION = 1e-4
+# A Newton step this short leaves an error of about its square, so its end needs no evaluating.
+LAST_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,20 @@ class Predictors:
     def whitened(self) -> Floats:
         return self.z @ self.white
 
+    @cached_property
+    def whitened_columns(self) -> Floats:
+        """The transpose of `whitened`."""
+        return np.ascontiguousarray(self.whitened.T)
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """The standard deviation of each column of z among the rows, whatever their weights."""
+        return self.z.std(axis=0)
+
+    @cached_property
+    def ranges(self) -> Floats:
+        return np.ptp(self.z, axis=0)
+
     def whitened_prior(self, precision: Floats) -> Floats:
         """The precision matrix, for the whitened columns, of independent priors on those of z."""
         return (self.white.T * precision) @ self.white
@@ -103,7 +119,9 @@ class Predictors:
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
         flat = values < _NO_INFORMATION
         flat[:1] |= not settled
-        reach = np.linalg.norm(self.white @ vectors[:, flat], axis=1) * self.z.std(axis=0)
+        if not flat.any():
+            return np.zeros(self.z.shape[1], bool)
+        reach = np.linalg.norm(self.white @ vectors[:, flat], axis=1) * self.spreads
         return reach > 1e-3 * reach.max(initial=0)
 
 
@@ -155,13 +173,13 @@ class Gradient:
     ----------
     weights : In each row's weight, with z held fixed.
     z : In z, as a sum of outer products, each of a vector over the rows and one over the columns.
-    priors : For each time, its change when the centre of the prior on the shape moves by one
-        standard deviation.
+    priors : By the margin of each time whose shape is estimated, the value's change when the centre
+        of the prior on that shape moves by one standard deviation.
     """
 
     weights: Floats
     z: list[tuple[Floats, Floats]]
-    priors: list[float] = field(default_factory=list)
+    priors: dict[Margin, float] = field(default_factory=dict)
 
 
 class Fit(Protocol):
@@ -173,8 +191,8 @@ class Fit(Protocol):
     @property
     def fitted(self) -> Sequence[FittedTime]: ...
 
-    def pull_back(self, adjoints: Sequence[Adjoint], by_rho: float = 0.0) -> Gradient:
-        """From a value's derivatives in what was found for each time, and in rho.
+    def pull_back(self, adjoints: Sequence[Adjoint]) -> Gradient:
+        """From a value's derivatives in what was found for each time.
 
         At the maximum the score is zero. So a change in the data moves the parameters by the
         inverse information times the change in the score, and one solve serves all the rows.
@@ -195,6 +213,9 @@ class SingleFit(Fit, Protocol):
     @property
     def confounded(self) -> Bools:
         """The columns whose effect h could take over almost wholly."""
+
+    def with_law(self, law: ErrorLaw) -> SingleFit:
+        """The fit of the same time under a law whose shape is given."""
 
     def require_settled(self) -> None:
         """Raise `UndefinedError` if no maximum was found."""

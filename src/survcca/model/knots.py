@@ -25,6 +25,8 @@ class Knots:
     places : Of the edges between the margin's steps, from −∞ to ∞.
     low, high, entry : The places of each row's ends. A `point` is at `low`.
     gaps : Between the knots, on their scale.
+    exact, segment : The rows that are points, and the number of the knot that follows each.
+    events_in_rise : The weight of the points between each knot and the next.
     """
 
     places: Floats
@@ -67,6 +69,10 @@ class Knots:
         self.high = np.where(self.point, np.inf, high)
         start = np.zeros_like(lower) if steps.start is None else np.minimum(steps.start, finite)
         self.entry = self.places[start]
+        self.exact = np.flatnonzero(self.point)
+        self.segment = low[self.exact].astype(np.int64) + 1
+        weights = margin.weights[self.exact]
+        self.events_in_rise = np.bincount(self.segment, weights, len(self._at))[1:]
 
     def __len__(self) -> int:
         return len(self._at)
@@ -79,7 +85,7 @@ class Knots:
         return np.cumsum(np.r_[values[0], np.maximum(np.diff(values), 0.05 * self.gaps)])
 
 
-def along(values: Floats, places: Floats, ends: float = np.inf) -> Floats:
-    """h at some places, given its values at the knots; ± `ends` at an infinite one."""
+def along(values: Floats, places: Floats) -> Floats:
+    """h at some places, given its values at the knots. An infinite place stays so."""
     found = np.interp(places, np.arange(len(values)), values)
-    return np.where(np.isinf(places), np.copysign(ends, places), found)
+    return np.where(np.isinf(places), places, found)

@@ -63,7 +63,7 @@ class ErrorLaw(NamedTuple):
     def normal_scores(self, errors: Floats, shape: float) -> Floats:
         """Φ⁻¹(F) of some errors, and its derivatives in the error and in the shape: 3 × errors."""
         found = normal_scores(np.ravel(errors), shape, section_at(self.table, shape))
-        return found.reshape(3, *np.shape(errors))
+        return found[:3].reshape(3, *np.shape(errors))
 
     def normal_intervals(self, errors: Intervals, shape: float) -> Intervals:
         """Intervals of errors, as intervals of their normal scores."""

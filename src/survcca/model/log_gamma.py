@@ -19,7 +19,8 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtri_exp
 
-from survcca._support import Floats, kernel
+from survcca._support import Floats, bare_kernel, inlined, kernel
+from survcca.survival.exponential import vector_exp
 from survcca.survival.normal import LOG_ROOT_TWO_PI
 
 LARGEST_SHAPE = 2.0
@@ -27,6 +28,9 @@ _LARGEST_ROOT = 20.0  # beyond this |r|, where the tail is 1e-89, c is taken as 
 _SHAPE_STEP = 0.05
 _ROOT_STEP = 0.1
 _MARGIN = 25  # further nodes at each end, which keep the spline's end conditions from mattering
+_CELLS = round(2 * _LARGEST_ROOT / _ROOT_STEP) + 1
+_LARGEST_ERROR = 100.0  # on the side where eˣ grows, which keeps that finite
+_BLOCK = 256
 
 # Column j holds the polynomial, in rising powers of the offset within a cell, of the uniform
 # quintic B-spline that is centred j − 2 nodes past the cell's start.
@@ -43,8 +47,8 @@ _QUINTIC = (
     )
     / 120
 )
-# The series of (eˣ − 1 − x) / x², in rising powers of x.
-_SERIES = np.array([1 / math.factorial(k + 2) for k in range(14)])
+# The series of (eˣ − 1 − x) / x², in falling powers of x.
+_SERIES = tuple(1 / math.factorial(k + 2) for k in range(13, -1, -1))
 
 Jet = tuple[float, float, float, float, float, float]
 """A function f of two arguments a and b with its derivatives: f, f_a, f_b, f_aa, f_ab, f_bb."""
@@ -92,84 +96,93 @@ def spline_table() -> Floats:
 
 
 @kernel
-def _basis(j: int, offset: float, step: float) -> tuple[float, float, float]:
-    """B-spline j of a cell at an offset in it, and its two derivatives for nodes `step` apart."""
-    value = slope = curvature = 0.0
-    for power in range(5, -1, -1):
-        curvature = curvature * offset + 2 * slope
-        slope = slope * offset + value
-        value = value * offset + _QUINTIC[power, j]
-    return value, slope / step, curvature / step**2
-
-
-@kernel
 def section_at(table: Floats, shape: float) -> Floats:
-    """The row of `spline_table` at one shape, and its two derivatives in the shape: 3 × columns.
+    """`spline_table` at one shape, as polynomials: 3 × 6 × (cells + 1).
 
-    An empty table stands for the normal law, and gives an empty section.
+    Entry (d, k, cell) is the coefficient of offsetᵏ, within that cell of r, in the d-th derivative
+    of c in the shape. The last cell holds s in the same way, as a constant. An empty table stands
+    for the normal law, and gives an empty section.
     """
-    section = np.zeros((3, table.shape[1]))
-    if table.size:
-        place = (shape + LARGEST_SHAPE) / _SHAPE_STEP + _MARGIN
-        cell = int(place)
-        for j in range(6):
-            basis = _basis(j, place - cell, _SHAPE_STEP)
-            for order in range(3):
-                for column in range(table.shape[1]):
-                    section[order, column] += basis[order] * table[cell - 2 + j, column]
+    if not table.size:
+        return np.zeros((3, 6, 0))
+    place = (shape + LARGEST_SHAPE) / _SHAPE_STEP + _MARGIN
+    cell = int(place)
+    splines = np.zeros((3, table.shape[1]))
+    for j in range(6):
+        value, slope, curvature = _polynomial(_QUINTIC[:, j], place - cell)
+        for order, factor in enumerate((value, slope / _SHAPE_STEP, curvature / _SHAPE_STEP**2)):
+            _add_multiple(splines[order], factor, table[cell - 2 + j])
+    section = np.zeros((3, 6, _CELLS + 1))
+    for order in range(3):
+        for power in range(6):
+            for j in range(6):
+                first = _MARGIN - 2 + j
+                own = section[order, power, :_CELLS]
+                _add_multiple(own, _QUINTIC[power, j], splines[order, first:])
+        section[order, 0, _CELLS] = splines[order, -1]
     return section
 
 
-@kernel
+@inlined
+def _add_multiple(total: Floats, factor: float, values: Floats) -> None:
+    for k in range(len(total)):
+        total[k] += factor * values[k]
+
+
+@inlined
+def _polynomial(coefficients: Floats, x: float) -> tuple[float, float, float]:
+    """A quintic with these coefficients of rising powers, and its two derivatives, by Horner."""
+    value = slope = curvature = 0.0
+    for power in range(5, -1, -1):
+        curvature = curvature * x + 2 * slope
+        slope = slope * x + value
+        value = value * x + coefficients[power]
+    return value, slope, curvature
+
+
+@inlined
 def _signed_root(w: float, q: float) -> Jet:
-    """r in w and q. With E = (eˣ − 1 − x) / x², it is w m(x) for m = √(2E)."""
+    """r in w and q. With E = (eˣ − 1 − x) / x², it is w m(x) for m = √(2E).
+
+    E is found both by its series and in closed form, so that a loop over this has no branch.
+    """
     x = q * w
-    if abs(x) < 0.5:
-        e = e_x = e_xx = 0.0
-        for power in range(len(_SERIES) - 1, -1, -1):
-            e_xx = e_xx * x + 2 * e_x
-            e_x = e_x * x + e
-            e = e * x + _SERIES[power]
-    else:
-        rise = math.exp(x) - 1
-        e = (rise - x) / (x * x)
-        e_x = (rise / x - 2 * e) / x
-        e_xx = (rise + 1 - 4 * x * e_x - 2 * e) / (x * x)
+    e = e_x = e_xx = 0.0
+    for coefficient in _SERIES:
+        e_xx = e_xx * x + 2 * e_x
+        e_x = e_x * x + e
+        e = e * x + coefficient
+    is_small = abs(x) < 0.5
+    inverse = 1 / (1.0 if is_small else x)
+    rise = vector_exp(x) - 1
+    e = e if is_small else (rise - x) * inverse * inverse
+    e_x = e_x if is_small else (rise * inverse - 2 * e) * inverse
+    e_xx = e_xx if is_small else (rise + 1 - 4 * x * e_x - 2 * e) * inverse * inverse
     m = math.sqrt(2 * e)
-    m_x = e_x / m
-    m_xx = (e_xx - m_x * m_x) / m
+    per_m = 1 / m
+    m_x = e_x * per_m
+    m_xx = (e_xx - m_x * m_x) * per_m
     mixed = 2 * m_x + x * m_xx
-    return w * m, m + x * m_x, w * w * m_x, q * mixed, w * mixed, w**3 * m_xx
+    return w * m, m + x * m_x, w * w * m_x, q * mixed, w * mixed, w * w * w * m_xx
 
 
-@kernel
+@inlined
 def _correction(r: float, section: Floats) -> Jet:
     """c in r and q."""
     inside = abs(r) < _LARGEST_ROOT
-    place = ((r if inside else math.copysign(_LARGEST_ROOT, r)) + _LARGEST_ROOT) / _ROOT_STEP
+    place = ((r if inside else math.copysign(_LARGEST_ROOT, r)) + _LARGEST_ROOT) * (1 / _ROOT_STEP)
     cell = int(place)
-    c = c_r = c_q = c_rr = c_rq = c_qq = 0.0
-    for j in range(6):
-        value, slope, curvature = _basis(j, place - cell, _ROOT_STEP)
-        column = cell + _MARGIN - 2 + j
-        c += value * section[0, column]
-        c_q += value * section[1, column]
-        c_qq += value * section[2, column]
-        if inside:
-            c_r += slope * section[0, column]
-            c_rq += slope * section[1, column]
-            c_rr += curvature * section[0, column]
-    return c, c_r, c_q, c_rr, c_rq, c_qq
+    per_root = 1 / _ROOT_STEP if inside else 0.0
+    c, c_r, c_rr = _polynomial(section[0, :, cell], place - cell)
+    c_q, c_rq, _ = _polynomial(section[1, :, cell], place - cell)
+    c_qq = _polynomial(section[2, :, cell], place - cell)[0]
+    return c, c_r * per_root, c_q, c_rr * per_root * per_root, c_rq * per_root, c_qq
 
 
-@kernel
-def normal_score(w: float, q: float, section: Floats) -> Jet:
-    """g in w and q, given the table's `section_at` q. An infinite w stays so, with no slope."""
-    if math.isinf(w):
-        return w, 0.0, 0.0, 0.0, 0.0, 0.0
-    if not section.size:
-        return w, 1.0, 0.0, 0.0, 0.0, 0.0
-    r, r_w, r_q, r_ww, r_wq, r_qq = _signed_root(min(w, 100.0) if q > 0 else max(w, -100.0), q)
+@inlined
+def _corrected(root: Jet, section: Floats) -> Jet:
+    """g = r + c(r, q), by the chain rule."""
+    r, r_w, r_q, r_ww, r_wq, r_qq = root
     c, c_r, c_q, c_rr, c_rq, c_qq = _correction(r, section)
     g_r = 1 + c_r
     return (
@@ -182,15 +195,56 @@ def normal_score(w: float, q: float, section: Floats) -> Jet:
     )
 
 
+@inlined
+def jet_at(jets: Floats, i: int) -> Jet:
+    """Column i of some `normal_scores`."""
+    return jets[0, i], jets[1, i], jets[2, i], jets[3, i], jets[4, i], jets[5, i]
+
+
 @kernel
-def log_slope(w: float, q: float, section: Floats) -> Jet:
-    """log ∂g/∂w in w and q, which turns a normal density at g into that of w.
+def normal_scores(values: Floats, q: float, section: Floats) -> Floats:
+    """g in w and q at each of the `values`, given the table's `section_at` q: 6 × values.
+
+    An infinite w stays so, with no slope. The finite ones are taken a block at a time, and their
+    roots are found in a loop of their own, which runs on vector instructions.
+    """
+    jets = np.zeros((6, len(values)))
+    positions = np.empty(_BLOCK, np.int64)
+    finite = np.empty(_BLOCK)
+    roots = np.empty(6 * _BLOCK)
+    sign = 1.0 if q > 0 else -1.0
+    for start in range(0, len(values), _BLOCK):
+        count = 0
+        for i in range(start, min(start + _BLOCK, len(values))):
+            jets[0, i] = values[i]
+            positions[count] = i
+            finite[count] = sign * min(sign * values[i], _LARGEST_ERROR)
+            count += not math.isinf(values[i])
+        if not section.size:
+            for k in range(count):
+                jets[1, positions[k]] = 1.0
+            continue
+        for k in range(count):
+            root = _signed_root(finite[k], q)
+            for order in range(6):
+                roots[order * _BLOCK + k] = root[order]
+        by_order = roots.reshape(6, _BLOCK)
+        for k in range(count):
+            jet = _corrected(jet_at(by_order, k), section)
+            for order in range(6):
+                jets[order, positions[k]] = jet[order]
+    return jets
+
+
+@bare_kernel
+def log_slope(w: float, q: float, section: Floats, normal_score: Jet) -> Jet:
+    """log ∂g/∂w in w and q, given g itself. It turns a normal density at g into that of w.
 
     It is the log of the density over φ(g), which is (g² − r²) / 2 − s(q).
     """
     r, r_w, r_q, r_ww, r_wq, r_qq = _signed_root(w, q)
-    g, g_w, g_q, g_ww, g_wq, g_qq = normal_score(w, q, section)
-    s, s_q, s_qq = section[0, -1], section[1, -1], section[2, -1]
+    g, g_w, g_q, g_ww, g_wq, g_qq = normal_score
+    s, s_q, s_qq = section[0, 0, -1], section[1, 0, -1], section[2, 0, -1]
     return (
         (g - r) * (g + r) / 2 - s,
         g * g_w - r * r_w,
@@ -199,14 +253,3 @@ def log_slope(w: float, q: float, section: Floats) -> Jet:
         g * g_wq + g_w * g_q - r * r_wq - r_w * r_q,
         g * g_qq + g_q * g_q - r * r_qq - r_q * r_q - s_qq,
     )
-
-
-@kernel
-def normal_scores(values: Floats, q: float, section: Floats) -> Floats:
-    """g, ∂g/∂w and ∂g/∂q of each of `values`: 3 × values."""
-    found = np.empty((3, len(values)))
-    for i in range(len(values)):
-        jet = normal_score(values[i], q, section)
-        for order in range(3):
-            found[order, i] = jet[order]
-    return found

@@ -102,3 +102,9 @@ def marginal_scores(law: ErrorLaw, shape: float, variance: float, values: Floats
     y, _, score = _distribution(law, shape, variance, _inner_nodes(variance))
     found = PchipInterpolator(y, score)(np.clip(shrink * values, y[0], y[-1]))
     return np.where(np.isinf(values), values, found)
+
+
+def marginal_quantiles(law: ErrorLaw, shape: float, variance: float, scores: Floats) -> Floats:
+    """Roughly the values of y at which G has some `scores`. Infinite scores stay so."""
+    y, _, at_nodes = _distribution(law, shape, variance, _inner_nodes(variance))
+    return np.where(np.isinf(scores), scores, np.interp(scores, at_nodes, y))

@@ -125,7 +125,7 @@ class TimeRegression:
     def held_back(self) -> Bools:
         return self.time.precision > 0
 
-    @property
+    @cached_property
     def slopes(self) -> Floats:
         return np.mean([part.slopes for part in self.parts], axis=0)
 

@@ -21,10 +21,10 @@ from survcca.model.law import ErrorLaw
 from survcca.model.remarks import ENOUGH_A_GROUP
 from survcca.model.residuals import on_design, residual_axis
 from survcca.model.transformation import Transformation
-from survcca.pairwise.bivariate_normal import NormalCorrelation
 from survcca.pairwise.engine import PairEngine
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import PairValue
+from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.pairwise.pairs import Pairs
 from survcca.pairwise.scores import RankTable
 from survcca.survival.margin import Axis, Margin

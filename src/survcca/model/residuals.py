@@ -56,7 +56,7 @@ def time_residual(axis: Axis, design: Design, weights: Floats, counts: Floats) -
             errors = fit.residuals
             shape = fit.fitted[0].shape
         else:
-            sieve = Sieve([time], predictors)
+            sieve = Sieve.alone(time, predictors)
             sieve.require_settled()
             errors, entry = sieve.errors(0)
             shape = sieve.fitted[0].shape

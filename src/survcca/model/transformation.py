@@ -20,22 +20,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel
+from survcca._support import Bools, Floats, Ints, checkpoint, dot, kernel, progress
 from survcca.engine.engine import no_spread
 from survcca.model.fits import Adjoint, FittedTime, Gradient, Predictors, Time
 from survcca.model.law import ErrorLaw, shape_prior
-from survcca.model.log_gamma import normal_score, section_at
+from survcca.model.log_gamma import jet_at, normal_scores, section_at
+from survcca.model.normal_scale import marginal_quantiles
 from survcca.survival.curve import Curve
 from survcca.survival.normal import density_over, log_between
 from survcca.survival.normal_scores import Intervals, cut_scores
 
 _MOST_STEPS = 100
-_SETTLED = 1e-11  # twice the rise in the log likelihood that a further step promises
+_BLOCK = 1024  # so many rows' values stay in the cache
+_WAITING_STEPS = 2
+_UNFINISHED, _SETTLED, _STUCK = range(3)
+# A step promises twice its rise in the log likelihood. With less than the first, it is the last one.
+# With less than the second for each subject, it would not change the rows' terms.
+_NO_GAIN = 1e-11
+_NO_CHANGE = 1e-16
 _LONGEST_SHAPE_STEP = 0.75
 # The precision of the normal prior on a group's intercept. It keeps that finite without events.
 _GROUP_PRIOR = 0.01
 _MOST_ROUNDS = 200
 _SOLVED = 1e-12  # the squared residual of the conjugate gradients, as a share of the first
+
+# A sample of over so many rows starts from a fit to a few of them, whose prior keeps it finite.
+_MANY_ROWS = 30_000
+_ROWS_FOR_A_START = 8000
+_BINS = 20
+_EVENTS_A_BIN = 10
+_START_PRIOR = 10.0
 
 # The columns of a row's terms. The first two are ∂ℓ/∂a and ∂ℓ/∂b. The next two are the information
 # between each end and a shift of both, as −∂²ℓ/∂a² − ∂²ℓ/∂a∂b; those sums do not cancel in a narrow
@@ -120,6 +134,17 @@ def _times_prior(data: _Data, beta: Floats) -> Floats:
 
 
 @kernel
+def _ends(data: _Data, edges: Floats, means: Floats, start: int) -> Floats:
+    """The low and the high end of each row's error in turn, for the block of rows from `start`."""
+    ends = np.empty(2 * min(_BLOCK, len(means) - start))
+    for k in range(len(ends) // 2):
+        i = start + k
+        ends[2 * k] = edges[data.lower[i]] - means[i]
+        ends[2 * k + 1] = edges[data.upper[i]] - means[i]
+    return ends
+
+
+@kernel
 def _log_likelihood(data: _Data, at: _Vector, terms: Floats) -> float:
     """With the priors; −∞ if the edges are out of order. It fills in `terms` (rows × 4 or 8)."""
     total = shape_prior(data.law, at.shape)[0] - (at.beta * _times_prior(data, at.beta)).sum() / 2
@@ -127,13 +152,14 @@ def _log_likelihood(data: _Data, at: _Vector, terms: Floats) -> float:
         return total
     section = section_at(data.law.table, at.shape)
     means = _means(data, at.beta)
+    jets = np.empty((6, 0))
     for i in range(len(means)):
+        if i % _BLOCK == 0:
+            jets = normal_scores(_ends(data, at.edges, means, i), at.shape, section)
         if data.weights[i] <= 0:
             continue
-        lower = at.edges[data.lower[i]] - means[i]
-        upper = at.edges[data.upper[i]] - means[i]
-        a, a_w, a_q, a_ww, a_wq, a_qq = normal_score(lower, at.shape, section)
-        b, b_w, b_q, b_ww, b_wq, b_qq = normal_score(upper, at.shape, section)
+        a, a_w, a_q, a_ww, a_wq, a_qq = jet_at(jets, 2 * (i % _BLOCK))
+        b, b_w, b_q, b_ww, b_wq, b_qq = jet_at(jets, 2 * (i % _BLOCK) + 1)
         if not a < b:
             return -np.inf
         log_chance = log_between(a, b)
@@ -339,39 +365,115 @@ def _score(data: _Data, at: _Vector, terms: Floats) -> _Vector:
 
 
 @kernel
-def _newton(data: _Data, at: _Vector, terms: Floats) -> tuple[_Vector, _Information, bool]:
-    """The maximum, the information there, and whether the steps settled.
+def _newton(
+    data: _Data, at: _Vector, log_likelihood: float, terms: Floats, first: int, last: int
+) -> tuple[_Vector, float, _Information, int]:
+    """Newton's steps from number `first` to before `last`, given the `terms` at the start.
 
-    A step is halved until the likelihood does not fall. The shape waits for the first two steps,
+    Returns where they lead, the log likelihood and the information there, and how they ended. A
+    step is halved until the likelihood does not fall. The shape waits for the first two steps,
     since the data say nothing of it while β is zero.
     """
-    log_likelihood = _log_likelihood(data, at, terms)
-    settled = False
-    for number in range(_MOST_STEPS):
+    outcome = _UNFINISHED
+    number = first
+    while True:
         info = _information(data, len(at.edges), terms)
-        if settled:
+        if outcome == _SETTLED:
             break
         score = _score(data, at, terms)
-        waits = data.law.estimated and number < 2
+        waits = data.law.estimated and number < _WAITING_STEPS
         step = _solve(data, at.shape, terms, info, score, 0.0 if waits else _LONGEST_SHAPE_STEP)
-        promise = (step.edges * score.edges).sum() + (step.beta * score.beta).sum()
-        settled = bool(promise + step.shape * score.shape < _SETTLED) and not waits
+        promise = dot(step.edges, score.edges) + dot(step.beta, score.beta)
+        promise += step.shape * score.shape
+        if promise < _NO_GAIN and not waits:
+            outcome = _SETTLED
+        if promise < _NO_CHANGE * data.weights.sum() and not waits:
+            return _moved(at, step, 1.0), log_likelihood, info, _SETTLED
         share = 1.0
         while True:
-            tried = _Vector(
-                at.edges + share * step.edges,
-                at.beta + share * step.beta,
-                at.shape + share * step.shape,
-            )
+            tried = _moved(at, step, share)
             reached = _log_likelihood(data, tried, terms)
             if reached >= log_likelihood - 1e-9 * (1 + abs(log_likelihood)):
                 break
             share /= 2
             if share <= 1e-9:
-                return at, info, False
+                return at, log_likelihood, info, _STUCK
         at = tried
         log_likelihood = reached
-    return at, info, settled
+        number += 1
+        if number == last and outcome != _SETTLED:
+            break
+    return at, log_likelihood, info, outcome
+
+
+@kernel
+def _moved(at: _Vector, step: _Vector, share: float) -> _Vector:
+    edges = at.edges + share * step.edges
+    return _Vector(edges, at.beta + share * step.beta, at.shape + share * step.shape)
+
+
+class _Maximum(NamedTuple):
+    """Where Newton's steps ended, the rows' terms and the information there, and if they settled."""
+
+    at: _Vector
+    terms: Floats
+    information: _Information
+    settled: bool
+
+
+def _maximum(data: _Data, at: _Vector) -> _Maximum:
+    """From a start. A large sample takes one step at a time, so that Ctrl-C need not wait."""
+    terms = np.zeros((len(data.lower), _SHAPE_SHAPE + 1 if data.law.estimated else _SHAPE_SCORE))
+    log_likelihood = _log_likelihood(data, at, terms)
+    at_once = 1 if len(data.lower) > _MANY_ROWS else _MOST_STEPS
+    first = _WAITING_STEPS - 1 if at.beta.any() else 0  # a warm start waits only for its edges
+    with progress(None, "Fitting the model", shown=at_once == 1) as bar:
+        for number in range(first, _MOST_STEPS, at_once):
+            last = min(number + at_once, _MOST_STEPS)
+            at, log_likelihood, info, outcome = _newton(
+                data, at, log_likelihood, terms, number, last
+            )
+            if outcome != _UNFINISHED:
+                break
+            checkpoint()
+            bar.update()
+    return _Maximum(at, terms, info, outcome == _SETTLED)
+
+
+def _cold_start(data: _Data, scores: Floats) -> _Vector:
+    """With every coefficient at zero, given the normal `scores` of the curve at the edges."""
+    shape = data.law.first_shape
+    beta = np.zeros(data.z.shape[1] + data.n_groups)
+    return _Vector(data.law.rough_errors(scores, shape), beta, shape)
+
+
+def _start(data: _Data, scores: Floats) -> _Vector:
+    """In a large sample, the answer for some of the rows with their times in a few bins."""
+    cold = _cold_start(data, scores)
+    if len(data.lower) <= _MANY_ROWS or data.n_groups:
+        return cold
+    top = len(scores) - 1
+    some = np.flatnonzero(data.weights > 0)[:: len(data.lower) // _ROWS_FOR_A_START]
+    has_event = data.upper[some] < top
+    if has_event.sum() < _EVENTS_A_BIN * (_BINS + data.z.shape[1]):
+        return cold
+    shares = np.linspace(0, 1, _BINS + 1)[1:]
+    inner = np.unique(np.quantile(data.upper[some][has_event], shares, method="lower"))
+    kept = np.concatenate([[0], inner, [top]])
+    lower = np.searchsorted(kept, data.lower[some], side="right") - 1
+    few = data._replace(
+        lower=lower,
+        upper=np.where(has_event, lower + 1, len(kept) - 1),
+        z=data.z[some],
+        weights=data.weights[some] / data.weights[some].mean(),
+        prior=_START_PRIOR * np.eye(len(data.prior)),
+    )
+    rough = _maximum(few, _cold_start(few, scores[kept]))
+    if not rough.settled:
+        return cold
+    variance = float(rough.at.beta @ rough.at.beta)
+    edges = marginal_quantiles(data.law, rough.at.shape, variance, scores)
+    return rough.at._replace(edges=edges) if (np.diff(edges) > 0).all() else cold
 
 
 class Transformation:
@@ -405,15 +507,16 @@ class Transformation:
             predictors.groups,
             predictors.n_groups,
         )
-        self._terms = np.zeros((len(lower), _SHAPE_SHAPE + 1 if law.estimated else _SHAPE_SCORE))
-        edges = law.rough_errors(scores, law.first_shape)
-        start = _Vector(edges, np.zeros(len(prior) + predictors.n_groups), law.first_shape)
-        self._at, self._information, self._settled = _newton(self._data, start, self._terms)
+        found = _maximum(self._data, _start(self._data, scores))
+        self._at, self._terms, self._information, self._settled = found
         beta = self._unwhitened(self._at.beta)
         # The intercepts have a mean, which h has too.
         intercepts = beta[predictors.z.shape[1] :][predictors.groups]
         level = predictors.shares @ intercepts if predictors.n_groups else 0.0
         self.fitted = [FittedTime(beta, self._at.shape, self._at.edges - level, position)]
+
+    def with_law(self, law: ErrorLaw) -> Transformation:
+        return Transformation(self.times[0]._replace(law=law), self._predictors)
 
     def _unwhitened(self, beta: Floats) -> Floats:
         """The coefficients of the columns themselves, and then the intercepts."""
@@ -442,7 +545,7 @@ class Transformation:
         low[point] = (low[point] + high[point]) / 2
         return Intervals(low, high, point)
 
-    def pull_back(self, adjoints: Sequence[Adjoint], by_rho: float = 0.0) -> Gradient:
+    def pull_back(self, adjoints: Sequence[Adjoint]) -> Gradient:
         (adjoint,) = adjoints
         data = self._data
         terms = self._terms.T
@@ -475,5 +578,7 @@ class Transformation:
             (by_mean + data.weights * by_own_mean, self.fitted[0].beta),
             (mean_scores, self._unwhitened(move.beta)),
         ]
+        if not data.law.estimated:
+            return Gradient(by_weight, by_z)
         by_prior = move.shape * shape_prior(data.law, self._at.shape)[3]
-        return Gradient(by_weight, by_z, [by_prior])
+        return Gradient(by_weight, by_z, {self.times[0].margin: by_prior})

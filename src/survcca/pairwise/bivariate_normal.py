@@ -1,291 +1,161 @@
-"""The correlation of two standard normal variables that are seen as points or as intervals."""
+"""The log likelihood of two standard normal variables that are seen as points or as intervals.
+
+A row's log likelihood ℓ is a function of five arguments: the low and the high end of x, those of y,
+and the correlation ρ. A point stands at its low end. With φ₂ the joint density and v = 1 − ρ²:
+
+- two points have ℓ = log φ₂(x, y);
+- a point x and an interval have ℓ = log φ(x) + log(Φ((high − ρx) / √v) − Φ((low − ρx) / √v));
+- two intervals have the log of their rectangle's chance (rectangles.py).
+
+Each kernel returns ℓ, and writes its derivatives in those arguments to a `score` (5) and a
+`hessian` (5 × 5) that hold zeros.
+"""
 
 import math
 
-import numpy as np
-
-from survcca._support import Floats, Ints, bare_kernel, kernel
-from survcca.errors import UndefinedError
-from survcca.survival.normal import LOG_ROOT_TWO_PI, density_over, log_between, upper_tail
+from survcca._support import Floats, bare_kernel, inlined
+from survcca.pairwise.rectangles import density_score, log_rectangle
+from survcca.survival.normal import LOG_ROOT_TWO_PI, between, density_over, log_between
 from survcca.survival.normal_scores import Intervals
 
-_STARTS = np.array([-0.9999, -0.99, -0.9, -0.6, -0.2, 0.2, 0.6, 0.9, 0.99, 0.9999])
-_OWEN_NODES, _OWEN_WEIGHTS = np.polynomial.legendre.leggauss(20)
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
-_SMALL_RECTANGLE = 1e-7  # below this, differences of the distribution function lose digits
-_ROWS_FOR_A_START = 4000
-_FAR = 8.5  # a normal score with less than 1e-17 beyond it
-
-# A row's log likelihood is a function of the low and high end of x, those of y, and rho.
-RHO = 4
-# Its terms in rho alone: the value, two derivatives, and those of the first in the four ends.
-_HEIGHT, _SCORE, _CURVATURE, _ENDS = range(4)
+RHO = 4  # the argument that is the correlation
+_LARGEST_EXPONENT = 300.0  # of a density over a chance
 
 
-@kernel
-def _owen(h: float, a: float) -> float:
-    """Owen's T function."""
-    h, sign, a, base = abs(h), math.copysign(1.0, a), abs(a), 0.0
-    if a > 1:
-        p, q = upper_tail(h), upper_tail(a * h)
-        base, sign, h, a = sign * ((p + q) / 2 - p * q), -sign, a * h, 1 / a
-    total = 0.0
-    for k in range(len(_OWEN_NODES)):
-        square = 1 + (a * (1 + _OWEN_NODES[k]) / 2) ** 2
-        total += _OWEN_WEIGHTS[k] * math.exp(-0.5 * h * h * square) / square
-    return base + sign * total * a / (4 * math.pi)
+@inlined
+def _log_density(x: float, y: float, rho: float) -> float:
+    """log φ₂(x, y), but for its factor 1 / √v."""
+    return -(x * x - 2 * rho * x * y + y * y) / (2 * (1 - rho * rho)) - 2 * LOG_ROOT_TWO_PI
 
 
-@kernel
-def _both_above(h: float, k: float, rho: float) -> float:
-    """The chance that x > h and y > k, by Owen's (1956) identity."""
-    if math.isinf(h) or math.isinf(k):
-        return upper_tail(max(h, k))
-    h, k, root = h if h != 0 else 1e-150, k if k != 0 else 1e-150, math.sqrt(1 - rho * rho)
-    mean = (upper_tail(h) + upper_tail(k) - ((h < 0) != (k < 0))) / 2
-    return mean - _owen(h, (k / h - rho) / root) - _owen(k, (h / k - rho) / root)
-
-
-@kernel
-def _log_rectangle(a: float, b: float, c: float, d: float, rho: float) -> float:
-    """Of a < x < b and c < y < d."""
-    chance = _both_above(a, c, rho) + _both_above(b, d, rho)
-    chance -= _both_above(a, d, rho) + _both_above(b, c, rho)
-    if chance >= _SMALL_RECTANGLE:
-        return math.log(chance)
-    if d - c < b - a:  # integrate along the narrower side
-        a, b, c, d = c, d, a, b
-    a, b = max(a, min(b, 0.0) - _FAR), min(b, max(a, 0.0) + _FAR)
-    root, half, total = math.sqrt(1 - rho * rho), (b - a) / 2, -np.inf
-    for k in range(len(_NODES)):
-        z = a + half * (1 + _NODES[k])
-        inner = log_between((c - rho * z) / root, (d - rho * z) / root) - z * z / 2
-        total = np.logaddexp(total, inner + math.log(_NODE_WEIGHTS[k]))
-    return total + math.log(max(half, 1e-300)) - LOG_ROOT_TWO_PI
-
-
-@kernel
-def _at_point(x: float, y: float, rho: float) -> tuple[float, float]:
-    """The log density, and its derivative in rho."""
+@bare_kernel
+def _two_points(x: float, y: float, rho: float, score: Floats, hessian: Floats) -> float:
     v = 1 - rho * rho
-    height = -(x * x - 2 * rho * x * y + y * y) / (2 * v) - 2 * LOG_ROOT_TWO_PI - math.log(v) / 2
-    return height, (rho * v + x * y * (1 + rho * rho) - rho * (x * x + y * y)) / (v * v)
+    for end, own, other in ((0, x, y), (2, y, x)):
+        score[end] = (rho * other - own) / v
+        hessian[end, end] = -1 / v
+        hessian[end, RHO] = hessian[RHO, end] = (other * (1 + rho * rho) - 2 * rho * own) / (v * v)
+    score[RHO] = density_score(x * y, (x * x + y * y) / 2, rho)
+    hessian[0, 2] = hessian[2, 0] = rho / v
+    numerator_slope = 1 - 3 * rho * rho + 2 * rho * x * y - x * x - y * y
+    hessian[RHO, RHO] = numerator_slope / (v * v) + 4 * rho * score[RHO] / v
+    return _log_density(x, y, rho) - math.log(v) / 2
 
 
-@bare_kernel
-def _two_points(x: float, y: float, rho: float, slope: Floats, bend: Floats) -> float:
-    v, (height, score) = 1 - rho * rho, _at_point(x, y, rho)
-    for at, own, other in ((0, x, y), (2, y, x)):
-        slope[at], bend[at, at] = (rho * other - own) / v, -1 / v
-        bend[at, RHO] = bend[RHO, at] = (other * (1 + rho * rho) - 2 * rho * own) / (v * v)
-    slope[RHO], bend[0, 2], bend[2, 0] = score, rho / v, rho / v
-    turn = 1 - 3 * rho * rho + 2 * rho * x * y - x * x - y * y
-    bend[RHO, RHO] = turn / (v * v) + 4 * rho * score / v
-    return height
-
-
-@bare_kernel
-def _to_log(slope: Floats, bend: Floats) -> None:
-    """From the upper triangle of a chance's relative second derivatives, to those of its log."""
+@inlined
+def _to_log(score: Floats, hessian: Floats) -> None:
+    """From the upper triangle of P″ / P, where the score is P′ / P, to all of (log P)″."""
     for i in range(RHO + 1):
         for j in range(i, RHO + 1):
-            bend[i, j] = bend[j, i] = bend[i, j] - slope[i] * slope[j]
+            hessian[i, j] = hessian[j, i] = hessian[i, j] - score[i] * score[j]
 
 
 @bare_kernel
 def _point_and_interval(
-    x: float, low: float, high: float, rho: float, at: int, slope: Floats, bend: Floats
+    x: float, low: float, high: float, rho: float, at: int, score: Floats, hessian: Floats
 ) -> float:
-    """The point is end number `at`, and the interval is the other variable's."""
-    root = math.sqrt(1 - rho * rho)
-    height, by_x = log_between((low - rho * x) / root, (high - rho * x) / root), -rho / root
+    """The point x is argument number `at`, and the interval is the other variable's."""
+    scale = 1 / math.sqrt(1 - rho * rho)
+    log_chance = log_between((low - rho * x) * scale, (high - rho * x) * scale)
+    z_by_x = -rho * scale
     for side, end in enumerate((low, high)):
-        if not math.isinf(end):
-            z, turn, k = (end - rho * x) / root, (rho * end - x) / root**3, 2 - at + side
-            share = (2 * side - 1) * density_over(z, height)
-            slope[at] += share * by_x
-            slope[k] = share / root
-            slope[RHO] += share * turn
-            bend[at, at] -= share * z * by_x * by_x
-            bend[min(at, k), max(at, k)], bend[k, k] = -slope[k] * z * by_x, -slope[k] * z / root
-            bend[at, RHO] -= share * (1 / root**3 + z * by_x * turn)
-            bend[k, RHO] = share * (rho / root**3 - z * turn / root)
-            bend[RHO, RHO] += share * (end / root**3 + 3 * rho * turn / root**2 - z * turn * turn)
-    _to_log(slope, bend)
-    slope[at] -= x
-    bend[at, at] -= 1
-    return height - x * x / 2 - LOG_ROOT_TWO_PI
+        if math.isinf(end):
+            continue
+        k = 2 - at + side
+        z = (end - rho * x) * scale
+        z_by_rho = (rho * end - x) * scale**3
+        by_z = (2 * side - 1) * density_over(z, log_chance)
+        score[at] += by_z * z_by_x
+        score[k] = by_z * scale
+        score[RHO] += by_z * z_by_rho
+        hessian[at, at] -= by_z * z * z_by_x * z_by_x
+        hessian[min(at, k), max(at, k)] = -score[k] * z * z_by_x
+        hessian[k, k] = -score[k] * z * scale
+        hessian[at, RHO] -= by_z * (scale**3 + z * z_by_x * z_by_rho)
+        hessian[k, RHO] = by_z * (rho * scale**3 - z * z_by_rho * scale)
+        z_curvature = end * scale**3 + 3 * rho * z_by_rho * scale**2
+        hessian[RHO, RHO] += by_z * (z_curvature - z * z_by_rho * z_by_rho)
+    _to_log(score, hessian)
+    score[at] -= x
+    hessian[at, at] -= 1
+    return log_chance - x * x / 2 - LOG_ROOT_TWO_PI
 
 
-@bare_kernel
-def _two_intervals(
-    a: float, b: float, c: float, d: float, rho: float, slope: Floats, bend: Floats
+@inlined
+def _side(
+    end: float, low: float, high: float, rho: float, scale: float, log_chance: float
 ) -> float:
-    v, ends = 1 - rho * rho, (a, b, c, d)
-    height = log_between(a, b) if c == -np.inf == -d else _log_rectangle(a, b, c, d, rho)
+    """The density along one side of a rectangle, over the rectangle's chance.
+
+    That side is at `end`, and runs from `low` to `high`. `scale` is 1 / √v.
+    """
+    if math.isinf(end):
+        return 0.0
+    start = (low - rho * end) * scale
+    stop = (high - rho * end) * scale
+    if log_chance > -_LARGEST_EXPONENT:
+        return density_over(end, log_chance) * between(start, stop)
+    return density_over(end, max(log_chance - log_between(start, stop), -_LARGEST_EXPONENT))
+
+
+@inlined
+def _two_intervals(
+    a: float,
+    b: float,
+    c: float,
+    d: float,
+    rho: float,
+    chance: float,
+    score: Floats,
+    hessian: Floats,
+) -> float:
+    """Of a < x < b and c < y < d. The `chance` is found here if it is given as zero."""
+    log_chance = math.log(chance) if chance > 0 else log_rectangle(a, b, c, d, rho)
+    scale = 1 / math.sqrt(1 - rho * rho)
+    score[0] = -_side(a, c, d, rho, scale, log_chance)
+    score[1] = _side(b, c, d, rho, scale, log_chance)
+    score[2] = -_side(c, a, b, rho, scale, log_chance)
+    score[3] = _side(d, a, b, rho, scale, log_chance)
+    ends = (a, b, c, d)
     for i in range(4):
-        if not math.isinf(ends[i]):
-            low, high, mean = ends[2 - i // 2 * 2], ends[3 - i // 2 * 2], rho * ends[i]
-            along = log_between((low - mean) / math.sqrt(v), (high - mean) / math.sqrt(v))
-            slope[i] = (2 * (i % 2) - 1) * density_over(ends[i], max(height - along, -300.0))
-            bend[i, i] = -ends[i] * slope[i]
+        if score[i] != 0:
+            hessian[i, i] = -ends[i] * score[i]
     for i in range(2):
         for j in range(2, 4):
-            h, k = ends[i], ends[j]
-            if not (math.isinf(h) or math.isinf(k)):
-                corner, score = _at_point(h, k, rho)
-                share = (1 - 2 * ((i + j) % 2)) * math.exp(min(corner - height, 300.0))
-                slope[RHO] += share
-                bend[RHO, RHO] += share * score
-                bend[i, j] = share
-                for at, own, other in ((i, h, k), (j, k, h)):
-                    bend[at, at] -= rho * share
-                    bend[at, RHO] -= share * (own - rho * other) / v
-    _to_log(slope, bend)
-    return height
+            h = ends[i]
+            k = ends[j]
+            if math.isinf(h) or math.isinf(k):
+                continue
+            corner = scale * math.exp(min(_log_density(h, k, rho) - log_chance, _LARGEST_EXPONENT))
+            if (i + j) % 2:
+                corner = -corner
+            score[RHO] += corner
+            hessian[RHO, RHO] += corner * density_score(h * k, (h * h + k * k) / 2, rho)
+            hessian[i, j] = corner
+            hessian[i, i] -= rho * corner
+            hessian[j, j] -= rho * corner
+            hessian[i, RHO] -= corner * (h - rho * k) * scale * scale
+            hessian[j, RHO] -= corner * (k - rho * h) * scale * scale
+    _to_log(score, hessian)
+    return log_chance
 
 
 @bare_kernel
-def row_terms(x: Intervals, y: Intervals, i: int, rho: float, slope: Floats, bend: Floats) -> float:
-    """Row i's log likelihood. Its first derivatives go to `slope`, and its second to `bend`."""
+def row_terms(
+    x: Intervals, y: Intervals, i: int, rho: float, chance: float, score: Floats, hessian: Floats
+) -> float:
+    """Row i's log likelihood, given its entry of the rectangles' `chances`.
+
+    Its derivatives replace the first five of `score`, and the first 5 × 5 of `hessian`.
+    """
     for j in range(RHO + 1):
-        slope[j] = 0.0
+        score[j] = 0.0
         for k in range(RHO + 1):
-            bend[j, k] = 0.0
+            hessian[j, k] = 0.0
     if x.point[i] and y.point[i]:
-        return _two_points(x.low[i], y.low[i], rho, slope, bend)
+        return _two_points(x.low[i], y.low[i], rho, score, hessian)
     if x.point[i] or y.point[i]:
         own, other = (x, y) if x.point[i] else (y, x)
         at = 2 * y.point[i]
-        return _point_and_interval(own.low[i], other.low[i], other.high[i], rho, at, slope, bend)
-    return _two_intervals(x.low[i], x.high[i], y.low[i], y.high[i], rho, slope, bend)
-
-
-@kernel
-def _first_alike(x: Intervals, y: Intervals) -> Ints:
-    """For each row, the first with the same two intervals: found by a hash, which may miss some."""
-    first, slots = np.arange(len(x.low)), np.full(1024, -1)
-    for i in range(len(first)):
-        if not (x.point[i] or y.point[i]):
-            key = (
-                min(max(x.low[i], -50.0), 50.0) * 7919.3
-                + min(max(y.low[i], -50.0), 50.0) * 104729.7
-            )
-            slot = int(key) & 1023
-            j = slots[slot]
-            same = j >= 0 and x.low[j] == x.low[i] and x.high[j] == x.high[i]
-            if same and y.low[j] == y.low[i] and y.high[j] == y.high[i]:
-                first[i] = j
-            else:
-                slots[slot] = i
-    return first
-
-
-@bare_kernel
-def _sums(
-    x: Intervals, y: Intervals, weights: Floats, rho: float, every: int, scratch: Floats
-) -> tuple[float, float, float]:
-    """The log likelihood of one row in `every`, and its two derivatives in rho."""
-    slope, bend, height, score, curvature = scratch[0], scratch[1:], 0.0, 0.0, 0.0
-    for i in range(0, len(weights), every):
-        if weights[i] != 0:
-            height += weights[i] * row_terms(x, y, i, rho, slope, bend)
-            score, curvature = (
-                score + weights[i] * slope[RHO],
-                curvature + weights[i] * bend[RHO, RHO],
-            )
-    return height, score, curvature
-
-
-@kernel
-def _terms(x: Intervals, y: Intervals, first: Ints, rho: float) -> Floats:
-    terms = np.zeros((len(first), _ENDS + RHO))
-    slope, bend = np.empty(RHO + 1), np.empty((RHO + 1, RHO + 1))
-    for i in range(len(first)):
-        if first[i] == i:
-            terms[i, _HEIGHT] = row_terms(x, y, i, rho, slope, bend)
-            terms[i, _SCORE], terms[i, _CURVATURE] = slope[RHO], bend[RHO, RHO]
-            for k in range(RHO):
-                terms[i, _ENDS + k] = bend[k, RHO]
-        elif first[i] >= 0:
-            for k in range(_ENDS + RHO):
-                terms[i, k] = terms[first[i], k]
-    return terms
-
-
-@kernel
-def _newton(
-    x: Intervals,
-    y: Intervals,
-    weights: Floats,
-    rho: float,
-    low: float,
-    high: float,
-    strict: bool,
-    every: int,
-) -> float:
-    """A root of the score. If `strict`, NaN unless the likelihood is concave on the way."""
-    scratch, last = np.empty((RHO + 2, RHO + 1)), 0.0
-    for _ in range(12 if strict else 100):
-        _, score, curvature = _sums(x, y, weights, rho, every, scratch)
-        concave = curvature < -1e-9
-        if strict and not concave:
-            return np.nan
-        step = -score / curvature if concave else np.inf
-        size = abs(step) / (1 - rho * rho)
-        # Each step is near the square of the last, times a factor that those two show.
-        if size < 1e-8 or (size < 1e-5 and size**3 < 1e-13 * last * last):
-            return rho + step
-        low, high = (rho, high) if score > 0 else (low, rho)
-        inside = low < rho + step < high
-        rho, last = (rho + step, size) if inside else ((low + high) / 2, 0.0)
-    return np.nan if strict else rho
-
-
-class NormalCorrelation:
-    """The correlation `rho` of greatest likelihood; ±1 if that rises all the way.
-
-    The search starts from a `guess`, or in a large sample from the answer for some of the rows.
-    """
-
-    def __init__(self, x: Intervals, y: Intervals, weights: Floats, guess: float = 0.0) -> None:
-        self._weights, self._first = weights, _first_alike(x, y)
-        self._data = x, y, 1.0 * np.bincount(self._first, weights, len(weights))
-        if (every := len(weights) // _ROWS_FOR_A_START) > 2:
-            guess = _newton(x, y, weights, guess, -0.99, 0.99, True, every)
-        rho = _newton(*self._data, guess if abs(guess) < 0.95 else 0.0, -0.99, 0.99, True, 1)
-        self.rho = self._search() if math.isnan(rho) else rho
-
-    def _totals(self, rho: float) -> tuple[float, float, float]:
-        return _sums(*self._data, rho, 1, np.empty((RHO + 2, RHO + 1)))
-
-    def _search(self) -> float:
-        """The best of a coarse grid, refined."""
-        heights, slopes, _ = np.array([self._totals(rho) for rho in _STARTS.tolist()]).T
-        best = int(heights.argmax())
-        if heights[best] - heights.min() < 1e-10:
-            raise UndefinedError("no subject is informative about both variables")
-        for end in (0, len(_STARTS) - 1):
-            if heights[end] >= heights[best] - 1e-10 and slopes[end] * _STARTS[end] > -1e-6:
-                return float(np.sign(_STARTS[end]))
-        other = best + (1 if slopes[best] > 0 else -1)
-        if slopes[best] * slopes[other] > 0:
-            raise UndefinedError("the copula likelihood has no clear maximum", "Use a rank method.")
-        low, high = sorted(_STARTS[[best, other]].tolist())
-        return _newton(*self._data, (low + high) / 2, low, high, False, 1)
-
-    def log_ratios(self) -> Floats:
-        """Each row's log likelihood less that under independence; zero without weight."""
-        x, y, weights = self._data
-        first = np.where(weights[self._first] != 0, self._first, -1)
-        rho = float(np.clip(self.rho, _STARTS[0], _STARTS[-1]))
-        return _terms(x, y, first, rho)[:, _HEIGHT] - _terms(x, y, first, 0.0)[:, _HEIGHT]
-
-    def derivatives(self) -> Floats:
-        """Of `rho`, by row: in its weight, then in its low and high end of x, and of y."""
-        weights, (x, y, _) = self._weights, self._data
-        if abs(self.rho) == 1:
-            return np.zeros((5, len(weights)))
-        terms = _terms(x, y, np.where(self._data[2][self._first] != 0, self._first, -1), self.rho).T
-        moved = np.vstack([terms[_SCORE], weights * terms[_ENDS:]])
-        return moved / -(weights @ terms[_CURVATURE])
+        return _point_and_interval(own.low[i], other.low[i], other.high[i], rho, at, score, hessian)
+    return _two_intervals(x.low[i], x.high[i], y.low[i], y.high[i], rho, chance, score, hessian)

@@ -9,9 +9,9 @@ from survcca._support import Floats
 from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger, Route
-from survcca.pairwise.bivariate_normal import NormalCorrelation
 from survcca.pairwise.families import NORMAL
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
+from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.survival.censoring import Pair
 from survcca.survival.normal_scores import StepIntervals
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, spans, thread_map
+from survcca._support import Floats, Ints, spans
 from survcca.data.rows import centred
 from survcca.engine.engine import no_spread
 from survcca.engine.scale import Entry
 from survcca.errors import UndefinedError
 from survcca.inference.resampling import jackknife
-from survcca.inference.workers import on_cluster, spread
+from survcca.inference.workers import map_tasks
 from survcca.limits import worth_threads
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import Classical, PairValue
@@ -184,9 +184,7 @@ class Pairs:
 
     def _map[T](self, task: Callable[[Any], T], items: Sequence[Any], threads: bool) -> list[T]:
         """A fit's pairs go to any cluster that joblib has been given; a resample's stay with it."""
-        if self.original and len(items) > 2 and on_cluster():
-            return spread(task, items)
-        return thread_map(task, items, parallel=threads)
+        return map_tasks(task, items, threads=threads, remote=self.original, what="Correlating")
 
     def _threaded(self) -> bool:
         count = self.layout.n_others

@@ -59,7 +59,7 @@ def _fit(margin: Margin, columns: Floats) -> tuple[FittedTime, Floats]:
     fit = (
         Transformation(time, predictors)
         if margin.axis.steps.is_simple
-        else Sieve([time], predictors)
+        else Sieve.alone(time, predictors)
     )
     fit.require_settled()
     return fit.fitted[0], columns @ predictors.shares

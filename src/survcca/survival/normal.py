@@ -19,6 +19,14 @@ def upper_tail(z: float) -> float:
 
 
 @kernel
+def between(low: float, high: float) -> float:
+    """Φ(high) − Φ(low), from the nearer tail."""
+    if low + high < 0:
+        low, high = -high, -low
+    return upper_tail(low) - (0.0 if high == np.inf else upper_tail(high))
+
+
+@kernel
 def _log_far_tail(z: float) -> float:
     if z == np.inf:
         return -np.inf
@@ -33,7 +41,7 @@ def log_between(low: float, high: float) -> float:
     if low + high < 0:
         low, high = -high, -low
     if low < 30:
-        return math.log(max(upper_tail(low) - upper_tail(high), 1e-300))
+        return math.log(max(between(low, high), 1e-300))
     near = _log_far_tail(low)
     return near + math.log(-math.expm1(min(_log_far_tail(high) - near, -1e-300)))
 
