@@ -1,5 +1,6 @@
 """Censoring at the size of a biobank, and very many columns against a few times."""
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.stats import kendalltau
 from threadpoolctl import threadpool_limits
 
 import survcca as sc
-from benchmarks import designs
+from benchmarks import days, designs
 from benchmarks.peers import Peer, race
 from benchmarks.simulated import canonical_matrix, censored_times
 from benchmarks.timing import warm_time
@@ -40,12 +41,17 @@ def pairs():
 
 
 def matrices():
-    for n, columns, target in ((30_000, 20, 1 / 5), (300, 1000, 1 / 2)):
-        data, plain, times = cohort(n, columns)
-        names = plain + [time.time for time in times]
-        peer = Peer("ours, uncensored", warm_time(lambda d=data, v=names: sc.corr(d, v))[0])
-        title = f"Censored Kendall matrix, {n:,} × ({columns:,} + 5 times)"
-        yield race(title, lambda d=data, v=plain + times: sc.corr(d, v), peer, target)
+    cases = {
+        "30,000 × (20 + 5 times)": (cohort(30_000, 20), 1 / 3),
+        "the same in days, 75% censored": (days.cohort(30_000, 20, 5), 1 / 3),
+        "the same in days, 80% censored": (days.cohort(30_000, 20, 5, mean_days=12_200), 1 / 3),
+        "300 × (1,000 + 5 times)": (cohort(300, 1000), 1 / 2),
+    }
+    for name, ((data, plain, times), target) in cases.items():
+        uncensored = partial(sc.corr, data, plain + [time.time for time in times])
+        peer = Peer("ours, uncensored", warm_time(uncensored)[0])
+        work = partial(sc.corr, data, plain + times)
+        yield race(f"Censored Kendall matrix, {name}", work, peer, target)
 
 
 def models():

@@ -26,7 +26,7 @@ def run(reference):
     title = "Latent matrix, 500 × 100 mixed columns"
     yield race(title, lambda: sc.corr(data, latent=True).raw_matrix, peer, 10, tolerance=0.05)
     title = 'The same by method="copula"'
-    yield race(title, lambda: sc.corr(data, method="copula").matrix, peer, 1 / 3, tolerance=0.2)
+    yield race(title, lambda: sc.corr(data, method="copula").matrix, peer, 1 / 1.5, tolerance=0.2)
     for n, size, target in ((200, 300, 60), (10_000, 50, 8)):
         data = pd.DataFrame(np.random.default_rng(0).standard_normal((n, size)))
         peer = r_peer("pcaPP::cor.fk", "pcaPP", "cor.fk(data)", data, repeats=3)

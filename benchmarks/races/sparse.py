@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import survcca as sc
+from benchmarks.days import with_genes
 from benchmarks.peers import Peer, r_peer, race
 from benchmarks.simulated import diagonal_matrix, elliptical
 from benchmarks.studies.sparse import cohort, design
@@ -18,7 +19,27 @@ MIXED_CCA = (
 )
 
 
+def with_covariates():
+    wide = with_genes(500, 5000, 4)
+    for name, options in (("Default sparse CCA", {}), ("Sparse CCA by BIC", {"penalty": "bic"})):
+        fit = partial(sc.sparse_cca, *wide, **options)
+        peer = Peer("ours, unadjusted", warm_time(fit, 2)[0])
+        title = f"{name}, 500 × (5,000 + 4 times), adjusted for age and sex"
+        yield race(title, partial(fit, adjust=["age", "sex"]), peer, 1 / 2, repeats=2)
+
+
+def with_more_genes():
+    few, many = with_genes(500, 2000, 4), with_genes(500, 20_000, 4)
+    for name, options in (("Default sparse CCA", {}), ("Sparse CCA by BIC", {"penalty": "bic"})):
+        fit = partial(sc.sparse_cca, **options)
+        peer = Peer("ten times ours at 2,000", 10 * warm_time(partial(fit, *few), 2)[0])
+        title = f"{name}, 500 × (20,000 + 4 times) in days"
+        yield race(title, partial(fit, *many), peer, 1 / 1.2, repeats=1)
+
+
 def run(reference):
+    yield from with_covariates()
+    yield from with_more_genes()
     rng = np.random.default_rng(0)
     data = pd.DataFrame(elliptical(diagonal_matrix([0.9], 100), 100, "lognormal", rng))
     for text, kind, own, target in (

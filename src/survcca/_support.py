@@ -114,7 +114,7 @@ def dot(u: Floats, v: Floats) -> float:
 
 
 def core_count() -> int:
-    """The number of cores to use: those of this process, or what joblib's `parallel_config` sets."""
+    """The cores to use: those of this process, or as many as joblib's `parallel_config` sets."""
     cores = os.process_cpu_count() or 1
     parallel = sys.modules.get("joblib.parallel")
     wanted = None if parallel is None else parallel.get_active_backend()[1]

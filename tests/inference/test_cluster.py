@@ -12,6 +12,7 @@ from expected import expects
 from frames import S, T, cohort
 
 import survcca as sc
+from benchmarks import designs
 from survcca.inference.resampling import bootstrap
 
 distributed = pytest.importorskip("distributed")
@@ -50,6 +51,20 @@ def test_the_pairs_of_a_matrix_go_to_the_cluster(client):
     assert len({task["worker"] for task in tasks.data}) == 2
     for one, other in zip(here, there, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+@expects("two at a time")
+def test_the_joint_fits_under_delayed_entry_go_to_the_cluster(client):
+    data, sets = designs.all_delayed(200, np.random.default_rng(0), times=4)
+
+    def table():
+        return sc.corr(data, [*sets["x"], designs.DELAYED], method="probit").to_frame()
+
+    here = table()
+    with distributed.get_task_stream() as tasks, joblib.parallel_config(backend="dask"):
+        there = table()
+    assert tasks.data
+    pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
 @expects("Chance inflates")

@@ -19,6 +19,8 @@ from survcca.survival.margin import Axis, Margin
 from survcca.survival.tails import safe_horizons, share_beyond
 from survcca.words import quoted
 
+_MOST_BY_LIFELINES = 2  # times in one analysis
+
 
 def cut_axes(sample: Sample, horizon: Horizon, grid: Floats | None = None) -> tuple[Axis, ...]:
     """Each variable cut at its horizon. With `grid`, the rows' counts, they are on a grid."""
@@ -104,9 +106,11 @@ class Layout:
     def margins(self, weights: Floats, original: bool = False) -> list[Margin]:
         """Each of the `axes` under some case weights, on the rows that have it."""
         rows = self.sample.rows
+        # A fit by lifelines takes 25 ms on one core, which would be most of a large matrix's time.
+        few_times = sum(axis.variable.is_time for axis in self.axes) <= _MOST_BY_LIFELINES
         margins = []
         for axis in self.axes:
-            margin = Margin(axis, weights, rows.counts, original and rows.are_counts)
+            margin = Margin(axis, weights, rows.counts, original and rows.are_counts and few_times)
             if not axis.variable.complete:
                 margin = margin.within(axis.variable.present)
             margins.append(margin)

@@ -1,5 +1,6 @@
 """What is to be estimated, and how."""
 
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from typing import Literal, get_args
@@ -80,7 +81,9 @@ class Procedure:
 class Settings:
     """A procedure, whether it goes on the latent scale, and how times are cut and censored.
 
-    `fallback` says why the default method could not be used, if it could not.
+    `fallback` says why the default method could not be used, if it could not. If `only` lists the
+    labels of some variables, an engine may leave out each entry that has none of them or of the
+    covariates.
     """
 
     procedure: Procedure
@@ -88,6 +91,7 @@ class Settings:
     horizon: Horizon = None
     censoring: Censoring = "auto"
     fallback: Finding | None = None
+    only: frozenset[Hashable] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.latent, str) and self.latent != "sine":

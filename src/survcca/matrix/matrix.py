@@ -115,8 +115,13 @@ class Matrix:
         layout = layout.on(replace(self.sample, variables=tuple(variables)))
         return Matrix(self.engine.permuted(layout, group_of))
 
-    def select(self, positions: Ints, original: bool = False) -> Matrix:
-        """The matrix of the variables at some increasing positions, with all the covariates."""
+    def select(
+        self, positions: Ints, original: bool = False, only: frozenset[Hashable] | None = None
+    ) -> Matrix:
+        """The matrix of the variables at some increasing positions, with all the covariates.
+
+        `only` is that of `Settings`.
+        """
         sample = self.sample
         kept = [*positions.tolist(), *range(self.size, len(sample.variables))]
         sets: dict[Hashable, Ints] = {
@@ -125,17 +130,18 @@ class Matrix:
         part = replace(sample, variables=tuple(sample.variables[k] for k in kept), sets=sets)
         layout = self.layout.on(part, kept)
         cuts = finite_horizons(layout.every_axis)
-        layout = replace(layout, settings=replace(self.settings, horizon=cuts or None))
+        layout = replace(layout, settings=replace(self.settings, horizon=cuts or None, only=only))
         return Matrix(self.engine.on(layout, self.weights, original)).checked()
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """The correlations of very many `rows` with a few `columns`, a part at a time."""
         parts = np.array_split(rows, 1 + len(rows) // _BLOCK_ROWS)
+        only = frozenset(self.engine.labels(*columns))
 
         def estimate(number: int) -> Floats:
             both = np.union1d(parts[number], columns)
             at = np.ix_(np.searchsorted(both, parts[number]), np.searchsorted(both, columns))
-            return self.select(both).values[at]
+            return self.select(both, only=only).values[at]
 
         if not self.original:
             return np.vstack([estimate(number) for number in range(len(parts))])

@@ -34,7 +34,7 @@ from survcca.engine.scale import Entry
 from survcca.engine.scorer import ScoreTable
 from survcca.errors import UndefinedError
 from survcca.model.columns import Column
-from survcca.model.fits import Adjoint, Fit, Gradient, Predictors, SingleFit, Time
+from survcca.model.fits import WORTH_THREADS, Adjoint, Fit, Gradient, Predictors, SingleFit, Time
 from survcca.model.joint import fit_together
 from survcca.model.joint_gradients import JointGradients
 from survcca.model.law import ErrorLaw
@@ -50,15 +50,14 @@ from survcca.words import Message, listed, quoted
 # cautious; for a covariate it only keeps the arithmetic finite.
 _CAUTIOUS = 1.0
 VAGUE = 0.01
-_WORTH_THREADS = 3000  # rows
 
 
 class ConditionalModel:
     """The model of some margins, of which the first `size` are not covariates.
 
     `laws` holds the law of each time's error, by its position. All is given any `design`. Two times
-    that are `exclusive` rule each other out. They are not linked, and their correlation is −1. A
-    large sample may use `threads`.
+    that are `exclusive` rule each other out. They are not linked, and their correlation is −1. The
+    `original` fit, unlike a resample, may use threads or a cluster.
 
     Attributes
     ----------
@@ -75,7 +74,7 @@ class ConditionalModel:
         laws: Mapping[int, ErrorLaw],
         design: Design | None = None,
         exclusive: Sequence[Entry] = (),
-        threads: bool = False,
+        original: bool = False,
     ) -> None:
         self.margins = margins
         self.labels = [margin.axis.variable.label for margin in margins]
@@ -86,7 +85,7 @@ class ConditionalModel:
         self._laws = laws
         self._weights = margins[0].weights
         self._delayed = {k for k in laws if margins[k].axis.delayed}
-        self._threads = threads and len(self._weights) > _WORTH_THREADS
+        self._threads = original and len(self._weights) > WORTH_THREADS
 
         self._columns = [Column(margins[k]) for k in self.plain]
         columns = np.reshape([column.values for column in self._columns], (-1, len(self._weights)))
@@ -107,9 +106,7 @@ class ConditionalModel:
         self._links: dict[Entry, NormalCorrelation] = {}
         if self._delayed:
             sieves = cast(dict[int, Sieve], self._singles)
-            self._together, self.failures = fit_together(
-                sieves, pairs, self._predictors, self._threads
-            )
+            self._together, self.failures = fit_together(sieves, pairs, self._predictors, original)
         elif pairs:
             self._normal_residuals  # noqa: B018  (once, before any threads)
             self._links, self.failures = self._each(self._link, pairs)

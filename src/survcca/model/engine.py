@@ -145,9 +145,9 @@ class ModelEngine(Engine):
     def _model(self) -> ConditionalModel:
         laws = {k: self._law(k) for k in self.layout.times}
         layout = self.layout
-        threads = self.original or self.weights is layout.sample.rows.weights
+        original = self.original or self.weights is layout.sample.rows.weights
         return ConditionalModel(
-            self.margins, layout.size, laws, layout.design, layout.exclusive, threads
+            self.margins, layout.size, laws, layout.design, layout.exclusive, original
         )
 
     @property

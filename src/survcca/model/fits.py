@@ -19,6 +19,7 @@ from survcca.survival.normal_scores import Intervals
 
 # Less information than this, in subjects, means that the likelihood rises without end.
 _NO_INFORMATION = 1e-4
+WORTH_THREADS = 3000  # rows
 # A Newton step this short leaves an error of about its square, so its end needs no evaluating.
 LAST_STEP = 1e-4
 

@@ -13,7 +13,7 @@ import numpy as np
 from survcca.engine.scale import Entry
 from survcca.errors import UndefinedError
 from survcca.inference.workers import map_tasks
-from survcca.model.fits import Predictors, Time
+from survcca.model.fits import WORTH_THREADS, Predictors, Time
 from survcca.model.knots import Knots
 from survcca.model.sieve import Sieve
 from survcca.model.sieve_likelihood import Maximum, Parts, SieveLikelihood
@@ -22,7 +22,7 @@ _LARGEST_START = 1.0  # a fit whose Fisher's z is larger is no guide to other pa
 
 
 class _Margin(NamedTuple):
-    """One time, with its parameters when it is fitted `alone`, and any `guess` at those in a pair."""
+    """One time, with its parameters when fitted `alone`, and any `guess` at those in a pair."""
 
     time: Time
     knots: Knots
@@ -63,15 +63,16 @@ def _covering(pairs: Sequence[Entry]) -> list[Entry]:
 
 
 def fit_together(
-    singles: Mapping[int, Sieve], pairs: Sequence[Entry], predictors: Predictors, threads: bool
+    singles: Mapping[int, Sieve], pairs: Sequence[Entry], predictors: Predictors, original: bool
 ) -> tuple[dict[Entry, Sieve], dict[Entry, UndefinedError]]:
     """The fits of some `pairs` of times that exist, and why the others do not.
 
     Selection by one other time moves a time's parameters much as selection by another does. So a
-    few pairs are fitted first, and are the guesses for the rest.
+    few pairs are fitted first, and are the guesses for the rest. Only the `original` fit, and no
+    resample, is shared out.
     """
     margins = {k: _Margin(fit.times[0], fit.knots[0], fit.parts) for k, fit in singles.items()}
-    original = all(margin.time.margin.original for margin in margins.values())
+    threads = original and len(predictors.z) > WORTH_THREADS
 
     def fit_each(some: Sequence[Entry]) -> dict[Entry, Sieve]:
         task = partial(_maximum, dict(margins), predictors)

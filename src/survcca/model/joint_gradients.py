@@ -73,7 +73,7 @@ class JointGradients:
             self.of_times[k] = totals.pop(k) / len(self._regressions[k].parts)
 
     def _of_one_fit(self, fit: Sieve, parts: Sequence[TimeInFit], in_weights: InWeights) -> Floats:
-        """For each of some `parts` of a fit, its slopes' and its shape's; and then that of any ρ."""
+        """For each of some `parts` of a fit, those of its slopes and shape; then that of any ρ."""
         width = len(fit.fitted[0].beta)
 
         def no_adjoints() -> list[Adjoint]:

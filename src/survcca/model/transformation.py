@@ -34,7 +34,7 @@ _MOST_STEPS = 100
 _BLOCK = 1024  # so many rows' values stay in the cache
 _WAITING_STEPS = 2
 _UNFINISHED, _SETTLED, _STUCK = range(3)
-# A step promises twice its rise in the log likelihood. With less than the first, it is the last one.
+# A step promises twice its rise in the log likelihood. With less than the first, it is the last.
 # With less than the second for each subject, it would not change the rows' terms.
 _NO_GAIN = 1e-11
 _NO_CHANGE = 1e-16
@@ -413,7 +413,7 @@ def _moved(at: _Vector, step: _Vector, share: float) -> _Vector:
 
 
 class _Maximum(NamedTuple):
-    """Where Newton's steps ended, the rows' terms and the information there, and if they settled."""
+    """Where Newton's steps ended, the terms and the information there, and if they settled."""
 
     at: _Vector
     terms: Floats

@@ -5,15 +5,22 @@ is all that lies above it, a tied value is the step that it covers, and an untie
 single point at the middle of its step. The correlation maximises their likelihood.
 """
 
-from survcca._support import Floats
+from collections.abc import Sequence
+
+import numpy as np
+
+from survcca._support import Floats, Ints, thread_map
 from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger, Route
 from survcca.pairwise.families import NORMAL
 from survcca.pairwise.measure import Measure, PairValue, Scaling, Speed
-from survcca.pairwise.normal_correlation import NormalCorrelation
+from survcca.pairwise.normal_correlation import NormalCorrelation, many_correlations
 from survcca.survival.censoring import Pair
-from survcca.survival.normal_scores import StepIntervals
+from survcca.survival.margin import Margin
+from survcca.survival.normal_scores import Intervals, StepIntervals
+
+_ROWS_A_TASK = 50_000  # over all its pairs
 
 
 def margin_scores(pair: Pair) -> tuple[StepIntervals, StepIntervals]:
@@ -41,6 +48,26 @@ def copula(pair: Pair) -> PairValue:
     return PairValue(fit.rho, lambda: through_margins(fit.derivatives(), x, y))
 
 
+def many_copulas(margins: Sequence[Margin], pairs: Ints, parallel: bool) -> Floats:
+    """`copula` of some pairs of margins (pairs × 2), or NaN where that needs a search or fails."""
+    varies = np.array([(margin.curve.masses > 0).sum() >= 2 for margin in margins])
+    if not varies.all():
+        return np.full(len(pairs), np.nan)
+    scores = [margin.normal_scores for margin in margins]
+    stacked = Intervals(*map(np.array, zip(*(own.intervals for own in scores), strict=True)))
+    stretched = np.array([own.stretched for own in scores])
+    guesses = (stretched @ stretched.T)[pairs[:, 0], pairs[:, 1]]
+    weights = margins[0].weights
+
+    def estimate(some: Ints) -> Floats:
+        return many_correlations(stacked, weights, pairs[some], guesses[some])
+
+    parts = np.array_split(
+        np.arange(len(pairs)), min(len(pairs), 1 + len(pairs) * len(weights) // _ROWS_A_TASK)
+    )
+    return np.concatenate(thread_map(estimate, parts, parallel=parallel, what="Correlating"))
+
+
 COPULA = Measure(
     "copula",
     "two-stage",
@@ -52,7 +79,7 @@ COPULA = Measure(
     supports=FROM_THE_START,
     route=Route.INTERVALS,
     scaling=Scaling(is_latent=True),
-    speed=Speed(row_cost=150),
+    speed=Speed(many=many_copulas, row_cost=150),
     by_ranks=True,
     family=NORMAL,
 )

@@ -135,7 +135,8 @@ def tie_curves(pairs: Pairs) -> Curves | None:
     """Of the pairs whose ties matter. The sample settles which those are, for all its resamples."""
     layout = pairs.layout
     if layout.settled.tied_pairs is None:
-        own = pairs if pairs.original else pairs_of(layout, layout.sample.rows.weights)
+        weights = layout.sample.rows.weights
+        own = pairs if pairs.original or pairs.weights is weights else pairs_of(layout, weights)
         curves = _curves_that_matter(own)
         nothing = np.zeros(0, np.int64)
         layout.settled.tied_pairs = (nothing, nothing) if curves is None else (curves.i, curves.j)
@@ -153,7 +154,8 @@ def _curves_that_matter(pairs: Pairs) -> Curves | None:
     has_scale = np.ones(len(tied), bool)
     if layout.settings.latent:
         has_scale[exclusive_indicators(layout.sample)] = False
-    i, j = np.nonzero(np.triu((tied[:, None] | tied) & has_scale[:, None] & has_scale, 1))
+    needed = (tied[:, None] | tied) & (layout.wanted[:, None] | layout.wanted)
+    i, j = np.nonzero(np.triu(needed & has_scale[:, None] & has_scale, 1))
     if not len(i):
         return None
     curves = Curves(pairs, i, j).beyond(cast(Sine, layout.measure.sine), TOLERATED_SHIFT)

@@ -122,13 +122,23 @@ class PairLayout(Layout):
         return Layout.rank_codes(self, positions)
 
     @cached_property
+    def wanted(self) -> Bools:
+        """The axes whose entries are to be estimated; see `Settings.only`."""
+        only = self.settings.only
+        if only is None:
+            return np.ones(len(self.axes), bool)
+        return np.array(
+            [k >= self.size or a.variable.label in only for k, a in enumerate(self.axes)]
+        )
+
+    @cached_property
     def _others(self) -> Bools:
         """The pairs (i < j) that are not both `plain`."""
         other = np.ones(len(self.axes), bool)
         other[self.plain] = False
         if not other.any():
             return np.zeros((0, 0), bool)
-        return np.triu(other | other[:, None], 1)
+        return np.triu((other | other[:, None]) & (self.wanted | self.wanted[:, None]), 1)
 
     @cached_property
     def n_others(self) -> int:

@@ -76,12 +76,15 @@ class Speed(NamedTuple):
     classical : For uncensored variables.
     against : For one censored time and many plain columns, given their steps' codes from 0. It
         gives NaN where it has no answer.
+    many : For many pairs of complete variables, given the margins, each pair's two positions
+        among them (pairs × 2), and whether to use threads. It too gives NaN where it has no answer.
     coarse : Whether its steps are on a grid.
     row_cost, cell_cost : How many times a row and a surface's cell count in `job_steps`.
     """
 
     classical: Classical | None = None
     against: Callable[[Margin, Sequence[Margin], Ints], Floats] | None = None
+    many: Callable[[Sequence[Margin], Ints, bool], Floats] | None = None
     coarse: bool = False
     row_cost: float = 10
     cell_cost: float = 0

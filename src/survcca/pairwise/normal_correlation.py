@@ -120,8 +120,34 @@ def _newton(data: _Data, rho: float, low: float, high: float, strict: bool) -> f
     return np.nan if strict else rho
 
 
-def _data(x: Intervals, y: Intervals, weights: Floats) -> _Data:
-    return _Data(x, y, weights, rectangles_of(x, y, weights))
+@kernel
+def _merged(x: Intervals, y: Intervals, weights: Floats) -> tuple[_Data, Ints]:
+    """The data in which the first of like rows has all their weight; and each row's first."""
+    first = _first_alike(x, y)
+    merged = np.zeros(len(weights))
+    for i in range(len(weights)):
+        merged[first[i]] += weights[i]
+    return _Data(x, y, merged, rectangles_of(x, y, merged)), first
+
+
+@kernel
+def _from_guess(x: Intervals, y: Intervals, weights: Floats, guess: float) -> float:
+    """The maximum, or NaN if Newton's method does not lead straight to it."""
+    start = guess if abs(guess) < 0.95 else 0.0
+    return _newton(_merged(x, y, weights)[0], start, -0.99, 0.99, True)
+
+
+@kernel
+def many_correlations(stacked: Intervals, weights: Floats, pairs: Ints, guesses: Floats) -> Floats:
+    """For some `pairs` of the `stacked` variables (variables × rows), each `_from_guess`."""
+    found = np.empty(len(pairs))
+    for number in range(len(pairs)):
+        i = pairs[number, 0]
+        j = pairs[number, 1]
+        x = Intervals(stacked.low[i], stacked.high[i], stacked.point[i])
+        y = Intervals(stacked.low[j], stacked.high[j], stacked.point[j])
+        found[number] = _from_guess(x, y, weights, guesses[number])
+    return found
 
 
 class NormalCorrelation:
@@ -137,21 +163,14 @@ class NormalCorrelation:
         self._weights = weights
         if (stride := len(weights) // _ROWS_FOR_A_START) > 2:
             some = np.arange(0, len(weights), stride)
-            few = _data(x.take(some), y.take(some), weights[some])
-            guess = _newton(few, guess, -0.99, 0.99, True)
-        data, _ = self._merged()
-        rho = _newton(data, guess if abs(guess) < 0.95 else 0.0, -0.99, 0.99, True)
-        self.rho = _search(data) if math.isnan(rho) else rho
-
-    def _merged(self) -> tuple[_Data, Ints]:
-        """The data in which the first of like rows has all their weight; and each row's first."""
-        first = _first_alike(self._x, self._y)
-        weights = np.bincount(first, self._weights, len(first)).astype(np.float64, copy=False)
-        return _data(self._x, self._y, weights), first
+            guess = _from_guess(x.take(some), y.take(some), weights[some], guess)
+        self.rho = _from_guess(x, y, weights, guess)
+        if math.isnan(self.rho):
+            self.rho = _search(_merged(x, y, weights)[0])
 
     def log_ratios(self) -> Floats:
         """Each row's log likelihood less that under independence; zero without weight."""
-        data, first = self._merged()
+        data, first = _merged(self._x, self._y, self._weights)
         rho = float(np.clip(self.rho, _GRID[0], _GRID[-1]))
         return (_terms(data, rho)[_LOG_LIKELIHOOD] - _terms(data, 0.0)[_LOG_LIKELIHOOD])[first]
 
@@ -160,7 +179,7 @@ class NormalCorrelation:
         weights = self._weights
         if abs(self.rho) == 1:
             return np.zeros((1 + RHO, len(weights)))
-        data, first = self._merged()
+        data, first = _merged(self._x, self._y, self._weights)
         terms = _terms(data, self.rho).take(first, axis=1)
         moved = np.vstack([terms[_SCORE], weights * terms[_ENDS:]])
         return moved / -(weights @ terms[_CURVATURE])

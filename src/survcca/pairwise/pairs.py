@@ -14,13 +14,15 @@ from survcca.engine.engine import no_spread
 from survcca.engine.scale import Entry
 from survcca.errors import UndefinedError
 from survcca.inference.resampling import jackknife
-from survcca.inference.workers import map_tasks
+from survcca.inference.workers import map_tasks, on_cluster
 from survcca.limits import worth_threads
 from survcca.pairwise.layout import PairLayout
 from survcca.pairwise.measure import Classical, PairValue
 from survcca.pairwise.ties import Ties
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin, on_common_rows
+
+_MANY_PAIRS = 50
 
 
 class PairEstimates(NamedTuple):
@@ -92,6 +94,7 @@ class Pairs:
         if self.known is not None:
             raw = np.where(np.isnan(self.known), raw, self.known)
             entries = [entry for entry in entries if np.isnan(self.known[entry])]
+        entries = self._fill_many(raw, entries)
         threaded = len(entries) > 1 and self._threaded()
         if threaded:
             self._fit_curves({k for entry in entries for k in entry})
@@ -118,7 +121,7 @@ class Pairs:
         classical = layout.measure.speed.classical
         raw: Floats = np.zeros((size, size))
         failures: dict[Entry, UndefinedError] = {}
-        if len(plain) > 1 and classical is not None:
+        if len(plain) > 1 and classical is not None and layout.wanted[plain].any():
             block = self._classical_matrix(classical)
             for k in plain[np.isnan(block.diagonal())].tolist():
                 error = self._no_spread(k)
@@ -151,6 +154,17 @@ class Pairs:
             raw[k, columns[part]] = raw[columns[part], k] = found
         lost = np.argwhere(np.isnan(raw[np.ix_(times, columns)])).tolist()
         return [(min(times[a], columns[b]), max(times[a], columns[b])) for a, b in lost]
+
+    def _fill_many(self, raw: Floats, entries: list[Entry]) -> list[Entry]:
+        """All the pairs in one call, if the measure has such. Returns those that got no answer."""
+        many = self.layout.measure.speed.many
+        complete = all(axis.variable.complete for axis in self.layout.axes)
+        if many is None or len(entries) < _MANY_PAIRS or not complete or on_cluster():
+            return entries
+        pairs = np.array(entries)
+        found = many(self.margins, pairs, self._threaded())
+        raw[pairs[:, 0], pairs[:, 1]] = raw[pairs[:, 1], pairs[:, 0]] = found
+        return [entries[k] for k in np.flatnonzero(np.isnan(found))]
 
     def _time_against(self, task: tuple[int, slice]) -> Floats:
         k, part = task

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from survcca._support import Floats, Ints, bare_kernel, dot, kernel, spans, thread_map
@@ -20,14 +20,24 @@ _WIDTH = 1 << _BITS
 _SIDES = np.sign(np.arange(_WIDTH) - np.arange(_WIDTH)[:, None]).astype(np.float64).ravel()
 
 
+def _popcount(word: int) -> int:
+    """The number of bits that are set in 64."""
+    return (int(word) & (2**64 - 1)).bit_count()
+
+
+def _add_node(tree: Floats, at: int, sides: Floats, row: int, weight: float) -> None:
+    """Add a multiple of eight of the `sides` to eight of the `tree`."""
+    tree[at : at + _WIDTH] += weight * sides[row : row + _WIDTH]
+
+
 @intrinsic
-def _popcount(context: Any, word: Any) -> Any:
+def _compiled_popcount(context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
 @intrinsic
-def _add_node(context: Any, tree: Any, at: Any, sides: Any, row: Any, weight: Any) -> Any:
-    """``tree[at:at + 8] += weight * sides[row:row + 8]``"""
+def _compiled_add_node(context: Any, tree: Any, at: Any, sides: Any, row: Any, weight: Any) -> Any:
+    """`_add_node` as one operation on vectors."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         vector = ir.VectorType(ir.DoubleType(), _WIDTH)
@@ -42,6 +52,11 @@ def _add_node(context: Any, tree: Any, at: Any, sides: Any, row: Any, weight: An
         builder.store(builder.fadd(builder.load(node, align=8), change), node, align=8)
 
     return types.void(tree, types.intp, sides, types.intp, types.float64), build
+
+
+if not config.DISABLE_JIT:  # kernels take the single instructions in place of the definitions
+    _popcount = _compiled_popcount
+    _add_node = _compiled_add_node
 
 
 def products_by_bits(levels: Ints, parallel: bool = False) -> Floats:
@@ -102,7 +117,7 @@ def _pack(level: Ints, width: int, marks: Ints, below: Ints, untied: Ints) -> No
         for k in range(len(marks)):
             marks[k] = 0
         for i in range(first, min(first + 64, n)):
-            marks[level[i] + 1] |= 1 << (i - first)
+            marks[level[i] + 1] |= np.int64(1) << np.int64(i - first)
         for k in range(len(marks)):  # marks[k] now holds the rows whose level is below k
             running |= marks[k]
             marks[k] = running

@@ -115,13 +115,18 @@ def marginal(variable: Variable, rows: Rows) -> Any:
     if steps.start is not None:  # lifelines refuses a gap in the risk set, which this closes
         origin = min(0.0, 2 * variable.values.min()) - (variable.values.min() == 0)
         options["entry"] = np.append(origin, steps.times)[steps.start]
-    if rows.sampling is not None:  # lifelines is safe with whole numbers only
-        weights = np.ceil(weights * (_WHOLE / weights.sum()))
     values = variable.sign * variable.values + 0.0
-    fitter = fit_kaplan_meier(values, variable.observed, weights, **options)
-    for name, band in vars(fitter).items() if not rows.is_simple else ():
-        if name.startswith("confidence_interval"):  # which takes rows as independent subjects
-            band.iloc[:] = np.nan
+    if rows.sampling is None:
+        fitter = fit_kaplan_meier(values, variable.observed, weights, **options)
+    else:  # lifelines is safe with whole numbers only, so the weights are scaled up and back
+        unit = weights.sum() / _WHOLE
+        fitter = fit_kaplan_meier(values, variable.observed, np.ceil(weights / unit), **options)
+        fitter.event_table = fitter.event_table * unit
+        fitter.weights = weights
+    if not rows.is_simple:
+        for name, band in vars(fitter).items():
+            if name.startswith("confidence_interval"):  # which takes rows as independent subjects
+                band.iloc[:] = np.nan
     return fitter
 
 

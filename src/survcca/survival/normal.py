@@ -21,7 +21,7 @@ def upper_tail(z: float) -> float:
 @kernel
 def between(low: float, high: float) -> float:
     """Φ(high) − Φ(low), from the nearer tail."""
-    if low + high < 0:
+    if high < -low:
         low, high = -high, -low
     return upper_tail(low) - (0.0 if high == np.inf else upper_tail(high))
 
@@ -38,7 +38,7 @@ def _log_far_tail(z: float) -> float:
 @kernel
 def log_between(low: float, high: float) -> float:
     """log(Φ(high) − Φ(low)), accurate in both tails."""
-    if low + high < 0:
+    if high < -low:
         low, high = -high, -low
     if low < 30:
         return math.log(max(between(low, high), 1e-300))

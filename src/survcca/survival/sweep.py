@@ -7,15 +7,18 @@ f = R (R − a − b + c) / ((R − a)(R − b)), or 1 where the denominator is 
 Rows and columns count event times from 1; row and column 0 are the marginal curves.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, kernel, vector_kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, checkpoint, kernel, progress, vector_kernel
 
 # Rows of the scratch array, by y code: the weight that leaves the risk set there and the weight
 # that fails in y there; the same two among those who fail in x in this row; Q; the surface.
 EXITS, FAILS, ROW_EXITS, ROW_FAILS, Q, ROW, PREVIOUS = range(7)
+
+_CELLS_AT_ONCE = 30_000_000  # about a tenth of a second
 
 
 class Subjects(NamedTuple):
@@ -81,12 +84,32 @@ def advance(s: Subjects, state: Floats, u: int) -> int:
     return top
 
 
-@kernel
+def _in_parts(walk: Callable[..., None], s: Subjects, state: Floats, *arguments: Any) -> None:
+    """Call a kernel on the rows from 1 on, a part at a time, so that a long sweep shows its
+    progress and can be stopped."""
+    n_rows = len(s.x_survival)
+    at_once = max(_CELLS_AT_ONCE // len(s.y_survival), 1)
+    if n_rows <= at_once:
+        walk(s, state, 1, n_rows, *arguments)
+        return
+    with progress(n_rows - 1, "Sweeping the survival surface") as bar:
+        for first in range(1, n_rows, at_once):
+            checkpoint()
+            end = min(first + at_once, n_rows)
+            walk(s, state, first, end, *arguments)
+            bar.update(end - first)
+
+
 def fill(s: Subjects, state: Floats, surface: Floats) -> None:
     """Write out the whole surface."""
-    for u in range(len(surface)):
-        if u > 0:
-            advance(s, state, u)
+    surface[0] = state[ROW]
+    _in_parts(_fill, s, state, surface)
+
+
+@kernel
+def _fill(s: Subjects, state: Floats, first: int, end: int, surface: Floats) -> None:
+    for u in range(first, end):
+        advance(s, state, u)
         for v in range(surface.shape[1]):
             surface[u, v] = state[ROW, v]
 
@@ -100,14 +123,27 @@ def _dot_and_add(row: Floats, beta: Floats, alpha: float, totals: Floats) -> flo
     return dot
 
 
-@kernel
 def products(
     s: Subjects, state: Floats, alpha: Floats, beta: Floats, by_row: Floats, by_column: Floats
 ) -> None:
     """Fill `by_row` with S @ beta and `by_column` with alpha @ S."""
-    for u in range(len(alpha)):
-        if u > 0:
-            advance(s, state, u)
+    by_row[0] = _dot_and_add(state[ROW], beta, alpha[0], by_column)
+    _in_parts(_products, s, state, alpha, beta, by_row, by_column)
+
+
+@kernel
+def _products(
+    s: Subjects,
+    state: Floats,
+    first: int,
+    end: int,
+    alpha: Floats,
+    beta: Floats,
+    by_row: Floats,
+    by_column: Floats,
+) -> None:
+    for u in range(first, end):
+        advance(s, state, u)
         by_row[u] = _dot_and_add(state[ROW], beta, alpha[u], by_column)
 
 
@@ -129,34 +165,46 @@ def _add_determinants(own: Floats, other: Floats, sign: float, totals: Floats) -
     return total
 
 
-@kernel
 def determinants(s: Subjects, state: Floats, by_row: Floats, by_column: Floats) -> None:
     """Row and column totals of ∂D/∂log S, where D sums the surface's 2 × 2 determinants.
 
     D is quadratic in S, so either set of totals sums to 2 D.
     """
-    for u in range(1, len(by_row)):
+    _in_parts(_determinants, s, state, by_row, by_column)
+
+
+@kernel
+def _determinants(
+    s: Subjects, state: Floats, first: int, end: int, by_row: Floats, by_column: Floats
+) -> None:
+    for u in range(first, end):
         advance(s, state, u)
         by_row[u - 1] += _add_determinants(state[PREVIOUS], state[ROW], 1.0, by_column)
         by_row[u] += _add_determinants(state[ROW], state[PREVIOUS], -1.0, by_column)
 
 
-@kernel
 def negative_mass(s: Subjects, state: Floats) -> float:
     """The total of the cells with negative mass, the leftover row and column included."""
-    row, previous, total = state[ROW], state[PREVIOUS], 0.0
-    for u in range(1, len(s.x_survival)):
+    total = np.zeros(1)
+    _in_parts(_add_negative_cells, s, state, total)
+    leftover = state[ROW, :-1] - state[ROW, 1:]
+    return -float(total[0] + np.minimum(leftover, 0.0).sum())
+
+
+@kernel
+def _add_negative_cells(s: Subjects, state: Floats, first: int, end: int, total: Floats) -> None:
+    row = state[ROW]
+    previous = state[PREVIOUS]
+    negative = 0.0
+    for u in range(first, end):
         advance(s, state, u)
         beyond = 0.0
         for v in range(len(row) - 1, -1, -1):
-            total += min(previous[v] - row[v] - beyond, 0.0)
+            negative += min(previous[v] - row[v] - beyond, 0.0)
             beyond = previous[v] - row[v]
-    for v in range(len(row) - 1):
-        total += min(row[v] - row[v + 1], 0.0)
-    return -total
+    total[0] += negative
 
 
-@kernel
 def dependence_gradient(
     s: Subjects,
     state: Floats,
@@ -173,15 +221,31 @@ def dependence_gradient(
     are taken off, the totals from column v on are its derivative in log f(u, v). Each subject
     collects that, times its own effect on log f, over the cells where it is at risk.
     """
-    width = len(remaining)
     # Running sums over past rows, for a subject who outlasts column v and one who fails there;
     # then the same two for a subject who fails in x in this row.
-    sums = np.zeros((4, width))
+    sums = np.zeros((4, len(remaining)))
+    _in_parts(_add_dependence, s, state, linear, alpha, beta, remaining, sums, out)
+
+
+@kernel
+def _add_dependence(
+    s: Subjects,
+    state: Floats,
+    first_row: int,
+    end_row: int,
+    linear: bool,
+    alpha: Floats,
+    beta: Floats,
+    remaining: Floats,
+    sums: Floats,
+    out: Floats,
+) -> None:
+    width = len(remaining)
     outlasts, fails_there, row_outlasts, row_fails_there = sums[0], sums[1], sums[2], sums[3]
     exits, fails = state[EXITS], state[FAILS]
     row_exits, row_fails = state[ROW_EXITS], state[ROW_FAILS]
     row, previous = state[ROW], state[PREVIOUS]
-    for u in range(1, len(s.x_survival)):
+    for u in range(first_row, end_row):
         top = advance(s, state, u)
         if linear:
             for v in range(width):

@@ -115,12 +115,24 @@ class SparseModel:
         return np.intersect1d(widest, self.varying)
 
     @cached_property
+    def _known_columns(self) -> dict[int, Floats]:
+        return {}
+
+    def _wide_against(self, positions: Ints) -> Floats:
+        """The correlations of all the `_wide` variables with a few, each found once: wide × few."""
+        known = self._known_columns
+        if new := [k for k in positions.tolist() if k not in known]:
+            block = np.nan_to_num(self.source.block(self._wide, np.array(new)))
+            known.update(zip(new, block.T, strict=True))
+        return np.column_stack([known[k] for k in positions.tolist()])
+
+    @cached_property
     def _candidates(self) -> Working:
         """All the variables; but of a wide set, those most correlated with the other sets."""
         source = self.source
         positions = np.setdiff1d(self.varying, self._wide)
         if len(self._wide):
-            strength = (np.nan_to_num(source.block(self._wide, positions)) ** 2).sum(axis=1)
+            strength = (self._wide_against(positions) ** 2).sum(axis=1)
             best = self._wide[np.argsort(-strength, kind="stable")[:_CANDIDATES]]
             positions = np.union1d(positions, best)
         rows = source.sample.rows
@@ -180,7 +192,8 @@ class SparseModel:
         used = pulls.any(axis=1)
         if not len(outside) or not used.any():
             return np.zeros(0, np.int64)
-        slopes = np.nan_to_num(self.source.block(outside, working.positions[used])) @ pulls[used]
+        correlations = self._wide_against(working.positions[used])[np.isin(self._wide, outside)]
+        slopes = correlations @ pulls[used]
         limits = [c.penalties[widest] for c in components]
         excess = ((1 - self.shrinkage) * np.abs(slopes) - limits).max(axis=1)
         count = min(int((excess > 1e-9).sum()), _MOST_ADDED)
