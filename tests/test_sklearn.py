@@ -131,7 +131,7 @@ def test_features_that_cannot_be_read(study):
     X, y = study
     for features, message in (
         (X.rename(columns={"g2": "g1"}), "2 columns named 'g1'"),
-        (pl.from_pandas(X).lazy(), "call its collect"),
+        (pl.from_pandas(X).lazy().select("absent"), "cannot be converted to pandas"),
         (X.assign(sex="m").to_numpy(), "must be a frame, or an array of numbers.*'m'"),
     ):
         with pytest.raises(sc.DataError, match=message):

@@ -80,10 +80,16 @@ def check_choice[Choice: str](name: str, value: Choice, choices: Collection[str]
     return value
 
 
+def as_whole(value: Any) -> Any:
+    """A float such as 200.0, which is how R passes 200, as an int; anything else as it is."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return int(value)
+    return value
+
+
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """`value`, if it is a whole number of at least `least`."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
+    value = as_whole(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} must be a whole number, {least} or more; got {quoted(value)}.")
     return int(value)
@@ -111,6 +117,7 @@ def check_alpha(alpha: Any) -> float:
 
 def check_switch(name: str, value: object) -> bool:
     """`value`, if it is true or false. Text such as "False" would otherwise count as true."""
+    value = as_whole(value)
     if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
         raise DataError(f"{name} must be True or False; got {quoted(value)}.")
     return bool(value)

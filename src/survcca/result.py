@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import pandas as pd
@@ -17,6 +16,7 @@ from survcca.errors import check_alpha, check_switch
 from survcca.findings import Finding
 from survcca.report import formats
 from survcca.report.content import Report
+from survcca.report.files import write_whole
 from survcca.report.formats import plain
 
 if TYPE_CHECKING:
@@ -115,12 +115,17 @@ class Result(ABC):
 
         return Summary(self.report(alpha) if check_switch("full", full) else self.brief(alpha))
 
-    @property
-    def plots(self) -> Mapping[str, Plot]:
-        """The kinds of `plot` by name, from the table `PLOTS` in the plots.py beside the class."""
-        own = next(base for base in type(self).__mro__ if base.__module__.startswith("survcca."))
+    @classmethod
+    def every_plot(cls) -> Mapping[str, Plot]:
+        """The plots of any such result, from the table `PLOTS` in the plots.py beside the class."""
+        own = next(base for base in cls.__mro__ if base.__module__.startswith("survcca."))
         folder = own.__module__.rpartition(".")[0]
         return dict(import_module(f"{folder}.plots").PLOTS[own.__name__])
+
+    @property
+    def plots(self) -> Mapping[str, Plot]:
+        """The kinds of `plot` by name."""
+        return self.every_plot()
 
     def plot(
         self, kind: str | Axes | None = None, *, ax: Axes | None = None, **options: Any
@@ -171,9 +176,10 @@ class Result(ABC):
     ) -> str | None:
         """One self-contained page: warnings, summary, plots, and the call, seed and versions.
 
-        The page is written to `path` in UTF-8 or, without a path, returned. It has no scripts and
-        fetches nothing. Its scatter plots show individual subjects. It leaves out, and names, the
-        plots "cross_loadings" and "sparsity", and any whose estimates would take long.
+        The page is written to `path` in UTF-8, whole or not at all; without a path, it is returned.
+        It has no scripts and fetches nothing. Its scatter plots show individual subjects. It leaves
+        out, and names, the plots "cross_loadings" and "sparsity", and any whose estimates would
+        take long.
 
         Examples
         --------
@@ -186,7 +192,7 @@ class Result(ABC):
         text = page([Article([Part(self, self.report(check_alpha(alpha)))])], alpha)
         if path is None:
             return text
-        Path(path).expanduser().write_text(text, encoding="utf-8")
+        write_whole(path, text)
         return None
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
@@ -198,7 +204,7 @@ class Result(ABC):
         return plain(values | {"warnings": self.report(alpha).warnings, "call": self.call})
 
     def __repr__(self) -> str:
-        return formats.as_text(self.brief())
+        return formats.printable(formats.as_text(self.brief()))
 
     def _repr_html_(self) -> str:
         return formats.as_html(self.brief())

@@ -238,7 +238,7 @@ class SparseScores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
 def _features(step: Any, X: Any, reset: bool = True) -> pd.DataFrame:
     """X as a frame of our own. A frame keeps its types, which an array would lose."""
-    typed = isinstance(X, pd.DataFrame) or is_foreign(X) or hasattr(X, "collect")
+    typed = isinstance(X, pd.DataFrame) or is_foreign(X)
     frame = require_frame(X) if typed else None
     if frame is not None:
         FrameTable(frame).others(np.empty(0, np.int64))  # refuses a repeated name

@@ -326,7 +326,7 @@ def test_the_report_holds_every_group_and_its_test(run, save, tmp_path):
         ("kendall {file} --x a --y b --output {file}", "overwrite the data"),
         ("kendall {file} --x a --y b --output {folder}/no/x.csv", "folder does not exist"),
         ("kendall {file} --x a --y b --output {folder}/x.doc", "should end in"),
-        ("kendall {file} --x a --y b --json --output {folder}", "cannot use"),
+        ("kendall {file} --x a --y b --json --output {folder}", "it is a folder"),
         ("cca {file} --x a b --y b c", "in both"),
         ("multiset {file} --set u a --set u b", "same name"),
         ("kendall {file} --x a --y b --output {folder}/x.png", "write --plot"),

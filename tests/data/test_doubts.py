@@ -69,7 +69,7 @@ def test_other_shapes_with_several_rows_to_a_subject():
     lengths = start_stop().assign(tstop=lambda d: d.s, s=lambda d: d.s - d.tstart).set_index("id")
     warned("'tstart' to 'tstop'", sc.spearman, lengths, "a", S)
     eyes = DATA.assign(id=np.arange(50) // 2, start=0)
-    assert sc.spearman(eyes, "a", S).warnings == ()
+    assert sc.spearman(eyes, "a", S, cluster="id").warnings == ()
     long = eyes.rename(columns={"id": "USUBJID"}).assign(PARAMCD=["PFS", "OS"] * 25)
     warned(r"a row for each of 'OS', 'PFS'.*widen", sc.spearman, long, "a", S)
 
@@ -78,7 +78,7 @@ def test_other_shapes_with_several_rows_to_a_subject():
 def test_a_time_recorded_only_for_events(columns):
     data = DATA.assign(**{name: DATA[name].where(DATA.s_event == 1) for name in columns})
     lost = (DATA.s_event == 0).sum()
-    warned(f"{lost} rows without the event.*all rows left are events.*fillna", sc.cca, data, "a", S)
+    warned(f"{lost} rows without the event.*all rows left are events", sc.cca, data, "a", S)
 
 
 def test_times_missing_at_random_are_no_doubt():

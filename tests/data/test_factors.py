@@ -207,7 +207,7 @@ def test_a_screen_of_a_parquet_file_heeds_the_flags_for_reading(tmp_path, capsys
     found = json.loads(capsys.readouterr().out)["statistic"]
     assert found == pytest.approx(dict(sc.screen(DATA, S, ["grade"]).statistic))
     assert main([*command, "--sheet", "2"]) == 2
-    assert "sheet= does not apply" in capsys.readouterr().err
+    assert "--sheet does not apply" in capsys.readouterr().err
 
 
 def test_numbered_levels_with_gaps_are_labelled_as_whole_numbers():

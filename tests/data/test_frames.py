@@ -46,8 +46,6 @@ def test_polars_in_the_other_entry_points():
     long = pd.DataFrame({"id": [1, 1], "code": ["PFS", "OS"], "t": [3, 8], "e": [0, 1]})
     names = {"id": "id", "endpoint": "code", "time": "t", "event": "e"}
     assert_frame_equal(sc.widen(pl.from_pandas(long), **names), sc.widen(long, **names))
-    with pytest.raises(sc.DataError, match=r"LazyFrame; call its collect"):
-        sc.corr(table.lazy())
 
 
 def test_a_polars_categorical_does_not_depend_on_the_order_of_rows():

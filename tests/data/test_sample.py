@@ -117,7 +117,7 @@ def test_faults_are_named(columns, options, message):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (np.ones((4, 3)), "Arrow table, not ndarray"),
+        (np.ones((4, 3)), "or the like, not ndarray"),
         (frame().iloc[:0], "no rows"),
         (frame()[["age", "age", "time", "status"]], "2 columns named 'age'"),
     ],

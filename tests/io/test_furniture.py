@@ -196,7 +196,7 @@ def test_formulas_with_no_stored_value():
         read_table(FILES / "formula_nocache.xlsx")
 
 
-@pytest.mark.parametrize("reader", ["text", "workbook"])
+@pytest.mark.parametrize("reader", fuzzing.READERS)
 def test_damaged_files_give_a_table_or_a_one_line_error(reader, tmp_path, monkeypatch):
     monkeypatch.setenv("SURVCCA_MAX_GB", "0.2")
     rng, seeds = random.Random(0), fuzzing.seeds(reader)

@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from survcca import DataError, read_table, spearman
-from survcca.io.read import match_columns
+from survcca.io.names import match_columns
 
 CLEAN = "site,age,time,status\nZürich,54.5,1.25,1\nKöln,,0.5,0\nMalmö,61,12.125,1\n"
 EXPECTED = pd.DataFrame(

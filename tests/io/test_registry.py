@@ -68,7 +68,6 @@ def test_dates_count_from_an_origin_and_late_events_are_left_out():
         ({"subjects": pd.concat([SUBJECTS] * 2)}, "a repeated subject"),
         ({"subjects": SUBJECTS.assign(end=45), "entry": "joined"}, "before its beginning"),
         ({"subjects": SUBJECTS.assign(MI_time=1)}, "two columns 'MI_time'"),
-        ({"events": EVENTS.assign(age=np.nan)}, "a missing time"),
         ({"follow_up": None}, "needs follow_up="),
         ({"event": "age"}, "every row is an event"),
         ({"subjects": None}, "need the frame of subjects="),

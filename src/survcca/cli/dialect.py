@@ -1,7 +1,7 @@
 """How advice is spelled on the command line."""
 
 from survcca.cli.commands import COMMANDS
-from survcca.cli.parser import READ_OPTIONS
+from survcca.cli.parser import LAYOUT_OPTIONS, READ_OPTIONS
 from survcca.words import PYTHON, Dialect, Message
 
 # What stands for a keyword or a function that is no flag or subcommand of its own name.
@@ -19,7 +19,7 @@ _CALLS = {
     "composite": "--endpoint NAME TIME:EVENT TIME:EVENT",
     "widen": "--long ID ENDPOINT TIME:EVENT",
 }
-_DATA_OPTIONS = (*READ_OPTIONS, "allow_negative", "max_gap", "origin", "prevalent")
+_DATA_OPTIONS = (*READ_OPTIONS, "allow_negative", "max_gap", "origin", "prevalent", "transpose")
 
 
 class CommandLine(Dialect):
@@ -53,4 +53,14 @@ class CommandLine(Dialect):
         return f"{self._calls[name]} {argument}".strip()
 
 
+class JoinedFile(CommandLine):
+    """The same, about the file of --join."""
+
+    def option(self, name: str, value: str) -> str:
+        if name in LAYOUT_OPTIONS:
+            return f"--join-{name} {value}".strip()
+        return super().option(name, value)
+
+
 COMMAND_LINE = CommandLine()
+JOINED_FILE = JoinedFile()

@@ -1,8 +1,10 @@
 """Write the results of a run as text, JSON, CSV, LaTeX, HTML or a picture."""
 
 import inspect
+import io
 import json
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,14 +13,9 @@ from typing import Any
 import pandas as pd
 
 from survcca.cli.dialect import COMMAND_LINE
-from survcca.errors import DataError
 from survcca.report import formats
 from survcca.report.content import Report
 from survcca.result import Result
-from survcca.words import listed, quoted
-
-_SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "text"}
-PICTURES = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
@@ -44,19 +41,6 @@ class Analysis:
         return [
             replace(r, title=f"{r.title}, where {fact[1]}", facts=[fact, *r.facts]) for r in reports
         ]
-
-
-def form_of(form: str | None, output: str | None) -> str:
-    """The format asked for, or else the one that the output file's name implies."""
-    if form is not None or output is None:
-        return form or "text"
-    suffix = Path(output).suffix.lower()
-    if suffix not in _SUFFIXES:
-        picture = " For a picture, write --plot." * (suffix in PICTURES)
-        raise DataError(
-            f"--output {quoted(output)} should end in one of {listed(_SUFFIXES)}.{picture}"
-        )
-    return _SUFFIXES[suffix]
 
 
 def render(analyses: Sequence[Analysis], form: str, alpha: float, full: bool = False) -> str:
@@ -88,12 +72,25 @@ def as_page(analyses: Sequence[Analysis], alpha: float, typed: Sequence[str]) ->
     return page(articles, alpha)
 
 
-def save_plot(analysis: Analysis, kind: str | None, path: str, alpha: float) -> None:
+def as_picture(analysis: Analysis, kind: str | None, path: str, alpha: float) -> bytes:
     """One plot of the result or, if only that has the `kind`, of its test or check."""
     from survcca.report.plots.draw import as_figure, chosen
 
     result = next((own for own in analysis.results if kind in own.plots), analysis.result)
-    as_figure(result, chosen(result, kind, {}), alpha).savefig(path, dpi=200)
+    figure = as_figure(result, chosen(result, kind, {}), alpha)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix.lower().removeprefix("."), dpi=200)
+    return picture.getvalue()
+
+
+def show(text: str, form: str) -> None:
+    """Print a summary in the encoding of stdout, and any other form in UTF-8."""
+    if form == "text" or not hasattr(sys.stdout, "buffer"):
+        print(formats.printable(text), end="", flush=True)
+        return
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode("utf-8", "backslashreplace"))
+    sys.stdout.buffer.flush()
 
 
 def _as_object(analysis: Analysis, alpha: float) -> dict[str, Any]:

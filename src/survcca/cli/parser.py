@@ -9,17 +9,23 @@ from survcca.errors import DataError
 
 SYNTAX = """\
 variables:
-  age               a fully observed column; 'gene_*' names all that match
-  os:died           a censored time, whose event column holds 0 and 1
-  os:status=2       the event is this code (or any of 2,3); all else is censored
-  AVAL:~CNSR        a censoring flag: 0 is the event, a positive value is censored
-  age:died@entry    delayed entry; age:died@entry@65 begins follow-up no earlier than 65
-  level:seen:left   left-censored: where seen is 0, the value is below the one recorded
-  clear..found      a time between two columns, which also takes @entry
-  PFS               an endpoint, from --endpoint or --long
+  age                 a fully observed column; 'gene_*' names all that match
+  os:died             a censored time, whose event column holds 0 and 1
+  os:status=2         the event is this code (or any of 2,3); all else is censored
+  AVAL:~CNSR          a censoring flag: 0 is the event, a positive value is censored
+  age:died@entry      delayed entry; age:died@entry@65 begins follow-up no earlier than 65
+  level:seen:left     left-censored: where seen is 0, the value is below the one recorded
+  level:~remark:left  the same by a flag that is 1, or a remark such as <, below the limit
+  level:left          the same, with values written as <0.5
+  relapse:or:last     an event where relapse is filled in, and else censored at last;
+                      also after a status, as in death:vital=Dead:or:last
+  clear..found        a time between two columns, which also takes @entry
+  PFS                 an endpoint, from --endpoint or --long
 """
 EXAMPLES = ("heart", "colon", "retinopathy", "udca", "pbc")
 READ_OPTIONS = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "dayfirst")
+# Those that describe one file, so that the file of --join has flags of its own for them.
+LAYOUT_OPTIONS = ("sep", "encoding", "header", "sheet")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
         for option in command.options:
             group.add_argument(option.flag, help=option.help, dest=option.name, **option.settings)
         _add_data(own, command)
+        _add_reading(own)
         _add_inference(own, command)
         _add_output(own, command)
     return parser
@@ -114,13 +121,46 @@ def _add_data(parser: argparse.ArgumentParser, command: Command) -> None:
     add("--factor", **columns, help="columns whose values are labels with no order")
     add("--numeric", **columns, help="columns of numbers that are stored as text or as labels")
     add("--allow-negative", action="store_true", help="accept negative times")
+    add(
+        "--recode",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("COLUMN", "OLD", "NEW"),
+        help="change one value into another, or into NA; repeat for each value",
+    )
+    add(
+        "--dates",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("FORMAT", "COLUMN"),
+        help="columns of dates in a format such as %%Y%%m%%d, or as the numbers of excel, sas, "
+        "stata, r or unix",
+    )
+    add("--first-row", metavar="COLUMN", help="keep the first row of each subject in this column")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("files").add_argument
+    add("--transpose", action="store_true", help="FILE has genes in rows and samples in columns")
+    add(
+        "--join",
+        nargs="+",
+        metavar=("FILE ID", "OWN_ID"),
+        help="add a second file's columns, by the identifiers in its column ID; those of the "
+        "first are its samples, its column ID, or OWN_ID",
+    )
     add("--sep", help="the character between columns, or tab or space")
     add("--decimal", help="the decimal mark")
     add("--encoding", help="such as utf-8 or cp1252")
     add("--header", type=int, metavar="LINE", help="the line that holds the column names")
     add("--sheet", help="a sheet of a workbook, or a data set of a SAS transport file")
-    add("--na-values", nargs="+", metavar="CODE", help="more codes for a missing value")
+    add("--na-values", nargs="+", action="extend", metavar="CODE", help="more codes for missing")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is in February")
+    for name in LAYOUT_OPTIONS:
+        kind = int if name == "header" else str
+        add(f"--join-{name}", type=kind, metavar=name.upper(), help=f"--{name} for the second file")
 
 
 def _add_inference(parser: argparse.ArgumentParser, command: Command) -> None:

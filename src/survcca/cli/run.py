@@ -1,11 +1,9 @@
 """Read the data, run the analysis and write the results."""
 
-import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,32 +12,35 @@ import survcca
 from survcca.cli import commands, imputed
 from survcca.cli.commands import COMMANDS
 from survcca.cli.dialect import COMMAND_LINE
-from survcca.cli.load import load
+from survcca.cli.doubts import group_doubts, unused_endpoints
+from survcca.cli.flags import check_flags
+from survcca.cli.load import load, require_elapsed
 from survcca.cli.messages import say
-from survcca.cli.output import PICTURES, Analysis, as_page, form_of, render, save_plot
+from survcca.cli.output import Analysis, as_page, as_picture, render, show
 from survcca.cli.predict import predict
+from survcca.cli.targets import form_of
 from survcca.cli.types import mostly_numbers, reread
 from survcca.cli.variables import Names
 from survcca.data.formula import Formula
 from survcca.data.surv import Censored, Spec, Surv, columns_of
 from survcca.errors import DataError, EstimationWarning, check_alpha
-from survcca.findings import collected
+from survcca.findings import collected, issue
+from survcca.report.files import write_whole
 from survcca.result import Result, subset_text
-from survcca.words import listed, quoted
+from survcca.words import quoted
 
 _MISSING_GROUP = "(missing)"
 
 
 def run(arguments: Namespace, typed: Sequence[str]) -> int:
     alpha, form = check_alpha(arguments.alpha), form_of(arguments.form, arguments.output)
-    _check_flags(arguments)
+    check_flags(arguments)
     if arguments.command == "predict" and not (
         arguments.form or arguments.output or arguments.validate
     ):
         form = "csv"  # a summary would cut the rows short
     data, names = load(arguments)
     names = _with_codes(arguments, names)
-    warnings.simplefilter("ignore", EstimationWarning)  # from here on, the output carries them
     options = {
         option.name: option.read(names, value)
         for option in COMMANDS[arguments.command].options
@@ -47,6 +48,16 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
     }
     _check_by(arguments, names, options)
     _check_rivals(arguments, names, options)
+    specs = _specs(arguments, names, options)
+    require_elapsed(specs, names, arguments)
+    issue(unused_endpoints(arguments, names, specs))
+    issue(group_doubts(arguments, names, options))
+    if arguments.command == "screen" and "features" not in options and names.genes:
+        taken = {name for spec in specs for name in columns_of(spec)}
+        if arguments.by is not None:
+            taken.add(names.column(arguments.by))
+        options["features"] = [gene for gene in names.genes if gene not in taken]
+    warnings.simplefilter("ignore", EstimationWarning)  # from here on, the output carries them
     analyses, faults = [], []
     for group, subset, rows in _groups(data, names, options, arguments):
         try:
@@ -58,24 +69,41 @@ def run(arguments: Namespace, typed: Sequence[str]) -> int:
         raise DataError(faults[0])
     for fault in faults:
         say(f"error: {fault}")
-    text = render(analyses, form, alpha, arguments.full)
-    if arguments.save_score:
-        _save_score(analyses[0].result, arguments.save_score)
-    if arguments.report:
-        Path(arguments.report).write_text(as_page(analyses, alpha, typed), encoding="utf-8")
-    if arguments.output:
-        Path(arguments.output).write_text(text, encoding="utf-8")
-    else:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding), end="", flush=True)
-    if arguments.plot:
-        save_plot(analyses[0], arguments.kind, arguments.plot, alpha)
+    _write(analyses, form, alpha, arguments, typed)
     if form == "csv":
-        specs = _specs(arguments, names, options)
         delayed = any(isinstance(spec, Censored) and spec.entry is not None for spec in specs)
         _say_what_a_table_lacks(analyses, alpha, delayed)
     checks: list[Any] = [a.extras["r_check"] for a in analyses if "r_check" in a.extras]
     return 2 if faults else 0 if all(check.passed for check in checks) else 1
+
+
+def _write(
+    analyses: Sequence[Analysis],
+    form: str,
+    alpha: float,
+    arguments: Namespace,
+    typed: Sequence[str],
+) -> None:
+    """Everything is drawn before anything is written, so a fault in a plot changes no file."""
+    text = render(analyses, form, alpha, arguments.full)
+    files: dict[str, str | bytes] = {}
+    if arguments.output:
+        files[arguments.output] = text
+    if arguments.report:
+        files[arguments.report] = as_page(analyses, alpha, typed)
+    if arguments.plot:
+        files[arguments.plot] = as_picture(analyses[0], arguments.kind, arguments.plot, alpha)
+    if arguments.save_score:
+        _save_score(analyses[0].result, arguments.save_score)
+    for path, content in files.items():
+        try:
+            write_whole(path, content)
+        except OSError as error:
+            raise DataError(
+                f"Cannot write {quoted(path)}: {error.strerror}. Choose another place."
+            ) from None
+    if not arguments.output:
+        show(text, form)
 
 
 def _save_score(fit: Any, path: str) -> None:
@@ -96,55 +124,6 @@ def _say_what_a_table_lacks(analyses: Sequence[Analysis], alpha: float, delayed:
         for report in analysis.reports(alpha):
             for message in report.warnings:
                 say(f"warning: {message}")
-
-
-def _check_flags(arguments: Namespace) -> None:
-    if (arguments.file is None) == (arguments.example is None):
-        raise DataError("Give either a FILE, straight after the command, or --example NAME.")
-    registry = arguments.entry or arguments.prevalent
-    if (registry and not arguments.subjects) or (arguments.subjects and not arguments.long):
-        raise DataError(
-            "--entry and --prevalent go with --subjects, and that with --long. For one "
-            "variable's delayed entry, write TIME:EVENT@ENTRY."
-        )
-    if arguments.resamples is not None and arguments.test is None:
-        raise DataError("--resamples applies to --test; for intervals, write --bootstrap N.")
-    if arguments.max_gap is not None and all(len(e) < 3 for e in arguments.named_endpoints):
-        raise DataError("--max-gap applies to an --endpoint of several events.")
-    if arguments.save_score and arguments.by is not None:
-        raise DataError("--save-score saves one score, so it cannot go with --by.")
-    if arguments.impute is not None:
-        imputed.check_flags(arguments)
-    _check_plot(arguments)
-    _check_targets(arguments)
-
-
-def _check_plot(arguments: Namespace) -> None:
-    if arguments.plot is None:
-        if arguments.kind is not None:
-            raise DataError("--kind applies to --plot FILE.")
-    elif Path(arguments.plot).suffix.lower() not in PICTURES:
-        raise DataError(f"--plot {quoted(arguments.plot)} should end in one of {listed(PICTURES)}.")
-    elif arguments.by is not None and COMMANDS[arguments.command].splits:
-        raise DataError("--plot saves one picture. For those of each group of --by, use --report.")
-
-
-def _check_targets(arguments: Namespace) -> None:
-    taken: dict[Path, str] = {}
-    for flag in ("output", "report", "plot", "save-score"):
-        if not (target := getattr(arguments, flag.replace("-", "_"))):
-            continue
-        if (other := taken.setdefault(Path(target).resolve(), flag)) != flag:
-            raise DataError(f"--{other} and --{flag} name the same file; give each its own.")
-        path = Path(target)
-        if not path.parent.is_dir():
-            raise DataError(f"Cannot write {quoted(target)}: its folder does not exist.")
-        sources = [arguments.file, *(arguments.subjects or ())[:1]]
-        sources.append(getattr(arguments, "score", None))
-        if any(source and path.resolve() == Path(source).resolve() for source in sources):
-            raise DataError(
-                f"Writing {quoted(target)} would overwrite the data; choose another name."
-            )
 
 
 def _specs(arguments: Namespace, names: Names, options: dict[str, Any]) -> list[Spec]:

@@ -1,5 +1,6 @@
 """Parse the command before anything heavy is loaded, and turn faults into one line."""
 
+import errno
 import gc
 import os
 import sys
@@ -30,13 +31,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RUnavailableError as error:
         say(f"error: {error}")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_stdout()
         return 0
     except OSError as error:
-        say(f"error: cannot use {quoted(error.filename)}: {error.strerror}.")
+        if error.filename is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            _discard_stdout()
+            say(f"error: the output is incomplete: {error.strerror}.")
+        else:
+            say(f"error: cannot use {quoted(error.filename)}: {error.strerror}.")
     except KeyboardInterrupt:
         return 130
     return 2
+
+
+def _discard_stdout() -> None:
+    """Otherwise Python would try again, as it exits, to write what is left."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def command() -> int:

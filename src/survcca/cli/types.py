@@ -9,7 +9,7 @@ import pandas as pd
 from survcca.data.columns import distinct_values, refuse_rows
 from survcca.errors import DataError
 from survcca.io.cells import Spelling, interpret, marks_of
-from survcca.io.read import match_columns
+from survcca.io.names import match_columns
 from survcca.words import listed, quoted
 
 

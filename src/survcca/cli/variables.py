@@ -1,16 +1,18 @@
 """Turn what is typed on the command line into variables."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from survcca.data.formula import Formula, read_adjust
+from survcca.data.spellings import folded
 from survcca.data.surv import Censored, Interval, Spec, Surv
 from survcca.data.wide import WideTable
 from survcca.errors import DataError
-from survcca.io.read import match_columns
+from survcca.io.names import match_column, match_columns
 from survcca.words import quoted
 
 _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
@@ -19,12 +21,13 @@ _BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 @dataclass(frozen=True)
 class Names:
     """A table's columns, the endpoints that --endpoint or --long named, and the times and the
-    codes that follow --competing."""
+    codes that follow --competing. `genes` are the columns that were the rows of a matrix."""
 
     table: WideTable
     allow_negative: bool = False
     endpoints: Mapping[str, Censored] = field(default_factory=dict)
     rivals: tuple[Surv | str, ...] = ()
+    genes: tuple[Hashable, ...] = ()
 
     def is_time(self, typed: str) -> bool:
         return typed in self.endpoints or (":" in typed and not self._is_name(typed))
@@ -52,7 +55,7 @@ class Names:
         found: list[Any] = []
         for rival in self.rivals:
             if isinstance(rival, str):
-                found += self._held_codes(spec.status, rival)
+                found += self._held_codes(spec.status, rival) if spec.has_status else []
             elif (rival.columns, rival.event_value) != (spec.columns, spec.event_value):
                 found.append(rival)
         return replace(spec, competing=[*spec.rivals, *found]) if found else spec
@@ -65,10 +68,7 @@ class Names:
             return []
 
     def column(self, typed: str) -> Hashable:
-        found = match_columns(typed, self.table.columns)
-        if len(found) > 1:
-            raise DataError(f"{quoted(typed)} matches {len(found)} columns; one is needed here.")
-        return found[0]
+        return match_column(typed, self.table.columns)
 
     def one(self, typed: str) -> Spec:
         found = self.many([typed])
@@ -83,8 +83,15 @@ class Names:
             if (":" in text or ".." in text) and not self._is_name(text):
                 found.append(self.censored(text))
             else:
-                found += [self.endpoints.get(str(c), c) for c in match_columns(text, names)]
+                found += [self.endpoints.get(str(c), c) for c in self._matches(text, names)]
         return list(map(self.competing, found))
+
+    def _matches(self, text: str, names: list[Hashable]) -> list[Hashable]:
+        """A pattern that matches some `genes` stands for those alone, and for no outcome."""
+        if self.genes and {"*", "?"} & set(text) and not self._is_name(text):
+            with suppress(DataError):
+                return match_columns(text, self.genes)
+        return match_columns(text, names)
 
     def covariates(self, typed: list[str]) -> Formula | list[Spec]:
         """A list of variables; or a formula, which the shell may have split at its spaces."""
@@ -96,10 +103,19 @@ class Names:
         return text in self.endpoints or text in map(str, self.table.columns)
 
     def censored(self, text: str) -> Censored:
-        """A `time` or LOW..HIGH, then perhaps :left, @ENTRY or @ENTRY@START."""
+        """A `time` or LOW..HIGH, then perhaps :or:COLUMN, :left, @ENTRY or @ENTRY@START."""
         text, options = self._entry(text)
-        if text.endswith(":left") and text.count(":") > 1 and not self._is_name(text[:-5]):
-            return self.time(text[:-5], left=True, **options)
+        if self._ends_left(text):
+            text = text.removesuffix(":left")
+            options["left"] = True
+        before, found, last = text.rpartition(":or:")
+        if found and not self._is_name(text):
+            text = before
+            options["censor_at"] = self.column(last)
+        if options.keys() & {"left", "censor_at"}:
+            if ":" in text and not self._is_name(text):
+                return self.time(text, **options)
+            return Surv(self.column(text), **options, allow_negative=self.allow_negative)
         cuts = [k for k in range(len(text)) if text[k : k + 2] == ".."]
         known = [k for k in cuts if self._is_name(text[:k]) and self._is_name(text[k + 2 :])]
         if not known and (":" in text or not cuts):
@@ -107,6 +123,15 @@ class Names:
         cut = (known or cuts)[0]
         ends = self.column(text[:cut]), self.column(text[cut + 2 :])
         return Interval(*ends, allow_negative=self.allow_negative, **options)
+
+    def _ends_left(self, text: str) -> bool:
+        """Whether a final :left marks a detection limit, and names no event column."""
+        if not text.endswith(":left"):
+            return False
+        before = text.removesuffix(":left")
+        if ":" in before and not self._is_name(before):
+            return True
+        return "left" not in map(folded, self.table.columns)
 
     def _entry(self, text: str) -> tuple[str, dict[str, Any]]:
         """An @ that is part of a column's name is no entry."""

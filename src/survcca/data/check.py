@@ -20,8 +20,10 @@ from survcca.data.doubts import count_doubts, doubts
 from survcca.data.factors import as_covariates, indicators, redundant_levels
 from survcca.data.formula import Formula, read_adjust
 from survcca.data.frames import require_frame
+from survcca.data.repeats import SHAPES, repeated_subjects
 from survcca.data.rows import Rows
 from survcca.data.sample import Adjustment, Dropped, Missing, RowOptions, Sample
+from survcca.data.spellings import level_doubts
 from survcca.data.surv import Censored, Spec, Specs, Surv, as_specs, columns_of, label_of
 from survcca.data.variable import (
     Kind,
@@ -32,6 +34,7 @@ from survcca.data.variable import (
     why_uninformative,
 )
 from survcca.errors import DataError, check_choice
+from survcca.findings import Finding
 from survcca.limits import require_matrix, require_memory
 from survcca.words import Message, Text, listed, quoted
 
@@ -199,6 +202,9 @@ def read_sample(
     left_out = int(size[wanted & ~keep].sum()), n_missing, n_unfollowed
     rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), *left_out)
     rows = rows.sampled(None if sampling is None else sampling[keep], options.cluster)
+    found += tuple(_cluster_doubts(frame, rows, options))
+    if variables and not any(finding.code in SHAPES for finding in found):
+        found += tuple(repeated_subjects(frame, variables, rows))
     read, kept, sets = iter(merge_close_times(variables)), list[Variable](), dict[Hashable, Ints]()
     for name, members in named.items():
         start = len(kept)
@@ -211,6 +217,16 @@ def read_sample(
         _check_roles([("the variables", [v.spec for v in kept + held])])
     options = replace(options, cluster=as_shown(options.cluster))
     return Sample((*kept, *held), sets, len(held), rows, options, lost, found, unfollowed)
+
+
+def _cluster_doubts(frame: pd.DataFrame, rows: Rows, options: RowOptions) -> list[Finding]:
+    name = options.cluster
+    if not pd.api.types.is_hashable(name) or name is None or name not in frame.columns:
+        return []
+    labels = frame[name]
+    if labels.dtype.kind not in "OU":
+        return []
+    return level_doubts(name, labels.iloc[rows.positions].unique(), "one cluster")
 
 
 def _blamed(frame: pd.DataFrame, variable: Variable) -> Iterator[pd.Series]:
@@ -275,7 +291,11 @@ def require_information(frame: pd.DataFrame, sample: Sample, variables: Iterable
         if (fault := why_uninformative(variable)) is None:
             continue
         way_out: Text = "Leave it out"
-        if isinstance(variable.spec, Surv) and not variable.observed.any():
+        if (
+            isinstance(variable.spec, Surv)
+            and variable.spec.has_status
+            and not variable.ended.any()
+        ):
             status = variable.spec.status
             held = listed(distinct_values(frame[status]))
             way_out = f"Column {quoted(status)} holds {held}: " + Message(

@@ -13,8 +13,11 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Bools, Floats, Ints
+from survcca.data.dates import why_not_dates
+from survcca.data.spellings import level_doubts
 from survcca.data.surv import Censored
 from survcca.errors import DataError
+from survcca.findings import issue
 from survcca.words import Message, Text, listed, quoted
 
 DAY = pd.Timedelta(days=1).as_unit("s")  # in nanoseconds, it would make long spans overflow
@@ -22,6 +25,7 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", 
 _CALENDAR = dict.fromkeys(("timedelta", "time"), "duration")
 _CALENDAR |= dict.fromkeys(("date", "datetime", "datetime64", "period"), "date")
 R_MISSING_INTEGER = -(2**31)
+LARGEST_EXACT = 2**53  # beyond it, a float cannot tell neighbouring whole numbers apart
 # "101 days", "-1 days +12:00:00" and "1 day, 6:00:00", as pandas and Python write; or "36:00:00".
 _DURATION = re.compile(
     r"(?=.)(?:(-?\d{1,7}) days?(?:,? \+?(?=\d)|$))?(?:(\d{1,7}):([0-5]\d):([0-5]\d(?:\.\d+)?))?",
@@ -113,13 +117,14 @@ def unused_name(name: str, taken: Collection[Hashable]) -> str:
 
 def read_labels(column: pd.Series, option: str) -> tuple[Ints, list[Hashable]]:
     """Each row's position among the column's values, or −1 if it has none; and those values, in
-    the order of its categories or else sorted."""
+    the order of its categories or else sorted. It warns of doubtful spellings among them."""
     try:
         codes, labels = pd.factorize(column, sort=True)
     except UNHASHABLE:
         raise DataError(
             f"Column {quoted(column.name)} must hold one label a row to serve as {option}=."
         ) from None
+    issue(level_doubts(column.name, labels, "a group"))
     return codes, labels.tolist()
 
 
@@ -264,15 +269,34 @@ def factor_levels(column: pd.Series) -> pd.Index | None:
     return pd.Index(values, dtype=object) if len(_words(values)) == len(values) else None
 
 
+def is_signed_text(values: list[Any]) -> bool:
+    """Whether a column's distinct values are numbers, of which some are written as "<0.5"."""
+    words = _unparsed(values)
+    return bool(words) and all(re.match(r"\s*(<=?|≤)\s*[-\d.]", str(word)) for word in words)
+
+
 def not_ordered(column: pd.Series) -> DataError:
     """The error for a column that cannot be ranked."""
     values = distinct_values(column)
     words, convert = _words(values), "pd.to_numeric"
     if len(_unparsed(values)) > len(words):
         convert += " (first drop marks between thousands, and make decimal commas points)"
-    if factor_levels(column) is not None:
+    way_out: Text
+    if (obstacle := why_not_dates(values)) is not None:
+        fault = f"holds dates as text ({listed(values, 3)})"
+        way_out = obstacle
+    elif is_signed_text(values):
+        fault = _mixed(column, words)
+        way_out = Message(
+            "If those lie below a limit, dropping them would bias the estimate: write "
+            "Surv({name!r}, left=True).",
+            command_line="If those lie below a limit, dropping them would bias the estimate: "
+            "write {name}:left.",
+            name=column.name,
+        )
+    elif factor_levels(column) is not None:
         fault = f"holds values with no order ({listed(values, 5)})"
-        way_out: Text = Message(
+        way_out = Message(
             "Make it an ordered Categorical, or use it where factors can stand: in adjust=, or in "
             "a set of cca or multiset_cca.",
             command_line="Give the order with --order COLUMN LOWEST ... HIGHEST, or use it where "
@@ -282,8 +306,7 @@ def not_ordered(column: pd.Series) -> DataError:
         fault = f"holds values of type {listed(sorted(kind.__name__ for kind in odd))}"
         way_out = "Give it one number, date or duration in each row, or leave it out."
     elif words:
-        first = column.index[int(column.isin(words).to_numpy(bool).argmax())]
-        fault = f"mixes numbers with text ({listed(words, 5)}), first in row {quoted(first)}"
+        fault = _mixed(column, words)
         way_out = Message(
             "Correct those entries or make them missing, then use {convert}. If all are labels, "
             "make it a Categorical.",
@@ -299,6 +322,11 @@ def not_ordered(column: pd.Series) -> DataError:
             convert=convert,
         )
     return DataError(f"Column {quoted(column.name)} {fault}. " + way_out)
+
+
+def _mixed(column: pd.Series, words: list[Any]) -> str:
+    first = column.index[int(column.isin(words).to_numpy(bool).argmax())]
+    return f"mixes numbers with text ({listed(words, 5)}), first in row {quoted(first)}"
 
 
 def _weight_column(data: pd.DataFrame, name: Hashable, option: str, holds: str) -> pd.Series:

@@ -1,103 +1,61 @@
 """Look for data that can be analysed as given, but were probably meant otherwise."""
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
-from functools import lru_cache
 from itertools import islice, permutations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.data.columns import distinct_values, read_values
+from survcca.data.codings import status_doubts
 from survcca.data.competing import ended_just_before
-from survcca.data.status import Coding, read_events, read_times
-from survcca.data.surv import Surv
+from survcca.data.dates import number_finding, number_form
+from survcca.data.repeats import several_rows
+from survcca.data.spellings import level_doubts
+from survcca.data.status import read_events, read_times
+from survcca.data.surv import Censored, Surv
 from survcca.data.variable import Variable
 from survcca.findings import Finding
-from survcca.words import Message, listed, quoted
+from survcca.words import Message, quoted
 
-# What a column's name suggests, by the words in it.
-_ROLES = {
-    "censored": r"^(?!.*\b(not|non|no|un)\b).*\b(cnsr|cens|censor|censored|censoring|alive)\b",
-    "event": r"\b(event|death|dead|died)\b",
-    "id": r"^(u?subj(ect)?|pat(ient)?|pt|p|person|participant|case|record)? ?(id|no|number)?$",
-    "start": r"\b(t?start|begin|entry|from)\b|^(t|time) ?[01]$",
-    "stop": r"\b(t?stop|end|exit|to)\b|^(t|time) ?[12]$",
-    "endpoint": r"^(paramcd|endpoint|etype)$",
-}
 _MISSING_CODES = {sign * (10.0**k - 1) for k in range(1, 7) for sign in (-1, 1)} - {9.0}
 _END_OF_TIME = 2932896  # 9999-12-31, in days since 1970
 _MOST_TIMES = 30
 _LEAST_MEAN_COUNT = 2.5
-_MOST_OF_A_KIND, _COLUMNS_SEARCHED, _ROWS_SEARCHED = 5, 100, 5000
-
-
-@lru_cache(maxsize=4096)
-def _roles(name: Hashable) -> frozenset[str]:
-    spaced = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).strip().lower()
-    return frozenset(role for role, form in _ROLES.items() if spaced and re.search(form, spaced))
+_MOST_OF_A_KIND = 5
+_COLUMNS_SEARCHED = 100
 
 
 def doubts(frame: pd.DataFrame, variables: Sequence[Variable]) -> tuple[Finding, ...]:
     """Findings about `variables`, which hold every row of `frame`."""
     times = [(v, v.spec) for v in variables if isinstance(v.spec, Surv)]
     kinds = [
-        (found for v, surv in times if v.coding for found in coding_doubts(surv, v.coding)),
+        (found for v, surv in times for found in status_doubts(v, surv)),
         (found for v, surv in times if not v.complete for found in _lost_censored(frame, v, surv)),
         (found for _, surv in times for found in ended_just_before(frame, surv)),
         (found for v in variables if v.categories is None for found in _missing_code(v)),
+        (found for v in variables if v.categories is not None for found in _level_doubts(v)),
+        (found for v in variables if v.is_time for found in _dates_as_numbers(v)),
         _gap_times([v for v, _ in times[:_MOST_TIMES]]),
-        _several_rows(frame, [surv for _, surv in times]) if times else (),
+        several_rows(frame, [surv for _, surv in times]) if times else (),
     ]
     return tuple(found for kind in kinds for found in islice(kind, _MOST_OF_A_KIND))
 
 
-def coding_doubts(surv: Surv, coding: Coding) -> Iterator[Finding]:
-    roles = _roles(surv.status)
-    names: dict[str, Any] = {"time": surv.time, "status": surv.status}
-    if coding.absent and (coding.events or coding.censored):
-        yield Finding(
-            "absent event code",
-            "Column {status!r} never holds {absent:list}, which {option.event_value} lists. Its "
-            "values {censored} were taken as censored. Correct the code, or drop it.",
-            [surv.status],
-            status=surv.status,
-            absent=coding.absent,
-            censored=listed(coding.censored) or "(none)",
-        )
-    if coding.absent_competing and len(coding.censored) > 1:
-        yield Finding(
-            "absent competing code",
-            "Column {variables[0]!r} never holds {absent:list}, which {option.competing} lists. "
-            "Its values {censored:list} were taken as censored. Correct the code, or drop it.",
-            [surv.status],
-            absent=coding.absent_competing,
-            censored=coding.censored,
-        )
-    if surv.censor is None and surv.event_value is None and "censored" in roles:
-        advice = Message(
-            "write Surv({time!r}, censor={status!r}); if not, say so with event_value=1",
-            command_line="write {time}:~{status}; if not, say so with {time}:{status}=1",
-            **names,
-        )
-        template = (
-            "Column {variables[0]!r} is named like a censoring flag, but its 1 was taken as the "
-            "event. If 1 means censored, {advice}."
-        )
-        yield Finding("status may be reversed", template, [surv.status], advice=advice)
-    if surv.censor is not None and "event" in roles and "censored" not in roles:
-        advice = Message(
-            "write Surv({time!r}, {status!r}); if not, add event_value=0 to that",
-            command_line="write {time}:{status}; if not, write {time}:{status}=0",
-            **names,
-        )
-        template = (
-            "Column {variables[0]!r} is named like an event, but as {option.censor} its 0 was "
-            "taken as the event. If 1 is the event, {advice}."
-        )
-        yield Finding("status may be reversed", template, [surv.status], advice=advice)
+def _level_doubts(variable: Variable) -> list[Finding]:
+    assert variable.categories is not None
+    used = np.unique(variable.values[variable.present]).astype(np.int64)
+    return level_doubts(variable.label, variable.categories[used])
+
+
+def _dates_as_numbers(variable: Variable) -> list[Finding]:
+    """Under delayed entry, the calendar itself may rightly be the scale of time."""
+    spec = variable.spec
+    if not isinstance(spec, Censored) or spec.entry is not None or variable.content != "number":
+        return []
+    name = spec.time if isinstance(spec, Surv) else spec.high
+    form = number_form(name, variable.leaves)
+    return [] if form is None else [number_finding(name, variable.extremes[1], form)]
 
 
 def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Iterator[Finding]:
@@ -109,22 +67,43 @@ def _lost_censored(frame: pd.DataFrame, variable: Variable, surv: Surv) -> Itera
         lost > (max(left, 2) if left else 0)
         and 2 * (no_time & (events == 1)).sum() < (events == 1).sum()
     ):
-        rest = f"only {left:,} censored rows are left" if left else "all rows left are events"
-        yield Finding(
-            "censored rows lost",
+        yield _lost(surv, lost, left, bool((no_time & np.isnan(events)).any()))
+
+
+def _lost(surv: Surv, lost: int, left: int, lacks_both: bool) -> Finding:
+    """The warning for `lost` censored rows, some of which may lack both a time and a status."""
+    if surv.left:
+        template = (
+            "{lost:,} rows in which {variables[0]!r} was not measured lack a value or a flag, and "
+            "{rest}. Dropping values below the limit biases the estimate. Fill in their limits, "
+            "and mark them as below it.{how}"
+        )
+        rest = f"only {left:,} such rows are left" if left else "all rows left were measured"
+    else:
+        template = (
             "{lost:,} rows without the event of {variables[0]!r} lack a time or a status, and "
             "{rest}. Dropping censored subjects biases the estimate. Fill in their last "
-            "follow-up{how} and mark them as censored in {status!r}.",
-            [surv.label],
-            lost=lost,
-            rest=rest,
-            how=Message(
-                ", as with data[{time!r}].fillna(data[follow_up]),",
-                command_line=",",
-                time=surv.time,
-            ),
-            status=surv.status,
+            "follow-up, and mark them as censored.{how}"
         )
+        rest = f"only {left:,} censored rows are left" if left else "all rows left are events"
+    if surv.censor_at is not None or surv.is_signed:
+        how = Message("")
+    elif lacks_both and not left:
+        how = Message(
+            " If a column holds that, write Surv({time!r}, censor_at=COLUMN{keyword}).",
+            command_line=" If a column holds that, write {time}:or:COLUMN{ending}.",
+            time=surv.time,
+            keyword=", left=True" if surv.left else "",
+            ending=":left" if surv.left else "",
+        )
+    else:
+        how = Message(
+            " A blank in {time!r} can be filled from another column, by censor_at= in its Surv.",
+            command_line=" A blank in {time!r} can be filled from another column, by :or:COLUMN "
+            "after its status.",
+            time=surv.time,
+        )
+    return Finding("censored rows lost", template, [surv.label], lost=lost, rest=rest, how=how)
 
 
 def _gap_times(times: Sequence[Variable]) -> Iterator[Finding]:
@@ -191,66 +170,3 @@ def _missing_code(variable: Variable) -> Iterator[Finding]:
                     value="9999-12-31" if dated else quoted(code),
                     count=len(values) - len(others),
                 )
-
-
-def shape_columns(columns: pd.Index) -> dict[str, list[int]]:
-    """The positions of the first columns that are named as an id, an interval or an endpoint."""
-    found: dict[str, list[int]] = {"id": [], "start": [], "stop": [], "endpoint": []}
-    for position, name in enumerate(columns[:_COLUMNS_SEARCHED].tolist()):
-        for role in _roles(name) & found.keys():
-            found[role].append(position)
-    return found
-
-
-def _several_rows(frame: pd.DataFrame, times: Sequence[Surv]) -> Iterator[Finding]:
-    """Start–stop rows, or a row for each endpoint, where one row a subject is needed."""
-    roles = shape_columns(frame.columns)
-    if not roles["start"] and not roles["endpoint"]:
-        return
-    frame = frame.iloc[:_ROWS_SEARCHED]
-    named = {role: [frame.iloc[:, k] for k in at[:3]] for role, at in roles.items()}
-    levels = [k for k, name in enumerate(frame.index.names) if "id" in _roles(name)]
-    for ids in named["id"] + [pd.Series(frame.index.get_level_values(k)) for k in levels]:
-        subject = pd.factorize(ids.astype(str))[0]
-        if subject.max() + 1 == len(subject):
-            continue
-        for start in named["start"]:
-            stops = [*named["stop"], *(frame[surv.time] for surv in times[:3])]
-            for stop in (stop for stop in stops if _chained(subject, start, stop)):
-                yield Finding(
-                    "start–stop rows",
-                    "The rows look like start–stop intervals ({variables[0]!r} to "
-                    "{variables[1]!r}), several to a subject in {variables[2]!r}, but each was "
-                    "counted as a subject. Keep one row a subject, such as {last}.",
-                    [start.name, stop.name, ids.name],
-                    last=Message(
-                        "data.sort_values({stop!r}).groupby({id!r}).tail(1)",
-                        command_line="the last",
-                        stop=stop.name,
-                        id=ids.name,
-                    ),
-                )
-                return
-        for endpoint in named["endpoint"]:
-            if endpoint.astype(str).groupby(subject).nunique().median() > 1:
-                yield Finding(
-                    "a row for each endpoint",
-                    "Subjects in {variables[0]!r} have a row for each of {endpoints:list} in "
-                    "{variables[1]!r}, and each row was counted as a subject. Keep the rows of one "
-                    "endpoint, or use {call.widen}.",
-                    [ids.name, endpoint.name],
-                    endpoints=distinct_values(endpoint),
-                )
-                return
-
-
-def _chained(subject: np.ndarray, start: pd.Series, stop: pd.Series) -> bool:
-    """Whether a subject's rows nearly always start where, or a day after, the last one stopped."""
-    if start.name == stop.name or not {start.dtype.kind, stop.dtype.kind} <= set("iufmM"):
-        return False
-    low, high = (read_values(column, infinite=True) for column in (start, stop))
-    order = np.lexsort([low, subject])
-    later = (np.diff(subject[order]) == 0) & (low[order][1:] > low[order][:-1])
-    after, before = low[order][1:][later], high[order][:-1][later]
-    joined = np.isclose(after, before) | (after == before + 1)
-    return bool(joined.sum() >= max(2, 0.8 * (np.diff(subject[order]) == 0).sum()))

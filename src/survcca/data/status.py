@@ -14,9 +14,13 @@ from survcca.data.columns import (
     distinct_values,
     factor_levels,
     get_column,
+    is_signed_text,
+    not_ordered,
     read_values,
     refuse_rows,
 )
+from survcca.data.dates import why_not_dates
+from survcca.data.detection import means_below, read_remarks, read_signed
 from survcca.data.surv import Censored, Surv
 from survcca.errors import DataError
 from survcca.words import Message, Text, listed, option, quoted
@@ -36,23 +40,19 @@ def read_times(
     data: pd.DataFrame, spec: Censored, name: Hashable | None = None, *, infinite: bool = False
 ) -> Floats:
     """A column of a censored variable's times; by default its first."""
+    if name is None and isinstance(spec, Surv) and spec.censor_at is not None:
+        times = read_times(data, spec, spec.time)
+        blank = np.isnan(times) & (read_events(data, spec)[0] == 0)
+        return np.where(blank, read_times(data, spec, spec.censor_at), times)
     column = get_column(data, spec.columns[0] if name is None else name)
-    kind, called = content(column), type(spec).__name__
+    called = type(spec).__name__
     if column.isna().all():  # as the high ends are when nothing has happened, of whatever type
         return np.full(len(column), np.nan)
-    if kind in ("date", "ordered") or (kind == "other" and factor_levels(column) is not None):
-        raise DataError(
-            f"Column {quoted(column.name)} holds dates or categories "
-            f"({listed(map(str, distinct_values(column)), 3)}), but "
-            f"{'a Surv' if called == 'Surv' else 'an Interval'} needs the time "
-            "elapsed. "
-            + Message(
-                "Subtract each subject's start date, or give numbers.",
-                command_line="Name each subject's start date with --origin COLUMN, or give "
-                "numbers.",
-            )
-        )
-    times = read_values(column, infinite=infinite)
+    if isinstance(spec, Surv) and spec.is_signed:
+        times = read_signed(column)[0]
+    else:
+        _require_elapsed(column, "a Surv" if called == "Surv" else "an Interval")
+        times = read_values(column, infinite=infinite)
     if not spec.allow_negative:
         way_out = Message(
             "Correct it, or pass {called}(..., allow_negative=True) if these are log times.",
@@ -63,14 +63,52 @@ def read_times(
     return times
 
 
+def _require_elapsed(column: pd.Series, who: str) -> None:
+    """Refuse dates and categories. `who` is the kind of variable, with its article."""
+    kind = content(column)
+    if kind in ("number", "duration"):
+        return
+    values = distinct_values(column)
+    if kind == "other" and (factor_levels(column) is None or is_signed_text(values)):
+        return  # `read_values` names the fault
+    if kind == "other" and why_not_dates(values) is not None:
+        raise not_ordered(column)
+    fault = f"({listed(map(str, values), 3)}), but {who} needs the time elapsed. "
+    if kind != "date":
+        raise DataError(f"Column {quoted(column.name)} holds categories {fault}Give numbers.")
+    raise DataError(
+        f"Column {quoted(column.name)} holds dates {fault}"
+        + Message(
+            "Subtract each subject's start date, or give numbers.",
+            command_line="Name each subject's start date with --origin COLUMN, or give numbers.",
+        )
+    )
+
+
+def _events_without_status(data: pd.DataFrame, surv: Surv) -> Floats:
+    """The events of a time whose own cells tell them apart: by a sign, or by being filled in."""
+    if surv.is_signed:
+        seen = ~read_signed(get_column(data, surv.time))[1]
+    else:
+        seen = ~np.isnan(read_times(data, surv, surv.time))
+    return seen.astype(np.float64)
+
+
 def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
     """1 for an event, 0 for any other status, NaN where that is missing; and the codes."""
+    if not surv.has_status:
+        return _events_without_status(data, surv), Coding([1], [0])
     column, wanted, declared = _codes_of(get_column(data, surv.status), surv.event_value)
     if surv.event_value is not None:
         return _match_events(column, wanted, declared)
     flags = column.to_numpy() if content(column) == "number" else None
     if flags is not None and surv.censor is None:
         flags = np.where(read_competing_codes(data, surv)[0] & (flags != 1), 0.0, flags)
+    if surv.left and flags is None:
+        if surv.censor is not None:
+            measured, marks = read_remarks(column)
+            return measured, Coding([""], marks)
+        _refuse_remarks(column, surv)
     if surv.censor is not None:
         if flags is None or (flags < 0).any():
             raise DataError(
@@ -93,6 +131,22 @@ def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
             + Message(", or use {option.censor} if 0 is the event.")
         )
     return flags, Coding([1], [0])
+
+
+def _refuse_remarks(column: pd.Series, surv: Surv) -> None:
+    """Marks such as "<" say which values are censored, so they make no event column."""
+    if marks := list(filter(means_below, distinct_values(column))):
+        raise DataError(
+            Message(
+                "Column {status!r} marks the values below the limit, with {marks:list}. Write "
+                "Surv({time!r}, censor={status!r}, left=True).",
+                command_line="Column {status!r} marks the values below the limit, with "
+                "{marks:list}. Write {time}:~{status}:left.",
+                time=surv.time,
+                status=surv.status,
+                marks=marks,
+            )
+        )
 
 
 def _codes_of(column: pd.Series, named: Any) -> tuple[pd.Series, tuple[Any, ...], list[Any]]:

@@ -26,7 +26,11 @@ class Surv:
         The values of `event` that mean an event; every other value is censored.
     censor : column name, optional
         Instead of `event`, a censoring flag as in CDISC data: 0 is the event, and any
-        positive value is censored.
+        positive value is censored. With `left`, it may be a laboratory's remark: "<", "ND" or the
+        like for a value below the limit, and blank or "=" for one that was measured.
+    censor_at : column name, optional
+        For a `time` that is left blank without the event: the column, such as the last contact, at
+        which those rows are censored. Without `event` or `censor`, every other row is an event.
     competing : value, Surv, or list of either, optional
         What rules the event out for good: codes of the status column, or another `Surv`, such as
         death in columns of its own. Such a subject never has the event, and ties with all who are
@@ -39,7 +43,7 @@ class Surv:
         With `entry`, begin follow-up no earlier than this, among those who outlast it.
     left : bool
         Left-censored, as by a detection limit: without the event, the value lies below the one
-        recorded.
+        recorded. Without a second column, those are the values written as "<0.5".
     name : optional
         The label in results. By default, the name of the time column.
     allow_negative : bool
@@ -68,6 +72,7 @@ class Surv:
     start: float | None = None
     left: bool = False
     competing: Any = None
+    censor_at: Hashable | None = None
 
     def __init__(
         self,
@@ -82,6 +87,7 @@ class Surv:
         start: float | None = None,
         left: bool = False,
         competing: Any = None,
+        censor_at: Hashable | None = None,
     ) -> None:
         if more:
             raise _start_stop(time, event, more[0])
@@ -91,22 +97,30 @@ class Surv:
         self._check()
 
     def _check(self) -> None:
-        _check_names(self, "time", "event", "censor")
+        _check_names(self, "time", "event", "censor", "censor_at")
         if check_switch("left", self.left) and self.entry is not None:
             raise DataError(
                 f"Surv({quoted(self.time)}) cannot have both left=True and entry=. Write it as "
                 "Interval(low, high, entry=...)."
             )
-        if (self.event is None) == (self.censor is None):
+        has_both = self.event is not None and self.censor is not None
+        if has_both or not (self.has_status or self.left or self.censor_at is not None):
             raise DataError(
                 f"Surv({quoted(self.time)}) needs either an event column or censor=, and not both."
             )
-        if self.status == self.time:
+        if self.censor_at is not None and self.censor_at in self.columns:
+            raise DataError(
+                f"{self!r} names one column twice; give censor_at= a column of its own."
+            )
+        if self.has_status and self.status == self.time:
             raise DataError(
                 f"Surv({quoted(self.time)}) names one column as both the time and its status; "
                 "give two columns."
             )
         self._check_competing()
+        has_codes = any(not isinstance(rival, Surv) for rival in self.rivals)
+        if not self.has_status and (has_codes or self.event_value is not None):
+            raise DataError(f"{self!r} gives codes, so it needs the event column that holds them.")
         if self.event_value is None:
             return
         if self.censor is not None:
@@ -145,8 +159,20 @@ class Surv:
         return self.time if self.name is None else self.name
 
     @property
+    def has_status(self) -> bool:
+        """Whether a column of its own tells events from censored times."""
+        return self.event is not None or self.censor is not None
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether the values themselves say which are below a limit, as "<0.5" does."""
+        return not self.has_status and self.censor_at is None
+
+    @property
     def status(self) -> Hashable:
-        """The column that tells events from censored times."""
+        """The column that tells events from censored times, which may be that of the times."""
+        if not self.has_status:
+            return self.time
         return self.censor if self.event is None else self.event
 
     @property
@@ -313,7 +339,8 @@ def columns_of(spec: Spec) -> tuple[Hashable, ...]:
     if not isinstance(spec, Censored):
         return (spec,)
     names = [*spec.columns] if spec.entry is None else [*spec.columns, spec.entry]
-    for rival in spec.rivals if isinstance(spec, Surv) else ():
-        if isinstance(rival, Surv):
-            names += [name for name in rival.columns if name not in names]
-    return tuple(names)
+    if isinstance(spec, Surv):
+        times = [spec, *(rival for rival in spec.rivals if isinstance(rival, Surv))]
+        names += [name for time in times for name in time.columns]
+        names += [time.censor_at for time in times if time.censor_at is not None]
+    return tuple(dict.fromkeys(names))

@@ -31,6 +31,10 @@ def time_content(data: pd.DataFrame, spec: Censored) -> str:
     ]
     if isinstance(spec, Surv):
         names += [rival.time for rival in spec.rivals if isinstance(rival, Surv)]
+        if spec.is_signed:
+            return "number"
+        if spec.censor_at is not None:
+            names.append(spec.censor_at)
     held = {name: content(data[name]) for name in names if data[name].notna().any()}
     if len(set(held.values())) > 1:
         raise mixed_units(held)

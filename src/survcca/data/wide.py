@@ -17,7 +17,7 @@ from survcca.data.columns import (
     repeated_name,
     unknown_name,
 )
-from survcca.data.doubts import shape_columns
+from survcca.data.repeats import shape_columns
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import as_specs, columns_of
 from survcca.errors import DataError
@@ -95,7 +95,7 @@ class WideTable(ABC):
         self, named: Named, options: RowOptions, features: Ints, *, pairwise: bool = False
     ) -> tuple[Sample, pd.DataFrame]:
         """`read_sample` of a few variables beside many `features`, and the frame of those few."""
-        shape = [k for role in shape_columns(self.columns).values() for k in role]
+        shape = shape_columns(self.columns, self._floats())
         few = np.union1d(self.columns_read(named, options), shape).astype(np.int64)
         frame, gaps = self.frame(few), self._gaps(features)
         return read_sample(frame, named, options, pairwise=pairwise, features=gaps), frame
@@ -129,6 +129,10 @@ class WideTable(ABC):
     @abstractmethod
     def _surely_ordered(self) -> Bools:
         """For each column, whether its type alone shows that it holds numbers."""
+
+    @abstractmethod
+    def _floats(self) -> Bools:
+        """For each column, whether its type is one of floating point."""
 
 
 def _two_levels(column: pd.Series) -> pd.Index | None:
@@ -188,3 +192,6 @@ class FrameTable(WideTable):
 
     def _surely_ordered(self) -> Bools:
         return np.array([dtype.kind in "biufmM" for dtype in self._data.dtypes.tolist()], bool)
+
+    def _floats(self) -> Bools:
+        return np.array([dtype.kind == "f" for dtype in self._data.dtypes.tolist()], bool)

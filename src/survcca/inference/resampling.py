@@ -15,7 +15,7 @@ import numpy as np
 
 from survcca._support import Floats
 from survcca.data.rows import Influence, Rows
-from survcca.errors import DataError, UndefinedError, check_count
+from survcca.errors import DataError, UndefinedError, as_whole, check_count
 from survcca.findings import Finding, issue
 from survcca.inference.workers import run_tasks
 from survcca.words import quoted
@@ -73,6 +73,7 @@ class Draws:
 
 def seed_of(rng: Seed) -> int:
     """A seed to record: `rng` if it is one, else a number drawn from it (or, for None, afresh)."""
+    rng = as_whole(rng)
     if isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0:
         return int(rng)
     try:
@@ -184,7 +185,9 @@ def bootstrap(
 ) -> Draws:
     """`statistic` of the case weights of each resample of subjects, or of whole clusters."""
     if isinstance(statistic, Stacked):
-        seed, count = seed_of(rng), -(-n_resamples // _STACK)
+        n_resamples = check_count("n_resamples", n_resamples, 2)
+        seed = seed_of(rng)
+        count = -(-n_resamples // _STACK)
         task = partial(_on_stack, statistic, rows, seed, n_resamples)
         stacks = run_tasks(task, count, n_jobs=n_jobs, what="Bootstrap")
         draws = _checked(*_sorted_out([x for stack in stacks for x in stack]), n_resamples, seed)

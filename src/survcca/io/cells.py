@@ -1,7 +1,7 @@
 """What the text in a file's cells means: numbers, times, booleans, missing values or words."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.data.columns import written_days
+from survcca.data.columns import LARGEST_EXACT, written_days
+from survcca.data.dates import read_dates
+from survcca.data.detection import split_sign
 from survcca.errors import DataError
 from survcca.words import Message, quoted
 
@@ -18,17 +20,19 @@ MISSING = frozenset(
     # A spreadsheet's error cells, as it exports them.
     | {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
     | {"#NV", "#WERT!", "#ZAHL!", "#BEZUG!", "#VALEUR!", "#NOMBRE!", "#N/D", "#¡DIV/0!"}
+    # The codes in the exports of TCGA and the Genomic Data Commons.
+    | {
+        "[Not Available]",
+        "[Not Applicable]",
+        "[Not Evaluated]",
+        "[Unknown]",
+        "[Discrepancy]",
+        "'--",
+    }
 )
 # Spaces and apostrophes group thousands whatever the decimal mark.
 _GAPS = " \u00a0\u2009\u202f'’"
 _BOOLEANS = {"true": True, "false": False}
-_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", ":%H:%M:%S")
-_DATES = (
-    *("%Y/%m/%d", "%d.%m.%Y", "%d%b%Y", "%d-%b-%Y"),
-    *("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
-)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
-_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -44,13 +48,21 @@ _PLAIN = {
 }
 
 
+def any_column(name: str) -> bool:
+    return True
+
+
 @dataclass(frozen=True)
 class Spelling:
-    """What the caller said of how values are written."""
+    """What the caller said of how values are written.
+
+    A fault in a column refuses the file only if the caller `needs` the column of that name.
+    """
 
     decimal: str | None = None
     dayfirst: bool | None = None
     missing: frozenset[str] = MISSING
+    needs: Callable[[str], bool] = any_column
 
 
 def marks_of(text: str) -> str:
@@ -85,16 +97,29 @@ def interpret(
     codes, distinct = pd.factorize(column.where(~column.isin(spelling.missing)))
     texts = list(distinct)
     values: Any
-    if all(map(marks_of, texts)):
-        values = _numbers(texts, column.name, spelling.decimal, usual, elsewhere)
+    if all(marks_of(split_sign(text)[1]) for text in texts):
+        try:
+            values = _signed_numbers(texts, column.name, spelling.decimal, usual, elsewhere)
+        except DataError:
+            if spelling.needs(str(column.name)):
+                raise
+            values = pd.Series(texts)
     elif all(text.lower() in _BOOLEANS for text in texts):
         flags = [_BOOLEANS[text.lower()] for text in texts]
         values = pd.Series(flags, dtype="boolean" if (codes < 0).any() else bool)
     elif (days := written_days(texts)) is not None:
         values = pd.Series(as_durations(days * 86400))
-    elif (values := _dates(texts, spelling.dayfirst)) is None:
+    elif (values := read_dates(texts, spelling.dayfirst)) is None:
         values = pd.Series(texts)
+    if (codes < 0).any():
+        values = fit_for_gaps(values)
     return values.reindex(codes).set_axis(column.index).rename(column.name)
+
+
+def fit_for_gaps(column: pd.Series) -> pd.Series:
+    """A column in a type that can take a gap. Floats would merge long whole numbers."""
+    is_long = column.dtype.kind in "iu" and (column.abs() >= LARGEST_EXACT).any()
+    return column.convert_dtypes() if is_long else column
 
 
 def as_durations(seconds: Floats) -> Any:
@@ -106,6 +131,20 @@ def as_durations(seconds: Floats) -> Any:
 def as_dates(seconds: Floats) -> Any:
     """The moments so many seconds after 1970."""
     return np.datetime64(0, "us") + as_durations(seconds)
+
+
+def _signed_numbers(
+    texts: list[str], name: Any, stated: str | None, usual: str, elsewhere: Collection[str]
+) -> pd.Series:
+    """Numbers. If some are written as "<0,5", all stay text, but get a decimal point."""
+    parts = [split_sign(text) for text in texts]
+    numbers = _numbers([number for _, number in parts], name, stated, usual, elsewhere)
+    if not any(sign for sign, _ in parts):
+        return numbers
+    if usual == "." and stated != "," and not any("," in text for text in texts):
+        return pd.Series(texts)
+    plain = [number if isinstance(number, str) else quoted(number) for number in numbers]
+    return pd.Series([sign + number for (sign, _), number in zip(parts, plain, strict=True)])
 
 
 def _numbers(
@@ -144,28 +183,3 @@ def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collecti
         )
         + " Pass the one that is meant."
     )
-
-
-def _dates(texts: list[str], dayfirst: bool | None) -> pd.Series | None:
-    """The dates, if the texts are dates that can be read in only one way."""
-    if all(map(_ISO_DATE.fullmatch, texts)):
-        return _parse_dates(texts, ["ISO8601"])
-    if not all(map(_YEAR.search, texts)):
-        return None
-    orders = {True: ("%d/%m/%Y", "%d-%m-%Y"), False: ("%m/%d/%Y", "%m-%d-%Y")}
-    readings = [
-        _parse_dates(texts, (day + clock for day in (*days, *_DATES) for clock in _CLOCKS))
-        for first, days in orders.items()
-        if dayfirst in (None, first)
-    ]
-    found = [dates for dates in readings if dates is not None]
-    return found[0] if found and found[0].equals(found[-1]) else None
-
-
-def _parse_dates(texts: list[str], formats: Iterable[str]) -> pd.Series | None:
-    for form in formats:
-        try:
-            return pd.Series(pd.to_datetime(texts, format=form, utc=True).tz_localize(None))
-        except ValueError, OverflowError:
-            continue
-    return None

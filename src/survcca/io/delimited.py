@@ -6,11 +6,10 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-import pandas as pd
-
 from survcca.errors import DataError
 from survcca.io.cells import Spelling, marks_of
-from survcca.io.grid import BYTES_PER_CELL, LEADING_ROWS, frame_from_rows
+from survcca.io.geo import SERIES_BEGIN, series_lines, series_rows
+from survcca.io.grid import BYTES_PER_CELL, LEADING_ROWS, Arrangement, Table
 from survcca.io.header import Row, usual_width
 from survcca.words import Message, option, quoted
 
@@ -28,20 +27,30 @@ _SAMPLE_CHARACTERS = 200_000
 
 
 def read_delimited(
-    raw: bytes, sep: str | None, encoding: str | None, header: int | None, spelling: Spelling
-) -> pd.DataFrame:
-    """The table in the bytes of a text file."""
-    lines = _decode(raw, encoding).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    raw: bytes,
+    sep: str | None,
+    encoding: str | None,
+    header: int | None,
+    spelling: Spelling,
+    arrange: Arrangement,
+) -> Table:
+    """The table in the bytes of a text file. A series matrix of GEO has its own arrangement."""
+    text = _decode(raw, encoding).replace("\r\n", "\n").replace("\r", "\n")
+    lines = text.split("\n")
+    if SERIES_BEGIN in text and (series := series_lines(lines)) is not None:
+        lines = series
+        arrange = series_rows
+    del text
     if declared := re.fullmatch(r'"?sep=([^"])"?[,;\t ]*', lines[0], re.I):  # Excel's convention
         sep, lines[0] = sep or declared[1], ""
     sep = _find_separator(lines[(header or 1) - 1 :]) if sep is None else _check_separator(sep)
     try:
-        return frame_from_rows(_split(lines, sep), header, spelling, sep)
+        return arrange(_split(lines, sep), header, spelling, sep)
     except _QuoteError:
         padding = re.compile(rf'"\s+(?={re.escape(sep)}|$)')
         trimmed = [padding.sub('"', line) for line in lines]
     try:
-        return frame_from_rows(_split(trimmed, sep), header, spelling, sep)
+        return arrange(_split(trimmed, sep), header, spelling, sep)
     except _QuoteError as error:
         raise DataError(
             f"A field on line {error.args[0]} opens with a quotation mark and does not close with "
@@ -64,7 +73,7 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     try:
         text = raw.decode(name).lstrip("\ufeff").rstrip("\x1a")
     except LookupError, TypeError:
-        unknown = Message("encoding={name!r}", command_line="--encoding {name!r}", name=name)
+        unknown = Message("encoding={name!r}", command_line="{option.encoding} {name!r}", name=name)
         raise DataError(unknown + " is not known; try 'utf-8' or 'cp1252'.") from None
     except ValueError:
         text = None
@@ -73,15 +82,14 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     if CONTROL.search(raw[:4096].decode("latin-1") if text is None else text):
         raise DataError(
             "The file holds binary data, not text. Give it the extension of its format (.xlsx, "
-            ".parquet, .sas7bdat, .xpt, .sav, .dta, .rds), save it as CSV, or pass "
-            + option("encoding")
-            + "."
+            ".parquet, .sas7bdat, .xpt, .sav, .dta, .rds), or save it as CSV. If it is text, "
+            + Message("it needs another {option.encoding}.")
         )
     if text is None or foreign:
         tried = "UTF-8 or Western (cp1252)" if encoding is None and name == "cp1252" else name
         raise DataError(
             f"The file is not {tried} text. Pass its encoding, such as "
-            + Message("encoding='cp1251'", command_line="--encoding cp1251")
+            + Message("encoding='cp1251'", command_line="{option.encoding:cp1251}")
             + " or 'shift_jis', or save it as UTF-8."
         )
     return text

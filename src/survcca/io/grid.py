@@ -3,18 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from survcca.data.columns import LARGEST_EXACT
 from survcca.errors import DataError
 from survcca.findings import Finding, warn
 from survcca.io.cells import Spelling, interpret, marks_of, marks_shown
 from survcca.io.faults import require_table
-from survcca.io.header import Row, find_header
+from survcca.io.header import Row, find_header, without_more_headers
 from survcca.io.summaries import could_summarise, refuse_summaries
 from survcca.words import Message, option
 
@@ -25,10 +27,88 @@ _ZERO_PADDED = re.compile(rb"[\x1e\x1f]0\d+[\x1e\x1f]")
 BYTES_PER_CELL = 40
 
 
-def frame_from_rows(
-    rows: Iterator[Row], header: int | None, spelling: Spelling, sep: str | None = None
-) -> pd.DataFrame:
-    """The table in `rows`, whose names are on line `header` or else are looked for."""
+class Table(NamedTuple):
+    """A frame and, if its file held a matrix with genes in rows, the positions of those genes."""
+
+    frame: pd.DataFrame
+    features: list[int] | None = None
+
+
+Arrangement = Callable[[Iterator[Row], int | None, Spelling, str | None], Table]
+"""What makes a table of some rows, the line of their names, their spelling and their separator."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a table, as text.
+
+    Attributes
+    ----------
+    names : The names of the columns, of which some may be empty.
+    texts, lines : Each row's cells, joined for pandas, and its line in the file.
+    labels : By row, the first cells that may mark a summary.
+    furniture : The notes and the repeated headers that were left out.
+    decimal : The usual decimal mark in this kind of file.
+    """
+
+    names: list[str]
+    texts: list[str]
+    lines: list[int]
+    labels: dict[int, str]
+    furniture: list[Row]
+    decimal: str
+
+    def cells(self, row: int) -> list[str]:
+        return self.texts[row].removesuffix(_ROW_END).split(_CELL_END)
+
+    def first_cells(self) -> list[str]:
+        return [text.partition(_CELL_END)[0].removesuffix(_ROW_END) for text in self.texts]
+
+    def with_rows(self, changed: Mapping[int, list[str]]) -> Grid:
+        """The grid with new cells in some rows."""
+        texts = list(self.texts)
+        for row, cells in changed.items():
+            texts[row] = _CELL_END.join(cells) + _ROW_END
+        return replace(self, texts=texts)
+
+    def typed(self, spelling: Spelling) -> pd.DataFrame:
+        return _typed("".join(self.texts).encode(), self.names, spelling, self.decimal)
+
+    def warn_of_furniture(self) -> None:
+        if not self.furniture:
+            return
+        lines = [row.line for row in self.furniture]
+        texts = [next(filter(None, row.cells))[:40] for row in self.furniture]
+        template = (
+            "Lines that hold a note or repeat the header were left out: {lines:list} "
+            "({texts:list3})."
+        )
+        warn(Finding("lines left out", template, lines=lines, texts=texts))
+
+
+def upright_rows(
+    rows: Iterator[Row], header: int | None, spelling: Spelling, sep: str | None
+) -> Table:
+    """The table in `rows`, each of which is a subject."""
+    grid = find_grid(rows, header, spelling, sep, more_headers=True)
+    frame = grid.typed(spelling)
+    refuse_summaries(frame, grid.lines, grid.labels)
+    grid.warn_of_furniture()
+    return Table(frame)
+
+
+def find_grid(
+    rows: Iterator[Row],
+    header: int | None,
+    spelling: Spelling,
+    sep: str | None,
+    *,
+    more_headers: bool = False,
+) -> Grid:
+    """The cells in `rows`, whose names are on line `header` or else are looked for.
+
+    With `more_headers`, rows of words between the names and the numbers are left out.
+    """
     if header is not None:
         rows = (row for row in rows if row.line >= header)
     leading = list(islice(rows, LEADING_ROWS))
@@ -39,29 +119,20 @@ def frame_from_rows(
     if not leading:
         raise DataError("The file is empty.")
     top, start = (leading[0], 1) if header is not None else find_header(leading, spelling)
-    body, names = leading[start:], [" ".join(cell.split()) for cell in top.cells]
+    body = leading[start:]
+    if more_headers:
+        body = without_more_headers(top, body, spelling)
+    names = [" ".join(cell.split()) for cell in top.cells]
     if body and sep not in (None, ",") and _has_row_names(names, body):
         names.insert(0, "")
     furniture: list[Row] = []
-    lines, numbers, labels = _checked(_subjects(chain(body, rows), top, furniture), names, top.line)
-    if not lines:
+    subjects = _subjects(chain(body, rows), top, furniture)
+    texts, lines, labels = _checked(subjects, names, top.line)
+    if not texts:
         raise DataError(f"There are no rows of data under the column names on line {top.line}.")
-    require_table(len(lines), len(names), BYTES_PER_CELL)
-    usual = spelling.decimal or ("," if sep == ";" else ".")
-    frame = _typed("".join(lines).encode(), names, spelling, usual)
-    refuse_summaries(frame, numbers, labels)
-    if furniture:
-        texts = (next(filter(None, row.cells))[:40] for row in furniture)
-        template = (
-            "Lines that hold a note or repeat the header were left out: {lines:list} "
-            "({texts:list3})."
-        )
-        warn(
-            Finding(
-                "lines left out", template, lines=[row.line for row in furniture], texts=list(texts)
-            )
-        )
-    return frame
+    require_table(len(texts), len(names), BYTES_PER_CELL)
+    decimal = spelling.decimal or ("," if sep == ";" else ".")
+    return Grid(names, texts, lines, labels, furniture, decimal)
 
 
 def _subjects(rows: Iterable[Row], top: Row, furniture: list[Row]) -> Iterator[Row]:
@@ -113,7 +184,7 @@ def _checked(
             raise DataError(
                 f"Line {line} has {len(cells)} field{'s' * (len(cells) != 1)}, but the header on "
                 f"line {header} has {width}. Correct or delete that line, "
-                + Message("or pass {option.sep} or {option.header}.")
+                + Message("unless the file needs another {option.sep} or {option.header}.")
             )
         label = next(filter(None, cells))
         if not label[-1].isdigit() and could_summarise(label):
@@ -160,7 +231,11 @@ def _typed(body: bytes, names: list[str], spelling: Spelling, usual: str) -> pd.
     }
     padded = _ZERO_PADDED.search(body) or _ZERO_PADDED.match(b"\x1e" + body[:40])
     whole = [i for i in kinds if kinds[i] in "if" and _is_whole(frame[i])] if padded else []
-    texts = as_text([i for i, kind in kinds.items() if kind not in "if"] + whole)
+    # A gap makes floats of whole numbers, which merges long identifiers.
+    sizes = frame.select_dtypes("float").abs().max()
+    long = [i for i, size in sizes.items() if size >= LARGEST_EXACT]
+    suspect = {*whole, *long}
+    texts = as_text([i for i, kind in kinds.items() if kind not in "if" or i in suspect])
     shown = set().union(*map(marks_shown, texts.values()))
     floats = [i for i, kind in kinds.items() if kind == "f"]
     if shown - {usual}:  # the file's mark is not the usual one, so 1.234 may be a whole number

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
+from survcca.data.detection import means_below
+from survcca.data.spellings import means_unknown
 from survcca.errors import DataError
 from survcca.findings import Finding, warn
 from survcca.io.cells import Spelling, marks_of
@@ -16,6 +18,7 @@ _UNIT = re.compile(
     r"|[kmµμn]?g|[cm]m|mmhg|ml",
     re.I,
 )
+_MOST_HEADERS = 4  # below the names
 
 
 class Row(NamedTuple):
@@ -45,6 +48,46 @@ def find_header(rows: list[Row], spelling: Spelling) -> tuple[Row, int]:
         warn(Finding("units left out", template, line=line, units=list(filter(None, cells))))
         return rows[best], best + 2
     return rows[best], best + 1
+
+
+def without_more_headers(top: Row, body: list[Row], spelling: Spelling) -> list[Row]:
+    """The rows under the names, less any further rows of labels, of which it warns.
+
+    Such a row has no number, and has a word above each column of numbers. One stray word does not
+    make a header of a subject, so there must be two, or else a repeat of one of the names.
+    """
+    count = next((k for k, row in enumerate(body) if _has_numbers(row)), 0)
+    if not 0 < count <= _MOST_HEADERS or len(body) - count < 2:
+        return body
+    numeric = []
+    for position, column in enumerate(zip(*(row.cells for row in body[count:]), strict=False)):
+        cells = [cell for cell in column if cell not in spelling.missing]
+        if 2 * sum(bool(marks_of(cell)) for cell in cells) > len(cells):
+            numeric.append(position)
+
+    def is_header(row: Row) -> bool:
+        above = [row.cells[k] for k in numeric if k < len(row.cells)]
+        if not above or not all(_is_label(cell, spelling) for cell in above):
+            return False
+        pairs = zip(row.cells, top.cells, strict=False)
+        return len(set(above)) > 1 or any(cell and cell == name for cell, name in pairs)
+
+    headers = list(takewhile(is_header, body[:count]))
+    if headers:
+        template = (
+            "Further header rows, below the column names, were left out: lines {lines:list} "
+            "({texts:list3})."
+        )
+        lines = [row.line for row in headers]
+        texts = [row.cells[numeric[0]][:40] for row in headers]
+        warn(Finding("headers left out", template, lines=lines, texts=texts))
+    return body[len(headers) :]
+
+
+def _is_label(cell: str, spelling: Spelling) -> bool:
+    """Whether a cell could describe a column, and is no stand-in for a subject's number."""
+    is_value = cell in spelling.missing or means_unknown(cell) or means_below(cell)
+    return not is_value and not cell.startswith(("<", ">", "#")) and any(map(str.isalpha, cell))
 
 
 def _has_numbers(row: Row) -> bool:

@@ -115,6 +115,7 @@ class ParquetTable(WideTable):
         numbers = ("double", "float", "halffloat", "int", "uint", "bool")
         plain = [kind.startswith(numbers) and name not in self._types for name, kind in fields]
         self._numeric = np.array(plain, bool)
+        self._is_float = np.array([kind.startswith(numbers[:3]) for _, kind in fields], bool)
         self.columns = pd.Index([name for name, _ in fields], dtype=object)
         self.n_rows = self._file.metadata.num_rows
         if self.n_rows == 0:
@@ -142,6 +143,9 @@ class ParquetTable(WideTable):
 
     def _surely_ordered(self) -> Bools:
         return self._numeric
+
+    def _floats(self) -> Bools:
+        return self._is_float
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self._path, self._version)

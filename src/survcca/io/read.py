@@ -1,29 +1,27 @@
-"""Read the table in a user's file, and find its columns by the names that they type."""
+"""Read the table in a user's file."""
 
-import fnmatch
 import os
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from survcca.data.columns import repeated_name, unknown_name
-from survcca.errors import DataError, check_choice, check_count
-from survcca.io.cells import MISSING, Spelling, marks_of, to_number
+from survcca.data.columns import get_column
+from survcca.errors import DataError, as_whole, check_choice, check_count, check_switch
+from survcca.io.cells import MISSING, Spelling, any_column, fit_for_gaps, marks_of, to_number
 from survcca.io.delimited import read_delimited, text_cost
 from survcca.io.faults import FEWER, reading
+from survcca.io.grid import Table, upright_rows
 from survcca.io.parquet import read_parquet
 from survcca.io.rds import read_rds
 from survcca.io.statistical import read_sas, read_spss, read_stata, read_transport
+from survcca.io.transposed import transposed_frame, transposed_rows
 from survcca.io.typed import tidied
 from survcca.io.unpack import load
 from survcca.io.workbook import XLS_START, ZIP_START, read_workbook
-from survcca.words import Message, listed, quoted
+from survcca.words import Message, option, quoted
 
 # The formats that store the type of each column.
 _TYPED: dict[str, tuple[str, Callable[[Path, str | None], pd.DataFrame]]] = {
@@ -36,6 +34,7 @@ _TYPED: dict[str, tuple[str, Callable[[Path, str | None], pd.DataFrame]]] = {
     ".dta": ("Stata", read_stata),
     ".rds": ("RDS", read_rds),
 }
+TYPED_SUFFIXES = tuple(_TYPED)
 
 
 def read_table(
@@ -48,6 +47,8 @@ def read_table(
     sheet: str | int | None = None,
     na_values: Any = (),
     dayfirst: bool | None = None,
+    transpose: bool = False,
+    columns: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Read a table from a CSV, TSV, Excel, Parquet, SAS, SPSS, Stata or RDS file.
 
@@ -71,9 +72,18 @@ def read_table(
         there are several.
     na_values : value or list of values
         More codes for a missing value, in every column, besides blank, ``.``, ``NA``, ``N/A``,
-        ``NaN``, ``NULL`` and the error cells of a spreadsheet, such as ``#DIV/0!``.
+        ``NaN``, ``NULL``, the error cells of a spreadsheet, such as ``#DIV/0!``, and the codes of
+        TCGA, such as ``[Not Available]`` and ``'--``.
     dayfirst : bool, optional
-        Whether 01/02/2024 is in February. Without it, a column that could be either stays text.
+        Whether 01/02/2024 is in February. Without it, a column that could be either stays text,
+        and so does one such as 14/03/15.
+    transpose : bool
+        The file has a row for each gene, named in its first column, and a column for each sample.
+        The frame then has a row for each sample, named in the column ``sample``. A series matrix of
+        GEO is always read so, with its samples' titles and characteristics as columns too.
+    columns : name or list of names, optional
+        The only columns to return. An ambiguous number or an uncalculated formula in any other
+        then does not refuse the file.
 
     Returns
     -------
@@ -87,11 +97,12 @@ def read_table(
     -----
     Text may be compressed with gzip, bzip2 or xz, and have commas, semicolons, tabs, bars or spaces
     between its columns. The names may stand below a title or ``#`` lines, and a header of two rows
-    is joined: ``PFS time``. Codes such as ``007`` stay text. A row of units, a repeated header,
-    closing notes and stray cells far from the table are left out with a warning.
+    is joined: ``PFS time``. Codes such as ``007`` stay text. A row of units, further or repeated
+    headers, closing notes and stray cells far from the table are left out with a warning. A year of
+    two digits is 1969 or later; if that puts a date in a year to come, the column stays text.
 
     - Workbooks: merged cells fill their range. In .xlsx, hidden rows are read with a warning, and a
-      formula with no stored value is refused.
+      formula that was never calculated is refused.
     - Parquet: a named index becomes a column.
     - SPSS: a nominal variable with three or more labelled values is a factor.
     - RDS: factors keep their levels, and a difftime or a lubridate period is a duration.
@@ -107,12 +118,54 @@ def read_table(
     0   1.5     1
     1   NaN     0
     """
+    wanted = None if columns is None else _names(columns)
+    table = read_file(
+        path,
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        na_values=na_values,
+        dayfirst=dayfirst,
+        transpose=transpose,
+        needs=any_column if wanted is None else wanted.__contains__,
+    )
+    if wanted is None:
+        return table.frame
+    for name in wanted:
+        get_column(table.frame, name)
+    return table.frame[wanted]
+
+
+def _names(columns: Any) -> list[str]:
+    names = list(columns) if pd.api.types.is_list_like(columns) else [columns]
+    if not names:
+        raise DataError("columns= is empty; name at least one, or leave it out.")
+    return list(dict.fromkeys(map(str, names)))
+
+
+def read_file(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: int | None,
+    sheet: str | int | None,
+    na_values: Any,
+    dayfirst: bool | None,
+    transpose: bool = False,
+    needs: Callable[[str], bool],
+) -> Table:
+    """`read_table` of every column. Only those that the caller `needs` can refuse the file."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_table needs the path of a file, not a {type(path).__name__}.")
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     if header is not None:
-        check_count("header", header)
+        header = check_count("header", header)
+    transpose = check_switch("transpose", transpose)
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst must be True or False; got {quoted(dayfirst)}.")
     if na_values is None:
@@ -120,10 +173,10 @@ def read_table(
     codes = [
         str(v).strip() for v in (na_values if pd.api.types.is_list_like(na_values) else [na_values])
     ]
-    spelling = Spelling(decimal, dayfirst, MISSING.union(codes))
+    spelling = Spelling(decimal, dayfirst, MISSING.union(codes), needs)
     file = Path(os.path.expanduser(path))
     try:
-        frame = _read(file, spelling, sep, encoding, header, sheet)
+        table = _read(file, spelling, sep, encoding, header, as_whole(sheet), transpose)
     except (DataError, MemoryError) as error:
         fault = (
             error.message if isinstance(error, DataError) else f"It does not fit in memory. {FEWER}"
@@ -131,10 +184,15 @@ def read_table(
         raise DataError(f"Cannot read {quoted(file.name or str(file))}. " + fault) from None
     numbers = [to_number(code, marks_of(code)[0]) for code in codes if marks_of(code)]
     if numbers:
-        for position, dtype in enumerate(frame.dtypes):
-            if dtype.kind in "iuf" and (coded := frame.iloc[:, position].isin(numbers)).any():
-                frame.isetitem(position, frame.iloc[:, position].mask(coded).array)
-    return frame
+        _blank(table.frame, numbers)
+    return table
+
+
+def _blank(frame: pd.DataFrame, numbers: list[float]) -> None:
+    """Make some numbers missing, in place."""
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "iuf" and (coded := frame.iloc[:, position].isin(numbers)).any():
+            frame.isetitem(position, fit_for_gaps(frame.iloc[:, position]).mask(coded).array)
 
 
 def _read(
@@ -144,7 +202,8 @@ def _read(
     encoding: str | None,
     header: int | None,
     sheet: str | int | None,
-) -> pd.DataFrame:
+    transpose: bool,
+) -> Table:
     suffix, start = file.suffix.lower(), load(file) if file.is_file() else b""
     if suffix in _TYPED:
         kind, read = _TYPED[suffix]
@@ -159,63 +218,21 @@ def _read(
         if frame.empty:
             raise DataError("The file has no rows of data.")
         frame.columns = [str(name).strip() for name in frame.columns]
-        return tidied(frame, spelling)
+        frame = tidied(frame, spelling)
+        return transposed_frame(frame, spelling) if transpose else Table(frame)
     if suffix in (".rdata", ".rda"):
         raise DataError("It is an R workspace. In R, write the one table with saveRDS().")
     if suffix == ".zip" and start:
         raise DataError("It is a zip archive; unpack it first.")
+    arrange = transposed_rows if transpose else upright_rows
     if start.startswith((ZIP_START, XLS_START)):
         _refuse_options("a workbook", sep=sep, encoding=encoding)
-        return read_workbook(file, sheet, header, spelling)
+        return read_workbook(file, sheet, header, spelling, arrange)
     _refuse_options("a text file", sheet=sheet)
-    return read_delimited(load(file, text_cost), sep, encoding, header, spelling)
+    return read_delimited(load(file, text_cost), sep, encoding, header, spelling, arrange)
 
 
 def _refuse_options(kind: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise DataError(f"{name}= does not apply to {kind}; leave it out.")
-
-
-def match_columns(patterns: str | Iterable[str], columns: Iterable[Hashable]) -> list[Hashable]:
-    """The columns that typed names and patterns stand for, each once, in the order typed.
-
-    A column's exact name always wins. Otherwise ``*`` stands for any text and ``?`` for one
-    character, and case and padding are ignored if nothing matches as typed. A name or pattern
-    that finds nothing, and a name that finds several columns, raise `DataError`.
-
-    Examples
-    --------
-    >>> match_columns(["AGE", "gene_*"], ["id", "Age ", "gene_1", "gene_2"])
-    ['Age ', 'gene_1', 'gene_2']
-    """
-    counts = Counter(columns)
-    exact: dict[str, list[Hashable]] = {}
-    loose: dict[str, list[Hashable]] = {}
-    for column in counts:
-        exact.setdefault(str(column), []).append(column)
-        loose.setdefault(_folded(column), []).append(column)
-    found: list[Hashable] = []
-    for pattern in [patterns] if isinstance(patterns, str) else map(str, patterns):
-        named = exact.get(pattern) or loose.get(_folded(pattern), [])
-        if len(named) > 1:
-            raise DataError(f"{quoted(pattern)} could be any of {listed(named)}; type one exactly.")
-        if not named and not {"*", "?"} & set(pattern):
-            raise unknown_name(pattern, counts)
-        matches = named or _glob(pattern, exact) or _glob(_folded(pattern), loose)
-        if not matches:
-            raise DataError(f"No column matches {quoted(pattern)}. There are: {listed(counts)}.")
-        found += matches
-    for column in found:
-        if counts[column] > 1:
-            raise repeated_name(column, counts[column])
-    return list(dict.fromkeys(found))
-
-
-def _folded(name: Hashable) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
-
-
-def _glob(pattern: str, names: dict[str, list[Hashable]]) -> list[Hashable]:
-    matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
-    return [column for name, columns in names.items() if matches(name) for column in columns]
+            raise DataError(option(name) + f" does not apply to {kind}; leave it out.")

@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, Ints
-from survcca.data.columns import content, get_column, read_values, refuse_rows
+from survcca._support import Bools, Floats, Ints
+from survcca.data.columns import content, get_column, not_ordered, read_values, refuse_rows
+from survcca.data.dates import counts_evenly, number_finding, number_form
 from survcca.data.times import just_after
 from survcca.errors import DataError, check_choice
 from survcca.findings import Finding, warn
@@ -44,8 +45,12 @@ class Window:
             raise DataError("subjects= needs follow_up=, its column of when follow-up ends.")
         names = self.follow_up, self.entry, self.origin
         own = [None if name is None else get_column(self.subjects, name) for name in names]
-        held = {c.name: content(c) for c in (events, *own) if c is not None and len(c)}
-        if len(kinds := set(held.values())) > 1 or kinds & {"ordered", "other"}:
+        given = [column for column in (events, *own) if column is not None]
+        for column in given:
+            if content(column) == "other" and len(column):
+                raise not_ordered(column)
+        held = {c.name: content(c) for c in given if c.notna().any()}
+        if len(kinds := set(held.values())) > 1 or "ordered" in kinds:
             raise DataError(
                 f"Columns {listed(held)} must all hold numbers, or all durations, or all dates. "
                 "Convert them to one kind."
@@ -57,14 +62,22 @@ class Window:
                 + ", the column of the "
                 "subjects' dates from which time is counted."
             )
+        if kinds == {"number"}:
+            self._doubt_numbers(get_column(self.subjects, self.follow_up))
         zero = np.zeros(len(self.subjects))
         end, start, origin = (zero if column is None else read_values(column) for column in own)
         start = zero if self.entry is None else start - origin
         early = just_after(end - origin) < start
         fault = "an end of follow-up before its beginning"
         refuse_rows(get_column(self.subjects, self.follow_up), early, fault, "Correct or drop it.")
-        refuse_rows(events, np.isnan(times := read_values(events)), "a missing time", "Fill it in.")
-        return times - origin[owner], start, end - origin
+        return read_values(events) - origin[owner], start, end - origin
+
+    def _doubt_numbers(self, follow_up: pd.Series) -> None:
+        """Dates such as 20150314 cannot be subtracted. Without an origin, an analysis warns."""
+        values = read_values(follow_up)
+        form = number_form(follow_up.name, values)
+        if self.origin is not None and form is not None and not counts_evenly(form):
+            warn(number_finding(follow_up.name, np.nanmax(values), form))
 
 
 def endpoint_columns(code: Any) -> tuple[str, str]:
@@ -132,7 +145,10 @@ def widen_registry(
                 "events after follow-up", template, [time, window.follow_up], count=int(after.sum())
             )
         )
-    wide: dict[Hashable, Any] = {name: get_column(frame, name) for name in frame.columns}
+    undated = np.isnan(read_values(column))
+    if undated.any():
+        warn(_undated(column, long[endpoint], undated))
+    wide: dict[Hashable, Any] = {}
     if window.entry is not None:
         _add(wide, "entry_time", pd.Series(start, frame.index))
     kind, codes = pd.factorize(long[endpoint])
@@ -143,8 +159,32 @@ def widen_registry(
         if prevalent in ("missing", "skip"):
             ill = owner[(kind == number) & before]
             own[ill], first[ill] = start[ill] if prevalent == "skip" else np.nan, np.inf
+        own[owner[(kind == number) & undated]] = np.nan
         events = np.where(np.isnan(own), np.nan, first < np.inf)
         add_endpoint(wide, code, pd.Series(own, frame.index), pd.Series(events, frame.index))
     kept = np.ones(len(frame), bool)
     kept[owner[before]] = prevalent != "drop"
-    return pd.DataFrame({name: own.array for name, own in wide.items()}, frame.index)[kept].copy()
+    result = frame.copy()
+    for name, own in wide.items():
+        require_new(frame.columns, name)
+        result[name] = own.array
+    return result[kept].copy()
+
+
+def _undated(times: pd.Series, endpoints: pd.Series, rows: Bools) -> Finding:
+    template = (
+        "{count:,} events of {variables:list} have no time in {time!r}, first in row {row!r}, so "
+        "that endpoint is missing for their subjects. Fill the times in{otherwise}."
+    )
+    return Finding(
+        "events without a time",
+        template,
+        pd.unique(endpoints[rows]),
+        count=int(rows.sum()),
+        time=times.name,
+        row=times.index[int(rows.argmax())],
+        otherwise=Message(
+            ", or name the endpoints that you need in endpoints=",
+            command_line=", or do without that endpoint",
+        ),
+    )

@@ -26,33 +26,43 @@ def could_summarise(label: str) -> bool:
     return len(label) < 80 and bool(_HINT.search(label) or _UNDER_SUMMARIES.fullmatch(label))
 
 
-def refuse_summaries(frame: pd.DataFrame, lines: Sequence[int], labels: Mapping[int, str]) -> None:
-    """`lines` are the rows' lines, and `labels` the first cells that `could_summarise`, by row."""
+def refuse_summaries(
+    frame: pd.DataFrame,
+    lines: Sequence[int],
+    labels: Mapping[int, str],
+    *,
+    place: str = "line",
+    what: str = "subject",
+) -> None:
+    """`lines` are the rows' lines, and `labels` the first cells that `could_summarise`, by row.
+
+    In its file each row is a `place`, and stands for one `what`.
+    """
+
+    def refusal(row: int, fault: str) -> DataError:
+        return DataError(
+            f"{place.title()} {lines[row]} {fault} and would be counted as a {what}. Delete the "
+            f"summary {place}s, or move it up if it is a {what}."
+        )
+
     copies, row = Counter(labels.values()), len(frame)
     while row - 1 in labels:
         row -= 1
     for k in range(row, len(frame)):
         if _SUMMARY.fullmatch(labels[k]) and copies[labels[k]] == 1:
-            raise _refusal(lines[k], f"starts with {quoted(labels[k])}")
+            raise refusal(k, f"starts with {quoted(labels[k])}")
     numeric = [k for k, dtype in enumerate(frame.dtypes) if dtype.kind in "if"][:_MOST_COLUMNS]
     values = frame.iloc[:, numeric].to_numpy(np.float64)
     hinted = [k for k, label in labels.items() if _HINT.search(label)]
     plain = np.delete(values, list(labels), axis=0)
     for before, k in list(zip([-1, *hinted], hinted, strict=False))[:_CLOSING_ROWS]:
         if any(_summarises(values[k], rows, True) for rows in (values[before + 1 : k], plain)):
-            raise _refusal(lines[k], f"starts with {quoted(labels[k])}, sums up other rows,")
+            raise refusal(k, f"starts with {quoted(labels[k])}, sums up other rows,")
     for k in range(max(len(frame) - _CLOSING_ROWS, _FEWEST_ABOVE), len(frame)):
         first = frame.iloc[: k + 1, 0].isna()
         apart = lines[k] - lines[k - 1] > 1 and lines[k - 1] - lines[0] < 1.2 * k
         if _summarises(values[k], values[:k], apart or (first.iloc[k] and first.sum() == 1)):
-            raise _refusal(lines[k], "holds the means or sums of the rows above it,")
-
-
-def _refusal(line: int, fault: str) -> DataError:
-    return DataError(
-        f"Line {line} {fault} and would be counted as a subject. Delete the summary lines, or "
-        "move it up if it is a subject."
-    )
+            raise refusal(k, "holds the means or sums of the rows above it,")
 
 
 def _summarises(row: Floats, others: Floats, suspect: bool) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from survcca.findings import Finding, warn
-from survcca.io.cells import Spelling, interpret, marks_of
+from survcca.io.cells import MISSING, Spelling, interpret, marks_of
 
 
 def tidied(frame: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
@@ -19,7 +19,8 @@ def tidied(frame: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
 
 def _levels(column: pd.Series, spelling: Spelling) -> pd.Series:
     codes = [level for level in column.cat.categories if str(level).strip() in spelling.missing]
-    if named := [code for code in codes if str(code).strip() and (column == code).any()]:
+    unasked = [code for code in codes if str(code).strip() in MISSING - {""}]
+    if named := [code for code in unasked if (column == code).any()]:
         template = "In column {variables[0]!r}, the level {levels:list} was read as missing."
         warn(Finding("level read as missing", template, [column.name], levels=named))
     return column.cat.remove_categories(codes) if codes else column

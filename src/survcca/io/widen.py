@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survcca._support import Ints
+from survcca.data.codings import coding_doubts
 from survcca.data.columns import (
     UNHASHABLE,
+    distinct_values,
     get_column,
     refuse_rows,
+    unknown_name,
 )
 from survcca.data.competing import read_competing
-from survcca.data.doubts import coding_doubts
 from survcca.data.frames import require_frame
+from survcca.data.spellings import alike, spelling_finding
 from survcca.data.status import read_events, read_times
 from survcca.data.surv import Surv
 from survcca.data.variable import read_variable
@@ -43,6 +47,7 @@ def widen(
     entry: Hashable | None = None,
     origin: Hashable | None = None,
     prevalent: Prevalent = "raise",
+    endpoints: Any = None,
 ) -> pd.DataFrame:
     """Turn one row per subject and endpoint into one row per subject.
 
@@ -69,6 +74,9 @@ def widen(
         For an event before follow-up begins, or at `entry`: refuse it; end that endpoint's
         follow-up at `entry`, so that its analyses drop and count the subject; drop the subject;
         make that endpoint missing for the subject; or ignore it, and count the first later one.
+    endpoints : value or list of values, optional
+        The only endpoints to make columns of, besides any in `competing`. A fault in the rows of
+        any other then does not matter.
 
     Returns
     -------
@@ -77,7 +85,8 @@ def widen(
         each subject, then ``<endpoint>_time`` and ``<endpoint>_event`` (1 for an event and 2 for a
         competing one, whatever the input's coding). An endpoint that a subject lacks is missing.
         With `subjects`, it is that frame, with those two columns for each endpoint and, given
-        `entry`, ``entry_time``.
+        `entry`, ``entry_time``. An event without a time makes that endpoint missing for its
+        subject, with a warning.
 
     Examples
     --------
@@ -87,9 +96,13 @@ def widen(
     0   1         3          1        8         0
     """
     long = require_frame(long)
+    every_row = long
+    long = _rows_of(long, endpoint, endpoints, Surv("time", "event", competing=competing).rivals)
     for name in (id, endpoint):
         column = get_column(long, name)
         refuse_rows(column, column.isna().to_numpy(), "a missing value", "Fill it in or drop it.")
+        if column.dtype.kind in "OU" and (groups := alike(distinct_values(column))):
+            issue([spelling_finding(name, groups)])
     if subjects is not None:
         if not (event is None and censor is None and event_value is None):
             raise DataError(
@@ -97,6 +110,8 @@ def widen(
             )
         window = Window(require_frame(subjects), id, follow_up, entry, origin)
         rivals = Surv("time", "event", competing=competing).rivals
+        of_rivals = get_column(long, time)[long[endpoint].isin(rivals).to_numpy(bool)]
+        refuse_rows(of_rivals, of_rivals.isna().to_numpy(), "a missing time", "Fill it in.")
         registry = widen_registry(long, endpoint, time, window, prevalent)
         return _with_rivals(registry, long[endpoint], rivals)
     if not (follow_up is None and entry is None and origin is None and prevalent == "raise"):
@@ -104,8 +119,8 @@ def widen(
     surv = Surv(time, event, censor=censor, event_value=event_value, allow_negative=allow_negative)
     rivals = replace(surv, competing=competing).rivals
     codes = get_column(long, surv.status).astype(object)
-    endpoints = [v for v in rivals if long[endpoint].isin([v]).any() and not codes.isin([v]).any()]
-    surv = replace(surv, competing=[rival for rival in rivals if rival not in endpoints])
+    ending = [v for v in rivals if long[endpoint].isin([v]).any() and not codes.isin([v]).any()]
+    surv = replace(surv, competing=[rival for rival in rivals if rival not in ending])
     used = [id, endpoint, time, surv.status]
     if len(set(used)) < 4:
         raise DataError(f"id, endpoint, time and status must be four columns; got {listed(used)}.")
@@ -114,14 +129,15 @@ def widen(
     if surv.rivals:
         _, ruled_out_at, coding = read_competing(long, surv, times, events, coding)
         events = np.where(ruled_out_at < np.inf, COMPETING_CODE, events)
-    if event_value is not None and not (events == 1).any():
+    if event_value is not None and len(long) and not (events == 1).any():
         raise DataError(
             f"Column {quoted(event)} never holds {quoted(event_value)}; correct "
             + option("event_value")
             + "."
         )
     issue(coding_doubts(surv, coding))
-    subject, ids = pd.factorize(long[id])
+    owner, ids = pd.factorize(every_row[id])
+    subject = ids.get_indexer(pd.Index(long[id]))
     kind, kinds = pd.factorize(long[endpoint])
     repeated = pd.Index(subject * len(kinds) + kind).duplicated()
     if repeated.any():
@@ -133,11 +149,7 @@ def widen(
         )
 
     wide = {id: pd.Series(ids)}
-    for name in long.columns.difference(used, sort=False):
-        groups = get_column(long, name).reset_index(drop=True).groupby(subject)
-        with suppress(*UNHASHABLE):
-            if groups.nunique().max() <= 1:
-                wide[name] = groups.first()
+    wide |= _constants(every_row.drop(columns=used)[owner >= 0], owner[owner >= 0])
     for number, code in enumerate(kinds):
         rows = kind == number
         own = (
@@ -145,7 +157,33 @@ def widen(
             pd.Series(events[rows], subject[rows]),
         )
         add_endpoint(wide, code, *(part.reindex(range(len(ids))) for part in own))
-    return _with_rivals(pd.DataFrame(wide), long[endpoint], endpoints)
+    return _with_rivals(pd.DataFrame(wide), long[endpoint], ending)
+
+
+def _rows_of(
+    long: pd.DataFrame, endpoint: Hashable, wanted: Any, rivals: Sequence[Any]
+) -> pd.DataFrame:
+    """The rows of the `wanted` endpoints and of the `rivals`, and any that name no endpoint."""
+    if wanted is None:
+        return long
+    column = get_column(long, endpoint)
+    names = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    known = distinct_values(column)
+    for name in names:
+        if name not in known:
+            raise unknown_name(name, known, "endpoint")
+    return long[(column.isin([*names, *rivals]) | column.isna()).to_numpy(bool)]
+
+
+def _constants(frame: pd.DataFrame, subject: Ints) -> dict[Hashable, pd.Series]:
+    """Each subject's value of the columns that have just one. A repeated name gives none."""
+    found = {}
+    for name, column in frame.loc[:, ~frame.columns.duplicated(keep=False)].items():
+        groups = column.reset_index(drop=True).groupby(subject)
+        with suppress(*UNHASHABLE):
+            if groups.nunique().max() <= 1:
+                found[name] = groups.first()
+    return found
 
 
 def _with_rivals(wide: pd.DataFrame, endpoints: pd.Series, rivals: Sequence[Any]) -> pd.DataFrame:

@@ -18,7 +18,8 @@ from survcca.io.apart import read_apart
 from survcca.io.cells import Spelling, marks_of
 from survcca.io.delimited import CONTROL
 from survcca.io.faults import FEWER, import_reader, reading, require_table
-from survcca.io.grid import frame_from_rows
+from survcca.io.formulas import refuse_marked
+from survcca.io.grid import Arrangement, Table
 from survcca.io.header import Row
 from survcca.io.strays import BYTES_PER_CELL, NO_STRAYS, find_strays
 from survcca.io.unpack import load
@@ -35,13 +36,19 @@ Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(
-    file: Path, sheet: str | int | None, header: int | None, spelling: Spelling
-) -> pd.DataFrame:
+    file: Path,
+    sheet: str | int | None,
+    header: int | None,
+    spelling: Spelling,
+    arrange: Arrangement,
+) -> Table:
     with reading("a workbook"):
         cells, merged = _read_sheet(file, sheet)
     rows = [list(map(_cell_text, row)) for row in cells]
     del cells
-    return frame_from_rows(_unmerged(rows, merged), header, spelling)
+    table = arrange(_unmerged(rows, merged), header, spelling, None)
+    refuse_marked(table.frame, spelling)
+    return table
 
 
 def choose_part(

@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from survcca.errors import DataError
 from survcca.findings import Finding, warn
 from survcca.io.faults import FEWER, require_table
+from survcca.io.formulas import marked
 from survcca.io.strays import BYTES_PER_CELL, NO_STRAYS, find_strays
 from survcca.limits import require_memory
 
@@ -30,10 +30,8 @@ _ROW = _TAG + rb"row\s[^<>]*?" + _PLACE
 _UNPLACED = re.compile(_TAG + rb"c(?:\s(?![^<>]*\br\s*=)[^<>]*)?>")
 _VALUE = re.compile(_TAG + rb"(?:v|is|f)[\s>]")
 _DIMENSION = re.compile(_TAG + rb'dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,7})"')
-_NO_VALUE = re.compile(
-    _TAG + rb"f(?:\s[^<>]*)?(?:/>|>[^<]*</[\w:]+>)\s*(" + _TAG + rb"v\s*(?:/>|></[\w:]+>)\s*)?"
-    rb"</(?:\w+:)?c>"
-)
+_SHEET = re.compile(_TAG + rb"""sheet\s(?:"[^"]*"|'[^']*'|[^<>"'])*?(?:/>|>\s*</[\w:]+>)""")
+_LINK = re.compile(rb"""\w+:id\s*=\s*["']([^"']*)["']""")
 _HIDDEN_ROW = re.compile(_TAG + rb'row\s[^<>]*hidden="(?:1|true)"[^<>]*(?<!/)>')
 # Number formats with a clock and no date: Excel's own by number, and the workbook's by their code.
 _CLOCK_ID = re.compile(rb"(" + _TAG + rb'xf\s[^<>]*?numFmtId=")(?:18|19|20|21|45|47)"')
@@ -57,9 +55,13 @@ class Package:
         for sheet in self._elements(_WORKBOOK):
             if sheet.tag.rpartition("}")[2] == "sheet":
                 name = sheet.attrib["name"]
-                (link,) = (value for key, value in sheet.items() if key.endswith("}id"))
+                link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
+                path = _plain(posixpath.join("/xl", targets.get(link, "").removeprefix("xl/")))
+                if link not in targets:  # what a deleted sheet or a macro module leaves behind
+                    continue
                 self.shown[name] = sheet.get("state", "visible") == "visible"
-                self._paths[name] = _plain(posixpath.join("/xl", targets[link].removeprefix("xl/")))
+                self._paths[name] = path
+        self._links = {str(link).encode() for link in targets}
 
     @staticmethod
     def is_xlsx(archive: zipfile.ZipFile) -> bool:
@@ -89,7 +91,7 @@ class Package:
             if rows * columns * _XML_PER_CELL <= 2 * self._parts[path].file_size:
                 require_table(rows, columns, BYTES_PER_CELL)
         sheet = _without_strays(self._read(path))
-        _refuse_bare_formulas(sheet)
+        sheet = marked(sheet, self._read(_WORKBOOK))
         if b"hidden=" in sheet and (hidden := len(_HIDDEN_ROW.findall(sheet))):
             template = (
                 "Sheet {sheet!r} hides {count:,} of its rows, as a filter does. They were read "
@@ -102,6 +104,7 @@ class Package:
         for other in (other for other in self._parts if other.endswith("sharedstrings.xml")):
             # calamine reserves room for as many strings as the file claims to have.
             parts[other] = re.sub(rb'uniqueCount="\d+"', b"", self._read(other), count=1)
+        parts[_WORKBOOK] = _SHEET.sub(self._if_linked, parts[_WORKBOOK])
         if _STYLES in parts:
             styles = _CLOCK_ID.sub(rb'\g<1>46"', parts[_STYLES])
             parts[_STYLES] = _CLOCK_CODE.sub(b'formatCode="[h]:mm:ss"', styles)
@@ -110,6 +113,11 @@ class Package:
                 archive.writestr(self._parts[other].filename.replace("\\", "/"), content)
         return buffer.getvalue()
 
+    def _if_linked(self, entry: re.Match[bytes]) -> bytes:
+        """An entry in the list of sheets, or nothing if it leads to none."""
+        link = _LINK.search(entry[0])
+        return entry[0] if link and link[1] in self._links else b""
+
 
 def _plain(path: str) -> str:
     return posixpath.normpath(path.replace("\\", "/")).lstrip("/").lower()
@@ -117,19 +125,6 @@ def _plain(path: str) -> str:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(letters.upper()[::-1]))
-
-
-def _refuse_bare_formulas(sheet: bytes) -> None:
-    for formula in _NO_VALUE.finditer(sheet) if b"f>" in sheet or b"<f " in sheet else ():
-        start = sheet.rfind(b"<", 0, formula.start())
-        cell = sheet[start : formula.start()]
-        if not (formula[1] and b't="str"' in cell):  # which is a stored empty text
-            place = re.search(_PLACE, cell)
-            where = f"Cell {(place[1] + place[2]).decode()}" if place else "A cell"
-            raise DataError(
-                f"{where} holds a formula with no stored value, as when a program wrote the "
-                "workbook. Open it in Excel or LibreOffice and save it, which stores the values."
-            )
 
 
 def _without_strays(sheet: bytes) -> bytes:

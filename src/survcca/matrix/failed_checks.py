@@ -48,8 +48,8 @@ def _dependent(failed: Sequence[Check]) -> Finding:
     return Finding(
         DEPENDENT,
         "The censoring of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
-        "estimate and its interval. A model allows for that, and gives the value under complete "
-        "follow-up: pass {option.method:transformation}, or for a pair "
+        "estimate and its interval. A model allows for that, and gives the value without "
+        "censoring: pass {option.method:transformation}, or for a pair "
         "{option.estimator:transformation}.",
         [*times, *columns],
         times=times,

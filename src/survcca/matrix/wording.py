@@ -23,6 +23,9 @@ _BRIEF = {
     "grid": "For speed, times are on a grid, which barely moves the estimate.",
 }
 _EXTRAPOLATED = "The estimate extrapolates well beyond the follow-up of {variables:list4}."
+_BELOW_LIMITS = (
+    "Much of {variables:list4} lies below the limits, so other limits could give another value."
+)
 _AS_FOLLOWED = "Times beyond follow-up tie, so a longer follow-up would give another value."
 
 
@@ -201,8 +204,13 @@ def matrix_notes(matrix: Matrix, full: bool = True) -> list[Text]:
         )
         notes.append(note("grid", template, bins=bins))
     notes += matrix.engine.notes()
-    short = [m.axis.variable.label for m in margins if _still_free(m) > SHORT_FOLLOW_UP]
-    if short and (effect := matrix.engine.describe().short_follow_up):
+    unseen = [m.axis.variable for m in margins if _still_free(m) > SHORT_FOLLOW_UP]
+    effect = matrix.engine.describe().short_follow_up if unseen else None
+    short = [variable.label for variable in unseen if variable.sign > 0]
+    low = [variable.label for variable in unseen if variable.sign < 0]
+    if low and effect:
+        notes.append(note("high limits", _BELOW_LIMITS, low))
+    if short and effect:
         template = (
             "For {variables:list}, much of the distribution lies beyond follow-up or the horizon, "
             "so {effect}."

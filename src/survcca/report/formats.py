@@ -4,7 +4,9 @@ import csv
 import html
 import io
 import re
+import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,8 +17,17 @@ from survcca.report.content import Report, Table
 
 _WIDTH = 88
 _NUMBER = re.compile(r"[+-]?(\d[\d,]*\.?\d*|\.\d+)(e[+-]?\d+)?|-inf")
+# The Greek letters that LaTeX has commands for. Unicode spells lambda without its b.
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+}
 _LATEX = str.maketrans(
     {symbol: "\\" + symbol for symbol in "&%$#_{}"}
+    | {
+        letter: f"$\\{name.title() if letter.isupper() else name.lower()}$"
+        for letter, name in _GREEK.items()
+    }
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -36,9 +47,6 @@ _LATEX = str.maketrans(
         "≥": r"$\geq$",
         "≤": r"$\leq$",
         "²": r"$^2$",
-        "π": r"$\pi$",
-        "τ": r"$\tau$",
-        "ρ": r"$\rho$",
     }
 )
 
@@ -53,6 +61,12 @@ def as_text(report: Report) -> str:
     for word, remark in report.remarks:
         lines += _wrap(f"{word}: ", remark)
     return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """`text`, with an escape such as ``\\u03b1`` for each character that stdout cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _wrap(lead: str, text: str) -> list[str]:

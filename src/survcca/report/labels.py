@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survcca._support import Floats
-from survcca.errors import DataError
+from survcca.errors import DataError, as_whole
 from survcca.words import quoted
 
 
@@ -44,6 +44,7 @@ def square_frame(values: Floats, labels: Sequence[object], name: str | None = No
 
 def check_component(component: int, count: int) -> int:
     """`component`, if it is the number of one of `count`."""
+    component = as_whole(component)
     whole = isinstance(component, Integral) and not isinstance(component, bool)
     if not whole or not 1 <= component <= count:
         raise DataError(f"component must be a number from 1 to {count}; got {quoted(component)}.")

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
+from survcca.data.codings import coding_doubts
 from survcca.data.design import column_of
-from survcca.data.doubts import coding_doubts
 from survcca.data.sample import Sample
 from survcca.data.status import Coding
 from survcca.data.surv import Censored, Level, Surv
@@ -92,7 +92,12 @@ def _design_facts(sample: Sample) -> list[tuple[str, str]]:
     ]
     for title, kind in (("Left-censored", Kind.LEFT_CENSORED), ("In intervals", Kind.INTERVAL)):
         facts += _fact(title, [quoted(v.label) for v in sample.variables if v.kind is kind])
-    return facts + _fact("Delayed entry", entries)
+    blanks = [
+        f"{quoted(spec.time)} at {quoted(spec.censor_at)}"
+        for v in sample.variables
+        if isinstance(spec := v.spec, Surv) and spec.censor_at is not None
+    ]
+    return facts + _fact("Delayed entry", entries) + _fact("Blanks censored", blanks)
 
 
 def factor_facts(levels: Mapping[Hashable, pd.Index]) -> list[tuple[str, str]]:

@@ -8,7 +8,6 @@ import json
 import math
 import os
 import re
-import secrets
 from collections.abc import Hashable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -23,6 +22,7 @@ from survcca.data.surv import Censored, Interval, Level, Surv
 from survcca.data.variable import Variable, indicator, label_array
 from survcca.errors import DataError
 from survcca.model.log_gamma import LARGEST_SHAPE
+from survcca.report.files import write_whole
 from survcca.scores.tables import Endpoint, Marker, Tables
 from survcca.words import quoted
 
@@ -39,6 +39,8 @@ def _plain(name: Any) -> Any:
     """A label or a code as JSON. A tuple becomes a list, and a time an object."""
     if isinstance(name, Censored):
         given = {field.name: getattr(name, field.name) for field in fields(name)}
+        if given.get("censor_at") is None:  # so that the releases without it can read the file
+            given.pop("censor_at", None)
         return {type(name).__name__: {key: _plain(value) for key, value in given.items()}}
     if isinstance(name, tuple):
         return [_plain(part) for part in name]
@@ -110,20 +112,12 @@ def write(tables: Tables, path: str | os.PathLike[str]) -> None:
     }
     text = json.dumps(document | {"sha256": _checksum(document)}, indent=1, allow_nan=False)
     text = _NUMBERS_ALONE.sub(lambda found: json.dumps(json.loads(found[0])), text)
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("x", encoding="utf-8", newline="\n") as file:
-            file.write(text + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        write_whole(path, text + "\n")
     except OSError as error:
         raise DataError(
             f"Cannot write {quoted(os.fspath(path))}: {error.strerror}. Choose another place."
         ) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 # Reading

@@ -1,7 +1,7 @@
 """Find the features of `screen` in a table, and read them a block at a time."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ import pandas as pd
 from survcca._support import Floats, Ints
 from survcca.data.check import name_variables, require_information
 from survcca.data.sample import RowOptions, Sample
+from survcca.data.spellings import level_doubts
 from survcca.data.surv import Censored, Spec, Specs, as_specs
 from survcca.data.wide import WideTable
 from survcca.errors import DataError
+from survcca.findings import first_of
 from survcca.words import Message, listed, quoted
 
 
@@ -61,6 +63,8 @@ def find_features(
             f"Screening needs {3 + sample.linear_df} complete rows, and there are "
             f"{sample.nobs}. Add subjects{', or adjust for less' if sample.covariates else ''}."
         )
+    doubts = [found for name, levels in indicators.items() for found in level_doubts(name, levels)]
+    sample = replace(sample, findings=(*sample.findings, *first_of(doubts)))
     return Features(table, sample, positions, unordered, indicators)
 
 
