@@ -96,8 +96,15 @@ def test_a_word_spoils_only_its_own_gene(tmp_path):
 
 
 def test_what_is_no_matrix_of_samples(tmp_path):
-    with pytest.raises(sc.DataError, match="first column must name each row"):
-        turned(MATRIX.to_csv(index=False), tmp_path)
+    counts = MATRIX.astype(int)
+    for text in (
+        MATRIX.to_csv(index=False),
+        counts.to_csv(index=False),
+        counts.reset_index().to_csv(),
+    ):
+        with pytest.raises(sc.DataError, match="first column must name each row"):
+            turned(text, tmp_path)
+    assert list(turned("id,A,B\n7157,1,2\n672,3,4\n", tmp_path)) == ["sample", "7157", "672"]
     with pytest.raises(sc.DataError, match="Column 32 starts with 'Mean'"):
         turned(MATRIX.assign(Mean=MATRIX.mean(axis=1)).to_csv(), tmp_path)
     with pytest.raises(sc.DataError, match=r"Line 202 starts with 'Total'.*as a variable"):

@@ -217,9 +217,9 @@ def test_typed_names_that_find_no_single_column(pattern, message):
 
 @pytest.mark.parametrize("number", ["0,5", "1.234,5", "1,234.5", "1 234"])
 def test_one_bad_cell_does_not_make_a_factor_of_numbers_with_marks(number, tmp_path):
-    rows = (f"{k + 1};1;{k % 5};{'<2' if k == 3 else number}" for k in range(12))
+    rows = (f"{k + 1};1;{k % 5};{'2x' if k == 3 else number}" for k in range(12))
     (tmp_path / "a.csv").write_text("t;e;x;dose\n" + "\n".join(rows))
-    table, message = read_table(tmp_path / "a.csv"), r"text \('<2'\), first in row 3.*commas points"
+    table, message = read_table(tmp_path / "a.csv"), r"text \('2x'\), first in row 3.*commas points"
     for x, y, adjust in ("dose", "x", None), (("dose", "e"), "x", None), ("t", "x", "dose"):
         with pytest.raises(DataError, match=message):
             spearman(table, x, y, adjust=adjust)

@@ -156,7 +156,13 @@ def _reversed(surv: Surv, sign: str) -> Finding:
         )
     censored = "below the limit" if surv.left else "censored"
     return Finding(
-        REVERSED, template, [surv.status], sign=sign, event=event, censored=censored, advice=advice
+        REVERSED,
+        template,
+        [surv.status, surv.label],
+        sign=sign,
+        event=event,
+        censored=censored,
+        advice=advice,
     )
 
 
@@ -180,4 +186,4 @@ def _reversed_by_codes(surv: Surv, coding: Coding) -> list[Finding]:
     else:
         return []
     template = "Column {variables[0]!r} looks reversed: its {words:list} was taken {advice}."
-    return [Finding(REVERSED, template, [surv.status], words=words, advice=advice)]
+    return [Finding(REVERSED, template, [surv.status, surv.label], words=words, advice=advice)]

@@ -48,7 +48,7 @@ def shape_columns(columns: pd.Index, is_float: Bools) -> list[int]:
     return [0, *named, *labels[:half], *labels[-half:]]
 
 
-def _identifiers(frame: pd.DataFrame) -> Iterator[pd.Series]:
+def _identifiers(frame: pd.DataFrame, *, any_name: bool = True) -> Iterator[pd.Series]:
     """The columns that could name subjects: those named so, the index, text, whole numbers."""
     named = _named(frame.columns, "subject")
     for position in named:
@@ -56,6 +56,8 @@ def _identifiers(frame: pd.DataFrame) -> Iterator[pd.Series]:
     for level, name in enumerate(frame.index.names):
         if name is not None and name not in frame.columns:
             yield pd.Series(frame.index.get_level_values(level))
+    if not any_name:
+        return
     dtypes = frame.dtypes.tolist()
     others = [k for k in _searched(len(dtypes)) if k not in named]
     by_kind = [k for kinds in ("OUS", "iu", "f") for k in others if dtypes[k].kind in kinds]
@@ -88,13 +90,16 @@ def repeated_subjects(
     """
     chosen = sorted(variables, key=lambda variable: not variable.is_time)[:_MOST_VARIABLES]
     analysed = {name for variable in chosen for name in columns_of(variable.spec)}
-    for column in _identifiers(frame):
+    fewest = _fewest_values(chosen)
+    every_row = len(rows) == len(frame)
+    for column in _identifiers(frame, any_name=fewest < len(rows)):
         is_named = "subject" in roles_of(column.name)
         if column.name in analysed and not is_named:
             continue
-        ids = column if len(rows) == len(frame) else column.iloc[rows.positions]
-        if not is_named and _differ_at_once(ids, chosen[0]):
+        labels = column.array if every_row else column.array[rows.positions]
+        if not is_named and _too_few_labels(labels, fewest):
             continue
+        ids = pd.Series(labels, name=column.name)
         subject = _subjects(ids)
         if subject is None or subject.max() + 1 < _FEWEST_SUBJECTS:
             continue
@@ -115,15 +120,20 @@ def _later_and_first(subject: Ints) -> tuple[Ints, Ints]:
     return labelled[labelled != first], first[labelled != first]
 
 
-def _differ_at_once(ids: pd.Series, variable: Variable) -> bool:
-    """Whether the first rows of a long frame already show that a column is no identifier."""
-    if len(ids) <= _ROWS_SEARCHED:
-        return False
-    subject = _subjects(ids.iloc[:_ROWS_SEARCHED])
-    if subject is None:
-        return False
-    later, first = _later_and_first(subject)
-    return len(later) > 100 and (variable.low[later] == variable.low[first]).mean() < 0.2
+def _fewest_values(variables: Sequence[Variable]) -> int:
+    """How many subjects there are at the least, if their rows repeat a time or all the values."""
+    times = [variable for variable in variables if variable.is_time]
+    if times:
+        return min(len(np.unique(variable.low)) for variable in times)
+    return max(len(np.unique(variable.low)) for variable in variables)
+
+
+def _too_few_labels(labels: Any, fewest: int) -> bool:
+    """Whether a column has far fewer values than an identifier would. It spares a closer look."""
+    try:
+        return bool(len(labels.unique()) + (1 - _AGREEING) * len(labels) < fewest)
+    except UNHASHABLE:
+        return True
 
 
 def _numbered_by_site(frame: pd.DataFrame, rows: Rows, ids: pd.Series) -> bool:

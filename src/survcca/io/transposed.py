@@ -21,9 +21,10 @@ from survcca.words import Message, quoted
 SAMPLE = "sample"
 # The columns of numbers that cBioPortal and featureCounts put between the genes and the samples.
 _ANNOTATION = re.compile(r"entrez([ _]?gene)?([ _]?id)?|chr(om(osome)?)?|start|end|length", re.I)
+_IDENTIFIER = re.compile(r"\D*(id|gene|probe|entrez|feature|name|symbol|transcript)\D*", re.I)
 _NO_NAMES = (
-    "With {option.transpose}, the first column must name each row, and {name!r} holds "
-    "measurements. Put the names first."
+    "With {option.transpose}, the first column must name each row, and {name!r} does not seem to. "
+    "Put the names first or, if they are these numbers, head them 'id'."
 )
 
 Words = Mapping[int, Mapping[int, str]]
@@ -36,9 +37,9 @@ def transposed_rows(
     """The matrix in the rows of a text file or a sheet, with a row for each sample."""
     grid = find_grid(rows, header, spelling, sep)
     labels = grid.first_cells()
-    if sum(bool(marks_of(label)) and not label.isdigit() for label in labels) > len(labels) / 2:
-        raise DataError(Message(_NO_NAMES, name=grid.names[0]))
     names = [name or f"column_{number}" for number, name in enumerate(grid.names, 1)]
+    if not _are_names(labels, grid.names[0]):
+        raise DataError(Message(_NO_NAMES, name=names[0]))
     samples = _sample_columns(grid, spelling)
     wanted = {names[k] for k in samples}
     of_samples = replace(spelling, needs=wanted.__contains__)
@@ -71,6 +72,19 @@ def transposed_frame(frame: pd.DataFrame, spelling: Spelling) -> Table:
     ]
     values = frame.iloc[:, samples].to_numpy(np.float64, na_value=np.nan)
     return _on_its_side(values, labels, list(frame.columns[samples]), {}, spelling)
+
+
+def _are_names(labels: Sequence[str], heading: str) -> bool:
+    """Whether a first column names its rows. Whole numbers could also be one sample's counts."""
+    numbers = [label for label in labels if marks_of(label)]
+    if not any(labels):
+        return False
+    if 2 * len(numbers) <= len(labels):
+        return True
+    if heading:
+        return bool(_IDENTIFIER.fullmatch(heading))
+    counts_rows = labels[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    return all(map(str.isdigit, numbers)) and not counts_rows
 
 
 def _sample_columns(grid: Grid, spelling: Spelling) -> list[int]:
