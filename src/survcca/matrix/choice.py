@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Literal
 
 from survcca.adjustment.settle import count_events
+from survcca.competing.causes import with_causes_competing
+from survcca.competing.complete import suits_complete_records
 from survcca.data.horizons import Horizon
 from survcca.data.sample import Sample
 from survcca.data.variable import FROM_THE_START, require_kinds
@@ -12,7 +14,7 @@ from survcca.errors import DataError, UndefinedError
 from survcca.findings import Finding
 from survcca.matrix.adjustment import horizons_of
 from survcca.matrix.matrix import Matrix
-from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto
+from survcca.matrix.procedures import Estimator, Method, find_procedure, is_auto, needs_model
 from survcca.model.engine import UnfitError
 from survcca.model.remarks import events_wanted
 from survcca.pairwise import table as pair_table
@@ -21,11 +23,6 @@ from survcca.pairwise.routes import route_of
 from survcca.survival.censoring import Censoring
 from survcca.survival.tails import share_beyond
 from survcca.words import option
-
-
-def needs_model(sample: Sample) -> bool:
-    """Whether a variable has intervals or delayed entry."""
-    return any(variable.kind not in FROM_THE_START for variable in sample.variables)
 
 
 def choose_procedure(
@@ -37,9 +34,18 @@ def choose_procedure(
         if restricted:
             who = option("restricted", "True")
             require_kinds(sample.variables, FROM_THE_START, who, "Leave that option out.")
-        chosen = "transformation" if needs_model(sample) else pair_table.default_estimator(sample)
-        procedure = find_procedure(method, chosen)
+        procedure = find_procedure(method, _default_estimator(sample))
     return pair_table.restricted(procedure) if restricted else procedure
+
+
+def _default_estimator(sample: Sample) -> str:
+    """For a rank correlation. A marker that decides which cause comes fits the model badly, so a
+    competing event avoids the model where it can."""
+    if not needs_model(sample):
+        return pair_table.default_estimator(sample)
+    if suits_complete_records(with_causes_competing(sample)):
+        return "complete-records"
+    return "transformation"
 
 
 def fit_matrix(

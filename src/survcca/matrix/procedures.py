@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from survcca.competing.causes import with_causes_censored, with_causes_competing
+from survcca.competing.complete import have_one_follow_up
 from survcca.data.sample import Sample
-from survcca.data.variable import Kind, Variable, require_kinds
+from survcca.data.variable import FROM_THE_START, Kind, Variable, require_kinds
 from survcca.engine.engine import Engine
 from survcca.engine.layout import cut_axes
 from survcca.engine.settings import Procedure, Route, Settings
@@ -32,6 +33,7 @@ Estimator = (
     | ModelName
     | FamilyName
     | Literal["auto", "mirrored", "grid", "ipcw", "rrcca", "semi-competing", "two-stage"]
+    | Literal["complete-records"]
     | None
 )
 
@@ -52,6 +54,11 @@ def engine_for(sample: Sample, settings: Settings) -> Engine:
         layout = CompetingLayout.of(sample, settings, kind)
         return CompetingEngine(layout, sample.rows.weights, original=True)
     return kind(kind.lay_out(sample, settings), sample.rows.weights, original=True)
+
+
+def needs_model(sample: Sample) -> bool:
+    """Whether a variable has intervals or delayed entry."""
+    return any(variable.kind not in FROM_THE_START for variable in sample.variables)
 
 
 def procedures() -> dict[str, dict[str, Procedure]]:
@@ -112,7 +119,8 @@ def with_causes(sample: Sample, settings: Settings) -> Sample:
     Raises `DataError` for a variable that it cannot take.
     """
     procedure = settings.procedure
-    require_supported(procedure, sample.variables)
+    competing = with_causes_competing(sample)
+    require_supported(procedure, (competing if procedure.complete_records else sample).variables)
     if (endless := _without_horizon(sample, settings)) is not None:
         raise DataError(
             f"Variable {quoted(endless.label)} is infinite after a competing event, so it has no "
@@ -122,7 +130,14 @@ def with_causes(sample: Sample, settings: Settings) -> Sample:
                 "{option.method:spearman}."
             )
         )
-    competing = with_causes_competing(sample)
+    if procedure.complete_records and (sample.n_covariates or not have_one_follow_up(competing)):
+        raise DataError(
+            Message(
+                "{option.estimator:complete-records} takes one time with a competing event, or "
+                "several causes from one status column, with no missing time and no covariates. "
+                "Use {option.estimator:auto}."
+            )
+        )
     if competing is sample:
         return sample
     if Kind.COMPETING in procedure.supports and _without_horizon(competing, settings) is None:
