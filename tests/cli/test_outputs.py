@@ -76,6 +76,15 @@ def test_a_page_from_python_keeps_the_earlier_file_its_mode_and_a_link_to_it(tmp
         fit.to_html(tmp_path / "absent" / "a.html")
 
 
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs descriptors with names")
+def test_a_file_that_the_shell_holds_open_is_not_replaced(tmp_path):
+    with (tmp_path / "log").open("a") as log:
+        print("earlier", file=log, flush=True)
+        line = "kendall", saved(DATA, tmp_path), PAIR, f"--output /dev/fd/{log.fileno()}"
+        assert command(*line).status == 0
+    assert (tmp_path / "log").read_text().startswith("earlier\n{")
+
+
 def test_a_plot_that_fails_changes_no_file(tmp_path):
     flags = "--kind horizon --plot", tmp_path / "a.png", "--output", tmp_path / "a.json"
     assert "plot needs" in refusal("spearman", saved(DATA, tmp_path), "--x a --y b", *flags)

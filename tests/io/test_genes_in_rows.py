@@ -32,6 +32,7 @@ WRITERS = {
     "german.csv": lambda path: MATRIX.to_csv(path, sep=";", decimal=","),
     "a.tsv.gz": lambda path: MATRIX.to_csv(path, sep="\t"),
     "a.xlsx": lambda path: MATRIX.to_excel(path),
+    "offset.xlsx": lambda path: MATRIX.to_excel(path, startrow=2, startcol=2),
     "a.parquet": lambda path: MATRIX.to_parquet(path),
 }
 
@@ -93,6 +94,15 @@ def test_a_word_spoils_only_its_own_gene(tmp_path):
     assert data["vital"].tolist() == ["Dead", "Alive", "Dead"]
     with pytest.raises(sc.DataError, match=r"'g2' mixes numbers with text \('fail'\)"):
         sc.spearman(data, "g1", "g2")
+
+
+def test_counts_with_points_between_thousands(tmp_path):
+    text = "gene\tA\tB\tC\ng1\t186\t1.673\t20\ng2\t5\t7\t12.004\n"
+    with pytest.raises(sc.DataError, match=r"Column 'B' holds '1\.673', which is 1\.673 with"):
+        turned(text, tmp_path)
+    assert turned(text, tmp_path, decimal=",")["g1"].tolist() == [186, 1673, 20]
+    assert turned(text, tmp_path, decimal=".")["g1"].tolist() == [186, 1.673, 20]
+    assert turned(text.replace("12.004", "12.5"), tmp_path)["g1"][1] == 1.673
 
 
 def test_what_is_no_matrix_of_samples(tmp_path):

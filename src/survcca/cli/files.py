@@ -18,7 +18,7 @@ from survcca.io.read import read_file
 
 
 def read_main(arguments: Namespace, mentions: Mentions) -> Table:
-    """The table of FILE or --example, with that of --join beside it, and after --first-row."""
+    """The table of FILE or --example, with that of --join beside it."""
     if arguments.example is not None:
         table = Table(EXAMPLES[arguments.example]())
     else:
@@ -27,8 +27,6 @@ def read_main(arguments: Namespace, mentions: Mentions) -> Table:
     frame = _numbered(table.frame)
     if arguments.join is not None:
         frame = _joined(frame, arguments, mentions)
-    if arguments.first_row is not None:
-        frame = first_rows(frame, match_column(arguments.first_row, frame.columns))
     return table._replace(frame=frame)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 import survcca
 from survcca._support import Bools
-from survcca.cli.corrections import corrected, since_origin
+from survcca.cli.corrections import corrected, first_rows, since_origin
 from survcca.cli.files import read_main, read_subjects
 from survcca.cli.mentions import Mentions
 from survcca.cli.parser import READ_OPTIONS
@@ -31,6 +31,9 @@ from survcca.words import quoted
 def load(arguments: Namespace) -> tuple[Any, Names]:
     """The data, which for screening may stay a Parquet file, and the names in it."""
     data, names = _read(arguments)
+    if arguments.first_row is not None:
+        data = first_rows(data, names.column(arguments.first_row))
+        names = replace(names, table=open_wide(data))
     for name, *typed in arguments.named_endpoints:
         events = _events(name, typed, names, arguments)
         if len(events) > 1:
@@ -116,9 +119,10 @@ def _read(arguments: Namespace) -> tuple[Any, Names]:
 def _of_used_endpoints(
     frame: pd.DataFrame, arguments: Namespace, mentions: Mentions
 ) -> tuple[pd.DataFrame, Bools | None]:
-    """The rows of --long whose endpoint the command names, or None for all; and the frame.
+    """The frame of --long, and the rows whose endpoint the command names, or None for all.
 
-    A word in the time or the status of another row no longer makes text of its column.
+    A time or a status that is text is read afresh from those rows, so that a word in any other
+    does not spoil it.
     """
     if arguments.prevalent == "drop":  # any endpoint can then drop a subject
         return frame, None

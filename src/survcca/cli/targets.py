@@ -10,6 +10,7 @@ from survcca.cli.commands import COMMANDS
 from survcca.cli.predict import Predictions
 from survcca.errors import DataError
 from survcca.io.read import TYPED_SUFFIXES
+from survcca.report.files import is_stream
 from survcca.result import Result
 from survcca.words import listed, quoted
 
@@ -89,7 +90,7 @@ def _require_writable(target: str) -> None:
     given = Path(os.path.expanduser(target))
     if given.is_dir():
         raise DataError(f"Cannot write {quoted(target)}: it is a folder. Name a file.")
-    if given.exists() and not given.is_file():  # a pipe or a device
+    if is_stream(given):
         return
     path = given.resolve()
     if not path.parent.is_dir():

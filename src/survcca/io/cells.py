@@ -172,8 +172,13 @@ def _settle(text: str, name: Any, own: set[str], usual: str, elsewhere: Collecti
         votes = {*elsewhere, *([usual] if usual in text else [])}
     if len(votes) == 1:
         return next(iter(votes))
+    raise ambiguous_number(name, text)
+
+
+def ambiguous_number(name: Any, text: str) -> DataError:
+    """The error for a number, such as 1,234, whose mark may or may not be a decimal one."""
     point, comma = (quoted(to_number(text, mark)) for mark in ".,")
-    raise DataError(
+    return DataError(
         f"Column {quoted(name)} holds {quoted(text)}, which is "
         + Message(
             "{point} with decimal='.' and {comma} with decimal=','.",

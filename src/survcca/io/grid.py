@@ -71,6 +71,12 @@ class Grid:
             texts[row] = _CELL_END.join(cells) + _ROW_END
         return replace(self, texts=texts)
 
+    def without_margin(self) -> Grid:
+        """The grid without the empty columns at its left, which a sheet may have."""
+        width = min(len(text) - len(text.lstrip(_CELL_END)) for text in self.texts)
+        width = min(width, next(k for k, name in enumerate(self.names) if name))
+        return replace(self, names=self.names[width:], texts=[text[width:] for text in self.texts])
+
     def typed(self, spelling: Spelling) -> pd.DataFrame:
         return _typed("".join(self.texts).encode(), self.names, spelling, self.decimal)
 

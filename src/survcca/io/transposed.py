@@ -12,7 +12,7 @@ from survcca._support import Floats
 from survcca.data.columns import unused_name
 from survcca.errors import DataError
 from survcca.findings import Finding, warn
-from survcca.io.cells import Spelling, interpret, marks_of
+from survcca.io.cells import Spelling, ambiguous_number, interpret, marks_of
 from survcca.io.grid import LEADING_ROWS, Grid, Table, find_grid
 from survcca.io.header import Row
 from survcca.io.summaries import could_summarise, refuse_summaries
@@ -35,7 +35,7 @@ def transposed_rows(
     rows: Iterator[Row], header: int | None, spelling: Spelling, sep: str | None
 ) -> Table:
     """The matrix in the rows of a text file or a sheet, with a row for each sample."""
-    grid = find_grid(rows, header, spelling, sep)
+    grid = find_grid(rows, header, spelling, sep).without_margin()
     labels = grid.first_cells()
     names = [name or f"column_{number}" for number, name in enumerate(grid.names, 1)]
     if not _are_names(labels, grid.names[0]):
@@ -52,6 +52,8 @@ def transposed_rows(
         named, words = _without_words(named, samples, spelling)
         frame = named.typed(of_samples)
     values = frame.iloc[:, samples].to_numpy(np.float64, na_value=np.nan)
+    if spelling.decimal is None:
+        _refuse_thousands(named, samples, values)
     labels = [label or f"line_{line}" for label, line in zip(labels, grid.lines, strict=True)]
     table = _on_its_side(values, labels, [names[k] for k in samples], words, spelling)
     hints = {k: name for k, name in enumerate(table.frame.iloc[:, 0]) if could_summarise(name)}
@@ -136,6 +138,25 @@ def _without_words(grid: Grid, samples: Sequence[int], spelling: Spelling) -> tu
                 cells[position] = ""
                 changed[row] = cells
     return grid.with_rows(changed), words
+
+
+def _refuse_thousands(grid: Grid, samples: Sequence[int], values: Floats) -> None:
+    """Refuse 1.673 beside 186, unless some number shows that the mark is no thousands' mark."""
+    fractional = values > np.floor(values)
+    if (fractional & (values < 1)).any():
+        return
+    mixed = fractional.any(axis=1) & ((values == np.floor(values)) & (values > 0)).any(axis=1)
+    doubt = None
+    for row in np.flatnonzero(mixed)[:LEADING_ROWS].tolist():
+        every = grid.cells(row)
+        cells = [every[k] for k in samples]
+        marked = [(k, cell) for k, cell in enumerate(cells) if "." in cell or "," in cell]
+        if any(len(marks_of(cell)) == 1 for _, cell in marked):
+            return
+        if doubt is None and any(cell.isdigit() and cell != "0" for cell in cells):
+            doubt = next(((k, cell) for k, cell in marked if marks_of(cell)), None)
+    if doubt is not None:
+        raise ambiguous_number(grid.names[samples[doubt[0]]], doubt[1])
 
 
 def _on_its_side(

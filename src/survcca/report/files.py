@@ -6,6 +6,8 @@ import secrets
 import shutil
 from pathlib import Path
 
+_DESCRIPTORS = "/dev", "/dev/fd", "/proc/self/fd"
+
 
 def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write a file, in UTF-8 if it is text. An `OSError` names `path`.
@@ -17,12 +19,23 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
         content = content.encode("utf-8", "backslashreplace")
     target = Path(path).expanduser()
     try:
-        if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
-            target.write_bytes(content)
+        if is_stream(target):
+            with target.open("ab") as stream:
+                stream.write(content)
         else:
             _replace(target.resolve(), content)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def is_stream(path: Path) -> bool:
+    """Whether a path is a pipe, a device or an open descriptor, none of which can be replaced.
+
+    /dev/stdout is one even when it leads to a file, which the shell holds open.
+    """
+    if not path.exists() or path.is_dir():
+        return False
+    return not path.is_file() or path.absolute().parent.as_posix() in _DESCRIPTORS
 
 
 def _replace(target: Path, content: bytes) -> None:
