@@ -79,6 +79,13 @@ def test_a_reversed_flag_warns_and_its_remedy_is_right(typed, variable, tmp_path
     assert (outcome.answer["statistic"], outcome.warnings) == (RIGHT, [])
 
 
+def test_remarks_that_are_all_blank_and_labels_that_only_look_signed(tmp_path):
+    measured = sc.spearman(LAB.assign(remark=np.nan), "x", SPELLINGS["conc:~remark:left"])
+    assert measured.statistic == pytest.approx(sc.spearman(LAB, "x", "conc").statistic)
+    bands = pd.DataFrame({"n": [1, 2], "income": ["<1,000", "<5,000"]})
+    assert sc.read_table(saved(bands, tmp_path))["income"].tolist() == ["<1,000", "<5,000"]
+
+
 def test_a_flag_that_is_confirmed_is_not_doubted():
     confirmed = Surv("conc", "nondetect", event_value=1, left=True)
     assert not found(REVERSED, sc.spearman, LAB, "x", confirmed)[1]

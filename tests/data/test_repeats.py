@@ -67,6 +67,10 @@ def test_without_a_time_all_the_values_must_repeat():
     assert found(CODE, sc.spearman, visits(LABELS), "b", "c")[1]
 
 
+def test_two_wide_sets_of_plain_columns():
+    assert found(CODE, ANALYSES["max_pillai"], visits(LABELS, "patient"), "a", "b")[1]
+
+
 def test_a_wide_table_and_a_parquet_file(tmp_path):
     data = visits(LABELS)
     genes = pd.DataFrame(np.random.default_rng(0).normal(size=(len(data), 300))).add_prefix("g")

@@ -20,9 +20,10 @@ from survcca.data.doubts import count_doubts, doubts
 from survcca.data.factors import as_covariates, indicators, redundant_levels
 from survcca.data.formula import Formula, read_adjust
 from survcca.data.frames import require_frame
-from survcca.data.repeats import SHAPES, repeated_subjects
+from survcca.data.repeats import repeated_subjects
 from survcca.data.rows import Rows
 from survcca.data.sample import Adjustment, Dropped, Missing, RowOptions, Sample
+from survcca.data.shapes import SHAPES
 from survcca.data.spellings import level_doubts
 from survcca.data.surv import Censored, Spec, Specs, Surv, as_specs, columns_of, label_of
 from survcca.data.variable import (
@@ -203,7 +204,7 @@ def read_sample(
     rows = Rows(counts[keep], np.flatnonzero(keep), FrameLabels(frame), *left_out)
     rows = rows.sampled(None if sampling is None else sampling[keep], options.cluster)
     found += tuple(_cluster_doubts(frame, rows, options))
-    if variables and not any(finding.code in SHAPES for finding in found):
+    if not any(finding.code in SHAPES for finding in found):
         found += tuple(repeated_subjects(frame, variables, rows))
     read, kept, sets = iter(merge_close_times(variables)), list[Variable](), dict[Hashable, Ints]()
     for name, members in named.items():

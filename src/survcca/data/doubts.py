@@ -10,7 +10,7 @@ from survcca._support import Floats
 from survcca.data.codings import status_doubts
 from survcca.data.competing import ended_just_before
 from survcca.data.dates import number_finding, number_form
-from survcca.data.repeats import several_rows
+from survcca.data.shapes import several_rows
 from survcca.data.spellings import level_doubts
 from survcca.data.status import read_events, read_times
 from survcca.data.surv import Censored, Surv

@@ -1,84 +1,28 @@
 """Notice subjects who have several rows, whatever the column that names them is called."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from survcca._support import Bools, Floats, Ints
-from survcca.data.columns import UNHASHABLE, distinct_values, read_values
+from survcca._support import Floats, Ints
+from survcca.data.columns import UNHASHABLE
+from survcca.data.identifiers import identifiers, named_as, subjects_of
 from survcca.data.roles import roles_of
 from survcca.data.rows import Rows
-from survcca.data.surv import Surv, columns_of
+from survcca.data.surv import columns_of
 from survcca.data.variable import Variable
 from survcca.findings import Finding
 from survcca.words import Message
 
-SHAPES = "start–stop rows", "a row for each endpoint"
-_NAMES_SEARCHED = 100  # at each end of a frame
-_MOST_CANDIDATES = 20
 _MOST_VARIABLES = 10
-_ROWS_SEARCHED = 5000
 _FEWEST_SUBJECTS = 5
 _AGREEING = 0.9  # the share of a subject's later rows that repeat a value of the first
 _EVIDENCE = np.log(1e4)  # minus the log of the chance that unrelated rows would agree as well
 _COPY = 0.9  # the rank correlation beyond which a column of numbers restates a variable
-
-
-def _searched(n_columns: int) -> list[int]:
-    last = range(max(n_columns - _NAMES_SEARCHED, _NAMES_SEARCHED), n_columns)
-    return [*range(min(n_columns, _NAMES_SEARCHED)), *last]
-
-
-def _named(columns: pd.Index, *roles: str) -> list[int]:
-    """The positions of the columns whose names suggest one of the roles."""
-    positions = _searched(len(columns))
-    names = columns[positions].tolist()
-    return [k for k, name in zip(positions, names, strict=True) if roles_of(name) & set(roles)]
-
-
-def shape_columns(columns: pd.Index, is_float: Bools) -> list[int]:
-    """The positions of the columns of a wide table that the checks of this module may need."""
-    labels = [k for k in _searched(len(columns)) if not is_float[k]]
-    half = _MOST_CANDIDATES // 2
-    named = _named(columns, "subject", "site", "start", "stop", "endpoint")
-    return [0, *named, *labels[:half], *labels[-half:]]
-
-
-def _identifiers(frame: pd.DataFrame, *, any_name: bool = True) -> Iterator[pd.Series]:
-    """The columns that could name subjects: those named so, the index, text, whole numbers."""
-    named = _named(frame.columns, "subject")
-    for position in named:
-        yield frame.iloc[:, position]
-    for level, name in enumerate(frame.index.names):
-        if name is not None and name not in frame.columns:
-            yield pd.Series(frame.index.get_level_values(level))
-    if not any_name:
-        return
-    dtypes = frame.dtypes.tolist()
-    others = [k for k in _searched(len(dtypes)) if k not in named]
-    by_kind = [k for kinds in ("OUS", "iu", "f") for k in others if dtypes[k].kind in kinds]
-    for position in by_kind[:_MOST_CANDIDATES]:
-        yield frame.iloc[:, position]
-
-
-def _subjects(ids: pd.Series) -> Ints | None:
-    """Each row's subject from 0, or −1 if it has no label; None unless some have several rows."""
-    if ids.dtype.kind == "f":
-        head = ids.array[:20].to_numpy(np.float64, na_value=np.nan)
-        if (head[np.isfinite(head)] % 1).any():
-            return None
-    try:
-        codes, labels = pd.factorize(ids.array)
-    except UNHASHABLE:
-        return None
-    return codes if len(labels) < np.count_nonzero(codes >= 0) else None
-
-
-# The same subject in several rows
 
 
 def repeated_subjects(
@@ -90,9 +34,9 @@ def repeated_subjects(
     """
     chosen = sorted(variables, key=lambda variable: not variable.is_time)[:_MOST_VARIABLES]
     analysed = {name for variable in chosen for name in columns_of(variable.spec)}
-    fewest = _fewest_values(chosen)
+    fewest = _fewest_values(chosen) if chosen else len(rows)
     every_row = len(rows) == len(frame)
-    for column in _identifiers(frame, any_name=fewest < len(rows)):
+    for column in identifiers(frame, any_name=fewest < len(rows)):
         is_named = "subject" in roles_of(column.name)
         if column.name in analysed and not is_named:
             continue
@@ -100,14 +44,14 @@ def repeated_subjects(
         if not is_named and _too_few_labels(labels, fewest):
             continue
         ids = pd.Series(labels, name=column.name)
-        subject = _subjects(ids)
+        subject = subjects_of(ids)
         if subject is None or subject.max() + 1 < _FEWEST_SUBJECTS:
             continue
         later, first = _later_and_first(subject)
         if rows.clusters is not None and (rows.clusters[later] == rows.clusters[first]).all():
             continue
         by_name = is_named and not _numbered_by_site(frame, rows, ids)
-        if by_name or _repeat_their_values(ids, chosen, later, first):
+        if by_name or (chosen and _repeat_their_values(ids, chosen, later, first)):
             return [_repeated(ids, len(later), bool(column.isna().any()))]
     return []
 
@@ -138,7 +82,7 @@ def _too_few_labels(labels: Any, fewest: int) -> bool:
 
 def _numbered_by_site(frame: pd.DataFrame, rows: Rows, ids: pd.Series) -> bool:
     """Whether the labels repeat only because each trial or centre counts its subjects afresh."""
-    for position in _named(frame.columns, "site"):
+    for position in named_as(frame.columns, "site"):
         site = frame.iloc[rows.positions, position]
         pairs = pd.DataFrame({"site": site.astype(str).array, "id": ids.astype(str).array})
         if not pairs.duplicated().any():
@@ -224,75 +168,3 @@ def _repeated(ids: pd.Series, n_extra: int, has_gaps: bool) -> Finding:
         one_row=one_row,
         cluster=cluster,
     )
-
-
-# Tables of another shape
-
-
-def several_rows(frame: pd.DataFrame, times: Sequence[Surv]) -> list[Finding]:
-    """Start–stop rows, or a row for each endpoint, where one row a subject is needed."""
-    if not _named(frame.columns, "start", "endpoint"):
-        return []
-    frame = frame.iloc[:_ROWS_SEARCHED]
-    starts, stops, endpoints = (
-        [frame.iloc[:, k] for k in _named(frame.columns, role)[:3]]
-        for role in ("start", "stop", "endpoint")
-    )
-    stops += [frame[surv.time] for surv in times[:3]]
-    of_times = {name for surv in times for name in columns_of(surv)}
-    for ids in _identifiers(frame):
-        subject = None if ids.name in of_times else _subjects(ids)
-        if subject is None:
-            continue
-        for start in starts:
-            for stop in stops:
-                if _chained(subject, start, stop):
-                    return [_start_stop(ids, start, stop)]
-        for endpoint in endpoints:
-            if _has_each(ids, subject, endpoint):
-                return [_for_each_endpoint(ids, endpoint)]
-    return []
-
-
-def _chained(subject: Ints, start: pd.Series, stop: pd.Series) -> bool:
-    """Whether a subject's rows nearly always start where, or a day after, the last one stopped."""
-    if start.name == stop.name or not {start.dtype.kind, stop.dtype.kind} <= set("iufmM"):
-        return False
-    low, high = (read_values(column, infinite=True) for column in (start, stop))
-    order = np.lexsort([low, subject])
-    later = (np.diff(subject[order]) == 0) & (low[order][1:] > low[order][:-1])
-    after, before = low[order][1:][later], high[order][:-1][later]
-    joined = np.isclose(after, before) | (after == before + 1)
-    return bool(joined.sum() >= max(2, 0.8 * (np.diff(subject[order]) == 0).sum()))
-
-
-def _has_each(ids: pd.Series, subject: Ints, endpoint: pd.Series) -> bool:
-    """Whether most subjects have several endpoints. Without a telling name, each only once."""
-    groups = endpoint.astype(str).groupby(subject)
-    n_endpoints = groups.nunique()
-    is_subject = "subject" in roles_of(ids.name) or n_endpoints.equals(groups.size())
-    return is_subject and bool(n_endpoints.median() > 1)
-
-
-def _start_stop(ids: pd.Series, start: pd.Series, stop: pd.Series) -> Finding:
-    template = (
-        "The rows look like start–stop intervals ({variables[0]!r} to {variables[1]!r}), several "
-        "to a subject in {variables[2]!r}, but each was counted as a subject. Keep one row a "
-        "subject, such as {last}."
-    )
-    last = Message(
-        "data.sort_values({stop!r}).groupby({id!r}).tail(1)",
-        command_line="the last",
-        stop=stop.name,
-        id=ids.name,
-    )
-    return Finding(SHAPES[0], template, [start.name, stop.name, ids.name], last=last)
-
-
-def _for_each_endpoint(ids: pd.Series, endpoint: pd.Series) -> Finding:
-    template = (
-        "Subjects in {variables[0]!r} have a row for each of {endpoints:list} in {variables[1]!r}, "
-        "and each row was counted as a subject. Keep the rows of one endpoint, or use {call.widen}."
-    )
-    names = [ids.name, endpoint.name]
-    return Finding(SHAPES[1], template, names, endpoints=distinct_values(endpoint))

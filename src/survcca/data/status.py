@@ -104,7 +104,7 @@ def read_events(data: pd.DataFrame, surv: Surv) -> tuple[Floats, Coding]:
     flags = column.to_numpy() if content(column) == "number" else None
     if flags is not None and surv.censor is None:
         flags = np.where(read_competing_codes(data, surv)[0] & (flags != 1), 0.0, flags)
-    if surv.left and flags is None:
+    if surv.left and (flags is None or column.isna().all()):
         if surv.censor is not None:
             measured, marks = read_remarks(column)
             return measured, Coding([""], marks)

@@ -17,7 +17,7 @@ from survcca.data.columns import (
     repeated_name,
     unknown_name,
 )
-from survcca.data.repeats import shape_columns
+from survcca.data.identifiers import shape_columns
 from survcca.data.sample import RowOptions, Sample
 from survcca.data.surv import as_specs, columns_of
 from survcca.errors import DataError

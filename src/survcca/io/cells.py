@@ -101,7 +101,8 @@ def interpret(
         try:
             values = _signed_numbers(texts, column.name, spelling.decimal, usual, elsewhere)
         except DataError:
-            if spelling.needs(str(column.name)):
+            may_be_labels = any(split_sign(text)[0] and "," in text for text in texts)
+            if spelling.needs(str(column.name)) and not may_be_labels:
                 raise
             values = pd.Series(texts)
     elif all(text.lower() in _BOOLEANS for text in texts):

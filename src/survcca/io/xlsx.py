@@ -56,11 +56,10 @@ class Package:
             if sheet.tag.rpartition("}")[2] == "sheet":
                 name = sheet.attrib["name"]
                 link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
-                path = _plain(posixpath.join("/xl", targets.get(link, "").removeprefix("xl/")))
                 if link not in targets:  # what a deleted sheet or a macro module leaves behind
                     continue
                 self.shown[name] = sheet.get("state", "visible") == "visible"
-                self._paths[name] = path
+                self._paths[name] = _plain(posixpath.join("/xl", targets[link].removeprefix("xl/")))
         self._links = {str(link).encode() for link in targets}
 
     @staticmethod
