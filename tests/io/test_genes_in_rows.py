@@ -62,7 +62,7 @@ def test_a_series_matrix(tmp_path):
 
 def test_characteristics_go_by_their_keys_and_accessions(tmp_path):
     lines = [
-        "!Sample_geo_accession\tB\tA",
+        "!Sample Geo Accession\tB\tA",
         "!Sample_characteristics_ch1\tage: 61\tstage: II",
         "!Sample_characteristics_ch1\tstage: I\t",
         "!series_matrix_table_begin\nID_REF\tA\tB\n!series_matrix_table_end",
@@ -88,7 +88,7 @@ def test_columns_that_describe_the_genes_are_left_out(tmp_path):
 
 
 def test_a_word_spoils_only_its_own_gene(tmp_path):
-    text = "gene;A;B;C\ng1;1,5;2,25;3\ng2;1.234;fail;2\nvital;Dead;Alive;Dead\ng3;1.000;7;8\n"
+    text = "gene;A;B;C\ng1;1,5;2,25;3\ng2;1.234;fail;2\nvital;Dead;Alive;Dead\ng3;1.000;７;8\n"
     data = turned(text, tmp_path)
     assert data[["g1", "g3"]].to_numpy().tolist() == [[1.5, 1000], [2.25, 7], [3, 8]]
     assert data["vital"].tolist() == ["Dead", "Alive", "Dead"]

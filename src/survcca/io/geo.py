@@ -14,9 +14,9 @@ from survcca.io.transposed import SAMPLE, transposed_rows
 
 SERIES_BEGIN = "!series_matrix_table_begin"
 _END = "!series_matrix_table_end"
-_ACCESSION = "!Sample_geo_accession"
-_TITLE = "!Sample_title"
-_CHARACTERISTICS = "!Sample_characteristics_"
+_ACCESSION = "!sample_geo_accession"
+_TITLE = "!sample_title"
+_CHARACTERISTICS = "!sample_characteristics_"
 
 
 def series_lines(lines: list[str]) -> list[str] | None:
@@ -24,7 +24,7 @@ def series_lines(lines: list[str]) -> list[str] | None:
 
     The prose may hold quotation marks that follow no rule.
     """
-    starts = [line.lstrip('" ')[:40] for line in lines]
+    starts = [_as_kind(line.lstrip('" ')[:40]) for line in lines]
     if not any(start.startswith(SERIES_BEGIN) for start in starts):
         return None
     wanted = (SERIES_BEGIN, _END, _ACCESSION, _TITLE, _CHARACTERISTICS)
@@ -35,13 +35,18 @@ def series_lines(lines: list[str]) -> list[str] | None:
     ]
 
 
+def _as_kind(text: str) -> str:
+    """The first field of a line, which says what it holds, in the spelling of this module."""
+    return text.lower().replace(" ", "_")
+
+
 def series_rows(
     rows: Iterator[Row], header: int | None, spelling: Spelling, sep: str | None
 ) -> Table:
     """Each sample's accession, title and characteristics, and then its expression values."""
     described = []
     for row in rows:
-        if row.cells[0] == SERIES_BEGIN:
+        if _as_kind(row.cells[0]) == SERIES_BEGIN:
             break
         described.append(row)
     matrix = _until_the_end(rows)
@@ -68,7 +73,7 @@ def series_rows(
 
 def _until_the_end(rows: Iterator[Row]) -> Iterator[Row]:
     for row in rows:
-        if row.cells[0] == _END:
+        if _as_kind(row.cells[0]) == _END:
             return
         yield row
     raise DataError(f"It ends before {_END}, so it is cut short. Download it again.")
@@ -79,10 +84,12 @@ def _descriptions(rows: list[Row], samples: list[str]) -> dict[str, dict[str, st
 
     A cell reads "key: value". One line may hold several keys, as when some samples lack one.
     """
-    accessions = next((row.cells[1:] for row in rows if row.cells[0] == _ACCESSION), samples)
+    listed = [row.cells[1:] for row in rows if _as_kind(row.cells[0]) == _ACCESSION]
+    accessions = listed[0] if listed else samples
     found: dict[str, dict[str, str]] = {}
-    for line, (kind, *cells) in rows:
-        if kind == _ACCESSION:
+    for line, (first, *cells) in rows:
+        kind = _as_kind(first)
+        if kind != _TITLE and not kind.startswith(_CHARACTERISTICS):
             continue
         if len(cells) < len(list(filter(None, accessions))) or any(cells[len(accessions) :]):
             raise DataError(f"Line {line} does not have one field for each sample. Correct it.")

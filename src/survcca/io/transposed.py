@@ -22,6 +22,7 @@ SAMPLE = "sample"
 # The columns of numbers that cBioPortal and featureCounts put between the genes and the samples.
 _ANNOTATION = re.compile(r"entrez([ _]?gene)?([ _]?id)?|chr(om(osome)?)?|start|end|length", re.I)
 _IDENTIFIER = re.compile(r"\D*(id|gene|probe|entrez|feature|name|symbol|transcript)\D*", re.I)
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")
 _NO_NAMES = (
     "With {option.transpose}, the first column must name each row, and {name!r} does not seem to. "
     "Put the names first or, if they are these numbers, head them 'id'."
@@ -133,10 +134,13 @@ def _without_words(grid: Grid, samples: Sequence[int], spelling: Spelling) -> tu
             cell = cells[position]
             if cell.replace(".", "", 1).isdecimal() and cell.isascii():  # the usual case, quickly
                 continue
-            if cell not in spelling.missing and not marks_of(cell):
+            if cell in spelling.missing or marks_of(cell):
+                continue
+            cells[position] = cell.translate(_FULL_WIDTH)
+            if not marks_of(cells[position]):
                 words.setdefault(row, {})[sample] = cell
                 cells[position] = ""
-                changed[row] = cells
+            changed[row] = cells
     return grid.with_rows(changed), words
 
 
