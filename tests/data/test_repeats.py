@@ -1,5 +1,7 @@
 """Subjects with several rows are never counted as new ones in silence."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from exports import FILES, command, found, refusal, saved
 from frames import S, T, cohort
 
 import survcca as sc
+from survcca.data.check import check_frame
 
 CODE = "repeated subjects"
 DEATH = sc.Surv("days", "vital", event_value="Dead")
@@ -109,6 +112,15 @@ def test_what_is_no_repeated_subject():
     data = data.assign(decade=data.age // 10, old=data.age > 65)
     for variables in ["a", S], [S, T], ["decade", "old"]:
         assert not found(CODE, sc.corr, data, variables)[1]
+
+
+@pytest.mark.parametrize("size", [20, 40, 80, 169])
+def test_another_time_that_is_censored_on_the_same_day_is_no_identifier(size):
+    data = sc.datasets.load_udca()[:size]
+    times = [(name, name.removesuffix("_time")) for name in data if name.endswith("_time")]
+    with_events = [time for time in times if data[time[1]].any()]
+    for pair in itertools.combinations(with_events, 2):
+        assert not check_frame(data, {"times": list(pair)}).findings
 
 
 def test_a_day_of_entry_that_fixes_the_censored_times_is_no_identifier():

@@ -103,9 +103,9 @@ def _repeat_their_values(
     evidence = 0.0
     chances = []
     for variable, (share, count) in agreeing.items():
-        values = np.delete(variable.low, later)
-        if _restates(ids.array[np.delete(np.arange(len(ids)), later)], values):
+        if _restates(ids, variable.low, later):
             continue
+        values = np.delete(variable.low, later)
         copies = np.unique(values[~np.isnan(values)], return_counts=True)[1]
         chance = float(((copies / copies.sum()) ** 2).sum()) if len(copies) else 1.0
         if chance < share:
@@ -131,11 +131,16 @@ def _agreement(variable: Variable, later: Ints, first: Ints) -> tuple[float, int
     return float(same.mean()), len(same)
 
 
-def _restates(labels: Any, values: Floats) -> bool:
-    """Whether labels that are numbers rise or fall with a variable, as its copy in months would."""
-    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").astype(np.float64)
-    pairs = pd.DataFrame({"label": numbers, "value": values})
-    return bool(abs(pairs.corr("spearman").to_numpy()[0, 1]) > _COPY)
+def _restates(ids: pd.Series, values: Floats, later: Ints) -> bool:
+    """Whether labels that are numbers equal a variable, or rise or fall with it, where they repeat.
+
+    So does the same time in months, or another time that is censored on the same day.
+    """
+    numbers = pd.to_numeric(ids.iloc[later].astype(object), errors="coerce").astype(np.float64)
+    pairs = pd.DataFrame({"label": numbers.to_numpy(), "value": values[later]}).drop_duplicates()
+    if (pairs["label"] == pairs["value"]).mean() > 0.5:
+        return True
+    return len(pairs) > 2 and bool(abs(pairs.corr("spearman").to_numpy()[0, 1]) > _COPY)
 
 
 def _repeated(ids: pd.Series, n_extra: int, has_gaps: bool) -> Finding:
