@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import survcca as sc
-from survcca.io import join_tables
+from survcca import join_tables
 
 FILES = Path(__file__).parent / "io" / "files"
 _TABLE = "site,age,time,status\nZürich,54.5,1.25,1\nKöln,,0.5,0\nMalmö,61,12.125,1\n"

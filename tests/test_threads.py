@@ -17,7 +17,7 @@ import survcca as sc
 from survcca import _support
 from survcca._support import checkpoint, one_blas_thread, thread_map
 from survcca.inference.workers import run_tasks
-from survcca.survival import sweep
+from survcca.survival import given, sweep
 
 
 def blas_threads():
@@ -88,6 +88,15 @@ def test_a_sweep_in_parts_gives_the_same_answer_and_shows_its_progress(function,
     assert np.array_equal(in_parts, whole)
     assert text_in_parts == text
     assert "Sweeping the survival surface" in terminal.getvalue()
+
+
+@pytest.mark.parametrize("method", ["spearman", "kendall"])
+def test_a_time_against_columns_in_parts_gives_the_same_answer(method, monkeypatch):
+    data = cohort(n=200, decimals=2)
+    whole = sc.corr(data, ["a", "b", S], method=method).matrix.to_numpy()
+    monkeypatch.setattr(given, "_CELLS_AT_ONCE", 1000)
+    in_parts = sc.corr(data, ["a", "b", S], method=method).matrix.to_numpy()
+    assert in_parts == pytest.approx(whole, abs=1e-13)
 
 
 def test_kendalls_tau_runs_without_compilation():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from survcca.groups.surrogacy.fit import surrogacy
     from survcca.groups.surrogacy.published import surrogacy_from_effects
     from survcca.io.composite import composite
+    from survcca.io.join import join_tables
     from survcca.io.read import read_table
     from survcca.io.widen import widen
     from survcca.multivariate.cca import cca, cca_from_matrix
@@ -52,6 +53,7 @@ _HOMES = {
     "surrogacy": "groups.surrogacy.fit",
     "surrogacy_from_effects": "groups.surrogacy.published",
     "composite": "io.composite",
+    "join_tables": "io.join",
     "read_table": "io.read",
     "widen": "io.widen",
     "cca": "multivariate.cca",
@@ -84,6 +86,7 @@ __all__ = [
     "corr",
     "datasets",
     "impute",
+    "join_tables",
     "kendall",
     "load_score",
     "max_pillai",

@@ -3,9 +3,9 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -31,9 +31,19 @@ _PROGRESS_DELAY = 0.5  # seconds
 def _compiled[F: Callable[..., Any]](function: F, **options: Any) -> F:
     compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(F, compile_(cache=True)(function))
+        compiled = compile_(cache=True)(function)
     except RuntimeError:  # there is nowhere to write a cache, as in a read-only container
         return cast(F, compile_()(function))
+    # numba has no public way to survive a full disk, and no cache when it compiles nothing.
+    store = getattr(compiled, "_cache", None)
+    if store is not None:
+        store.save_overload = partial(_save_if_there_is_room, store.save_overload)
+    return cast(F, compiled)
+
+
+def _save_if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
+    with suppress(OSError):
+        save(*compiled)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -199,6 +209,16 @@ def progress(total: int | None, what: str, shown: bool = True) -> AbstractContex
     from tqdm import tqdm
 
     return tqdm(total=total, desc=what, delay=_PROGRESS_DELAY, leave=False)
+
+
+def in_parts(first: int, end: int, at_once: int, what: str) -> Iterator[slice]:
+    """A range in parts. Between them a long job shows its progress, and can be stopped."""
+    with progress(end - first, what, shown=end - first > at_once) as bar:
+        for start in range(first, end, at_once):
+            checkpoint()
+            stop = min(start + at_once, end)
+            yield slice(start, stop)
+            bar.update(stop - start)
 
 
 def thread_map[T, U](

@@ -110,6 +110,7 @@ _EFFECTS = {
     "extreme shape": ("drifts with the horizon",),
     "the risk set empties": ("thin tail",),
     "coarse times under delayed entry": ("entry and exit are not quasi-independent",),
+    "status may be reversed": ("censoring depends on a column",),
     "censored rows lost": ("dropped rows differ",),
     "gap times": ("dropped rows differ", "censored rows lost", "censored as the other time nears"),
 }

@@ -93,6 +93,7 @@ def test_the_value_and_its_error_are_those_of_all_pairs(estimator, entry):
 
 
 @pytest.mark.parametrize("estimator", ["harrell", "uno"])
+@expects("was counted as a subject")
 def test_counts_are_repeated_rows_and_copies_in_a_cluster_add_nothing(estimator):
     def fit(data, **options):
         return sc.concordance(data, ["age", "extent"], DEATH, estimator=estimator, **options)

@@ -104,6 +104,7 @@ def test_bootstrap_intervals_come_from_the_resamples():
     assert fit.bootstrap_distribution is None
 
 
+@expects("was counted as a subject")
 def test_clusters_undo_the_false_precision_of_copied_rows():
     data = cohort().assign(id=range(60))
     copies = sc.kendall(pd.concat([data] * 4), "a", S)

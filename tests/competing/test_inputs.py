@@ -180,6 +180,7 @@ def test_the_warning_of_a_time_cut_short_names_only_calls_that_work():
     "options", [{}, {"cluster": "id"}, {"sampling_weights": "age"}, {"adjust": ["sex"]}], ids=str
 )
 @pytest.mark.parametrize("method", ["kendall", "cox"])
+@expects("was counted as a subject")
 def test_the_bootstrap_agrees_with_the_analytic_error(method, options):
     data = PBC.assign(id=PBC["id"] // 2)
     fit = sc.corr(data, ["age", TRANSPLANT], method=method, horizon=3000, **options)

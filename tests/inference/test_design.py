@@ -160,6 +160,7 @@ def test_resamples_and_the_jackknife_take_the_fits_clusters_and_weights():
     assert pair.std_error == pytest.approx(pair.bootstrap(200, rng=0, n_jobs=1).std_error, rel=0.2)
 
 
+@expects("was counted as a subject")
 def test_folds_keep_clusters_whole():
     rng = np.random.default_rng(0)
     data = pd.concat([pd.DataFrame(rng.standard_normal((40, 16))).assign(id=range(40))] * 5)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import survcca as sc
-from survcca.io import join_tables
+from survcca import join_tables
 
 GEO = FILES / "geo_series_matrix.txt"
 MATRIX = pd.read_csv(GEO, sep="\t", comment="!", index_col=0)

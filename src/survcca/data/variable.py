@@ -173,6 +173,11 @@ class Variable:
         return np.count_nonzero(self.present) == len(self.values)
 
     @cached_property
+    def level(self) -> Ints:
+        """The dense ranks of the `values`, from 0."""
+        return np.unique(self.values, return_inverse=True)[1]
+
+    @cached_property
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest of `leaves`; NaN if there are none."""
         values = self.leaves if self.is_time else self.low

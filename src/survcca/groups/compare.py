@@ -131,6 +131,8 @@ def compare(
         groupings.append(grouping)
         used[rows] = True
         found += [_in_column(split.by, f) for f in findings] if isinstance(by, list) else findings
+    if all(own.code != "repeated subjects" for own in found):  # they may be in different groups
+        found += [own for own in whole.findings if own.code == "repeated subjects"]
     nobs = round(whole.rows.counts[used[whole.rows.positions]].sum())
     shown = {"method": method, "n_resamples": n_resamples, "rng": seed} | given
     shown["cluster"] = as_shown(given.get("cluster"))

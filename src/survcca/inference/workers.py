@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from survcca._support import core_count, one_blas_thread, progress, thread_map
-from survcca.errors import DataError, SlowJobWarning
+from survcca.errors import DataError, SlowJobWarning, as_whole
 from survcca.findings import Finding, warn
 from survcca.limits import require_memory
 from survcca.words import quoted
@@ -68,6 +68,7 @@ def run_tasks[T](
     The first two run here: one to fill caches, one to be timed. For a cluster, `task` must
     pickle. A `local` one stays here, for data too large to send with each batch.
     """
+    n_jobs = as_whole(n_jobs)
     if local and on_cluster():
         from joblib import parallel_config
 

@@ -143,7 +143,8 @@ def _dependent_censoring(engine: Engine) -> Iterator[Check]:
         labels = axes[time].variable.label, column.variable.label
         size = z / sample.nobs**0.5
         flagged = abs(z) > limit and abs(size) > _least_correlation(column, sample.rows.counts)
-        yield Check(DEPENDENT, *labels, size, z, pvalue, flagged)
+        figures = {"left": axes[time].variable.sign < 0}
+        yield Check(DEPENDENT, *labels, size, z, pvalue, flagged, figures)
 
 
 def _least_correlation(column: Axis, counts: Floats) -> float:

@@ -47,11 +47,12 @@ def _dependent(failed: Sequence[Check]) -> Finding:
     columns = list(dict.fromkeys(check.other for check in failed))
     return Finding(
         DEPENDENT,
-        "The censoring of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
+        "The {what} of {times:list4} depends on {columns:list4} (z = {z:.1f}), which biases the "
         "estimate and its interval. A model allows for that, and gives the value without "
         "censoring: pass {option.method:transformation}, or for a pair "
         "{option.estimator:transformation}.",
         [*times, *columns],
+        what="detection limit" if all(c.figures.get("left") for c in failed) else "censoring",
         times=times,
         columns=columns,
         z=abs(failed[0].statistic),

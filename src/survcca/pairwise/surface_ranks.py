@@ -205,10 +205,13 @@ def mirrored(dabrowska: Measure) -> Measure:
 
 
 def _highest_rank(margins: Sequence[Margin]) -> str:
-    late = any(margin.curve.survival[-1] > 0 for margin in margins)
-    return (
-        ", with all times beyond follow-up or the horizon tied at the highest rank" if late else ""
-    )
+    signs = {margin.axis.variable.sign for margin in margins if margin.curve.survival[-1] > 0}
+    text = ""
+    if 1 in signs:
+        text += ", with all times beyond follow-up or the horizon tied at the highest rank"
+    if -1 in signs:
+        text += ", with all values below the lowest that was measured tied at the lowest rank"
+    return text
 
 
 def _inside_region(margins: Sequence[Margin]) -> str:

@@ -8,9 +8,11 @@ left at risk, the hazard is that of the highest value that still is.
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, bare_kernel, kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, bare_kernel, in_parts, kernel
 from survcca.survival.curve import Curve
+from survcca.survival.sweep import SWEEPING
 
+_CELLS_AT_ONCE = 300_000_000  # about a fifth of a second
 _FEW = 4  # subjects who are quicker to take off one at a time than to count first
 
 
@@ -45,19 +47,26 @@ def _sweep(
     scores: Floats,
     state: Floats,
     size: int,
+    first: int,
+    end: int,
 ) -> float:
     """Of rows in the order of their time's code: the concordance of the mass; or, given the
-    time's `scores`, the mean product of those and the column's."""
+    time's `scores`, the mean product of those and the column's.
+
+    That is the part from the event times numbered `first` to before `end`. The `state` holds zeros
+    before time 1, and is left ready for the next part.
+    """
     own = slice(1, size + 1)
     at_risk, failing, row = state[_AT_RISK][own], state[_FAILING][own], state[_ROW][own]
     drops, rises, spare = state[_DROPS][own], state[_RISES][own], state[_SPARE][own]
     before, after, top, total = state[_ROW], state[_ROW][2:], size - 1, 0.0
-    _add_above(at_risk, level, weights, 1.0, spare)
-    for j in range(size):
-        row[j] = at_risk[j] / at_risk[0]
-    for j in range(size):
-        rises[j] = before[j] - after[j]
-    for u in range(1, len(starts) - 1):
+    if first == 1:
+        _add_above(at_risk, level, weights, 1.0, spare)
+        for j in range(size):
+            row[j] = at_risk[j] / at_risk[0]
+        for j in range(size):
+            rises[j] = before[j] - after[j]
+    for u in range(first, end):
         gone, here = slice(starts[u - 1], starts[u]), slice(starts[u], starts[u + 1])
         _add_above(at_risk, level[gone], weights[gone], -1.0, spare)
         while top > 0 and at_risk[top] <= EMPTY:
@@ -110,7 +119,7 @@ def _columns(
             size = max(size, level[i] + 1)
         for direction in range(directions):
             state = np.zeros((6, size + 2))
-            found = _sweep(level, weights, failed, starts, scores, state, size)
+            found = _sweep(level, weights, failed, starts, scores, state, size, 1, len(starts) - 1)
             out[k] += (1 - 2 * direction) * found
             for i in range(len(order)):
                 level[i] = size - 1 - level[i]
@@ -122,8 +131,26 @@ def against_columns(time: Curve, levels: Ints, scores: Floats | None, directions
     `scores`, their covariance with the column's. It is the mean over one or both `directions`."""
     steps, order = time.steps, time.steps.order
     given = np.zeros(0) if scores is None else scores
+    if len(steps.times) * len(levels) * (int(levels.max()) + 1) > _CELLS_AT_ONCE:
+        return np.array([_long_column(time, level, given, directions) for level in levels])
     ordered = time.weights[order], steps.event[order]
     return _columns(levels, order, *ordered, steps.starts, given, directions)
+
+
+def _long_column(time: Curve, level: Ints, scores: Floats, directions: int) -> float:
+    """One entry of `_columns`, in parts that can be watched and stopped."""
+    steps = time.steps
+    weights = time.weights[steps.order]
+    failed = weights * steps.event[steps.order]
+    level = level[steps.order].astype(np.int64)
+    size = int(level.max()) + 1
+    total = 0.0
+    for sign, ranks in [(1, level), (-1, size - 1 - level)][:directions]:
+        state = np.zeros((6, size + 2))
+        rows = ranks, weights, failed, steps.starts, scores, state, size
+        for part in in_parts(1, len(steps.starts) - 1, max(_CELLS_AT_ONCE // size, 1), SWEEPING):
+            total += sign * _sweep(*rows, part.start, part.stop)
+    return total / directions
 
 
 @kernel

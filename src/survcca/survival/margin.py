@@ -116,6 +116,8 @@ class Axis:
     @cached_property
     def level(self) -> Ints:
         """Dense ranks from 0."""
+        if self.horizon == np.inf and self.variable.complete:
+            return self.variable.level  # which fits at other horizons share
         return np.unique(self.values, return_inverse=True)[1]
 
     @cached_property

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, ratio, suffix_sums
+from survcca._support import EMPTY, Floats, Ints, in_parts, ratio, suffix_sums
 from survcca.limits import require_memory
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
@@ -192,8 +192,9 @@ class Streamed:
 
 def _runs(pair: Pair) -> Iterator[slice]:
     """Of the surface's rows."""
-    height, step = len(pair.x.curve.survival), max(1, _BLOCK_CELLS // len(pair.y.curve.survival))
-    return (slice(start, min(start + step, height)) for start in range(0, height, step))
+    n_rows = len(pair.x.curve.survival)
+    at_once = max(1, _BLOCK_CELLS // len(pair.y.curve.survival))
+    return in_parts(0, n_rows, at_once, sweep.SWEEPING)
 
 
 def _table(pair: Pair, run: slice, rows: Ints, columns: Ints, weights: Floats) -> Floats:

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, checkpoint, kernel, progress, vector_kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, in_parts, kernel, vector_kernel
 
 # Rows of the scratch array, by y code: the weight that leaves the risk set there and the weight
 # that fails in y there; the same two among those who fail in x in this row; Q; the surface.
 EXITS, FAILS, ROW_EXITS, ROW_FAILS, Q, ROW, PREVIOUS = range(7)
 
+SWEEPING = "Sweeping the survival surface"
 _CELLS_AT_ONCE = 30_000_000  # about a tenth of a second
 
 
@@ -84,26 +85,18 @@ def advance(s: Subjects, state: Floats, u: int) -> int:
     return top
 
 
-def _in_parts(walk: Callable[..., None], s: Subjects, state: Floats, *arguments: Any) -> None:
-    """Call a kernel on the rows from 1 on, a part at a time, so that a long sweep shows its
-    progress and can be stopped."""
+def _walk(rows_kernel: Callable[..., None], s: Subjects, state: Floats, *arguments: Any) -> None:
+    """Call a kernel on the rows from 1 on, a part at a time."""
     n_rows = len(s.x_survival)
     at_once = max(_CELLS_AT_ONCE // len(s.y_survival), 1)
-    if n_rows <= at_once:
-        walk(s, state, 1, n_rows, *arguments)
-        return
-    with progress(n_rows - 1, "Sweeping the survival surface") as bar:
-        for first in range(1, n_rows, at_once):
-            checkpoint()
-            end = min(first + at_once, n_rows)
-            walk(s, state, first, end, *arguments)
-            bar.update(end - first)
+    for part in in_parts(1, n_rows, at_once, SWEEPING):
+        rows_kernel(s, state, part.start, part.stop, *arguments)
 
 
 def fill(s: Subjects, state: Floats, surface: Floats) -> None:
     """Write out the whole surface."""
     surface[0] = state[ROW]
-    _in_parts(_fill, s, state, surface)
+    _walk(_fill, s, state, surface)
 
 
 @kernel
@@ -128,7 +121,7 @@ def products(
 ) -> None:
     """Fill `by_row` with S @ beta and `by_column` with alpha @ S."""
     by_row[0] = _dot_and_add(state[ROW], beta, alpha[0], by_column)
-    _in_parts(_products, s, state, alpha, beta, by_row, by_column)
+    _walk(_products, s, state, alpha, beta, by_row, by_column)
 
 
 @kernel
@@ -170,7 +163,7 @@ def determinants(s: Subjects, state: Floats, by_row: Floats, by_column: Floats) 
 
     D is quadratic in S, so either set of totals sums to 2 D.
     """
-    _in_parts(_determinants, s, state, by_row, by_column)
+    _walk(_determinants, s, state, by_row, by_column)
 
 
 @kernel
@@ -186,7 +179,7 @@ def _determinants(
 def negative_mass(s: Subjects, state: Floats) -> float:
     """The total of the cells with negative mass, the leftover row and column included."""
     total = np.zeros(1)
-    _in_parts(_add_negative_cells, s, state, total)
+    _walk(_add_negative_cells, s, state, total)
     leftover = state[ROW, :-1] - state[ROW, 1:]
     return -float(total[0] + np.minimum(leftover, 0.0).sum())
 
@@ -224,7 +217,7 @@ def dependence_gradient(
     # Running sums over past rows, for a subject who outlasts column v and one who fails there;
     # then the same two for a subject who fails in x in this row.
     sums = np.zeros((4, len(remaining)))
-    _in_parts(_add_dependence, s, state, linear, alpha, beta, remaining, sums, out)
+    _walk(_add_dependence, s, state, linear, alpha, beta, remaining, sums, out)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Read two wide sets of variables into standardised matrices."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,12 +18,13 @@ from survcca.data.check import name_variables, require_information
 from survcca.data.frames import require_frame
 from survcca.data.rows import Rows
 from survcca.data.sample import RowOptions, Sample
+from survcca.data.spellings import level_doubts
 from survcca.data.surv import Censored, Spec, Specs, as_specs, label_of
 from survcca.data.times import SAME_TIME
 from survcca.data.variable import ONE_SIDED, Variable, require_kinds, why_uninformative
 from survcca.data.wide import FrameTable
 from survcca.errors import DataError
-from survcca.findings import Finding
+from survcca.findings import Finding, first_of
 from survcca.limits import require_memory
 from survcca.model.residuals import scored_axis
 from survcca.multivariate.pillai.search import COLLINEAR, Sparsity, X, Y
@@ -121,6 +122,9 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
                 f"Variable {quoted(labels[k])} {faults[k]}, and {name} has no other that "
                 "can be used. Name variables that vary in the rows used."
             )
+    indicators = table.text(positions)[1]
+    doubts = [found for name, levels in indicators.items() for found in level_doubts(name, levels)]
+    sample = replace(sample, findings=(*sample.findings, *first_of(doubts)))
     return Sets(
         values=(_by_subject(values, kept[X]), _by_subject(values, kept[Y])),
         labels=([labels[k] for k in kept[X]], [labels[k] for k in kept[Y]]),
@@ -128,7 +132,7 @@ def read_sets(data: pd.DataFrame, x: Specs, y: Specs, method: str, options: RowO
         rows=rows,
         not_scored={labels[k]: faults[k] for k in sorted(faults)},
         sample=sample,
-        indicators=table.text(positions)[1],
+        indicators=indicators,
     )
 
 
