@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-from survcca._support import Floats, Ints
+from survcca._support import Floats, Ints, thread_map
 from survcca.data.rows import Rows
 from survcca.engine.engine import Engine, Linked
 from survcca.engine.layout import Layout
@@ -25,6 +25,7 @@ from survcca.survival.normal_scores import Intervals
 # most about Φ(−√(2 × gain)), however far apart the two are.
 CLEAR_GAIN = 2.25
 _MOST_ROWS = 2_500  # of each pattern of events
+_WORTH_THREADS = 10_000  # rows
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,20 @@ def compare_families(
     engine: Engine, pairs: Sequence[Entry], *, thinned: bool
 ) -> dict[Entry, FamilyComparison]:
     """For each pair that has any information. A large sample is `thinned` for speed, if allowed."""
-    found = {}
+    rows = engine.layout.sample.rows
+    linked = {}
     for pair in pairs:
         with suppress(UndefinedError):
-            linked = engine.linked(*pair)
-            factors = _thinning(linked) if thinned else np.where(linked.weights > 0, 1.0, 0.0)
-            found[pair] = _compare(linked, factors, engine.layout.sample.rows)
-    return found
+            linked[pair] = engine.linked(*pair)
+
+    def attempt(own: Linked) -> FamilyComparison | None:
+        factors = _thinning(own) if thinned else np.where(own.weights > 0, 1.0, 0.0)
+        with suppress(UndefinedError):
+            return _compare(own, factors, rows)
+        return None
+
+    found = thread_map(attempt, linked.values(), parallel=len(rows) > _WORTH_THREADS)
+    return {pair: own for pair, own in zip(linked, found, strict=True) if own is not None}
 
 
 def _thinning(linked: Linked) -> Floats:

@@ -87,7 +87,7 @@ class ConditionalModel:
         self._delayed = {k for k in laws if margins[k].axis.delayed}
         self._threads = original and len(self._weights) > WORTH_THREADS
 
-        self._columns = [Column(margins[k]) for k in self.plain]
+        self._columns = thread_map(Column, [margins[k] for k in self.plain], parallel=self._threads)
         columns = np.reshape([column.values for column in self._columns], (-1, len(self._weights)))
         by_knots = any(self._needs_knots(k) for k in laws)
         self._predictors = Predictors.of(columns, self._weights, design, as_columns=by_knots)
@@ -179,10 +179,12 @@ class ConditionalModel:
     @cached_property
     def _normal_residuals(self) -> dict[int, Intervals]:
         """The normal scores of each time's errors."""
-        return {
-            k: self._laws[k].normal_intervals(fit.residuals, fit.fitted[0].shape)
-            for k, fit in self._singles.items()
-        }
+
+        def scores(fit: SingleFit) -> Intervals:
+            return fit.times[0].law.normal_intervals(fit.residuals, fit.fitted[0].shape)
+
+        found = thread_map(scores, self._singles.values(), parallel=self._threads)
+        return dict(zip(self._singles, found, strict=True))
 
     def _link(self, pair: Entry) -> NormalCorrelation:
         x, y = (self._normal_residuals[k] for k in pair)
