@@ -10,7 +10,7 @@ import survcca as sc
 from benchmarks import days
 from benchmarks.designs import TIME, case_cohort
 from survcca._support import kernel
-from survcca.model import joint, transformation
+from survcca.model import joint, transformation_newton
 from survcca.pairwise import pairs
 from survcca.pairwise.rectangles import chances, log_rectangle, rectangles_of
 from survcca.survival.exponential import vector_exp
@@ -58,8 +58,8 @@ def test_many_copulas_at_once_are_those_of_each_pair(monkeypatch):
 def test_a_start_from_some_of_the_rows_changes_nothing(monkeypatch):
     data, markers, times = days.cohort(6000, 3, 2)
     cold = sc.corr(data, [*markers, *times], method="transformation").to_frame()
-    monkeypatch.setattr(transformation, "_MANY_ROWS", 4000)
-    monkeypatch.setattr(transformation, "_ROWS_FOR_A_START", 3000)
+    monkeypatch.setattr(transformation_newton, "_MANY_ROWS", 4000)
+    monkeypatch.setattr(transformation_newton, "_ROWS_FOR_A_START", 3000)
     warm = sc.corr(data, [*markers, *times], method="transformation").to_frame()
     pd.testing.assert_frame_equal(warm, cold, rtol=1e-6)
 
