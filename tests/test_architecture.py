@@ -17,9 +17,9 @@ from survcca.pairwise import table
 from survcca.pairwise.measure import Measure, PairValue
 
 ROOT = Path(sc.__file__).parent
-ORDER = """_version _support words errors findings limits data io report survival result inference
-adjustment competing engine pairwise model matrix association scores multivariate groups datasets r
-sklearn __init__ cli __main__""".split()  # noqa: SIM905
+ORDER = """_version _support threads words errors findings limits data io report survival result
+inference adjustment competing engine pairwise model matrix association scores multivariate groups
+datasets r sklearn __init__ cli __main__""".split()  # noqa: SIM905
 TREES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
     for path in ROOT.rglob("*.py")

@@ -14,10 +14,10 @@ from frames import S, T, cohort
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import survcca as sc
-from survcca import _support
-from survcca._support import checkpoint, one_blas_thread, thread_map
+from survcca import threads
 from survcca.inference.workers import run_tasks
 from survcca.survival import given, sweep
+from survcca.threads import checkpoint, one_blas_thread, thread_map
 
 
 def blas_threads():
@@ -48,7 +48,7 @@ def test_joblibs_one_job_keeps_all_work_on_the_callers_thread():
 
 
 def test_a_worker_stops_once_its_caller_has(monkeypatch):
-    monkeypatch.setattr(_support, "core_count", lambda: 2)
+    monkeypatch.setattr(threads, "core_count", lambda: 2)
     running, released, stopped = (threading.Event() for _ in range(3))
 
     def task(number):
@@ -82,7 +82,7 @@ def test_a_sweep_in_parts_gives_the_same_answer_and_shows_its_progress(function,
 
     whole, text = answers()
     monkeypatch.setattr(sweep, "_CELLS_AT_ONCE", 1000)
-    monkeypatch.setattr(_support, "_PROGRESS_DELAY", 0)
+    monkeypatch.setattr(threads, "_PROGRESS_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     in_parts, text_in_parts = answers()
     assert np.array_equal(in_parts, whole)

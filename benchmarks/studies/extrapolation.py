@@ -4,7 +4,7 @@ Each row is 1,000 samples of the default `cca`, or of the call that it names. "D
 are the shares in which each check warns. "Right or warned" counts the samples that warn, or whose
 estimate is within 0.05 of the truth. The truth is the correlation of the normal scores under
 complete follow-up. "Range" is the share of all samples whose summary gives a range that reaches to
-within 0.05 of it.
+within 0.05 of it. A drift that another copula explains is warned of once, under "Family".
 """
 
 from functools import partial

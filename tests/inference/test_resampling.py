@@ -70,7 +70,7 @@ class Terminal(io.StringIO):
 )
 def test_progress_shows_on_a_terminal_or_in_a_notebook(monkeypatch, stream, notebook, shown):
     monkeypatch.setattr(sys, "stderr", stream())
-    monkeypatch.setattr("survcca._support._PROGRESS_DELAY", 0)
+    monkeypatch.setattr("survcca.threads._PROGRESS_DELAY", 0)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     if notebook:
         monkeypatch.setitem(sys.modules, "ipykernel", object())

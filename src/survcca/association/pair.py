@@ -63,7 +63,8 @@ def spearman(
         The rest give the value under complete follow-up, and so extrapolate. "clayton", "gumbel"
         and "frank" assume that copula. "transformation", "probit" and "cox" assume that model of
         `corr`; there, censoring may depend on the plain column and the covariates.
-        "transformation" is "auto" for intervals and delayed entry.
+        "transformation" is "auto" for intervals and delayed entry. With a competing event too,
+        "complete-records" needs no model, and is "auto" where follow-up allows it.
     censoring : {"auto", "independent", "shared"}
         For "lin-ying": whether two times share one censoring time.
     adjust : list of variables, or a formula, optional

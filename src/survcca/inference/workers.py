@@ -8,10 +8,10 @@ from contextlib import closing, nullcontext
 from numbers import Integral
 from typing import Any
 
-from survcca._support import core_count, one_blas_thread, progress, thread_map
 from survcca.errors import DataError, SlowJobWarning, as_whole
 from survcca.findings import Finding, warn
 from survcca.limits import require_memory
+from survcca.threads import core_count, one_blas_thread, progress, thread_map
 from survcca.words import quoted
 
 # A batch is short, so that Ctrl-C need not wait, yet long enough to hide the cost of sending it.

@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-from survcca._support import Floats, Ints, thread_map
+from survcca._support import Floats, Ints
 from survcca.data.rows import Rows
 from survcca.engine.engine import Engine, Linked
 from survcca.engine.layout import Layout
@@ -19,6 +19,7 @@ from survcca.pairwise.families import ARCHIMEDEAN, NORMAL
 from survcca.pairwise.family_fit import Cells, FamilyFit
 from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.survival.normal_scores import Intervals
+from survcca.threads import thread_map
 
 # A family is clearly better than another if it gains so much in log likelihood, even without the
 # one subject or cluster that favours it most. If the other is true, the chance of such a gain is at

@@ -24,7 +24,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, thread_map
+from survcca._support import Floats
 from survcca.adjustment.determined import determined_error
 from survcca.adjustment.projection import Projection
 from survcca.data.design import Design
@@ -44,6 +44,7 @@ from survcca.model.transformation import Transformation
 from survcca.pairwise.normal_correlation import NormalCorrelation
 from survcca.survival.margin import Margin
 from survcca.survival.normal_scores import Intervals
+from survcca.threads import thread_map
 from survcca.words import Message, listed, quoted
 
 # The precision of the prior on a coefficient that has no finite estimate. For a variable it is

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from survcca._support import Floats, thread_map
+from survcca._support import Floats
 from survcca.data.rows import Influence, centred
 from survcca.data.sample import Sample
 from survcca.data.variable import FROM_THE_START
@@ -37,6 +37,7 @@ from survcca.model.shape_variance import secant_step, shapes_apart, steepened, w
 from survcca.model.table import Model
 from survcca.pairwise.families import NORMAL
 from survcca.pairwise.ties import MANY_TIES, tie_share
+from survcca.threads import thread_map
 from survcca.words import Message, listed, option, quoted
 
 FEWEST_EVENTS = 2  # for each plain column

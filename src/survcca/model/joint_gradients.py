@@ -11,11 +11,12 @@ from typing import cast
 
 import numpy as np
 
-from survcca._support import Floats, progress, thread_map
+from survcca._support import Floats
 from survcca.engine.scale import Entry
 from survcca.model.fits import Adjoint, Gradient
 from survcca.model.regression import TimeInFit, TimeRegression
 from survcca.model.sieve import Sieve
+from survcca.threads import progress, thread_map
 
 _FITS_AT_ONCE = 16  # whose derivatives are held before they are added up
 

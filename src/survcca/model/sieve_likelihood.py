@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, checkpoint
+from survcca._support import Floats, Ints
 from survcca.model.fits import LAST_STEP, Predictors, Time
 from survcca.model.knots import MOST_KNOTS, Knots
 from survcca.model.law import shape_prior
@@ -38,6 +38,7 @@ from survcca.model.sieve_rows import (
 from survcca.pairwise.bivariate_normal import RHO
 from survcca.pairwise.rectangles import chances, rectangles_of
 from survcca.survival.normal_scores import Intervals
+from survcca.threads import checkpoint
 
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.0

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, checkpoint, progress
+from survcca._support import Floats, Ints
 from survcca.model import transformation_rows as rows
 from survcca.model.law import ErrorLaw, shape_prior
 from survcca.model.log_gamma import section_at
 from survcca.model.normal_scale import marginal_quantiles
+from survcca.threads import checkpoint, progress
 
 _MOST_STEPS = 100
 _WAITING_STEPS = 2

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, ndtr
 
-from survcca._support import EMPTY, Bools, Floats, Ints, thread_map
+from survcca._support import EMPTY, Bools, Floats, Ints
 from survcca.engine.engine import no_spread
 from survcca.pairwise import signs
 from survcca.pairwise.dominance import mid_ranks
 from survcca.pairwise.measure import Classical, PairValue
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Columns
+from survcca.threads import thread_map
 
 # Bits cost n² / 128 word operations a pair and the tree about 3 n log₂ n, but bits take room.
 _MOST_ROWS_AS_BITS = 1500

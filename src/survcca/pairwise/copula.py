@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survcca._support import Floats, Ints, thread_map
+from survcca._support import Floats, Ints
 from survcca.data.variable import FROM_THE_START
 from survcca.engine.engine import no_spread
 from survcca.engine.settings import Danger, Route
@@ -19,6 +19,7 @@ from survcca.pairwise.normal_correlation import NormalCorrelation, many_correlat
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin
 from survcca.survival.normal_scores import Intervals, StepIntervals
+from survcca.threads import thread_map
 
 _ROWS_A_TASK = 50_000  # over all its pairs
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import Floats, Ints, spans
+from survcca._support import Floats, Ints
 from survcca.data.rows import centred
 from survcca.engine.engine import no_spread
 from survcca.engine.scale import Entry
@@ -21,6 +21,7 @@ from survcca.pairwise.measure import Classical, PairValue
 from survcca.pairwise.ties import Ties
 from survcca.survival.censoring import Pair
 from survcca.survival.margin import Margin, on_common_rows
+from survcca.threads import spans
 
 _MANY_PAIRS = 50
 

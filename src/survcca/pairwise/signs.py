@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba import config, types
 from numba.extending import intrinsic
 
-from survcca._support import Floats, Ints, bare_kernel, dot, kernel, spans, thread_map
+from survcca._support import Floats, Ints, bare_kernel, dot, kernel
+from survcca.threads import spans, thread_map
 
 _BITS = 3
 _WIDTH = 1 << _BITS

@@ -14,10 +14,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from survcca._support import Floats, Ints, dot, kernel, spans, thread_map
+from survcca._support import Floats, Ints, dot, kernel
 from survcca.survival.curve import Curve
 from survcca.survival.margin import Margin
 from survcca.survival.normal import density_over
+from survcca.threads import spans, thread_map
 
 # The chance that two subjects tie. With less than the first in both of two variables, ties cannot
 # move their latent correlation. With more than the second, a variable is as coarse as a category.

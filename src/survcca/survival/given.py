@@ -8,9 +8,10 @@ left at risk, the hazard is that of the highest value that still is.
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, bare_kernel, in_parts, kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, bare_kernel, kernel
 from survcca.survival.curve import Curve
 from survcca.survival.sweep import SWEEPING
+from survcca.threads import in_parts
 
 _CELLS_AT_ONCE = 300_000_000  # about a fifth of a second
 _FEW = 4  # subjects who are quicker to take off one at a time than to count first

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from survcca._support import Bools, Floats, Ints, kernel, spans, thread_map
+from survcca._support import Bools, Floats, Ints, kernel
 from survcca.data.times import just_after
 from survcca.data.variable import FROM_THE_START, Variable
 from survcca.survival.curve import Curve, Steps
 from survcca.survival.grid import bin_count, grid_steps
 from survcca.survival.normal_scores import StepIntervals
+from survcca.threads import spans, thread_map
 
 
 def reaches_horizon(values: Floats, horizon: float) -> Bools:

@@ -12,11 +12,12 @@ from typing import Protocol
 
 import numpy as np
 
-from survcca._support import EMPTY, Floats, Ints, in_parts, ratio, suffix_sums
+from survcca._support import EMPTY, Floats, Ints, ratio, suffix_sums
 from survcca.limits import require_memory
 from survcca.survival import sweep
 from survcca.survival.censoring import Pair
 from survcca.survival.curve import Curve
+from survcca.threads import in_parts
 from survcca.words import quoted
 
 _BLOCK_CELLS = 2**17

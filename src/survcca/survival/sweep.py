@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survcca._support import EMPTY, Bools, Floats, Ints, in_parts, kernel, vector_kernel
+from survcca._support import EMPTY, Bools, Floats, Ints, kernel, vector_kernel
+from survcca.threads import in_parts
 
 # Rows of the scratch array, by y code: the weight that leaves the risk set there and the weight
 # that fails in y there; the same two among those who fail in x in this row; Q; the surface.

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from survcca._support import Floats, one_blas_thread, thread_map
+from survcca._support import Floats
 from survcca.data.rows import Influence
 from survcca.inference.resampling import Stacked, Statistic, WithPriors, jackknife
 from survcca.limits import announce_if_large, job_steps
@@ -15,6 +15,7 @@ from survcca.matrix.matrix import Matrix
 from survcca.multivariate.canonical import subjects
 from survcca.multivariate.cca.algebra import Decomposition
 from survcca.multivariate.guards import is_well_posed, require_independent_set
+from survcca.threads import one_blas_thread, thread_map
 from survcca.words import Message
 
 # Decomposing a small matrix is mostly numpy's overhead, so its resamples are done in stacks.

@@ -13,11 +13,12 @@ from typing import Literal
 
 import numpy as np
 
-from survcca._support import Floats, thread_map
+from survcca._support import Floats
 from survcca.limits import job_steps, worth_threads
 from survcca.survival.censoring import Pair
 from survcca.survival.incidence import Incidence, joint_incidence
 from survcca.survival.surfaces import Dabrowska
+from survcca.threads import thread_map
 
 Rivals = Literal["none", "common", "own"]
 """Whether there are competing events, and if so whether they are the same for every time."""

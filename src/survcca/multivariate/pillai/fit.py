@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from survcca._support import one_blas_thread
 from survcca.data.clusters import Cluster
 from survcca.data.sample import Adjustment, Missing, RowOptions
 from survcca.data.surv import Specs
@@ -23,6 +22,7 @@ from survcca.multivariate.pillai.search import SEARCHES, X, Y, columns, whole
 from survcca.multivariate.pillai.sets import linearity_findings, read_sets
 from survcca.multivariate.pillai.sparsity import Room, by_tolerance, check_tolerance, sparsity_of
 from survcca.result import call_text
+from survcca.threads import one_blas_thread
 
 
 def max_pillai(

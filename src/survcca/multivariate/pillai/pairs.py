@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from survcca._support import Floats, Ints, kernel, ratio, thread_map
+from survcca._support import Floats, Ints, kernel, ratio
+from survcca.threads import thread_map
 
 # Two values that agree to this relative precision are tied, and the earlier column wins.
 TIED = 1e-10

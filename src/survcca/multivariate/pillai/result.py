@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, one_blas_thread
+from survcca._support import Floats
 from survcca.errors import DataError
 from survcca.findings import Finding, warn
 from survcca.inference.estimates import Estimates, Scale, Stated
@@ -19,6 +19,7 @@ from survcca.report.content import Report, Table, level_text, number, pvalue_tex
 from survcca.report.labels import label_index
 from survcca.report.sample import LONGER_TIMES, event_tables, factor_facts, sample_facts
 from survcca.result import Result
+from survcca.threads import one_blas_thread
 from survcca.words import listed
 
 _MOST_DEFAULT_LEVELS = 10

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcca._support import Floats, one_blas_thread
+from survcca._support import Floats
 from survcca.data.check import name_variables, read_sample, require_information
 from survcca.data.clusters import Cluster
 from survcca.data.columns import by_name
@@ -33,6 +33,7 @@ from survcca.multivariate.sparse.solver import BIC
 from survcca.result import call_text
 from survcca.survival.censoring import Censoring
 from survcca.survival.margin import Axis
+from survcca.threads import one_blas_thread
 from survcca.words import Message, listed, quoted
 
 One = float | Literal["bic", "cv"]

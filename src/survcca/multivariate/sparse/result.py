@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from survcca._support import Bools, Floats, Ints, one_blas_thread
+from survcca._support import Bools, Floats, Ints
 from survcca.association.assumptions import Assumptions, check_assumptions
 from survcca.data.clusters import Cluster, as_shown
 from survcca.errors import DataError, check_choice, check_count
@@ -43,6 +43,7 @@ from survcca.report.labels import check_component, component_index, label_index,
 from survcca.result import call_text
 from survcca.scores.build import refitted_weights, risk_score_of
 from survcca.scores.score import RiskScore
+from survcca.threads import one_blas_thread
 from survcca.words import Message, Text, listed
 
 _INFLATED = Message(
