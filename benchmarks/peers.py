@@ -3,6 +3,7 @@
 import importlib
 import shutil
 import subprocess
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -62,6 +63,13 @@ def python_peer(name: str, module: str, work: Callable[[Any], Any], repeats: int
     except ImportError:
         return Peer(name)
     return Peer(name, *warm_time(lambda: work(imported), repeats))
+
+
+def long_race(title: str, work: Callable[[], Any], peer: Peer, target: float) -> Race:
+    """Time one run of `work`, whose code an earlier race has compiled. Memory is not measured."""
+    started = time.perf_counter()
+    work()
+    return Race(title, peer.name, target, peer.seconds, time.perf_counter() - started, None)
 
 
 def race(

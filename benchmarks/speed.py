@@ -40,7 +40,8 @@ def row(race: Race, targets: bool) -> tuple[str, ...]:
         if targets and race.target is not None:
             ratio += f" ({'under' if times < race.target else 'meets'} {race.target:,.3g}×)"
     difference = "" if race.difference is None else f"{race.difference:.0e}"
-    ours = f"{race.our_seconds:.3g} s", ratio, f"{race.our_megabytes:,.0f} MB", difference
+    memory = "" if race.our_megabytes is None else f"{race.our_megabytes:,.0f} MB"
+    ours = f"{race.our_seconds:.3g} s", ratio, memory, difference
     return race.work, race.peer, peer_time, *ours
 
 

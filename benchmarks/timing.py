@@ -18,7 +18,7 @@ class Race(NamedTuple):
     target: float | None
     peer_seconds: float | None
     our_seconds: float
-    our_megabytes: float
+    our_megabytes: float | None
     difference: float | None = None
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import survcca as sc
 from benchmarks.days import cohort
-from benchmarks.peers import Peer, r_peer, race
+from benchmarks.peers import Peer, long_race, r_peer, race
 
 COX_FITS = (
     "for (k in seq(1, {last}, 2)) coxph(Surv({entry}data[, k], data[, k + 1]) ~ "
@@ -36,4 +36,4 @@ def run(reference):
 
     peer = Peer("ten times ours at 5,000", 10 * first.our_seconds)
     larger = cohort(50_000, 5, 30, delayed=True)
-    yield race(title.format(50_000), partial(summary, *larger), peer, 1 / 1.3, repeats=1)
+    yield long_race(title.format(50_000), partial(summary, *larger), peer, 1 / 1.3)

@@ -7,7 +7,7 @@ import pandas as pd
 
 import survcca as sc
 from benchmarks.days import with_genes
-from benchmarks.peers import Peer, r_peer, race
+from benchmarks.peers import Peer, long_race, r_peer, race
 from benchmarks.simulated import diagonal_matrix, elliptical
 from benchmarks.studies.sparse import cohort, design
 from benchmarks.timing import warm_time
@@ -34,7 +34,7 @@ def with_more_genes():
         fit = partial(sc.sparse_cca, **options)
         peer = Peer("ten times ours at 2,000", 10 * warm_time(partial(fit, *few), 2)[0])
         title = f"{name}, 500 × (20,000 + 4 times) in days"
-        yield race(title, partial(fit, *many), peer, 1 / 1.2, repeats=1)
+        yield long_race(title, partial(fit, *many), peer, 1 / 1.2)
 
 
 def run(reference):

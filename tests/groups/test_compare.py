@@ -76,6 +76,7 @@ def test_small_groups_and_rows_without_one_are_named_and_counted():
     )
 
 
+@expects("was counted as a subject")
 def test_clusters_that_span_the_groups_pair_them():
     one = trial(1).assign(id=np.arange(150))
     noise = np.random.default_rng(1).normal(0, 0.3, 150)

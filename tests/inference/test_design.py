@@ -174,6 +174,7 @@ def test_folds_keep_clusters_whole():
     assert scores.to_numpy().max() < 0.3
 
 
+@expects("was counted as a subject")
 def test_max_pillai_under_clusters_and_weights():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.standard_normal((100, 20))).assign(id=range(100))
