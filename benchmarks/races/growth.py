@@ -15,7 +15,8 @@ from survcca.model.table import MODELS
 from survcca.pairwise.table import MEASURES
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
-QUICK, LEFT_OUT = ("grid", "ipcw", "probit"), ("mirrored", "rrcca", "semi-competing")
+QUICK = ("grid", "ipcw", "probit")
+LEFT_OUT = ("mirrored", "rrcca", "semi-competing", "complete-records")
 SLOW = ("lin-ying", "campbell", "prentice-cai")
 
 
