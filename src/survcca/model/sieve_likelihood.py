@@ -14,7 +14,7 @@ Newton's method runs where nothing but the shapes is bounded. Its parameters are
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ from survcca.model.sieve_rows import (
     errors_at,
     fill_terms,
 )
+from survcca.model.step_halving import halve_step
 from survcca.pairwise.bivariate_normal import RHO
 from survcca.pairwise.rectangles import chances, rectangles_of
 from survcca.survival.normal_scores import Intervals
@@ -261,6 +262,10 @@ class SieveLikelihood:
         terms = self.empty_terms()
         log_likelihood = self.log_likelihood(at, terms)
         total_weight = self.times[0].margin.weights.sum()
+
+        def after(start: Floats, step: Floats, share: float) -> float:
+            return self.log_likelihood(start + share * step, terms)
+
         for _ in range(_MOST_STEPS):
             checkpoint()
             if abs(at[self.offsets[-1]]) > LARGEST_Z:
@@ -271,11 +276,10 @@ class SieveLikelihood:
             if promise < _SETTLED * total_weight and np.abs(step).max() < LAST_STEP:
                 return Maximum(at + step, True)
             share = min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-9))
-            least = log_likelihood - 1e-9 * (1 + abs(log_likelihood))
-            while not (log_likelihood := self.log_likelihood(at + share * step, terms)) >= least:
-                share /= 2
-                if share < 1e-9:
-                    return Maximum(at, False)
+            taken = halve_step(partial(after, at, step), log_likelihood, share)
+            if taken is None:
+                return Maximum(at, False)
+            share, log_likelihood = taken
             at = at + share * step
             if promise < _SETTLED:
                 return Maximum(at, True)

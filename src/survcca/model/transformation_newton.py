@@ -5,6 +5,7 @@ information in β is a p × p matrix. Any groups' intercepts are found by conjug
 (Hestenes and Stiefel 1952), and an estimated shape from its profile likelihood.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from survcca.model import transformation_rows as rows
 from survcca.model.law import ErrorLaw, shape_prior
 from survcca.model.log_gamma import section_at
 from survcca.model.normal_scale import marginal_quantiles
+from survcca.model.step_halving import halve_step
 from survcca.threads import checkpoint, progress
 
 _MOST_STEPS = 100
@@ -247,6 +249,10 @@ def maximum(data: Data, at: Vector) -> Maximum:
     waiting_steps = 1 if at.beta.any() else _WAITING_STEPS
     no_change = _NO_CHANGE * data.weights.sum()
     settled = False
+
+    def after(start: Vector, step: Vector, share: float) -> float:
+        return _log_likelihood(data, start.moved(step, share), terms)
+
     with progress(None, "Fitting the model", shown=len(terms) > _MANY_ROWS) as bar:
         for number in range(_MOST_STEPS):
             checkpoint()
@@ -260,14 +266,10 @@ def maximum(data: Data, at: Vector) -> Maximum:
             if promise < no_change:
                 return Maximum(at.moved(step, 1.0), terms, information, True)
             settled = promise < _NO_GAIN
-            share = 1.0
-            least = log_likelihood - 1e-9 * (1 + abs(log_likelihood))
-            while (
-                not (log_likelihood := _log_likelihood(data, at.moved(step, share), terms)) >= least
-            ):
-                share /= 2
-                if share <= 1e-9:
-                    return Maximum(at, terms, information, False)
+            taken = halve_step(partial(after, at, step), log_likelihood)
+            if taken is None:
+                return Maximum(at, terms, information, False)
+            share, log_likelihood = taken
             at = at.moved(step, share)
             bar.update()
     return Maximum(at, terms, information, settled)
