@@ -303,12 +303,12 @@ def dropped_row_checks(sample: Sample) -> list[Check]:
             dropped = indicator(replace(spec, position=int(code[spec.position])), dropped.values)
         if counts @ dropped.present >= _FEWEST_DROPPED:
             found.append(_dropped_row_check(sample, kept, dropped))
-    gaps = [variable for variable in lost if not variable.complete]
-    return _judged(found, {"imputable": not all(variable.is_time for variable in gaps)})
+    return _judged(found, [variable for variable in lost if not variable.complete])
 
 
-def _judged(checks: list[Check], figures: Mapping[str, Any]) -> list[Check]:
-    """Some checks of missing values, flagged if they are both sure and large enough to matter."""
+def _judged(checks: list[Check], gappy: Sequence[Variable]) -> list[Check]:
+    """Checks of the gaps in some variables, flagged if both sure and large enough to matter."""
+    figures = {"imputable": not all(variable.is_time for variable in gappy)}
     limit = critical_z(len(checks))
     return [
         check._replace(
@@ -335,7 +335,7 @@ def _gap_checks(sample: Sample) -> list[Check]:
             if min(weights @ other.present, weights @ ~other.present) >= _FEWEST_DROPPED:
                 check = _lacking_check(axis, ~other.present, weights, sample.rows)
                 found.append(check._replace(check=GAPS, other=other.label))
-    return _judged(found, {"imputable": not all(variable.is_time for variable in gappy)})
+    return _judged(found, gappy)
 
 
 def _as_censored(variable: Variable) -> Variable:
